@@ -1,0 +1,1 @@
+"""What is computed before the run: matrices, gains and margins."""

@@ -1,0 +1,1 @@
+"""Paths: their geometry, and how they are made."""

@@ -1,0 +1,143 @@
+"""Bernstein curves and chains of them."""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.interpolate import CubicHermiteSpline
+from scipy.special import gammaln, xlog1py, xlogy
+
+from ctrl_core.arrays import Array
+from ctrl_core.errors import InputError
+
+MAX_DEGREE = 1000
+MAX_SEGMENTS = 10_000
+MAX_COORDINATE_M = 1e7
+MAX_CORNER_RAD = np.radians(0.5)
+MAX_GAP_M = 1e-3
+# Below this fraction of its mean, |p'| counts as stalled: the tangent is lost there.
+STALL_FRACTION = 1e-3
+
+
+def basis(degree: int, parameter: Array) -> Array:
+    """Bernstein polynomials, a row for each parameter in [0, 1]. Logarithms keep high degrees finite."""
+    j = np.arange(degree + 1)
+    t = parameter[:, None]
+    log_binomial = gammaln(degree + 1) - gammaln(j + 1) - gammaln(degree - j + 1)
+    weights = np.exp(log_binomial + xlogy(j, t) + xlog1py(degree - j, -t))
+    return np.asarray(weights / weights.sum(axis=1, keepdims=True))
+
+
+def curve(points: Array, parameter: Array, derivative: int = 0) -> Array:
+    """One Bernstein curve, or a derivative of it, at parameters in [0, 1]."""
+    for _ in range(derivative):
+        points = (len(points) - 1) * np.diff(points, axis=0)
+    if len(points) == 0:
+        return np.zeros((len(parameter), 3))
+    return np.asarray(points[0] + basis(len(points) - 1, parameter) @ (points - points[0]))
+
+
+class Path:
+    """A chain of Bernstein curves in north, east and depth, in metres.
+
+    Args:
+        segments: Each curve's control points, as rows of (north, east, depth). A curve starts where
+            the one before it ends, and in the same direction.
+
+    Raises:
+        InputError: The points do not make a smooth path.
+    """
+
+    def __init__(self, segments: Sequence[ArrayLike]) -> None:
+        if not 1 <= len(segments) <= MAX_SEGMENTS:
+            raise InputError(f"a path has 1 to {MAX_SEGMENTS} segments, not {len(segments)}")
+        self.segments: tuple[Array, ...] = tuple(
+            _checked(points, f"segment {number}: " if len(segments) > 1 else "")
+            for number, points in enumerate(segments, 1)
+        )
+        for number in range(1, len(self.segments)):
+            _check_joint(self.segments[number - 1], self.segments[number], number)
+        self._parameter_at = self._measure()
+
+    @cached_property
+    def length_m(self) -> float:
+        """The length along the curve."""
+        return float(self._parameter_at.x[-1])
+
+    def sample(self, distance_m: ArrayLike) -> tuple[Array, Array, Array]:
+        """Position, unit tangent and curvature vector (1/m), a row for each distance along the path.
+
+        Args:
+            distance_m: Distances from the start. They are clipped to the path.
+        """
+        parameter = self._parameter_at(np.clip(np.atleast_1d(np.asarray(distance_m)), 0, self.length_m))
+        index = np.clip(parameter.astype(int), 0, len(self.segments) - 1)
+        local = np.clip(parameter - index, 0, 1)
+        values = np.empty((3, len(parameter), 3))
+        order = np.argsort(index, kind="stable")
+        for rows in np.split(order, np.flatnonzero(np.diff(index[order])) + 1):
+            for derivative in range(3):
+                values[derivative, rows] = curve(self.segments[index[rows[0]]], local[rows], derivative)
+        position, first, second = values
+        speed = np.linalg.norm(first, axis=1, keepdims=True)
+        tangent = first / speed
+        across = second - tangent * np.sum(second * tangent, axis=1, keepdims=True)
+        return position, tangent, across / speed**2
+
+    def _measure(self) -> CubicHermiteSpline:
+        """The chain's parameter (segment number plus fraction) as a function of distance."""
+        cells = max(32, 2048 // len(self.segments))
+        fine = np.linspace(0, 1, 2 * cells + 1)
+        pieces = []
+        start = 0.0
+        for number, points in enumerate(self.segments):
+            velocity = curve(points, fine, 1)
+            speed = np.linalg.norm(velocity, axis=1)
+            reverses = np.append(np.sum(velocity[1:] * velocity[:-1], axis=1) <= 0, False)
+            stalls = np.flatnonzero((speed <= STALL_FRACTION * speed.mean()) | reverses)
+            if len(stalls):
+                point = round(fine[stalls[0]] * (len(points) - 1)) + 1
+                segment = f" of segment {number + 1}" if len(self.segments) > 1 else ""
+                raise InputError(
+                    f"the path stalls near control point {point}{segment}: "
+                    "remove repeated points, and points that double back"
+                )
+            simpson = (speed[:-2:2] + 4 * speed[1::2] + speed[2::2]) / (6 * cells)
+            distance = start + np.append(0, np.cumsum(simpson))
+            pieces.append(CubicHermiteSpline(distance, number + fine[::2], 1 / speed[::2]))
+            start = distance[-1]
+        # Joined by coefficients, because the parameter's rate may jump from one segment to the next.
+        breaks = np.concatenate([piece.x[:-1] for piece in pieces] + [[start]])
+        return CubicHermiteSpline.construct_fast(np.hstack([piece.c for piece in pieces]), breaks)
+
+
+def _checked(values: ArrayLike, where: str) -> Array:
+    try:
+        points = np.array(values, dtype=float)
+    except (TypeError, ValueError):
+        points = np.empty(0)
+    if points.ndim != 2 or points.shape[1] != 3:
+        raise InputError(f"{where}give control points as a list of [north, east, depth] triples")
+    if not 2 <= len(points) <= MAX_DEGREE + 1:
+        raise InputError(f"{where}give 2 to {MAX_DEGREE + 1} control points, not {len(points)}")
+    if not np.all(np.abs(points) <= MAX_COORDINATE_M):
+        raise InputError(f"{where}control points must be finite and within {MAX_COORDINATE_M:g} m")
+    points.setflags(write=False)
+    return points
+
+
+def _check_joint(before: Array, after: Array, number: int) -> None:
+    gap = float(np.linalg.norm(after[0] - before[-1]))
+    if gap > MAX_GAP_M:
+        raise InputError(
+            f"segment {number + 1} starts {gap:.3g} m from the end of segment {number}: "
+            "start it on that segment's last point"
+        )
+    arriving, leaving = before[-1] - before[-2], after[1] - after[0]
+    corner = np.arctan2(np.linalg.norm(np.cross(arriving, leaving)), arriving @ leaving)
+    if corner > MAX_CORNER_RAD:
+        raise InputError(
+            f"segments {number} and {number + 1} meet at a corner of {np.degrees(corner):.1f}°: "
+            "put the control points on either side of the joint in line with it"
+        )

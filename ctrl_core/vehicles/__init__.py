@@ -1,0 +1,1 @@
+"""The vehicle description, and the vehicles that ship."""

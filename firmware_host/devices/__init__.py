@@ -1,0 +1,1 @@
+"""Wire formats of sensors and servo boards."""

@@ -1,0 +1,47 @@
+"""What decoders return and encoders take: SI units, radians, NED and forward-starboard-down."""
+
+from typing import Any, Literal, NamedTuple
+
+Vector = tuple[float, float, float]
+Quaternion = tuple[float, float, float, float]  # w first; sensor axes to NED
+
+
+class Imu(NamedTuple):
+    """One attitude-sensor packet. What the device left out is None."""
+
+    quaternion: Quaternion | None
+    rate_radps: Vector | None
+    acceleration_mps2: Vector | None = None  # specific force
+    valid: bool = True  # False when the device disowns its attitude or rates
+    device_time_s: float | None = None
+
+
+class Dvl(NamedTuple):
+    """One ping. `velocity_mps` is the vehicle's, over ground, and is None unless the ping is usable."""
+
+    valid: bool
+    frame: Literal["body", "ned", "beam", "instrument"]
+    velocity_mps: Vector | None
+    altitude_m: float | None = None
+    age_s: float = 0.0  # from the measurement to its transmission, where the device says
+    levelled: bool = False  # body axes from which the device has already removed pitch and roll
+    leak: bool = False
+    device_time_s: float | None = None
+
+
+class Depth(NamedTuple):
+    """One depth reading, as the device gave it."""
+
+    depth_m: float | None
+    pressure_pa: float | None = None
+    temperature_c: float | None = None
+
+
+class Other(NamedTuple):
+    """A well-formed message that navigation has no use for."""
+
+    type: str
+    fields: dict[str, Any]
+
+
+Message = Imu | Dvl | Depth | Other

@@ -1,0 +1,1 @@
+"""The `planesman` command: one module a subcommand."""

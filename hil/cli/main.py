@@ -1,0 +1,58 @@
+"""The entry point: finds the subcommand, and turns bad input into one line and exit status 2."""
+
+import importlib
+import importlib.util
+import os
+import sys
+from importlib.metadata import version
+from typing import Annotated
+
+import typer
+
+from ctrl_core.errors import InputError
+
+# Each is a module of this package with a `command`. Only the one asked for is imported.
+COMMANDS = (
+    *("sim", "hil", "suite", "plant", "run", "decode", "replay", "report", "export"),
+    *("design", "check", "plan", "campaign", "init", "doctor", "latency"),
+)
+BAD_INPUT = 2
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(version("planesman"))
+        raise typer.Exit
+
+
+def _root(
+    _: Annotated[
+        bool, typer.Option("--version", help="Print the version.", callback=_show_version, is_eager=True)
+    ] = False,
+) -> None:
+    """Guidance and L1 adaptive control for finned underwater vehicles, with its own bench.
+
+    Exit status: 0 passed, 1 ran and failed a check, 2 bad input or set-up.
+    """
+
+
+def main() -> None:
+    # The matrices are tiny, and BLAS worker threads would spin on the cores that the loop needs.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
+    app.callback()(_root)
+    asked = [name for name in sys.argv[1:2] if name in COMMANDS]
+    for name in asked or COMMANDS:
+        if importlib.util.find_spec(f"hil.cli.{name}"):
+            app.command(name)(importlib.import_module(f"hil.cli.{name}").command)
+    try:
+        app(prog_name="planesman")
+    except InputError as error:
+        _refuse(str(error))
+    except OSError as error:
+        _refuse(f"{error.filename}: {error.strerror}" if error.filename else str(error))
+
+
+def _refuse(message: str) -> None:
+    print("planesman:", " ".join(message.splitlines()), file=sys.stderr)
+    sys.exit(BAD_INPUT)

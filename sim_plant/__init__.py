@@ -1,0 +1,1 @@
+"""The stand-in vehicle. Nothing here is public: use the `planesman` command."""

@@ -1,0 +1,37 @@
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def reference():
+    """Finds a file of reference data: recorded runs, device captures, the canyon grid."""
+    folder = os.environ.get("PLANESMAN_REFERENCE_DATA")
+    if not folder:
+        pytest.skip("set PLANESMAN_REFERENCE_DATA to the folder of recorded runs, captures and grids")
+
+    def find(name):
+        path = Path(folder, name).resolve()
+        assert path.is_file(), f"reference data lacks {name}"
+        return path
+
+    return find
+
+
+@pytest.fixture
+def planesman(tmp_path):
+    """Runs the real command in a scratch folder."""
+
+    def run(*arguments, timeout=180):
+        command = [sys.executable, "-m", "hil", *map(str, arguments)]
+        return subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=timeout)
+
+    return run
