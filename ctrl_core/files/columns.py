@@ -1,0 +1,70 @@
+"""What the headings of a table of positions mean."""
+
+import re
+import unicodedata
+from collections.abc import Sequence
+from typing import Literal, NamedTuple
+
+Vertical = Literal["up", "down"]
+
+_NAMES = {
+    "north": ("north", "northing", "n"),
+    "east": ("east", "easting", "e"),
+    "latitude": ("latitude", "lat"),
+    "longitude": ("longitude", "lon", "long", "lng"),
+    "x": ("x",),
+    "y": ("y",),
+    "depth": ("depth", "down", "d"),
+    "elevation": ("elevation", "elev", "up"),
+    "z": ("z",),
+    "altitude": ("altitude", "alt", "height"),
+    "segment": ("segment",),
+}
+_METRES_PER_UNIT = {
+    **dict.fromkeys(("", "m", "metre", "metres", "meter", "meters"), 1.0),
+    **dict.fromkeys(("ft", "feet"), 0.3048),
+    "km": 1000.0,
+}
+_DEGREE_UNITS = dict.fromkeys(("", "deg", "degrees", "dd"), 1.0)
+_MEANINGS = {
+    name + unit: (role, scale)
+    for role, names in _NAMES.items()
+    for name in names
+    for unit, scale in (_DEGREE_UNITS if role in ("latitude", "longitude") else _METRES_PER_UNIT).items()
+}
+# In order of preference, for tables that have more than one.
+_HORIZONTAL = (("north", "east"), ("latitude", "longitude"), ("x", "y"))
+_VERTICAL = ("depth", "elevation", "z", "altitude")
+
+
+class Column(NamedTuple):
+    """A recognised column: what it holds, where it is, and the factor to metres or degrees."""
+
+    role: str
+    position: int
+    scale: float = 1.0
+
+
+UNNAMED = (Column("x", 0), Column("y", 1), Column("z", 2))
+
+
+def recognise(headings: Sequence[str]) -> list[Column]:
+    """The columns whose headings are known, in any letter case and with any punctuation round the unit."""
+    columns = []
+    for position, heading in enumerate(headings):
+        key = re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", heading).casefold())
+        if key in _MEANINGS:
+            role, scale = _MEANINGS[key]
+            columns.append(Column(role, position, scale))
+    # A lone letter is as likely to be a row count or a distance, so a full name wins over it.
+    return sorted(columns, key=lambda column: len(headings[column.position].strip()) == 1)
+
+
+def coordinates(columns: Sequence[Column]) -> tuple[Column, ...]:
+    """Two horizontal columns and a vertical one, or nothing if any is missing."""
+    by_role = {column.role: column for column in reversed(columns)}
+    horizontal = next((pair for pair in _HORIZONTAL if set(pair) <= by_role.keys()), None)
+    vertical = next((role for role in _VERTICAL if role in by_role), None)
+    if horizontal is None or vertical is None:
+        return ()
+    return tuple(by_role[role] for role in (*horizontal, vertical))

@@ -1,0 +1,177 @@
+"""Tables of positions, from delimited text or a workbook, found beneath any titles and comments."""
+
+import csv
+import io
+import warnings
+import zipfile
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from itertools import islice
+from pathlib import Path
+
+import numpy as np
+
+from ctrl_core.arrays import Array
+from ctrl_core.errors import InputError
+from ctrl_core.files.columns import UNNAMED, Column, coordinates, recognise
+from ctrl_core.files.numbers import is_number, parse_numbers
+
+DELIMITERS = "\t;,| "
+MAX_TITLE_ROWS = 100
+MAX_WORKBOOK_BYTES = 64_000_000
+MAX_WORKBOOK_ROWS = 100_000
+MAX_WORKBOOK_COLUMNS = 256
+
+Row = tuple[int, list[str]]  # A line number and its cells.
+
+
+@dataclass(frozen=True)
+class Table:
+    """The two horizontal columns and the vertical column of a table, in metres or degrees."""
+
+    roles: tuple[str, ...]
+    values: Array
+    lines: list[int]
+    segments: list[str]  # Each row's entry in the `segment` column. Empty if there is none.
+
+
+def text_table(text: str, path: Path, max_rows: int) -> Table:
+    """The table in text delimited by tabs, semicolons, commas, bars or spaces."""
+    if text.count("\n") > 3 * max_rows + MAX_TITLE_ROWS:
+        raise _too_long(path, max_rows)
+    lines = text.split("\n")
+    try:
+        for find in (_find_header, _find_bare_numbers):
+            for delimiter in DELIMITERS:
+                header = find(islice(_split(lines, delimiter), MAX_TITLE_ROWS))
+                if header:
+                    mark = "," if delimiter == ";" else "."
+                    return _table(_split(lines, delimiter), header, mark, path, max_rows)
+    except csv.Error as error:
+        raise InputError(f"{path} is not a table ({error}): check its quotation marks") from None
+    raise _no_header(path)
+
+
+def workbook_table(data: bytes, path: Path, max_rows: int) -> Table:
+    """The table on the one sheet of an xlsx workbook that has one."""
+    sheets = _sheets(data, path)
+    for find in (_find_header, _find_bare_numbers):
+        found = {name: header for name, rows in sheets.items() if (header := find(rows[:MAX_TITLE_ROWS]))}
+        if len(found) > 1:
+            raise InputError(f"{path}: sheets {', '.join(map(repr, found))} all hold points: keep one")
+        for name, header in found.items():
+            return _table(sheets[name], header, ".", path, max_rows)
+    raise _no_header(path)
+
+
+def _split(lines: list[str], delimiter: str) -> Iterator[Row]:
+    if delimiter == " ":
+        return ((number, line.split()) for number, line in enumerate(lines, 1))
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+    return ((reader.line_num, cells) for cells in reader)
+
+
+def _sheets(data: bytes, path: Path) -> dict[str, list[Row]]:
+    import openpyxl  # Slow to import, and most runs never need it.
+
+    try:
+        with zipfile.ZipFile(io.BytesIO(data)) as archive:
+            if sum(member.file_size for member in archive.infolist()) > MAX_WORKBOOK_BYTES:
+                raise InputError(
+                    f"{path} unpacks to over {MAX_WORKBOOK_BYTES:,} bytes: save the points alone"
+                )
+        with warnings.catch_warnings(action="ignore"):
+            book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
+            sheets = {}
+            for sheet in book.worksheets:
+                if sheet.sheet_state == "visible":
+                    sheet.reset_dimensions()  # type: ignore[union-attr, attr-defined, unused-ignore]
+                    sheets[sheet.title] = list(_sheet_rows(sheet.iter_rows(values_only=True), path))
+            return sheets
+    except InputError:
+        raise
+    except Exception as error:  # A damaged workbook can fail anywhere in the zip and XML readers.
+        raise InputError(f"{path} is not a readable workbook ({error}): save it as xlsx or CSV") from None
+
+
+def _sheet_rows(rows: Iterable[tuple[object, ...]], path: Path) -> Iterator[Row]:
+    for number, row in enumerate(rows, 1):
+        cells = ["" if cell is None else str(cell) for cell in row[:MAX_WORKBOOK_COLUMNS]]
+        if any(cells):
+            if number > MAX_WORKBOOK_ROWS:
+                raise _too_long(path, MAX_WORKBOOK_ROWS)
+            # Padded, because a workbook's cells cannot slip sideways as delimited text can.
+            yield number, cells + [""] * (MAX_WORKBOOK_COLUMNS - len(cells))
+
+
+def _find_header(rows: Iterable[Row]) -> Row | None:
+    return next((row for row in rows if coordinates(recognise(row[1]))), None)
+
+
+def _find_bare_numbers(rows: Iterable[Row]) -> Row | None:
+    """A stand-in header, for three columns of numbers that have none."""
+    for line, cells in rows:
+        if sum(bool(cell.strip()) for cell in cells) < len(UNNAMED) or _is_blank(cells):
+            continue
+        if all(map(is_number, cells[: len(UNNAMED)])) and _is_blank(cells[len(UNNAMED) :]):
+            return line - 1, [column.role for column in UNNAMED]
+        break
+    return None
+
+
+def _is_blank(cells: list[str]) -> bool:
+    text = "".join(cells).strip()
+    return not text or (cells[0].lstrip().startswith("#") and not any(map(is_number, cells[1:])))
+
+
+def _table(rows: Iterable[Row], header: Row, usual_mark: str, path: Path, max_rows: int) -> Table:
+    header_line, headings = header
+    known = recognise(headings)
+    columns = coordinates(known)
+    _refuse_twins(columns, known, headings, path)
+    segment = next((column.position for column in known if column.role == "segment"), None)
+    lines: list[int] = []
+    cells: list[str] = []
+    segments = []
+    for line, row in rows:
+        if line <= header_line or row == headings or _is_blank(row) or row[0].startswith("#"):
+            continue
+        if len(lines) == max_rows:
+            raise _too_long(path, max_rows)
+        if len(row) > len(headings) and not _is_blank(row[len(headings) :]):
+            raise InputError(
+                f"{path}, line {line} has {len(row)} cells for {len(headings)} columns: "
+                "name every column, and with decimal commas separate the cells by semicolons"
+            )
+        row = row + [""] * (len(headings) - len(row))
+        lines.append(line)
+        cells += [row[column.position] for column in columns]
+        if segment is not None:
+            segments.append(row[segment].strip())
+    if not lines:
+        raise InputError(f"{path} has no rows of numbers under its header")
+
+    def place(index: int) -> str:
+        return f"{path}, line {lines[index // 3]}, column {columns[index % 3].role}"
+
+    values = parse_numbers(cells, usual_mark, place).reshape(-1, 3)
+    scales = np.array([column.scale for column in columns])
+    return Table(tuple(column.role for column in columns), values * scales, lines, segments)
+
+
+def _refuse_twins(used: Iterable[Column], known: list[Column], headings: list[str], path: Path) -> None:
+    for column in used:
+        twins = [headings[other.position].strip() for other in known if other.role == column.role]
+        if sum(len(name) > 1 for name in twins) > 1 or len({name.lower() for name in twins}) < len(twins):
+            raise InputError(f"{path}: {len(twins)} columns give the {column.role}: rename all but one")
+
+
+def _too_long(path: Path, max_rows: int) -> InputError:
+    return InputError(f"{path} has more than the limit of {max_rows:,} rows: thin it or split it")
+
+
+def _no_header(path: Path) -> InputError:
+    return InputError(
+        f"{path} has no header row that names the columns: "
+        "head them north, east, depth (metres) or latitude, longitude, depth"
+    )

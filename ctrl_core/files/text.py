@@ -1,0 +1,62 @@
+"""The one place where a user's file becomes bytes or text."""
+
+import codecs
+import stat
+from pathlib import Path
+
+from ctrl_core.errors import InputError
+
+# UTF-32 comes first, because its little-endian mark starts with UTF-16's.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_SNIFF_BYTES = 4096
+_DOS_END_OF_FILE = "\x1a"
+
+
+def read_bytes(path: Path, limit_bytes: int) -> bytes:
+    """A file's contents. One that is missing, unreadable or larger than the limit is an InputError."""
+    try:
+        status = path.stat()
+        if not stat.S_ISREG(status.st_mode):
+            raise InputError(f"{path} is a folder or a device: give a file")
+        if status.st_size > limit_bytes:
+            raise InputError(f"{path} has {status.st_size:,} bytes, over the limit of {limit_bytes:,}")
+        return path.read_bytes()
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}") from None
+
+
+def read_text(path: Path, limit_bytes: int) -> str:
+    """A file's text with plain newlines, whichever encoding and line ends it was saved with."""
+    return decode(read_bytes(path, limit_bytes), path)
+
+
+def decode(data: bytes, path: Path) -> str:
+    """The text in `data`, which came from `path`."""
+    encoding = _wide_encoding(data)
+    try:
+        text = data.decode(encoding or "utf-8")
+    except UnicodeDecodeError:
+        if encoding:
+            raise InputError(f"{path} is cut short or is not text: save it again as UTF-8") from None
+        # Digits and keys are ASCII in every legacy code page, so a wrong guess can only misspell prose.
+        text = data.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
+    if "\0" in text:
+        raise InputError(f"{path} is not a text file: save it as UTF-8 text")
+    return text.lstrip("\ufeff").rstrip(_DOS_END_OF_FILE).replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _wide_encoding(data: bytes) -> str | None:
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return encoding
+    # Without a mark, UTF-16 shows as a zero in every other byte.
+    head = data[:_SNIFF_BYTES]
+    even, odd = head[::2].count(0), head[1::2].count(0)
+    if max(even, odd) > len(head) / 4 and min(even, odd) < len(head) / 40:
+        return "utf-16-le" if odd > even else "utf-16-be"
+    return None

@@ -1,0 +1,1 @@
+"""Paths that a vehicle can fly, with their limits proved along the whole curve."""

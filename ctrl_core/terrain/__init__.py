@@ -1,0 +1,1 @@
+"""The sea floor: grids of depths, their file formats, and distances to them."""
