@@ -1,0 +1,36 @@
+"""When the loop ticks. Times are integer nanoseconds."""
+
+
+class Cadence:
+    """Ticks on a grid of absolute deadlines; or on each IMU packet, with a timer as the backstop.
+
+    A tick is *released* when it becomes due, and must be done one period later. Releases that have been
+    overrun are counted and dropped, never made up.
+    """
+
+    def __init__(self, period_ns: int, on_imu: bool, start_ns: int) -> None:
+        self._period_ns = period_ns
+        self._on_imu = on_imu
+        self._earliest_ns = start_ns
+        self._expected_ns = start_ns
+        self.timer_ns = start_ns
+
+    def is_due(self, now_ns: int, imu_arrived: bool) -> bool:
+        return now_ns >= self.timer_ns or (imu_arrived and self._on_imu and now_ns >= self._earliest_ns)
+
+    def missed(self, now_ns: int) -> int:
+        """How many deadlines have gone by since this tick was expected."""
+        return max(now_ns - self._expected_ns, 0) // self._period_ns
+
+    def advance(self, woke_ns: int, done_ns: int) -> None:
+        period = self._period_ns
+        if not self._on_imu:
+            self.timer_ns += (self.missed(done_ns) + 1) * period
+            self._expected_ns = self.timer_ns
+            return
+        by_timer = 0 <= woke_ns - self.timer_ns < period // 2
+        start_ns = done_ns if self.missed(done_ns) else self.timer_ns if by_timer else woke_ns
+        self._expected_ns = start_ns + period
+        self.timer_ns = self._expected_ns + (0 if by_timer else period // 2)
+        # A packet may come early after a late one, but an IMU that is too fast cannot speed the law up.
+        self._earliest_ns = max(self._earliest_ns + period - period // 1000, start_ns + period // 4)

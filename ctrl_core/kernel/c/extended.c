@@ -1,0 +1,179 @@
+/* The extended law: line-of-sight guidance with curvature feed-forward, over state feedback that is
+ * scheduled on speed, with L1 adaptation on all five axes that the planes can move. */
+#include "internal.h"
+
+#include <string.h>
+
+/* The path may ask for a turn this much tighter than the vehicle's stated limit before it is cut. */
+static const double TURN_RESERVE = 1.5;
+
+/* The gain sets on either side of the present speed, calm then seaway, and the weight of each. */
+typedef struct {
+    const pm_gain_set *set[4];
+    double weight[4];
+    int count;
+} schedule;
+
+static schedule look_up(const pm_extended_config *config, double speed, double seaway) {
+    int row = 0;
+    while (row < PM_SPEEDS - 2 && speed > config->speed_mps[row + 1]) {
+        row++;
+    }
+    const double up = smaller((speed - config->speed_mps[row]) / (config->speed_mps[row + 1] - config->speed_mps[row]), 1);
+    return (schedule){
+        .set = {&config->calm[row], &config->calm[row + 1], &config->seaway[row], &config->seaway[row + 1]},
+        .weight = {(1 - seaway) * (1 - up), (1 - seaway) * up, seaway * (1 - up), seaway * up},
+        .count = seaway > 0 ? 4 : 2,
+    };
+}
+
+static void read_motion(const pm_estimate *estimate, const axes *body, double motion[PM_AXES]) {
+    const vec water = pm_water_velocity(estimate);
+    motion[0] = dot(body->y, water);
+    motion[1] = dot(body->z, water);
+    vec_put(motion + 2, vec_of(estimate->rate_radps));
+}
+
+void pm_extended_start(pm_kernel *kernel) {
+    const axes body = axes_of(quat_of(kernel->out.estimate.attitude));
+    const double *band = kernel->config.schedule.wave_band_radps;
+    memset(&kernel->extended, 0, sizeof kernel->extended);
+    read_motion(&kernel->out.estimate, &body, kernel->extended.last_motion);
+    kernel->out.status.jammed_plane = 0;
+    kernel->out.command.seaway = 0;
+    kernel->out.command.encounter_radps = sqrt(band[0] * band[1]);
+}
+
+/* The piecewise-constant adaptation law, with the state measured and a deadbeat predictor: sigma_hat is
+ * the acceleration that would have made the last prediction right. C(s) is two equal lags. */
+static void adapt(pm_kernel *kernel, const double motion[PM_AXES], double share) {
+    pm_extended_state *state = &kernel->extended;
+    const double per_step = 1 / larger(kernel->step_s, 0.1 * kernel->config.period_s);
+    double sigma[PM_AXES];
+    for (int i = 0; i < PM_AXES; i++) {
+        sigma[i] = (motion[i] - state->last_motion[i]) * per_step - state->last_acceleration[i];
+        state->last_motion[i] = motion[i];
+        state->disturbance[0][i] = blend(state->disturbance[0][i], sigma[i], share);
+        state->disturbance[1][i] = blend(state->disturbance[1][i], state->disturbance[0][i], share);
+    }
+    pm_track_waves(kernel, sigma[0], sigma[1]);
+}
+
+/* The nominal model, given the plane angles as limited, so that a limit is never taken for a disturbance. */
+static void predict(pm_kernel *kernel, const axes *body, double speed) {
+    const pm_extended_config *config = &kernel->config.schedule;
+    pm_extended_state *state = &kernel->extended;
+    for (int i = 0; i < PM_AXES; i++) {
+        double hull = 0, planes = 0;
+        for (int j = 0; j < PM_AXES; j++) {
+            hull += config->damping[i][j] * state->last_motion[j];
+        }
+        for (int j = 0; j < kernel->config.planes.count; j++) {
+            planes += config->planes[i][j] * kernel->out.command.plane_rad[j];
+        }
+        state->last_acceleration[i] = speed * (hull + speed * planes) + config->restoring[i][0] * body->y.z -
+                                      config->restoring[i][1] * body->x.z;
+    }
+}
+
+/* Everything is resolved in body axes, so a rolled vehicle steers the right way. */
+static void measure(const pm_kernel *kernel, const pm_geometry *geometry, double speed, double signals[PM_SIGNALS]) {
+    const pm_target *target = &geometry->target;
+    const axes *body = &geometry->body;
+    const axes frame = {to_body(body, vec_of(target->tangent)), to_body(body, vec_of(target->normal)),
+                        to_body(body, vec_of(target->binormal))};
+    const double *motion = kernel->extended.last_motion;
+    const double per_speed = 1 / speed;
+    const double ground = larger(norm(geometry->velocity), kernel->config.guidance.min_speed_mps);
+    const vec offset = to_world(&frame, (vec){0, geometry->offset.y, geometry->offset.z});
+    const vec drift = sub(to_body(body, geometry->velocity), scale(ground, frame.x));
+    const vec bend = to_world(&frame, (vec){0, target->curvature[0], target->curvature[1]});
+    const double stretch = ground * per_speed, tightest = TURN_RESERVE / kernel->config.guidance.turn_radius_m;
+
+    signals[PM_OFFSET_Y] = offset.y;
+    signals[PM_OFFSET_Z] = offset.z;
+    /* Facing away from the path, the sine of the error would shrink and hide it. */
+    signals[PM_DRIFT_Y] = frame.x.x > 0 ? drift.y * per_speed : -copysign(stretch, frame.x.y);
+    signals[PM_DRIFT_Z] = drift.z * per_speed;
+    signals[PM_ROLL] = body->y.z;
+    signals[PM_PATH_SLOPE] = -target->tangent[2] * stretch;
+    signals[PM_PATH_PITCH_RATE] = limit(-bend.z * stretch * stretch, tightest);
+    signals[PM_PATH_YAW_RATE] = limit(bend.y * stretch * stretch, tightest);
+    for (int i = 0; i < PM_AXES; i++) {
+        signals[PM_MOTION + i] = motion[i] * per_speed;
+        signals[PM_DISTURBANCE + i] = kernel->extended.disturbance[1][i] * per_speed * per_speed;
+    }
+}
+
+/* Line of sight. Far from the path the approach angle is capped, and so is the turn towards it.
+ * Near the path neither cap acts, and the law is the linear one that was designed. */
+static void guide(const schedule *gains, double signals[PM_SIGNALS]) {
+    for (int axis = 0; axis < 2; axis++) {
+        double approach_m = 0, max_approach = 0, max_steering = 0;
+        for (int k = 0; k < gains->count; k++) {
+            approach_m += gains->weight[k] * gains->set[k]->approach_m[axis];
+            max_approach += gains->weight[k] * gains->set[k]->max_approach[axis];
+            max_steering += gains->weight[k] * gains->set[k]->max_steering[axis];
+        }
+        const double approach = limit(signals[PM_OFFSET_Y + axis] / approach_m, max_approach);
+        signals[PM_OFFSET_Y + axis] = approach * approach_m;
+        signals[PM_DRIFT_Y + axis] = limit(signals[PM_DRIFT_Y + axis] + approach, max_steering) - approach;
+    }
+}
+
+static double feed_back(const schedule *gains, const double signals[PM_SIGNALS], int planes, double demand[]) {
+    double sum = 0;
+    for (int i = 0; i < planes; i++) {
+        demand[i] = 0;
+        for (int k = 0; k < gains->count; k++) {
+            const double *row = gains->set[k]->gain[i];
+            double even = 0, odd = 0; /* two sums, which the processor can run side by side */
+            for (int j = 0; j < PM_SIGNALS; j += 2) {
+                even += row[j] * signals[j];
+                odd += row[j + 1] * signals[j + 1];
+            }
+            demand[i] += gains->weight[k] * (even + odd);
+        }
+        sum += demand[i];
+    }
+    return sum;
+}
+
+static void report(pm_kernel *kernel, const double signals[PM_SIGNALS], double speed) {
+    pm_command *out = &kernel->out.command;
+    for (int axis = 0; axis < 2; axis++) {
+        out->rate_command_radps[axis] = speed * signals[PM_PATH_PITCH_RATE + axis];
+        out->rate_desired_radps[axis] = out->rate_reference_radps[axis] = out->rate_command_radps[axis];
+        out->l1_estimate[axis] = speed * speed * signals[PM_DISTURBANCE + 3 + axis];
+    }
+}
+
+int pm_extended_step(pm_kernel *kernel, const pm_geometry *geometry) {
+    const pm_extended_config *config = &kernel->config.schedule;
+    const double speed = larger(dot(geometry->body.x, pm_water_velocity(&kernel->out.estimate)), config->speed_mps[0]);
+    const schedule gains = look_up(config, speed, kernel->out.command.seaway);
+    double bandwidth = 0, motion[PM_AXES], signals[PM_SIGNALS];
+    for (int k = 0; k < gains.count; k++) {
+        bandwidth += gains.weight[k] * gains.set[k]->bandwidth_radps;
+    }
+    const double share = bandwidth * kernel->step_s / (1 + bandwidth * kernel->step_s);
+
+    read_motion(&kernel->out.estimate, &geometry->body, motion);
+    adapt(kernel, motion, share);
+    measure(kernel, geometry, speed, signals);
+    pm_remove_waves(kernel, signals);
+    pm_watch_planes(kernel, signals, share);
+    for (int i = 0; i < PM_AXES && !kernel->config.adaptation; i++) {
+        signals[PM_DISTURBANCE + i] = 0;
+    }
+    guide(&gains, signals);
+    if (!isfinite(feed_back(&gains, signals, kernel->config.planes.count, kernel->demand_rad))) {
+        kernel->law_running = 0; /* its filters have taken this tick in, so they must start afresh */
+        return 0;
+    }
+    pm_reallocate(kernel);
+    pm_move_planes(kernel);
+    predict(kernel, &geometry->body, speed);
+    report(kernel, signals, speed);
+    return 1;
+}

@@ -1,0 +1,25 @@
+"""Euler angles (3-2-1) and quaternions (w first), on plain floats."""
+
+import math
+
+Quaternion = tuple[float, float, float, float]
+
+
+def quaternion_from_euler(roll: float, pitch: float, yaw: float) -> Quaternion:
+    cr, cp, cy = math.cos(roll / 2), math.cos(pitch / 2), math.cos(yaw / 2)
+    sr, sp, sy = math.sin(roll / 2), math.sin(pitch / 2), math.sin(yaw / 2)
+    return (
+        cr * cp * cy + sr * sp * sy,
+        sr * cp * cy - cr * sp * sy,
+        cr * sp * cy + sr * cp * sy,
+        cr * cp * sy - sr * sp * cy,
+    )
+
+
+def euler_from_quaternion(quaternion: Quaternion) -> tuple[float, float, float]:
+    w, x, y, z = quaternion
+    return (
+        math.atan2(2 * (w * x + y * z), w * w - x * x - y * y + z * z),
+        math.asin(max(-1.0, min(1.0, 2 * (w * y - x * z)))),
+        math.atan2(2 * (w * z + x * y), w * w + x * x - y * y - z * z),
+    )

@@ -1,0 +1,184 @@
+"""The vehicle file."""
+
+import itertools
+import re
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, ValidationInfo, model_validator
+
+from ctrl_core.errors import InputError
+from ctrl_core.files.schema import (
+    Document,
+    NonNegative,
+    Pair,
+    Positive,
+    Section,
+    Triple,
+    folder_of,
+    locate,
+    validate,
+)
+from ctrl_core.files.toml import find, layer, read_toml
+from ctrl_core.vehicles.froude import froude_scaled
+
+BUILT_IN = Path(__file__).parent
+MAX_PLANES = 16
+MAX_SECTIONS = 32
+MAX_DEPTHS = 8
+MAX_TERMS = 96
+AXES = "xyzkmn"
+MOTIONS = "uvwpqr"
+_FACTOR = r"[uvwpqr]|\|[uvwpqr]\|"
+_TERM = re.compile(rf"({_FACTOR})({_FACTOR})?")
+_ADDED_MASS = re.compile(r"([uvwpqr])dot")
+
+Terms = dict[str, float | list[float]]
+
+
+def term_factors(term: str) -> tuple[str, ...]:
+    """The two factors of a hull term, or the one motion of an added-mass term.
+
+    A lone factor is a linear derivative, which is understood to be multiplied by `u`.
+    """
+    if match := _ADDED_MASS.fullmatch(term.lower()):
+        return (match[1],)
+    if match := _TERM.fullmatch(term.lower()):
+        return (match[1], match[2]) if match[2] else ("u", match[1])
+    raise InputError(f"{term!r} is not a term: write one like v, uv, v|v| or vdot, from u, v, w, p, q and r")
+
+
+class Hull(Section):
+    """Hydrodynamic derivatives: a table of terms for each force and moment."""
+
+    reference_m: Triple = [0.0, 0.0, 0.0]
+    depths_m: Annotated[list[float], Field(max_length=MAX_DEPTHS)] = []
+    x: Terms
+    y: Terms = {}
+    z: Terms = {}
+    k: Terms = {}
+    m: Terms = {}
+    n: Terms = {}
+
+    def terms(self) -> list[tuple[int, str, float | list[float]]]:
+        """Every (axis, term, coefficient)."""
+        return [(i, *entry) for i, axis in enumerate(AXES) for entry in getattr(self, axis).items()]
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if any(deeper <= depth for depth, deeper in itertools.pairwise(self.depths_m)):
+            raise InputError("depths_m must increase")
+        if len(self.terms()) > MAX_TERMS:
+            raise InputError(f"give at most {MAX_TERMS} terms")
+        for axis, term, value in self.terms():
+            by_depth = len(term_factors(term)) == 2 and self.depths_m
+            if isinstance(value, list) and not (by_depth and len(value) == len(self.depths_m)):
+                raise InputError(f"{AXES[axis]}.{term}: give one number, or one for each of depths_m")
+        return self
+
+
+class Plane(Section):
+    """One control surface, or several that move as one."""
+
+    name: str
+    position_m: Triple
+    normal: Triple
+    flow_gain: float = 1.0
+    x: float = 0.0
+    y: float = 0.0
+    z: float = 0.0
+    k: float = 0.0
+    m: float = 0.0
+    n: float = 0.0
+    limit_deg: Annotated[float, Field(gt=0, le=90)]
+    rate_degps: Positive
+    mix: Pair | None = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if not any(self.normal):
+            raise InputError("normal must have a direction")
+        return self
+
+
+class Propeller(Section):
+    diameter_m: Positive
+    thrust: Triple  # K_T, as a polynomial in the advance ratio
+    torque: Triple = [0.0, 0.0, 0.0]  # K_Q
+    thrust_deduction: Annotated[float, Field(ge=0, lt=1)] = 0.0
+    min_rps: NonNegative = 0.0
+    max_rps: Positive
+    acceleration_rps2: Positive
+    rev_per_m: Positive  # shaft speed for each m/s commanded
+
+
+class HullSection(Section):
+    """A slice of the vehicle, for added mass and wave forces."""
+
+    position_m: Triple
+    volume_m3: NonNegative
+    added_mass_kg: Triple
+
+
+class Limits(Section):
+    """What a path may ask of the vehicle."""
+
+    min_turn_radius_m: Positive
+    max_path_pitch_deg: Annotated[float, Field(gt=0, le=60)]
+
+
+class Vehicle(Section):
+    """A vehicle: its mass, hydrodynamics, planes and propeller."""
+
+    name: str
+    source: str = ""
+    convention: Literal["prime", "dimensional"]
+    coefficient_scale: Positive = 1.0
+    length_m: Positive
+    mass_kg: Positive
+    inertia_kgm2: Annotated[list[Positive], Field(min_length=3, max_length=3)]
+    buoyancy_above_cg_m: float
+    net_buoyancy_kg: float = 0.0
+    water_density_kgpm3: Positive = 1025.0
+    surface_depth_m: NonNegative
+    keel_m: NonNegative
+    limits: Limits
+    hull: Hull
+    propeller: Propeller
+    planes: Annotated[list[Plane], Field(min_length=1, max_length=MAX_PLANES)]
+    sections: Annotated[list[HullSection], Field(max_length=MAX_SECTIONS)] = []
+
+    @model_validator(mode="before")
+    @classmethod
+    def _resolve(cls, given: Any, info: ValidationInfo) -> Any:
+        return _expand({"based_on": given} if isinstance(given, str) else given, folder_of(info))
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if len({plane.mix is None for plane in self.planes}) > 1:
+            raise InputError("planes: give a mix for every plane, or for none")
+        return self
+
+
+def _expand(table: Any, folder: Path, depth: int = 0) -> Any:
+    """Lay the table over the vehicle that it is based on, after scaling that one if asked."""
+    if not isinstance(table, dict) or "based_on" not in table:
+        return table
+    own: Document = dict(table)
+    name, length_m = own.pop("based_on"), own.pop("froude_scale_to_m", None)
+    if not isinstance(name, str) or depth > 8:
+        raise InputError("based_on: name a vehicle that is not itself based on this one")
+    path = find(name, BUILT_IN, "vehicle", locate(name, folder))
+    base = _expand(read_toml(path), path.parent, depth + 1)
+    base = validate(Vehicle, base, str(path)).document()
+    return layer(base if length_m is None else froude_scaled(base, length_m), own)
+
+
+def load_vehicle(name: str | Path) -> Vehicle:
+    """Read a vehicle.
+
+    Args:
+        name: A vehicle file, or the name of a built-in vehicle such as "bb2".
+    """
+    path = find(str(name), BUILT_IN, "vehicle")
+    return validate(Vehicle, read_toml(path), str(path), path.parent)

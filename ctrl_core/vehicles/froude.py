@@ -1,0 +1,29 @@
+"""Froude scaling of a vehicle file, driven by the unit that ends each key."""
+
+from typing import Any
+
+from ctrl_core.errors import InputError
+from ctrl_core.files.schema import Document
+
+# The power of the length ratio. Time scales as its square root. Longer endings come first.
+_POWERS = {"_per_m": -1, "_m": 1, "_m3": 3, "_kg": 3, "_kgm2": 5, "_degps": -0.5, "_rps": -0.5, "_rps2": -1}
+
+
+def froude_scaled(vehicle: Document, length_m: object) -> Document:
+    if not isinstance(length_m, int | float) or not 0 < length_m < 1e4:
+        raise InputError("froude_scale_to_m: give the new length, in metres")
+    if vehicle["convention"] != "prime":
+        raise InputError('froude_scale_to_m: only a vehicle with convention = "prime" can be scaled')
+    scaled: Document = _scale(vehicle, length_m / vehicle["length_m"], 0)
+    return scaled
+
+
+def _scale(value: Any, ratio: float, power: float) -> Any:
+    if isinstance(value, dict):
+        return {
+            key: _scale(entry, ratio, next((p for end, p in _POWERS.items() if key.endswith(end)), 0))
+            for key, entry in value.items()
+        }
+    if isinstance(value, list):
+        return [_scale(entry, ratio, power) for entry in value]
+    return value * ratio**power if power else value

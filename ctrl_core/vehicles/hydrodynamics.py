@@ -1,0 +1,133 @@
+"""A vehicle description as dimensional arrays, which both the design code and the plant start from."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ctrl_core.arrays import Array
+from ctrl_core.errors import InputError
+from ctrl_core.vehicles.description import AXES, MOTIONS, Vehicle, term_factors
+
+GRAVITY = 9.81
+# A term's factors index this list.
+FACTORS = [*MOTIONS, *(f"|{motion}|" for motion in MOTIONS)]
+
+
+@dataclass(frozen=True)
+class Hydrodynamics:
+    """Forces in newtons and moments in newton metres, per SI unit of what they multiply."""
+
+    vehicle: Vehicle
+    added_mass: Array  # 6 × 6, about the centre of gravity
+    term_axes: NDArray[np.int_]  # ascending
+    term_factors: NDArray[np.int_]  # terms × 2
+    term_values: Array  # depths × terms
+    depths_m: Array
+    plane_forces: Array  # planes × 6, per |V|² and per radian (squared, for X)
+    plane_positions_m: Array
+    plane_normals: Array
+    plane_flow_gains: Array
+    thrust: Array  # per n², n u and u²
+    torque: Array
+    buoyancy_n: float  # in excess of the weight
+    righting_nm: float  # per unit sine of roll or pitch
+
+    @property
+    def rigid_mass(self) -> Array:
+        return np.array([*3 * [self.vehicle.mass_kg], *self.vehicle.inertia_kgm2])
+
+    @property
+    def mass_matrix(self) -> Array:
+        return np.diag(self.rigid_mass) + self.added_mass
+
+    def terms_at(self, depth_m: float) -> Array:
+        return np.array([np.interp(depth_m, self.depths_m, column) for column in self.term_values.T])
+
+
+def at_point(position_m: Array | list[float]) -> Array:
+    """The 6 × 6 map from motion at the centre of gravity to motion at a point. Its transpose takes loads back."""
+    shift = np.eye(6)
+    shift[:3, 3:] = np.cross(np.eye(3), position_m).T
+    return shift
+
+
+def hydrodynamics(vehicle: Vehicle) -> Hydrodynamics:
+    length, density = vehicle.length_m, vehicle.water_density_kgpm3
+    prime = vehicle.convention == "prime"
+    # In the prime system a moment has one more L than a force, and each rate brings its own.
+    lever = np.array([1, 1, 1, length, length, length]) if prime else np.ones(6)
+    unit = vehicle.coefficient_scale * (0.5 * density * length**2 if prime else 1) * lever
+
+    depths = vehicle.hull.depths_m or [0.0]
+    derivatives = np.zeros((6, 6))
+    axes, factors, values = [], [], []
+    for axis, term, value in vehicle.hull.terms():
+        indices = [FACTORS.index(factor) for factor in term_factors(term)]
+        scaled = np.asarray(value) * unit[axis] * np.prod(lever[np.mod(indices, 6)])
+        if len(indices) == 1:
+            derivatives[axis, indices[0]] = -scaled * (length if prime else 1)
+        else:
+            axes.append(axis)
+            factors.append(indices)
+            values.append(np.broadcast_to(scaled, len(depths)))
+
+    reference = at_point(vehicle.hull.reference_m)
+    added_mass = reference.T @ derivatives @ reference
+    for section in vehicle.sections:
+        shift = at_point(section.position_m)[:3]
+        added_mass += shift.T @ np.diag(section.added_mass_kg) @ shift
+
+    propeller, planes = vehicle.propeller, vehicle.planes
+    per_advance = density * propeller.diameter_m ** np.array([4.0, 3.0, 2.0])
+    normals = np.array([plane.normal for plane in planes])
+    model = Hydrodynamics(
+        vehicle=vehicle,
+        added_mass=added_mass,
+        term_axes=np.array(axes, dtype=int),
+        term_factors=np.array(factors, dtype=int).reshape(-1, 2),
+        term_values=np.array(values).reshape(-1, len(depths)).T,
+        depths_m=np.array(depths),
+        plane_forces=np.array([[getattr(plane, axis) for axis in AXES] for plane in planes]) * unit,
+        plane_positions_m=np.array([plane.position_m for plane in planes]),
+        plane_normals=normals / np.linalg.norm(normals, axis=1, keepdims=True),
+        plane_flow_gains=np.array([plane.flow_gain for plane in planes]),
+        thrust=(1 - propeller.thrust_deduction) * per_advance * propeller.thrust,
+        torque=-propeller.diameter_m * per_advance * propeller.torque,
+        buoyancy_n=vehicle.net_buoyancy_kg * GRAVITY,
+        righting_nm=(vehicle.mass_kg + vehicle.net_buoyancy_kg) * GRAVITY * vehicle.buoyancy_above_cg_m,
+    )
+    if np.linalg.eigvalsh(model.mass_matrix + model.mass_matrix.T).min() <= 0:
+        raise InputError(
+            f"vehicle {vehicle.name!r}: hull: the added mass leaves no positive inertia; "
+            "derivatives such as y.vdot are negative"
+        )
+    return model
+
+
+def loads(
+    model: Hydrodynamics, motion: Array, attitude: Array, planes: Array, rps: float, depth_m: float
+) -> Array:
+    """Net force and moment in calm water, for `motion` (u, v, w, p, q, r) and `attitude` (roll, pitch)."""
+    velocity, rate = motion[:3], motion[3:]
+    reference = at_point(model.vehicle.hull.reference_m)
+    factors = np.concatenate([reference @ motion, np.abs(reference @ motion)])
+    terms = model.terms_at(depth_m) * factors[model.term_factors].prod(axis=1)
+    total: Array = reference.T @ np.bincount(model.term_axes, terms, minlength=6)
+
+    flow = velocity + np.cross(rate, model.plane_positions_m)
+    speed = np.linalg.norm(flow, axis=1)
+    angle = planes + model.plane_flow_gains * np.arcsin(np.sum(flow * model.plane_normals, axis=1) / speed)
+    total[0] += (speed * angle) ** 2 @ model.plane_forces[:, 0]
+    total[1:] += (speed**2 * angle) @ model.plane_forces[:, 1:]
+
+    advance = np.array([rps**2, rps * velocity[0], velocity[0] * abs(velocity[0])])
+    total[0] += model.thrust @ advance
+    total[3] += model.torque @ advance
+
+    roll, pitch = attitude
+    down = np.array([-np.sin(pitch), np.cos(pitch) * np.sin(roll), np.cos(pitch) * np.cos(roll)])
+    momentum = model.rigid_mass * motion
+    total[:3] -= model.buoyancy_n * down + np.cross(rate, momentum[:3])
+    total[3:] += model.righting_nm * np.array([-down[1], down[0], 0]) - np.cross(rate, momentum[3:])
+    return total
