@@ -1,0 +1,1 @@
+"""Appearing to a ground station as a vehicle."""

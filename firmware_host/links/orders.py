@@ -1,0 +1,110 @@
+"""An operator's orders. They reach the loop as bytes on one more port, so they are recorded and replay exactly.
+
+Each is one datagram: a line of JSON, then any bytes that go with it.
+
+    {"op": "mode", "mode": "hold", "id": 7}
+    {"op": "set", "field": "guidance.approach_m", "value": 200, "id": 8}     a field of pm_config
+    {"op": "cells", "offset": 0, "size": 655360} + bytes                     part of a path table
+    {"op": "path", "length_m": 2200.5, "id": 9}                              follow the table just sent
+    {"op": "fix", "north_m": 1, "east_m": 2, "error_m": 3}
+
+An order with an `id` is answered by an event of kind "order", with that `id`, `accepted` and `text`.
+"""
+
+import json
+import math
+from typing import Any
+
+from ctrl_core.kernel.binding import MODES, hazard_names, lib
+from ctrl_core.loop import Link
+from firmware_host.links.base import Hooks
+
+MAX_TABLE_BYTES = 16_000_000
+_NOT_ARMED = 0xFFFFFFFF
+
+
+def encode_order(order: dict[str, Any], data: bytes = b"") -> bytes:
+    return json.dumps(order).encode() + b"\n" + data
+
+
+class WithOrders:
+    """A link with the operator's port added after its own."""
+
+    def __init__(self, link: Link, port: int, hooks: Hooks) -> None:
+        self._link, self._port, self._kernel, self._note = link, port, hooks.kernel, hooks.note
+        self._table = bytearray()
+        self._filled = 0
+
+    def receive(self, port: int, data: bytes, now_ns: int) -> bool:
+        if port != self._port:
+            return self._link.receive(port, data, now_ns)
+        if not data:
+            self._note({"kind": "port", "text": "the ground station's process has gone"})
+            return False
+        line, _, payload = data.partition(b"\n")
+        order: dict[str, Any] = {}
+        try:
+            order = dict(json.loads(line))
+            refusal = self._obey(order, payload, now_ns)
+        except (ValueError, LookupError, TypeError, AttributeError, OverflowError) as error:
+            refusal = f"not understood ({error})"
+        if refusal or "id" in order:
+            what = " ".join(str(order[key]) for key in ("op", "mode", "field", "value") if key in order)
+            text = f"{what}: {'refused: ' + refusal if refusal else 'done'}"
+            self._note({"kind": "order", "id": order.get("id"), "accepted": not refusal, "text": text})
+        return False
+
+    def discard(self, port: int) -> None:
+        if port != self._port:
+            self._link.discard(port)
+
+    def command(self, now_ns: int) -> None:
+        self._link.command(now_ns)
+
+    def service(self, now_ns: int) -> None:
+        self._link.service(now_ns)
+
+    def centre(self) -> None:
+        self._link.centre()
+
+    def _obey(self, order: dict[str, Any], payload: bytes, now_ns: int) -> str:
+        """Returns why not, or nothing."""
+        kernel = self._kernel
+        match order["op"]:
+            case "mode":
+                hazards = lib.pm_request(kernel.c, MODES.index(order["mode"]))
+                return "not armed" if hazards == _NOT_ARMED else ", ".join(hazard_names(hazards))
+            case "set":
+                self._set(order["field"].split("."), order["value"])
+            case "cells":
+                self._take_cells(order["offset"], order["size"], payload)
+            case "path":
+                if self._filled != len(self._table):
+                    return "part of the path is missing"
+                kernel.set_path(self._table, order["length_m"])
+                self._table, self._filled = bytearray(), 0
+            case "fix":
+                lib.pm_feed_fix(kernel.c, now_ns / 1e9, order["north_m"], order["east_m"], order["error_m"])
+            case other:
+                return f"no order called {other!r}"
+        return ""
+
+    def _set(self, field: list[str], value: float) -> None:
+        if math.isnan(value):
+            raise ValueError("not a number")
+        node = self._kernel.c.config
+        for part in field[:-1]:
+            node = node[int(part)] if part.isdecimal() else getattr(node, part)
+        if field[-1].isdecimal():
+            node[int(field[-1])] = value
+        else:
+            setattr(node, field[-1], value)
+        lib.pm_soften(self._kernel.c)
+
+    def _take_cells(self, offset: int, size: int, cells: bytes) -> None:
+        if offset == 0 and size <= MAX_TABLE_BYTES:
+            self._table, self._filled = bytearray(size), 0
+        if offset != self._filled or offset + len(cells) > len(self._table):
+            raise ValueError("cells out of order")
+        self._table[offset : offset + len(cells)] = cells
+        self._filled += len(cells)

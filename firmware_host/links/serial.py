@@ -1,0 +1,135 @@
+"""An IMU, a DVL, a depth sensor and a Maestro, each on its own port."""
+
+from typing import NamedTuple
+
+from ctrl_core.kernel.binding import lib
+from firmware_host.devices.maestro import Maestro, error_names
+from firmware_host.devices.messages import Depth, Dvl, Imu
+from firmware_host.devices.table import DEVICES
+from firmware_host.links.base import DepthGauge, DeviceClock, GaugePlan, Hooks
+from firmware_host.links.pulses import Pulses
+
+PORTS = ("imu", "dvl", "depth", "servos")
+IMU, DVL, DEPTH, SERVOS = range(4)
+QUARTERS = 4  # a Maestro counts in quarter microseconds
+POLL_NS = 250_000_000
+# No vehicle of this kind goes faster. A format without a checksum can say so by losing a character.
+MAX_SPEED_MPS = 25.0
+
+
+class SerialPlan(NamedTuple):
+    devices: tuple[str, str, str]
+    dvl_age_s: float
+    gauge: GaugePlan
+    pulses: Pulses
+    crc: bool
+    device_number: int | None
+    multiple_targets: bool
+    reply_timeout_ns: int
+
+    def connect(self, hooks: Hooks) -> "SerialLink":
+        return SerialLink(self, hooks)
+
+
+class SerialLink:
+    def __init__(self, plan: SerialPlan, hooks: Hooks) -> None:
+        self._plan, self._send, self._note = plan, hooks.send, hooks.note
+        self._kernel, self._inputs, self._command = (
+            hooks.kernel.c,
+            hooks.kernel.inputs,
+            hooks.kernel.outputs.command,
+        )
+        self._decoders = [DEVICES[name].decoder() for name in plan.devices]
+        self._imu_clock = DeviceClock()
+        self._gauge = DepthGauge(plan.gauge, hooks.note)
+        self._maestro = Maestro(
+            plan.pulses.channels,
+            device_number=plan.device_number,
+            crc=plan.crc,
+            multiple_targets=plan.multiple_targets,
+        )
+        self._reply = b""
+        self._errors = 0
+        self._poll_ns = 0
+        self._replied_until_ns = -1
+
+    def receive(self, port: int, data: bytes, now_ns: int) -> bool:
+        if not data:
+            self._note({"kind": "port", "text": f"the {PORTS[port]} port has gone; it will be reopened"})
+            self.discard(port)
+            return False
+        if port == SERVOS:
+            self._hear_servos(data, now_ns)
+            return False
+        imu_arrived = False
+        for message in self._decoders[port].feed(data):
+            if type(message) is Imu and port == IMU:
+                imu_arrived |= self._feed_imu(message, now_ns / 1e9)
+            elif type(message) is Dvl and port == DVL:
+                self._feed_dvl(message, now_ns / 1e9)
+            elif type(message) is Depth and port == DEPTH:
+                depth_m = self._gauge.depth_m(message.depth_m, message.pressure_pa)
+                lib.pm_feed_depth(self._kernel, now_ns / 1e9, depth_m is not None, depth_m or 0.0)
+        return imu_arrived
+
+    def discard(self, port: int) -> None:
+        if port == SERVOS:
+            self._reply = b""
+        else:
+            self._decoders[port] = DEVICES[self._plan.devices[port]].decoder()
+
+    def command(self, now_ns: int) -> None:
+        self._send(SERVOS, self._maestro.targets(self._plan.pulses.widths(self._command, QUARTERS)))
+
+    def service(self, now_ns: int) -> None:
+        # A Maestro in the wrong mode takes every write and moves nothing, so only a reply proves the link.
+        self._inputs.actuators_ready = now_ns <= self._replied_until_ns
+        if now_ns >= self._poll_ns:
+            self._poll_ns = now_ns + POLL_NS
+            self._reply = b""
+            self._send(SERVOS, self._maestro.get_errors())
+
+    def centre(self) -> None:
+        self._send(SERVOS, self._maestro.targets(self._plan.pulses.neutral(QUARTERS)))
+
+    def _feed_imu(self, imu: Imu, arrived_s: float) -> bool:
+        quaternion, rate, _, valid, device_s = imu[:5]
+        if quaternion is None or rate is None:  # an Xsens leaves out whatever is not ready
+            return False
+        lib.pm_feed_imu(
+            self._kernel, self._imu_clock.measured_at(arrived_s, device_s), valid, *quaternion, *rate
+        )
+        return True
+
+    def _feed_dvl(self, ping: Dvl, arrived_s: float) -> None:
+        time_s = arrived_s - max(ping.age_s, 0) - self._plan.dvl_age_s
+        self._inputs.leak = ping.leak
+        velocity = ping.velocity_mps
+        if (
+            not ping.valid
+            or velocity is None
+            or ping.frame not in ("body", "ned")
+            or max(map(abs, velocity)) > MAX_SPEED_MPS
+        ):
+            lib.pm_feed_dvl(self._kernel, time_s, False, lib.PM_FRAME_BODY, 0, 0, 0)
+            return
+        in_body = lib.PM_FRAME_LEVELLED if ping.levelled else lib.PM_FRAME_BODY
+        lib.pm_feed_dvl(
+            self._kernel, time_s, True, lib.PM_FRAME_NED if ping.frame == "ned" else in_body, *velocity
+        )
+        if ping.altitude_m is not None:
+            lib.pm_feed_altitude(self._kernel, time_s, ping.altitude_m)
+
+    def _hear_servos(self, data: bytes, now_ns: int) -> None:
+        self._reply = (self._reply + data)[:3]
+        if len(self._reply) != 2:
+            return
+        errors = int.from_bytes(self._reply, "little")
+        if errors and errors != self._errors:
+            self._note(
+                {"kind": "servos", "text": f"the servo board reports: {', '.join(error_names(errors))}"}
+            )
+        self._errors = errors
+        if not errors:  # any error sends every channel to its fail-safe position
+            self._replied_until_ns = now_ns + self._plan.reply_timeout_ns
+            self._inputs.actuators_ready = True

@@ -1,0 +1,1 @@
+"""Flying beside an autopilot."""

@@ -1,0 +1,1 @@
+"""Recordings: writing them without waiting, and reading them back."""

@@ -1,0 +1,108 @@
+"""The recorder's process: from the journal's pipe to MCAP files. It outlives the loop, and closes them."""
+
+import contextlib
+import json
+import os
+import select
+import time
+from pathlib import Path
+from typing import NamedTuple
+
+from ctrl_core.files.schema import Document
+from firmware_host.recording import journal, layout
+from firmware_host.recording.folders import make_room
+from firmware_host.recording.writer import RecordingWriter
+from firmware_host.runtime.status import StatusDisplay
+
+FLUSH_S = 0.25
+RETRY_S = 5.0
+PARTS_UNDER_CAP = 8
+
+
+class Parts:
+    """A recording as a series of files. A write that fails ends one part, and a later one is tried."""
+
+    def __init__(self, folder: Path, header: Document, max_bytes: int | None, display: StatusDisplay) -> None:
+        self._folder, self._header, self._max_bytes, self._display = folder, header, max_bytes, display
+        self._writer: RecordingWriter | None = None
+        self._number = 0
+        self._retry_at = 0.0
+        self._unsaved = 0  # records given to the writer but not yet flushed
+        self.lost = 0
+
+    def add(self, kind: int, port: int, wake: int, time_ns: int, payload: bytes) -> None:
+        self._unsaved += 1
+        try:
+            if (writer := self._writer or self._open(time_ns)) is None:
+                self.lost, self._unsaved = self.lost + self._unsaved, 0
+            elif kind == journal.TICK:
+                writer.add_record("/tick", layout.TICK, time_ns, payload, wake)
+            elif kind == journal.EVENT:
+                writer.add_json("/event", time_ns, json.loads(payload))
+            else:
+                writer.add_bytes(
+                    "/received" if kind == journal.RECEIVED else "/sent", port, time_ns, payload, wake
+                )
+        except OSError as error:
+            self._fail(error)
+
+    def flush(self, last: bool = False) -> None:
+        if (writer := self._writer) is None:
+            return
+        try:
+            writer.flush()
+            self._unsaved = 0
+            if last or (self._max_bytes and writer.size >= self._max_bytes // PARTS_UNDER_CAP):
+                self._writer = None
+                writer.close()
+        except OSError as error:
+            self._fail(error)
+
+    def _open(self, time_ns: int) -> RecordingWriter | None:
+        if time.monotonic() < self._retry_at:
+            return None
+        if self._max_bytes:
+            make_room(self._folder, self._max_bytes - 2 * self._max_bytes // PARTS_UNDER_CAP)
+        self._number += 1
+        name = layout.RECORDING if self._number == 1 else f"recording-{self._number:04}.mcap"
+        self._writer = RecordingWriter(self._folder / name, {**self._header, "part": self._number})
+        if self.lost:
+            text = f"{self.lost} records so far could not be written"
+            self._writer.add_json("/event", time_ns, {"kind": "dropped", "count": self.lost, "text": text})
+        return self._writer
+
+    def _fail(self, error: OSError) -> None:
+        writer, self._writer = self._writer, None
+        with contextlib.suppress(OSError):
+            if writer:
+                writer.close()
+        if not self.lost:
+            self._display.say(f"cannot record in {self._folder}: {error.strerror}; the loop carries on")
+        self.lost, self._unsaved = self.lost + self._unsaved, 0
+        self._retry_at = time.monotonic() + RETRY_S
+
+
+class RecorderPlan(NamedTuple):
+    folder: Path
+    header: Document
+    max_bytes: int | None
+
+    def serve(self, pipe: int) -> None:
+        with StatusDisplay() as display:
+            parts = Parts(self.folder, self.header, self.max_bytes, display)
+            pending, flush_at = bytearray(), 0.0
+            while True:
+                if select.select([pipe], [], [], FLUSH_S)[0]:
+                    if not (data := os.read(pipe, 1 << 20)):
+                        break
+                    pending += data
+                for record in journal.take_records(pending):
+                    parts.add(*record)
+                    display.see(record[0], record[-1])
+                if time.monotonic() >= flush_at:
+                    flush_at = time.monotonic() + FLUSH_S
+                    parts.flush()
+                    display.refresh()
+            parts.flush(last=True)
+            if parts.lost:
+                display.say(f"{parts.lost} records could not be written")

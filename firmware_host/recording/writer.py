@@ -1,0 +1,78 @@
+"""Writes one MCAP file."""
+
+import json
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from mcap.writer import IndexType, Writer
+
+from ctrl_core.files.schema import Document
+from firmware_host.recording import layout
+
+_JSON_SCHEMAS = {
+    "/config": {"format": "integer", "version": "string", "part": "integer", "settings": "object"},
+    "/event": {
+        "kind": "string",
+        "mission_s": "number",
+        "hazard": "string",
+        "mode": "string",
+        "text": "string",
+    },
+}
+
+
+class RecordingWriter:
+    """`header` describes the run, and opens the file. Times are nanoseconds on the run's own clock."""
+
+    def __init__(self, path: Path, header: Document) -> None:
+        self._file = path.open("xb")
+        self._writer = Writer(self._file, index_types=IndexType.CHUNK)
+        self._channels: dict[str, int] = {}
+        self._writer.start(library="planesman")
+        self.add_json("/config", 0, {"format": layout.FORMAT, "version": version("planesman"), **header})
+
+    @property
+    def size(self) -> int:
+        return self._file.tell()
+
+    def add_json(self, topic: str, time_ns: int, content: Any) -> None:
+        if topic not in self._channels:
+            properties = {name: {"type": kind} for name, kind in _JSON_SCHEMAS[topic].items()}
+            self._register(
+                topic, "jsonschema", "json", json.dumps({"type": "object", "properties": properties})
+            )
+        self._writer.add_message(self._channels[topic], time_ns, json.dumps(content).encode(), time_ns)
+
+    def add_record(
+        self, topic: str, record: np.dtype[np.void], time_ns: int, data: bytes, wake: int = 0
+    ) -> None:
+        if topic not in self._channels:
+            self._register(topic, "ros2msg", "cdr", layout.schema_of(record))
+        self._writer.add_message(self._channels[topic], time_ns, layout.CDR + data, time_ns, wake)
+
+    def add_records(self, topic: str, records: np.ndarray) -> None:
+        """Many at once, each at its own `time_s`."""
+        data, size = records.tobytes(), records.itemsize
+        for row, time_ns in enumerate(np.rint(records["time_s"] * 1e9).astype(int).tolist()):
+            self.add_record(topic, records.dtype, time_ns, data[row * size : (row + 1) * size])
+
+    def add_bytes(self, topic: str, port: int, time_ns: int, data: bytes, wake: int) -> None:
+        if topic not in self._channels:
+            self._register(topic, "ros2msg", "cdr", layout.BYTES_SCHEMA)
+        message = layout.BYTES_HEADER.pack(layout.CDR, port, len(data)) + data
+        self._writer.add_message(self._channels[topic], time_ns, message, time_ns, wake)
+
+    def flush(self) -> None:
+        """Hand all that has been added to the operating system."""
+        self._writer.flush()
+
+    def close(self) -> None:
+        with self._file:
+            self._writer.finish()
+
+    def _register(self, topic: str, schema_encoding: str, message_encoding: str, schema: str) -> None:
+        name = "planesman/msg/" + topic.title().replace("/", "")
+        schema_id = self._writer.register_schema(name, schema_encoding, schema.encode())
+        self._channels[topic] = self._writer.register_channel(topic, message_encoding, schema_id)

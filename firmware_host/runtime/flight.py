@@ -1,0 +1,46 @@
+"""What the loop needs to know, as plain data; and the one place where a loop is put together."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+from ctrl_core.cadence import Cadence
+from ctrl_core.kernel.binding import Image, Kernel
+from ctrl_core.loop import Clock, Loop, Witness
+from firmware_host.links.base import Hooks, LinkPlan
+from firmware_host.links.orders import WithOrders
+from firmware_host.runtime.wires import PortPlan
+
+MIN_STALL_NS = 250_000_000
+
+
+class Flight(NamedTuple):
+    """All that decides the commands, apart from the bytes and their times."""
+
+    image: Image
+    link: LinkPlan
+    ports: int
+    period_ns: int
+    tick_on_imu: bool
+
+    def loop(
+        self, kernel: Kernel, clock: Clock, send: Callable[[int, bytes], None], witness: Witness
+    ) -> Loop:
+        hooks = Hooks(kernel, send, witness.note)
+        link = WithOrders(self.link.connect(hooks), self.ports, hooks)
+        cadence = Cadence(self.period_ns, self.tick_on_imu, 0)
+        return Loop(kernel, clock, link, witness, cadence, max(MIN_STALL_NS, 2 * self.period_ns))
+
+
+class Launch(NamedTuple):
+    """A flight, and where and how to run it. The children's plans stay pickled: the loop never imports them."""
+
+    flight: Flight
+    ports: tuple[PortPlan, ...]
+    pace: float
+    lockstep: str | None  # the plant's socket
+    priority: int
+    core: int | None
+    single_mission: bool  # end once the vehicle has stopped
+    folder: str
+    recorder: bytes
+    ground_station: bytes | None

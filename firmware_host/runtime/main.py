@@ -1,0 +1,128 @@
+"""The loop's process. It imports the kernel, the codecs and little else."""
+
+import contextlib
+import fcntl
+import os
+import signal
+import socket
+import sys
+from collections.abc import Callable
+
+from ctrl_core.errors import InputError
+from ctrl_core.kernel.binding import MODES, REASONS, Kernel, lib
+from ctrl_core.loop import Clock
+from firmware_host.ports import Port
+from firmware_host.recording.journal import Journal
+from firmware_host.runtime import realtime
+from firmware_host.runtime.children import BAD_INPUT, reap, start_child, unstash
+from firmware_host.runtime.clocks import PeerGone, SteppedClock, WallClock
+from firmware_host.runtime.flight import Launch
+from firmware_host.runtime.sidecar import BroadcastingJournal, OrderPort
+from firmware_host.runtime.wires import Wires
+
+PIPE_BYTES = 1 << 20
+
+
+class Ending:
+    """Decides after each wake whether the loop goes on, and remembers why not."""
+
+    def __init__(self, kernel: Kernel, single_mission: bool, service: realtime.ServiceManager) -> None:
+        self._status, self._supervisor = kernel.outputs.status, kernel.c.supervisor
+        self._single_mission, self._service = single_mission, service
+        self.why = ""
+        self.failsafe = False
+        for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+            signal.signal(number, self._on_signal)
+
+    def _on_signal(self, number: int, _: object) -> None:
+        self.why = f"ended by {signal.Signals(number).name}"
+
+    def keep_going(self) -> bool:
+        self._service.pat_watchdog()
+        if (mode := self._status.mode) != lib.PM_MODE_FOLLOW:
+            reason = self._status.reason
+            self.failsafe |= reason < lib.PM_HAZARDS
+            if (
+                self._single_mission
+                and self._supervisor.launched
+                and mode in (lib.PM_MODE_STOP, lib.PM_MODE_DISARMED)
+            ):
+                self.why = f"ended in mode {MODES[mode]}, because of {REASONS[reason]}"
+        return not self.why
+
+
+def _start_station(plan: bytes, cleanup: contextlib.ExitStack) -> OrderPort:
+    """The station says one byte once it is listening, so that its bad settings stop the run from starting."""
+    ours, theirs = socket.socketpair(socket.AF_UNIX, socket.SOCK_SEQPACKET)
+    cleanup.callback(reap, start_child(plan, theirs.detach()))
+    cleanup.callback(ours.close)
+    if not ours.recv(1):
+        sys.exit(BAD_INPUT)
+    return OrderPort(ours)
+
+
+def _start_recorder(launch: Launch, cleanup: contextlib.ExitStack) -> int:
+    reading, writing = os.pipe()
+    with contextlib.suppress(OSError):
+        fcntl.fcntl(writing, fcntl.F_SETPIPE_SZ, PIPE_BYTES)
+    cleanup.callback(reap, start_child(launch.recorder, reading))
+    return writing
+
+
+def _once(port: Port) -> Callable[[bool], Port]:
+    def opener(first: bool) -> Port:
+        if not first:
+            raise InputError("the ground station's process is not restarted")
+        return port
+
+    return opener
+
+
+def fly(launch: Launch, cleanup: contextlib.ExitStack) -> int:
+    kernel, service = Kernel(launch.flight.image), realtime.ServiceManager()
+    ending = Ending(kernel, launch.single_mission, service)
+    station = _start_station(launch.ground_station, cleanup) if launch.ground_station else None
+    wires = Wires([port.open for port in launch.ports] + ([_once(station)] if station else []))
+    cleanup.callback(wires.close)
+    pipe = _start_recorder(launch, cleanup)
+    journal = BroadcastingJournal(pipe, kernel.outputs, station) if station else Journal(pipe, kernel.outputs)
+    cleanup.callback(journal.close)
+
+    def send(port: int, data: bytes) -> None:
+        wires.write(port, data)
+        journal.sent.append((port, data))
+
+    granted = realtime.claim(launch.priority, launch.core)
+    journal.note({"kind": "realtime", **granted, "text": "; ".join(f"{k} {v}" for k, v in granted.items())})
+    clock: Clock = (
+        SteppedClock(wires, launch.lockstep, len(launch.ports))
+        if launch.lockstep
+        else WallClock(wires, launch.pace)
+    )
+    loop = launch.flight.loop(kernel, clock, send, journal)
+    service.tell(b"READY=1")
+    try:
+        loop.run(ending.keep_going)
+    except PeerGone:
+        ending.why = "ended because the plant has gone"
+    finally:
+        service.tell(b"STOPPING=1")
+    lost = f"; {journal.dropped} records were lost" if journal.dropped else ""
+    journal.note({"kind": "end", "text": f"{ending.why}; planes centred; recording in {launch.folder}{lost}"})
+    return int(ending.failsafe and launch.single_mission)
+
+
+def main() -> int:
+    launch: Launch = unstash(int(sys.argv[1]))
+    try:
+        with contextlib.ExitStack() as cleanup:
+            return fly(launch, cleanup)
+    except InputError as error:
+        with contextlib.suppress(OSError):
+            os.rmdir(launch.folder)  # only if nothing was recorded
+        print("planesman:", error, file=sys.stderr)
+        return BAD_INPUT
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,100 @@
+"""The slow half of `run`: design everything, then hand the process over to a lean interpreter."""
+
+import math
+import os
+import pickle
+import sys
+from pathlib import Path
+from typing import NoReturn
+
+from ctrl_core.design.image import build_image
+from ctrl_core.errors import InputError
+from ctrl_core.files.schema import Document
+from firmware_host.links.base import GaugePlan, LinkPlan
+from firmware_host.links.serial import SerialPlan
+from firmware_host.recording.recorder import RecorderPlan
+from firmware_host.runtime.children import python_command, stash
+from firmware_host.runtime.flight import Flight, Launch
+from firmware_host.runtime.wires import PortPlan
+from firmware_host.settings import Deployment
+
+
+def gauge_plan(deployment: Deployment) -> GaugePlan:
+    pressure, origin = deployment.pressure, deployment.origin
+    latitude_rad = math.radians(origin.latitude_deg if origin else 45)
+    return GaugePlan(pressure.tare, pressure.surface_pa, pressure.water_density_kgpm3, latitude_rad)
+
+
+def link_plan(deployment: Deployment) -> LinkPlan:
+    serial = deployment.serial
+    return SerialPlan(
+        devices=(serial.imu.device, serial.dvl.device, serial.depth.device),
+        dvl_age_s=serial.dvl.age_s,
+        gauge=gauge_plan(deployment),
+        pulses=deployment.pulses,
+        crc=serial.servos.crc,
+        device_number=serial.servos.device_number,
+        multiple_targets=serial.servos.multiple_targets,
+        reply_timeout_ns=max(1_500_000_000, 3 * deployment.period_ns),
+    )
+
+
+def plan_flight(deployment: Deployment, start: bool) -> Flight:
+    return Flight(
+        image=build_image(deployment, start_when_ready=start),
+        link=link_plan(deployment),
+        ports=len(deployment.ports),
+        period_ns=deployment.period_ns,
+        tick_on_imu=deployment.loop.tick == "imu",
+    )
+
+
+def port_plans(deployment: Deployment, source: str) -> tuple[PortPlan, ...]:
+    plans = []
+    for table, (address, baud) in deployment.ports.items():
+        if address is None:
+            name = table.removeprefix("serial.")
+            raise InputError(f"{source}: {table}.port: missing; set it, or pass --port {name}=ADDRESS")
+        plans.append(PortPlan(f"{source}: {table}.port", address, baud))
+    return tuple(plans)
+
+
+def _station(deployment: Deployment) -> bytes | None:
+    if deployment.ground_station is None:
+        return None
+    from firmware_host.ground.station import station_plan
+
+    return pickle.dumps(station_plan(deployment))
+
+
+def plan_launch(
+    deployment: Deployment,
+    flight: Flight,
+    ports: tuple[PortPlan, ...],
+    folder: Path,
+    *,
+    start: bool,
+    pace: float,
+    lockstep: str | None,
+) -> Launch:
+    header: Document = {"source": "run", "start": start, "pace": pace, "settings": deployment.document()}
+    max_mb = deployment.recording.max_mb
+    return Launch(
+        flight=flight,
+        ports=ports,
+        pace=pace,
+        lockstep=lockstep,
+        priority=0 if lockstep else deployment.loop.priority,
+        core=deployment.loop.core,
+        single_mission=start,
+        folder=str(folder),
+        recorder=pickle.dumps(RecorderPlan(folder, header, round(max_mb * 1e6) if max_mb else None)),
+        ground_station=_station(deployment),
+    )
+
+
+def become_loop(launch: Launch) -> NoReturn:
+    """Keeps the process id, which systemd and the bench are watching, and sheds NumPy, SciPy and the rest."""
+    sys.stdout.flush()
+    command = python_command("firmware_host.runtime.main", stash(pickle.dumps(launch)))
+    os.execv(command[0], command)

@@ -1,0 +1,89 @@
+"""Asks the operating system for what a real-time loop needs, and says what it got."""
+
+import ctypes
+import gc
+import os
+import socket
+import time
+
+_libc = ctypes.CDLL(None, use_errno=True)
+_MCL_CURRENT_AND_FUTURE = 3
+_PR_SET_PDEATHSIG, _PR_SET_TIMERSLACK = 1, 29
+
+
+def claim(priority: int, core: int | None) -> dict[str, str]:
+    """Stops the collector and, unless `priority` is 0, takes SCHED_FIFO, a core and locked memory.
+
+    Returns how each went. The tick makes no reference cycles, so there is nothing to collect.
+    """
+    gc.collect()
+    gc.freeze()
+    gc.disable()
+    _libc.prctl(_PR_SET_TIMERSLACK, 1, 0, 0, 0)
+    if priority == 0:
+        return {"scheduling": "ordinary, as asked"}
+    granted = {}
+    try:
+        os.sched_setscheduler(0, os.SCHED_FIFO | os.SCHED_RESET_ON_FORK, os.sched_param(priority))
+        granted["scheduling"] = f"SCHED_FIFO {priority}"
+    except OSError:
+        granted["scheduling"] = f"ordinary: SCHED_FIFO was refused (raise the rtprio limit to {priority})"
+    core = max(os.sched_getaffinity(0)) if core is None else core
+    try:
+        os.sched_setaffinity(0, {core})
+        granted["core"] = str(core)
+    except (OSError, OverflowError):
+        granted["core"] = f"not pinned: core {core} is not available"
+    granted["memory"] = "locked" if _lock_memory() else "not locked (raise the memlock limit)"
+    return granted
+
+
+def first_core() -> int:
+    return min(os.sched_getaffinity(0))
+
+
+def release() -> None:
+    """Back to ordinary scheduling, before slow work."""
+    os.sched_setscheduler(0, os.SCHED_OTHER | os.SCHED_RESET_ON_FORK, os.sched_param(0))
+    _libc.munlockall()
+    gc.enable()
+
+
+def _lock_memory() -> bool:
+    if _libc.mlockall(_MCL_CURRENT_AND_FUTURE) != 0:
+        return False
+    try:  # under a tight limit, locking succeeds and a later allocation fails
+        bytearray(32_000_000)
+    except MemoryError:
+        _libc.munlockall()
+        return False
+    return True
+
+
+def end_with_parent(signal_number: int) -> None:
+    _libc.prctl(_PR_SET_PDEATHSIG, signal_number, 0, 0, 0)
+
+
+class ServiceManager:
+    """systemd's readiness and watchdog messages. Without systemd it does nothing."""
+
+    def __init__(self) -> None:
+        address = os.environ.get("NOTIFY_SOCKET", "")
+        self._address = "\0" + address[1:] if address.startswith("@") else address
+        self._socket = (
+            socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM | socket.SOCK_NONBLOCK) if address else None
+        )
+        self._interval_ns = int(os.environ.get("WATCHDOG_USEC", 0)) * 1000 // 4
+        self._due_ns = 0
+
+    def tell(self, state: bytes) -> None:
+        try:
+            if self._socket:
+                self._socket.sendto(state, self._address)
+        except OSError:
+            pass  # if systemd is not listening, its own time-out is the right answer
+
+    def pat_watchdog(self) -> None:
+        if self._interval_ns and (now_ns := time.monotonic_ns()) >= self._due_ns:
+            self._due_ns = now_ns + self._interval_ns
+            self.tell(b"WATCHDOG=1")

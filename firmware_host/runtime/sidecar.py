@@ -1,0 +1,70 @@
+"""The loop's end of the ground station's process: orders come in, and ticks and events go out, never waited for.
+
+Outgoing datagrams are `T` and the bytes of `pm_outputs`, or `E` and an event in JSON.
+"""
+
+import contextlib
+import json
+import socket
+import time
+from typing import Any
+
+from ctrl_core.events import Event
+from ctrl_core.kernel.binding import ffi
+from ctrl_core.loop import Timing
+from firmware_host.ports import PortLost
+from firmware_host.recording.journal import Journal
+
+MAX_ORDER_BYTES = 32_768
+TELEMETRY_NS = 50_000_000
+
+
+class OrderPort:
+    """One order a read, which bounds the work that the ground station can cause between two ticks."""
+
+    def __init__(self, channel: socket.socket) -> None:
+        channel.setblocking(False)
+        self._channel = channel
+
+    def fileno(self) -> int:
+        return self._channel.fileno()
+
+    def read(self) -> bytes:
+        try:
+            data = self._channel.recv(MAX_ORDER_BYTES)
+        except BlockingIOError:
+            return b""
+        except OSError:
+            data = b""
+        if not data:
+            raise PortLost("the ground station's process has ended")
+        return data
+
+    def write(self, data: bytes) -> int:
+        with contextlib.suppress(OSError):
+            return self._channel.send(data)
+        return 0
+
+    def close(self) -> None:
+        self._channel.close()
+
+
+class BroadcastingJournal(Journal):
+    """A journal that also tells the ground station's process."""
+
+    def __init__(self, pipe: int, outputs: Any, station: OrderPort) -> None:
+        super().__init__(pipe, outputs)
+        self._station = station
+        self._snapshot = ffi.buffer(outputs)
+        self._due_ns = 0
+
+    def ticked(self, timing: Timing) -> None:
+        super().ticked(timing)
+        if (now_ns := time.monotonic_ns()) >= self._due_ns:
+            self._due_ns = now_ns + TELEMETRY_NS
+            self._station.write(b"T" + self._snapshot[:])
+
+    def note(self, event: Event) -> None:
+        super().note(event)
+        self._due_ns = 0
+        self._station.write(b"E" + json.dumps(event).encode())
