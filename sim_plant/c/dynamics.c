@@ -1,0 +1,144 @@
+/* The equations of motion, and one Runge-Kutta step of them. */
+#include "parts.h"
+
+#include <string.h>
+
+enum { POSITION = 0, ATTITUDE = 3, MOTION = 7, STATES = 13 };
+
+static void interpolate_terms(sp_plant *plant) {
+    const sp_vehicle *vehicle = &plant->vehicle;
+    const int last = vehicle->depths - 1;
+    const double depth = clamp(plant->truth.position_m[2], vehicle->depth_m[0], vehicle->depth_m[last]);
+    if (depth == plant->terms_depth_m) {
+        return;
+    }
+    int below = last;
+    while (below > 1 && depth < vehicle->depth_m[below - 1]) {
+        below--;
+    }
+    const int above = below > 0 ? below - 1 : 0;
+    const double share = below > 0 ? (depth - vehicle->depth_m[above]) / (vehicle->depth_m[below] - vehicle->depth_m[above]) : 0;
+    for (int i = 0; i < vehicle->axis_end[5]; i++) {
+        plant->terms[i] = blend(vehicle->terms[above][i], vehicle->terms[below][i], share);
+    }
+    plant->terms_depth_m = depth;
+}
+
+static inline void hull_loads(const sp_plant *plant, vec flow, vec rate, double load[6]) {
+    const sp_vehicle *vehicle = &plant->vehicle;
+    const vec reference = vec_of(vehicle->reference_m);
+    double factor[12];
+    vec_put(factor, add(flow, cross(rate, reference)));
+    vec_put(factor + 3, rate);
+    for (int i = 0; i < 6; i++) {
+        factor[6 + i] = fabs(factor[i]);
+    }
+    int term = 0;
+    for (int axis = 0; axis < 6; axis++) {
+        double sum = 0;
+        for (; term < vehicle->axis_end[axis]; term++) {
+            sum += plant->terms[term] * factor[vehicle->factors[term][0]] * factor[vehicle->factors[term][1]];
+        }
+        load[axis] = sum;
+    }
+    vec_put(load + 3, add(vec_of(load + 3), cross(reference, vec_of(load))));
+}
+
+/* asin, to the last bit or so below SMALL_SINE. Unlike the library's, it vectorises. */
+static const double SMALL_SINE = 0.09;
+static inline double small_asin(double x) {
+    const double s = x * x, s2 = s * s;
+    const double low = 1.0 / 6 + s * (3.0 / 40), middle = 15.0 / 336 + s * (105.0 / 3456);
+    const double high = 945.0 / 42240 + s * (10395.0 / 599040);
+    return x + x * s * (low + s2 * (middle + s2 * high));
+}
+
+static inline void add_plane_loads(const sp_plant *plant, vec velocity, vec rate, double load[6]) {
+    const sp_vehicle *vehicle = &plant->vehicle;
+    const double *water = plant->field.now + 9;
+    const int pairs = (vehicle->planes + 1) / 2;
+    double speed2[SP_MAX_PLANES], sine[SP_MAX_PLANES], inflow[SP_MAX_PLANES];
+    for (int i = 0; i < 2 * pairs; i++) {
+        const vec place = {vehicle->plane_position_m[0][i], vehicle->plane_position_m[1][i], vehicle->plane_position_m[2][i]};
+        const vec normal = {vehicle->plane_normal[0][i], vehicle->plane_normal[1][i], vehicle->plane_normal[2][i]};
+        const vec wave = {water[i], water[SP_MAX_PLANES + i], water[2 * SP_MAX_PLANES + i]};
+        const vec flow = add(sub(velocity, wave), cross(rate, place));
+        speed2[i] = dot(flow, flow);
+        sine[i] = dot(flow, normal) / sqrt(speed2[i] + 1e-300);
+        inflow[i] = small_asin(sine[i]);
+    }
+    for (int i = 0; i < vehicle->planes; i++) {
+        const double angle = plant->truth.plane_rad[i] +
+                             vehicle->flow_gain[i] * (fabs(sine[i]) < SMALL_SINE ? inflow[i] : asin(limit(sine[i], 1)));
+        const double lift = speed2[i] * angle;
+        load[0] += vehicle->plane_force[i][0] * (lift * angle);
+        for (int axis = 1; axis < 6; axis++) {
+            load[axis] += vehicle->plane_force[i][axis] * lift;
+        }
+    }
+}
+
+static void derivative(const sp_plant *plant, const double *restrict state, double *restrict rates) {
+    const sp_vehicle *vehicle = &plant->vehicle;
+    const quat attitude = quat_of(state + ATTITUDE);
+    const axes body = axes_of(attitude);
+    const vec velocity = vec_of(state + MOTION), rate = vec_of(state + MOTION + 3);
+    const vec flow = sub(velocity, vec_of(plant->field.now + 6));
+    const vec down = {body.x.z, body.y.z, body.z.z};
+    const double *mass = vehicle->rigid_mass, n = plant->truth.propeller_rps;
+
+    double load[6];
+    hull_loads(plant, flow, rate, load);
+    const vec advance = {n * n, n * flow.x, flow.x * fabs(flow.x)};
+    const vec spin = {mass[3] * rate.x, mass[4] * rate.y, mass[5] * rate.z};
+    const vec force = add(scale(vehicle->buoyancy_n, down), scale(mass[0], cross(rate, velocity)));
+    const vec moment = {dot(vec_of(vehicle->torque), advance) - vehicle->righting_nm * down.y,
+                        vehicle->righting_nm * down.x + vehicle->trim_nm * down.z, -vehicle->trim_nm * down.y};
+    vec_put(load, add(sub(vec_of(load), force), vec_of(plant->field.now)));
+    vec_put(load + 3, add(add(vec_of(load + 3), sub(moment, cross(rate, spin))), vec_of(plant->field.now + 3)));
+    load[0] += dot(vec_of(vehicle->thrust), advance);
+    add_plane_loads(plant, velocity, rate, load);
+
+    const double (*inverse)[6] = vehicle->inverse_mass;
+    for (int i = 0; i < 6; i++) {
+        rates[MOTION + i] = (inverse[0][i] * load[0] + inverse[1][i] * load[1]) + (inverse[2][i] * load[2] + inverse[3][i] * load[3]) +
+                            (inverse[4][i] * load[4] + inverse[5][i] * load[5]);
+    }
+    vec_put(rates + POSITION, add(to_world(&body, velocity), (vec){plant->sea.current_mps[0], plant->sea.current_mps[1], 0}));
+    quat_put(rates + ATTITUDE, product(attitude, (quat){0, 0.5 * rate.x, 0.5 * rate.y, 0.5 * rate.z}));
+}
+
+static void gather(const sp_truth *truth, double state[STATES]) {
+    memcpy(state + POSITION, truth->position_m, sizeof truth->position_m);
+    memcpy(state + ATTITUDE, truth->attitude, sizeof truth->attitude);
+    memcpy(state + MOTION, truth->motion, sizeof truth->motion);
+}
+
+void sp_accelerations(sp_plant *plant, double rates[6]) {
+    double state[STATES], all[STATES];
+    interpolate_terms(plant);
+    gather(&plant->truth, state);
+    derivative(plant, state, all);
+    memcpy(rates, all + MOTION, 6 * sizeof *rates);
+}
+
+/* Planes, shaft speed, waves and the depth-dependent coefficients are held over the step. */
+void sp_integrate(sp_plant *plant, double dt) {
+    static const double reach[3] = {0.5, 0.5, 1};
+    double state[STATES], trial[STATES], slope[4][STATES];
+    interpolate_terms(plant);
+    gather(&plant->truth, state);
+    derivative(plant, state, slope[0]);
+    for (int stage = 0; stage < 3; stage++) {
+        for (int i = 0; i < STATES; i++) {
+            trial[i] = state[i] + reach[stage] * dt * slope[stage][i];
+        }
+        derivative(plant, trial, slope[stage + 1]);
+    }
+    for (int i = 0; i < STATES; i++) {
+        state[i] += dt / 6 * (slope[0][i] + 2 * (slope[1][i] + slope[2][i]) + slope[3][i]);
+    }
+    memcpy(plant->truth.position_m, state + POSITION, sizeof plant->truth.position_m);
+    quat_put(plant->truth.attitude, unit_quat(quat_of(state + ATTITUDE)));
+    memcpy(plant->truth.motion, state + MOTION, sizeof plant->truth.motion);
+}

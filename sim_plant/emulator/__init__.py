@@ -1,0 +1,1 @@
+"""The plant behind real ports, speaking as real devices do."""

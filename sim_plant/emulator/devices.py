@@ -1,0 +1,132 @@
+"""Plays the IMU, the DVL, the depth sensor and the Maestro of a serial link."""
+
+from typing import Any
+
+from ctrl_core.vehicles.hydrodynamics import GRAVITY
+from firmware_host.devices import maestro
+from firmware_host.devices.messages import Depth, Dvl, Imu
+from firmware_host.devices.pressure import pressure_at_depth
+from firmware_host.devices.table import DEVICES
+from firmware_host.links.base import ATMOSPHERE_PA, GaugePlan
+from firmware_host.links.serial import DEPTH, DVL, IMU, QUARTERS, SERVOS
+from firmware_host.runtime.prepare import gauge_plan
+from sim_plant.emulator.peer import Send
+from sim_plant.plant import Plant
+from sim_plant.settings import World
+
+TIMEOUT_ERROR = 1 << 5
+WATER_C = 10.0
+
+
+def absolute_pressure_pa(depth_m: float, gauge: GaugePlan) -> float:
+    surface_pa = ATMOSPHERE_PA if gauge.surface_pa is None else gauge.surface_pa
+    return surface_pa + pressure_at_depth(depth_m, gauge.density_kgpm3, gauge.latitude_rad)
+
+
+class ServoBoard:
+    """A Maestro set up as the manual asks: a time-out, and every channel going to neutral on any error."""
+
+    def __init__(self, world: World, plant: Plant, send: Send) -> None:
+        settings = world.serial.servos
+        self._plant, self._send, self._pulses = plant, send, world.pulses
+        self._reader = maestro.MaestroReader(settings.crc)
+        self._neutral = dict(zip(self._pulses.channels, self._pulses.neutral(QUARTERS), strict=True))
+        self._targets = dict(self._neutral)
+        self._errors = 0
+        self._heard_ns: int | None = None
+        self.timeout_s = max(1.0, 3 * world.period_s) if settings.timeout_s is None else settings.timeout_s
+        self.timed_out = False
+
+    def receive(self, data: bytes, now_ns: int) -> bool:
+        moved = False
+        for command in self._reader.feed(data):
+            if isinstance(command, maestro.BadCommand):
+                self._fail(command[0])
+                continue
+            self._heard_ns = now_ns
+            if isinstance(command, maestro.SetTargets):
+                self._targets |= command[0]
+                self.timed_out = False
+                moved |= self._pulses.channels[-1] in command[0]
+            elif isinstance(command, maestro.GetErrors):
+                self._send(SERVOS, self._errors.to_bytes(2, "little"))
+                self._errors = 0
+            elif isinstance(command, maestro.GetPosition):
+                self._send(SERVOS, self._targets.get(command[0], 0).to_bytes(2, "little"))
+            else:
+                self._fail(0)
+        if moved:
+            self._drive()
+        return moved
+
+    def poll(self, now_ns: int) -> None:
+        if self.timeout_s and self._heard_ns is not None and now_ns - self._heard_ns >= self.timeout_s * 1e9:
+            self._heard_ns, self.timed_out = None, True
+            self._fail(TIMEOUT_ERROR)
+
+    def _fail(self, errors: int) -> None:
+        self._errors |= errors
+        self._targets = dict(self._neutral)
+        self._drive()
+
+    def _drive(self) -> None:
+        # Target 0 stops the pulses. A limp plane trails in the flow.
+        widths = [
+            (self._targets[channel] or self._neutral[channel]) / QUARTERS for channel in self._pulses.channels
+        ]
+        self._plant.command(self._pulses.values(widths))
+
+
+class SerialDevices:
+    def __init__(self, world: World, plant: Plant, send: Send) -> None:
+        serial = world.serial
+        self._plant, self._send, self._gauge = plant, send, gauge_plan(world)
+        self._encode = [DEVICES[port.device].encode for port in (serial.imu, serial.dvl, serial.depth)]
+        self._board = ServoBoard(world, plant, send)
+        self.timeout_s = self._board.timeout_s
+        self.command_bytes = len(
+            maestro.Maestro(world.pulses.channels).targets(world.pulses.neutral(QUARTERS))
+        )
+
+    @property
+    def timed_out(self) -> bool:
+        return self._board.timed_out
+
+    def receive(self, port: int, data: bytes, now_ns: int) -> bool:
+        return port == SERVOS and self._board.receive(data, now_ns)
+
+    def poll(self, now_ns: int) -> None:
+        self._board.poll(now_ns)
+        # The ports are numbered as the plant's sensors are.
+        while reading := self._plant.take(DVL):
+            self._send(DVL, self._encode[DVL](self._ping(reading, now_ns)))
+        while reading := self._plant.take(DEPTH):
+            depth_m = reading.value[0]
+            message = Depth(depth_m, absolute_pressure_pa(depth_m, self._gauge), WATER_C)
+            self._send(DEPTH, self._encode[DEPTH](message))
+        while reading := self._plant.take(IMU):
+            self._send(IMU, self._encode[IMU](_imu(reading)), True)
+
+    def _ping(self, reading: Any, now_ns: int) -> Dvl:
+        x, y, z, altitude_m = reading.value[0:4]
+        locked = bool(reading.valid)
+        return Dvl(
+            valid=locked,
+            frame="body",
+            velocity_mps=(x, y, z) if locked else None,
+            altitude_m=altitude_m if locked and altitude_m > 0 else None,
+            age_s=(now_ns - reading.taken_ns) / 1e9,
+            leak=self._plant.leaking,
+            device_time_s=reading.taken_ns / 1e9,
+        )
+
+
+def _imu(reading: Any) -> Imu:
+    w, x, y, z, p, q, r = reading.value
+    # Gravity alone: navigation does not use the accelerometers.
+    force = (
+        2 * GRAVITY * (w * y - x * z),
+        -2 * GRAVITY * (y * z + w * x),
+        GRAVITY * (2 * (x * x + y * y) - 1),
+    )
+    return Imu((w, x, y, z), (p, q, r), force, bool(reading.valid), reading.taken_ns / 1e9)

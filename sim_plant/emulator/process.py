@@ -1,0 +1,128 @@
+"""One run of the emulator, from opening its ports to writing its result."""
+
+import contextlib
+import json
+import signal
+import socket
+import time
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Self
+
+import numpy as np
+
+from ctrl_core.files.schema import Document
+from firmware_host.ports import Port
+from firmware_host.recording import layout
+from firmware_host.recording.writer import RecordingWriter
+from firmware_host.runtime import realtime
+from firmware_host.runtime.wires import Wires
+from sim_plant.emulator.pacing import hear_out, run_lockstep, run_paced
+from sim_plant.emulator.rig import Rig
+from sim_plant.plant import TRUTH, Plant
+from sim_plant.settings import World
+
+RESULT, LATENCIES = "plant.json", "latency_ns.npy"
+NEWS_S = 0.1
+SHUTDOWN_PATIENCE_S = 10.0
+
+
+class Emulator:
+    """`news` hears of readiness, progress, the end, and signals that a fault wants sent to the controller."""
+
+    def __init__(
+        self,
+        world: World,
+        plant: Plant,
+        openers: Sequence[Callable[[bool], Port]],
+        news: Callable[[Document], None],
+    ) -> None:
+        self._world, self._news = world, news
+        self._wires = Wires(openers)
+        self._rig = Rig(world, plant, self._wires, lambda name: news({"signal": name}))
+        self._signalled = False
+        self._news_at = 0.0
+        self._launched_at: float | None = None
+        self._alone = True
+        for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+            signal.signal(number, self._on_signal)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._wires.close()
+
+    def run(self, folder: Path, pace: float, lockstep: str | None, supervised: bool) -> Document:
+        """A `supervised` plant is signalled when the controller has gone. Alone, it ends when the link times out."""
+        rig, self._alone = self._rig, not supervised
+        with contextlib.ExitStack() as cleanup:
+            # Spooled raw, and turned into a recording afterwards, to keep that work out of the timing.
+            self._spool = cleanup.enter_context((folder / "truth.spool").open("x+b"))
+            cleanup.callback((folder / "truth.spool").unlink)
+            if lockstep:
+                listener = cleanup.enter_context(socket.socket(socket.AF_UNIX, socket.SOCK_SEQPACKET))
+                listener.bind(lockstep)
+                cleanup.callback(Path(lockstep).unlink)
+                listener.listen(1)
+                realtime.claim(0, None)
+                self._news({"ready": True})
+                run_lockstep(rig, self._wires, listener, self._keep_going)
+            else:
+                realtime.claim(max(self._world.loop.priority - 1, 0), realtime.first_core())
+                self._news({"ready": True})
+                run_paced(rig, self._wires, pace, self._keep_going)
+                realtime.release()
+            result = self._finish(supervised)
+            self._write_truth(folder)
+        np.save(folder / LATENCIES, np.asarray(rig.latencies_ns, dtype=np.uint32))
+        (folder / RESULT).write_text(json.dumps(result, indent=2) + "\n")
+        return result
+
+    def _on_signal(self, *_: object) -> None:
+        self._signalled = True
+
+    def _keep_going(self) -> bool:
+        rig = self._rig
+        if self._launched_at is None and rig.mission_ns >= 0:
+            self._launched_at = time.monotonic()
+        if (now := time.monotonic()) >= self._news_at:
+            self._news_at = now + NEWS_S
+            self._save_truth()
+            self._news({"time_s": max(rig.mission_ns, 0) / 1e9})
+        return not (
+            self._signalled or rig.outcome or (self._alone and rig.timeouts_s and not self._world.faults)
+        )
+
+    def _save_truth(self) -> None:
+        self._spool.write(self._rig.truth_log)
+        self._rig.truth_log.clear()
+
+    def _finish(self, supervised: bool) -> Document:
+        rig, truth = self._rig, self._rig.plant.c.truth
+        result: Document = {
+            "format": layout.FORMAT,
+            "outcome": rig.outcome or "controller_ended",
+            "sim_time_s": truth.time_s,
+            "wall_time_s": time.monotonic() - (self._launched_at or time.monotonic()),
+        }
+        self._news({"ended": result["outcome"]})
+        hear_out(rig, self._wires, lambda: self._signalled or not supervised, SHUTDOWN_PATIENCE_S)
+        centred_by = rig.run_out()
+        planes = np.degrees(truth.plane_rad[0 : len(self._world.vehicle.planes)])
+        return result | {
+            "actuator_timeouts_s": rig.timeouts_s,
+            "shutdown": {
+                "centred_by": centred_by,
+                "planes_deg": planes.round(3).tolist(),
+                "propeller_rps": round(truth.propeller_rps, 4),
+            },
+        }
+
+    def _write_truth(self, folder: Path) -> None:
+        self._save_truth()
+        self._spool.seek(0)
+        writer = RecordingWriter(folder / layout.TRUTH, {"source": "plant"})
+        while block := self._spool.read(4096 * TRUTH.itemsize):
+            writer.add_records("/truth", np.frombuffer(block, TRUTH))
+        writer.close()

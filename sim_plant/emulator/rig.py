@@ -1,0 +1,144 @@
+"""The plant, its devices and their lines, with the scenario's faults applied on time."""
+
+import math
+import time
+from array import array
+from collections.abc import Callable
+
+from ctrl_core.loop import Chunks
+from firmware_host.runtime.wires import Wires
+from sim_plant._native import ffi
+from sim_plant.emulator.devices import SerialDevices
+from sim_plant.emulator.lines import Line
+from sim_plant.emulator.peer import Peer
+from sim_plant.faults import Fault, FaultSchedule
+from sim_plant.plant import Plant
+from sim_plant.settings import World
+
+SETTLE_S = 1.0
+
+
+def _peer(world: World, plant: Plant, rig: "Rig") -> Peer:
+    return SerialDevices(world, plant, rig.send)
+
+
+class Rig:
+    """`tell` is given what only the bench can do: the name of a signal to send the controller."""
+
+    def __init__(self, world: World, plant: Plant, wires: Wires, tell: Callable[[str], None]) -> None:
+        self.plant, self._wires, self._tell = plant, wires, tell
+        self._names = [table.removeprefix("serial.") for table in world.ports]
+        self._lines = [
+            Line(baud if world.sensors.baud_delay else None, world.seed + number)
+            for number, (_, baud) in enumerate(world.ports.values())
+        ]
+        self.peer = _peer(world, plant, self)
+        plant.delay_ns += self._lines[-1].transit_ns(self.peer.command_bytes)
+        plant.suffer([])
+        self._schedule = FaultSchedule(world.faults)
+        self._period_ns = world.period_ns
+        self._limit_ns = round(world.time_limit_s * 1e9)
+        self._slowest_plane_s = max(plane.limit_deg / plane.rate_degps for plane in world.vehicle.planes)
+        # With one packet a tick, a command answers the oldest that is waiting; with more, the newest.
+        self._answers_oldest = plant.c.sensors[0].period_ns >= world.period_ns
+        self._asked_ns = 0
+        self._log_ns = 0
+        self._truth = ffi.buffer(ffi.addressof(plant.c, "truth"))
+        self.truth_log = bytearray()
+        self.latencies_ns = array("I")
+        self.timeouts_s: list[float] = []
+        self.stalled = self.killed = False
+        self._timed_out = False
+
+    @property
+    def mission_ns(self) -> int:
+        state = self.plant.c
+        return int(state.now_ns - state.launch_ns) if state.condition else -1
+
+    @property
+    def outcome(self) -> str | None:
+        if self.plant.c.condition > 1:
+            return self.plant.condition
+        return "duration" if self.mission_ns >= self._limit_ns else None
+
+    def send(self, port: int, data: bytes, is_imu: bool = False) -> None:
+        self._lines[port].put(self.plant.c.now_ns, data, is_imu)
+
+    def next_event_ns(self) -> int:
+        now_ns = self.plant.c.now_ns
+        through = [line.queue[0][0] for line in self._lines if line.queue and line.queue[0][0] > now_ns]
+        fault_ns = now_ns - self.mission_ns + self._schedule.next_ns if self.plant.c.condition else math.inf
+        return int(min(self.plant.next_reading_ns(), fault_ns, *through))
+
+    def advance(self, now_ns: int) -> None:
+        self.plant.advance(now_ns)
+        mission_ns = self.mission_ns
+        if mission_ns >= self._schedule.next_ns:
+            self._suffer(self._schedule.advance(mission_ns))
+        self.peer.poll(now_ns)
+        if self.peer.timed_out != self._timed_out:
+            self._timed_out = self.peer.timed_out
+            self.timeouts_s += [mission_ns / 1e9] if self._timed_out and mission_ns >= 0 else []
+        if mission_ns >= self._log_ns:
+            self._log_ns = (mission_ns // self._period_ns + 1) * self._period_ns
+            self.truth_log += self._truth
+        self._wires.reopen(now_ns)
+
+    def transmit(self, listening: list[bool] | None = None) -> bool:
+        """Writes what is through the lines, the IMU's last. Returns whether there was anything."""
+        now_ns, wrote = self.plant.c.now_ns, False
+        for port in range(len(self._lines) - 1, -1, -1):
+            queue, packets, has_imu = self._lines[port].queue, b"", False
+            while queue and queue[0][0] <= now_ns:
+                _, data, is_imu = queue.popleft()
+                packets += data
+                has_imu |= is_imu
+            if packets and (listening is None or listening[port]):
+                if has_imu and not (self._asked_ns and self._answers_oldest):
+                    self._asked_ns = time.perf_counter_ns()
+                self._wires.write(port, packets)
+                wrote = True
+        return wrote
+
+    def receive(self, chunks: Chunks, arrived_ns: int | None) -> None:
+        """`arrived_ns` is on the performance counter, as the time of sending was."""
+        for port, data in chunks:
+            if data and self.peer.receive(port, self._lines[port].damage(data), self.plant.c.now_ns):
+                if self._asked_ns and arrived_ns and self.mission_ns > 0:
+                    self.latencies_ns.append(min(arrived_ns - self._asked_ns, 0xFFFFFFFF))
+                self._asked_ns = 0
+                if not self._log_ns:
+                    self.advance(self.plant.c.now_ns)  # the launch itself
+
+    def run_out(self) -> str | None:
+        """With the controller gone, lets the time-out and the planes run their course. Says who centred them."""
+        state = self.plant.c
+        self.plant.advance(state.now_ns + state.actuators.delay_ns)
+        by = "controller" if self._ordered_neutral() and not self.peer.timed_out else "time-out"
+        end_ns = state.now_ns + round((self.peer.timeout_s + self._slowest_plane_s + SETTLE_S) * 1e9)
+        while state.now_ns < end_ns:
+            self.plant.advance(min(self.plant.next_reading_ns(), end_ns))
+            self.peer.poll(state.now_ns)
+        return by if self._ordered_neutral() else None
+
+    def _ordered_neutral(self) -> bool:
+        order = self.plant.c.actuators.order
+        return max(map(abs, [*order.plane_rad, order.propeller_rps])) < 1e-2
+
+    def _suffer(self, faults: list[Fault]) -> None:
+        self.plant.suffer(faults)
+        for port, (name, line) in enumerate(zip(self._names, self._lines, strict=True)):
+            here = [fault for fault in faults if fault.target == name]
+            line.corrupt_share = max((fault.share or 0 for fault in here), default=0)
+            if any(fault.kind == "unplug" for fault in here):
+                self._wires.unplugged.add(port)
+                self._wires.drop(port)
+            else:
+                self._wires.unplugged.discard(port)
+        kinds = {fault.kind for fault in faults}
+        if "kill" in kinds and not self.killed:
+            self.killed = True
+            self._tell("SIGKILL")
+        if ("stall" in kinds) != self.stalled:
+            self.stalled = not self.stalled
+            self._tell("SIGSTOP" if self.stalled else "SIGCONT")

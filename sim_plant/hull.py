@@ -1,0 +1,60 @@
+"""The vehicle that is really flown: its file, with the scenario's errors."""
+
+import numpy as np
+
+from ctrl_core.files.schema import Document
+from ctrl_core.vehicles.description import AXES, Vehicle, term_factors
+from ctrl_core.vehicles.hydrodynamics import GRAVITY, hydrodynamics
+from sim_plant.settings import PlantErrors
+
+
+def _factors(
+    vehicle: Vehicle, errors: PlantErrors, random: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray]:
+    """What multiplies each hull term, and each of each plane's six coefficients."""
+    terms = [(axis, term) for axis, term, _ in vehicle.hull.terms() if len(term_factors(term)) == 2]
+    hull = np.array([errors.hull_scale.get(AXES[axis], {}).get(term, 1.0) for axis, term in terms])
+    planes = np.array([[errors.plane_scale.get(str(i), 1.0)] * 6 for i in range(1, len(vehicle.planes) + 1)])
+    spread = errors.coefficient_spread
+    return hull * (1 + spread * random.uniform(-1, 1, hull.shape)), planes * (
+        1 + spread * random.uniform(-1, 1, planes.shape)
+    )
+
+
+def vehicle_fields(vehicle: Vehicle, errors: PlantErrors, random: np.random.Generator) -> Document:
+    model, propeller = hydrodynamics(vehicle), vehicle.propeller
+    hull_factors, plane_factors = _factors(vehicle, errors, random)
+    places = [section.position_m for section in vehicle.sections]
+    masses = [np.add(s.added_mass_kg, vehicle.water_density_kgpm3 * s.volume_m3) for s in vehicle.sections]
+    if not places:  # short beside a wave, so one lump will do
+        places, masses = [vehicle.hull.reference_m], [np.diag(model.mass_matrix)[:3]]
+    return {
+        "inverse_mass": np.linalg.inv(model.mass_matrix).T,
+        "rigid_mass": model.rigid_mass,
+        "buoyancy_n": model.buoyancy_n + errors.buoyancy_kg * GRAVITY,
+        "righting_nm": model.righting_nm,
+        "trim_nm": errors.trim_kgm * GRAVITY,
+        "surface_depth_m": vehicle.surface_depth_m,
+        "keel_m": vehicle.keel_m,
+        "reference_m": vehicle.hull.reference_m,
+        "axis_end": np.searchsorted(model.term_axes, range(6), side="right"),
+        "factors": model.term_factors,
+        "depths": len(model.depths_m),
+        "depth_m": model.depths_m,
+        "terms": model.term_values * hull_factors,
+        "planes": len(vehicle.planes),
+        "plane_position_m": model.plane_positions_m.T,
+        "plane_normal": model.plane_normals.T,
+        "flow_gain": model.plane_flow_gains,
+        "plane_force": model.plane_forces * plane_factors,
+        "limit_rad": np.radians([plane.limit_deg for plane in vehicle.planes]),
+        "rate_radps": np.radians([plane.rate_degps for plane in vehicle.planes]),
+        "thrust": model.thrust,
+        "torque": model.torque,
+        "min_rps": propeller.min_rps,
+        "max_rps": propeller.max_rps,
+        "acceleration_rps2": propeller.acceleration_rps2,
+        "sections": len(places),
+        "section_position_m": places,
+        "section_mass_kg": masses,
+    }

@@ -1,0 +1,128 @@
+"""The C plant, set up from a scenario."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ctrl_core.errors import InputError
+from ctrl_core.files.schema import Document
+from ctrl_core.kernel.structs import dtype_of, fill
+from ctrl_core.rotations import quaternion_from_euler
+from ctrl_core.settings.mission import time_scale
+from sim_plant._native import ffi, lib
+from sim_plant.faults import Fault
+from sim_plant.hull import vehicle_fields
+from sim_plant.sensors import SENSORS, fault_fields, sensor_fields
+from sim_plant.settings import World
+from sim_plant.waves import sea_fields
+
+TRUTH = dtype_of(ffi, "sp_truth")
+CONDITIONS = ("held", "running", "surfaced", "grounded", "diverged")
+MAX_STEP_S = 0.05  # on the BB2
+FLOOR_BELOW_PATH_M = 50.0
+
+
+class Plant:
+    """Owns one `sp_plant`, as `c`. It is held on the path's first point until the propeller is ordered on."""
+
+    def __init__(self, world: World) -> None:
+        self.c: Any = ffi.new("sp_plant *")
+        self.leaking = False
+        self.delay_ns = round(world.plant.delay_s * 1e9)
+        hull_random, sensor_random = np.random.default_rng(world.seed).spawn(2)
+        fill(
+            self.c,
+            {
+                "max_step_ns": round(MAX_STEP_S * min(time_scale(world.vehicle), 1) * 1e9),
+                "vehicle": vehicle_fields(world.vehicle, world.plant, hull_random),
+                "sea": sea_fields(world.sea, world.seed),
+                "floor": self._floor_fields(world),
+                "truth": _start(world),
+            },
+        )
+        self._healthy = sensor_fields(world, sensor_random)
+        for name, fields in self._healthy.items():
+            fill(self.c.sensors[SENSORS.index(name)], fields)
+        self.suffer([])
+        lib.sp_start(self.c)
+        if self.c.truth.altitude_m < world.vehicle.keel_m:
+            raise InputError(
+                "path: it starts in the sea floor; start shallower, or check terrain and sea.floor_m"
+            )
+
+    @property
+    def condition(self) -> str:
+        return CONDITIONS[int(self.c.condition)]
+
+    def command(self, values: Sequence[float]) -> None:
+        """Plane angles, then the shaft speed."""
+        lib.sp_command(self.c, values, values[-1])
+
+    def advance(self, until_ns: int) -> None:
+        lib.sp_advance(self.c, until_ns)
+
+    def take(self, sensor: int) -> Any:
+        """The oldest reading that is due, or a null pointer."""
+        return lib.sp_take(self.c, sensor)
+
+    def next_reading_ns(self) -> int:
+        return int(lib.sp_next_reading_ns(self.c))
+
+    def suffer(self, faults: Sequence[Fault]) -> None:
+        """Make these the faults in force. Those of the wire are not the plant's business."""
+        for name, healthy in self._healthy.items():
+            striking = [fault for fault in faults if fault.target == name]
+            fill(self.c.sensors[SENSORS.index(name)], fault_fields(healthy, striking))
+        jams = {fault.plane: math.radians(fault.angle_deg or 0) for fault in faults if fault.kind == "jam"}
+        planes = range(1, self.c.vehicle.planes + 1)
+        late_s = sum(fault.delay_s or 0 for fault in faults if fault.target == "servos")
+        fill(
+            self.c.actuators,
+            {
+                "delay_ns": self.delay_ns + round(late_s * 1e9),
+                "jammed": [plane in jams for plane in planes],
+                "jam_rad": [jams.get(plane, 0.0) for plane in planes],
+                "fouled": any(fault.kind == "foul" for fault in faults),
+            },
+        )
+        self.leaking = any(fault.kind == "leak" for fault in faults)
+
+    def _floor_fields(self, world: World) -> Document:
+        if (grid := world.grid) is None:
+            deepest_m = world.curve.sample(np.linspace(0, world.curve.length_m, 200))[0][:, 2].max()
+            return {"flat_m": world.sea.floor_m or deepest_m + FLOOR_BELOW_PATH_M}
+        self._depths = ffi.from_buffer("double[]", grid.depth_m)
+        placement = {
+            name: getattr(grid, name) for name in ("north_m", "east_m", "north_step_m", "east_step_m")
+        }
+        return {
+            "depth_m": self._depths,
+            "rows": grid.depth_m.shape[0],
+            "columns": grid.depth_m.shape[1],
+            **placement,
+        }
+
+
+def _start(world: World) -> Document:
+    """Level, at speed, and crabbed so as to move along the path over ground."""
+    (position,), (tangent,), _ = world.curve.sample(0)
+    if position[2] < world.vehicle.surface_depth_m:
+        raise InputError(
+            f"path: it starts at {position[2]:g} m, and the plant holds only below "
+            f"{world.vehicle.surface_depth_m:g} m; depth is positive down"
+        )
+    course = math.atan2(tangent[1], tangent[0])
+    north, east = world.sea.current_mps
+    across = east * math.cos(course) - north * math.sin(course)
+    if abs(across) >= world.speed_mps:
+        raise InputError(
+            "sea.current_mps: the vehicle cannot hold the path across this current; raise speed_mps"
+        )
+    return {
+        "position_m": position,
+        "attitude": quaternion_from_euler(0, 0, course - math.asin(across / world.speed_mps)),
+        "motion": [world.speed_mps],
+        "propeller_rps": world.speed_mps * world.vehicle.propeller.rev_per_m,
+    }

@@ -1,0 +1,57 @@
+"""A sea as a sum of linear deep-water waves."""
+
+import math
+
+import numpy as np
+
+from ctrl_core.arrays import Array
+from ctrl_core.files.schema import Document
+from ctrl_core.vehicles.hydrodynamics import GRAVITY
+from sim_plant.settings import Sea
+
+# Wavelength and amplitude in metres, as in the University of Iowa's BB2 model. States 0 and 1 are calm.
+SEA_STATES = {
+    2: (87.8, 0.15),
+    3: (87.8, 0.44),
+    4: (120.9, 0.94),
+    5: (140.9, 1.625),
+    6: (240.1, 2.5),
+    7: (351.3, 3.75),
+}
+COMPONENTS = 96
+BAND = (0.6, 3.0)  # times the peak frequency
+RAMP_S = 100.0
+
+
+def jonswap(hs_m: float, tp_s: float, gamma: float, random: np.random.Generator) -> tuple[Array, Array]:
+    """Frequencies and amplitudes. Each frequency lies at random in its band, so that the sea never repeats."""
+    edges = np.geomspace(*BAND, COMPONENTS + 1)
+    ratio = random.uniform(edges[:-1], edges[1:])
+    width = np.where(ratio <= 1, 0.07, 0.09)
+    peak = gamma ** np.exp(-0.5 * ((ratio - 1) / width) ** 2)
+    energy = ratio**-5 * np.exp(-1.25 * ratio**-4) * peak * np.diff(edges)
+    return ratio * 2 * math.pi / tp_s, np.sqrt(2 * (hs_m / 4) ** 2 * energy / energy.sum())
+
+
+def sea_fields(sea: Sea, seed: int) -> Document:
+    radps = amplitude = phase = np.zeros(0)
+    if sea.hs_m and sea.tp_s:
+        random = np.random.default_rng(seed if sea.seed is None else sea.seed)
+        radps, amplitude = jonswap(sea.hs_m, sea.tp_s, sea.gamma, random)
+        phase = random.uniform(0, 2 * math.pi, len(radps))
+    elif sea.state in SEA_STATES:
+        wavelength_m, amplitude_m = SEA_STATES[sea.state]
+        radps, amplitude = np.sqrt([2 * math.pi * GRAVITY / wavelength_m]), np.array([amplitude_m])
+        phase = np.zeros(1)
+    heading = math.radians(sea.heading_deg)
+    return {
+        "current_mps": sea.current_mps,
+        "towards": [-math.cos(heading), -math.sin(heading)],
+        "peak_radps": 2 * math.pi / sea.tp_s if sea.tp_s else radps.sum(),
+        "ramp_s": RAMP_S,
+        "count": len(radps),
+        "waves": [
+            {"amplitude_m": a, "radps": w, "wavenumber": w * w / GRAVITY, "phase_rad": p}
+            for a, w, p in zip(amplitude, radps, phase, strict=True)
+        ],
+    }
