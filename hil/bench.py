@@ -1,0 +1,128 @@
+"""`hil`: the controller and the plant as two processes, joined by pseudo-terminals or UDP."""
+
+import json
+import socket
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+
+from ctrl_core.errors import InputError
+from ctrl_core.files.schema import Document
+from firmware_host.recording import layout
+from firmware_host.recording.reader import Recording, read_recording
+from firmware_host.runtime.prepare import plan_flight
+from hil.processes import Pair
+from hil.scenario import Scenario
+from hil.score import Score
+from hil.timing import timing_checks, timing_figures
+from hil.verdict import check, summarise
+from sim_plant.emulator.process import LATENCIES, RESULT
+from sim_plant.plant import Plant
+
+SCENARIO_FILE = "scenario.toml"
+
+
+def _free_port(kind: socket.SocketKind) -> int:
+    with socket.socket(socket.AF_INET, kind) as probe:
+        probe.bind(("127.0.0.1", 0))
+        return int(probe.getsockname()[1])
+
+
+def _addresses(scenario: Scenario, scratch: Path) -> tuple[list[str], list[str]]:
+    """The `--port` arguments of the plant and of the controller.
+
+    The bench never opens the scenario's own ports, which may be a real vehicle's. It only copies their kind.
+    """
+    plant, controller = [], []
+    for table, (address, _) in scenario.ports.items():
+        name = table.removeprefix("serial.")
+        scheme = (address or "")[:3]
+        if scheme in ("udp", "tcp"):
+            place = f"127.0.0.1:{_free_port(socket.SOCK_DGRAM if scheme == 'udp' else socket.SOCK_STREAM)}"
+            ends = f"{scheme}in:{place}", f"{scheme}:{place}"
+        else:
+            ends = f"pty:{scratch / name}", str(scratch / name)
+        plant += ["--port", f"{name}={ends[0]}"]
+        controller += ["--port", f"{name}={ends[1]}"]
+    return plant, controller
+
+
+def rehearse(scenario: Scenario) -> None:
+    """Sets both sides up here, so that a bad scenario is refused before anything starts."""
+    plan_flight(scenario, start=True)
+    Plant(scenario)
+    ports = [table.removeprefix("serial.") for table in scenario.ports]
+    for number, fault in enumerate(scenario.faults):
+        if fault.kind in ("corrupt", "unplug") and fault.target not in ports:
+            raise InputError(f"faults.{number}.target: this link's ports are {', '.join(ports)}")
+        if (
+            fault.kind == "leak"
+            and scenario.link == "serial"
+            and scenario.serial.dvl.device not in ("pd4", "pd6")
+        ):
+            raise InputError(
+                f'faults.{number}: only pd4 and pd6 report a leak; set serial.dvl.device = "pd6"'
+            )
+
+
+def run_bench(
+    scenario: Scenario, name: str, folder: Path, pace: float | None, progress: Callable[[float], None]
+) -> tuple[Document, Recording | None]:
+    """`pace` is None for lockstep. Returns the summary, and the recording if there is one."""
+    scenario.save(folder / SCENARIO_FILE)
+    with tempfile.TemporaryDirectory(prefix="planesman-") as scratch:
+        plant_ports, controller_ports = _addresses(scenario, Path(scratch))
+        clock = ["--pace", str(pace)] if pace else ["--lockstep", f"{scratch}/clock"]
+        shared = [str((folder / SCENARIO_FILE).resolve()), *clock, "--bench-folder", str(folder.resolve())]
+        ending = Pair(folder / "log.txt", pace is None, progress).run(
+            ["plant", *shared, *plant_ports], ["run", *shared, *controller_ports, "--start"]
+        )
+    try:
+        recording = read_recording(folder)
+    except InputError:  # it ended before the first tick
+        recording = None
+    return _summary(scenario, name, folder, pace, ending, recording), recording
+
+
+def _summary(
+    scenario: Scenario, name: str, folder: Path, pace: float | None, ending: str, recording: Recording | None
+) -> Document:
+    ticks = recording.ticks if recording else np.zeros(0, layout.TICK)
+    events = recording.events if recording else []
+    truth = recording.truth if recording else None
+    # A controller that ends with no word of why has crashed, whatever its exit status.
+    if ending == "stopped" and not any(
+        e["kind"] == "mode" and e["mode"] in ("stop", "disarmed") for e in events
+    ):
+        ending = "interrupted" if any(event["kind"] == "end" for event in events) else "controller_died"
+    plant = json.loads((folder / RESULT).read_text()) if (folder / RESULT).exists() else {}
+    latencies = np.load(folder / LATENCIES) if plant else np.zeros(0)
+
+    score = Score(scenario)
+    if truth is not None:
+        score.add_recorded(truth, ticks)
+    sim_time_s = plant.get("sim_time_s", float(ticks["mission_s"].max(initial=0)))
+    figures = {
+        "sim_time_s": sim_time_s,
+        "wall_time_s": plant.get("wall_time_s", 0.0),
+        **score.figures(0.0 if truth is None else truth["travel_rad"][-1], sim_time_s),
+        "link": scenario.link,
+        "timing": timing_figures(ticks, latencies, scenario.period_ns, pace),
+        "actuator_timeouts_s": plant.get("actuator_timeouts_s", []),
+        "shutdown": plant.get("shutdown"),
+    }
+    centred_by, wanted = plant.get("shutdown", {}).get("centred_by"), scenario.expect.centred_by
+    lost = sum(event["count"] for event in events if event["kind"] == "dropped")
+    checks = [
+        *timing_checks(figures["timing"], scenario, pace),
+        check(
+            "planes centred by",
+            centred_by,
+            wanted or "either",
+            centred_by == wanted if wanted else centred_by,
+        ),
+        check("records lost", lost, 0, lost == 0),
+    ]
+    return summarise(scenario, name, ending, events, figures, checks)

@@ -1,0 +1,91 @@
+"""Arguments that several subcommands share."""
+
+import contextlib
+import math
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ctrl_core.errors import InputError
+from ctrl_core.files.schema import Document
+from hil.scenario import Scenario, load_scenario
+
+ScenarioName = Annotated[
+    str,
+    typer.Argument(metavar="SCENARIO", help="A TOML file, or a built-in: lane-change, depth-change, canyon."),
+]
+Assignments = Annotated[
+    list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Override a dotted key. Repeatable.")
+]
+Duration = Annotated[
+    float | None, typer.Option(metavar="SECONDS", help="End after this much simulated time.")
+]
+Out = Annotated[
+    Path | None, typer.Option(metavar="DIR", help="A new or empty folder. Default: one under runs/.")
+]
+AsJson = Annotated[bool, typer.Option("--json", help="Print only the summary, as JSON.")]
+LinkKind = Annotated[
+    str | None, typer.Option("--link", metavar="serial|mavlink", help="Default: the scenario's.")
+]
+Pace = Annotated[str, typer.Option(metavar="lockstep|FACTOR", help="1 is real time.")]
+Factor = Annotated[
+    float, typer.Option("--pace", metavar="FACTOR", help="Run this many times faster than real time.")
+]
+Ports = Annotated[
+    list[str] | None,
+    typer.Option("--port", metavar="NAME=ADDRESS", help="imu, dvl, depth, servos or mavlink. Repeatable."),
+]
+Junit = Annotated[Path | None, typer.Option(metavar="FILE", help="Also write the checks as JUnit XML.")]
+RunFolder = Annotated[Path, typer.Argument(metavar="RUN", help="A run's folder, or its recording.")]
+# How `hil` joins its two processes. Not for users, and so not in the help.
+Lockstep = Annotated[str | None, typer.Option(hidden=True)]
+BenchFolder = Annotated[Path | None, typer.Option(hidden=True)]
+
+MIN_PACE, MAX_PACE = 1e-3, 1e6
+
+
+def scenario_from(
+    name: str,
+    assignments: list[str] | None,
+    duration: float | None = None,
+    link: str | None = None,
+    ports: list[str] | None = None,
+) -> Scenario:
+    overrides: Document = {
+        key: value for key, value in (("duration_s", duration), ("link", link)) if value is not None
+    }
+    for assignment in ports or ():
+        port, _, address = assignment.partition("=")
+        if port not in ("imu", "dvl", "depth", "servos", "mavlink") or not address:
+            raise InputError(
+                f"--port {assignment}: write NAME=ADDRESS, with imu, dvl, depth, servos or mavlink"
+            )
+        overrides |= {"mavlink.port": address} if port == "mavlink" else {f"serial.{port}.port": address}
+        if port == "mavlink":
+            overrides.setdefault("link", "mavlink")
+    return load_scenario(name, assignments or (), overrides)
+
+
+def pace_from(text: str | float) -> float | None:
+    """None for lockstep."""
+    if str(text).lower() == "lockstep":
+        return None
+    factor = math.nan
+    with contextlib.suppress(ValueError):
+        factor = float(text)
+    if not MIN_PACE <= factor <= MAX_PACE:
+        raise InputError(
+            f"--pace {text}: give lockstep, or a factor from {MIN_PACE:g} to {MAX_PACE:g}; 1 is real time"
+        )
+    return factor
+
+
+@contextlib.contextmanager
+def blaming(name: str) -> Iterator[None]:
+    """Names the scenario in errors that are found only once it is put to use."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{name}: {error}") from None

@@ -1,0 +1,65 @@
+"""planesman plant"""
+
+import contextlib
+import json
+import sys
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+import typer
+
+from ctrl_core.files.schema import Document
+from firmware_host.ports import Port
+from firmware_host.recording.folders import new_run_folder
+from firmware_host.runtime.prepare import port_plans
+from firmware_host.runtime.wires import PortPlan
+from hil.cli import options
+from hil.timing import percentiles_us
+from sim_plant.emulator.lines import PseudoTerminal
+from sim_plant.emulator.process import LATENCIES, Emulator
+from sim_plant.plant import Plant
+
+
+def _opener(plan: PortPlan) -> Callable[[bool], Port]:
+    if plan.address.startswith("pty:"):
+        return lambda _: PseudoTerminal(Path(plan.address.removeprefix("pty:")))
+    return plan.open
+
+
+def _tell_bench(news: Document) -> None:
+    with contextlib.suppress(OSError):
+        print(json.dumps(news), flush=True)
+
+
+def _tell_user(news: Document) -> None:
+    if "ready" in news:
+        print("ready: the vehicle is held until its propeller is ordered on", file=sys.stderr, flush=True)
+    elif "signal" in news:
+        print(f"a fault calls for {news['signal']} to the controller; only hil can send it", file=sys.stderr)
+
+
+def command(
+    name: options.ScenarioName,
+    ports: options.Ports = None,
+    link: options.LinkKind = None,
+    pace: options.Factor = 1.0,
+    assignments: options.Assignments = None,
+    duration: options.Duration = None,
+    out: options.Out = None,
+    lockstep: options.Lockstep = None,
+    bench_folder: options.BenchFolder = None,
+) -> None:
+    """Run the emulated vehicle alone, on given ports. pty:PATH makes a pseudo-terminal at PATH."""
+    scenario = options.scenario_from(name, assignments, duration, link, ports)
+    factor = options.pace_from(pace) or 1.0
+    with options.blaming(name):
+        plant = Plant(scenario)
+    openers = [_opener(plan) for plan in port_plans(scenario, name)]
+    with Emulator(scenario, plant, openers, _tell_bench if bench_folder else _tell_user) as emulator:
+        folder = bench_folder or new_run_folder(out, "plant")
+        result = emulator.run(folder, factor, lockstep, supervised=bench_folder is not None)
+    if not bench_folder:
+        latency = percentiles_us(np.load(folder / LATENCIES))
+        print(json.dumps({**result, "latency_us": latency, "folder": str(folder)}, indent=2))
+    raise typer.Exit(0 if result["outcome"] in ("duration", "controller_ended") else 1)

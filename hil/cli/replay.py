@@ -1,0 +1,26 @@
+"""planesman replay"""
+
+import json
+
+import typer
+
+from ctrl_core.files.toml import parse_overrides
+from hil.cli.options import AsJson, Assignments, RunFolder
+from hil.replay import replay
+
+
+def command(run: RunFolder, assignments: Assignments = None, as_json: AsJson = False) -> None:
+    """Feed a recording to the controller and compare its commands. With --set, differences are not a failure."""
+    result = replay(run, parse_overrides(assignments or ()))
+    if as_json:
+        print(json.dumps(result, indent=2))
+    elif result["identical"]:
+        print(f"identical: all {result['ticks']} ticks command the same, to the bit")
+    else:
+        since = "" if result["first_difference_s"] is None else f", from {result['first_difference_s']:.2f} s"
+        print(
+            f"different: {result['ticks_differing']} of {result['ticks']} ticks{since}, and "
+            f"{result['writes_differing']} writes; planes differ by up to "
+            f"{result['max_plane_difference_deg']:.3g}°, RMS {result['rms_plane_difference_deg']:.3g}°"
+        )
+    raise typer.Exit(0 if result["identical"] or assignments else 1)

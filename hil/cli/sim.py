@@ -1,0 +1,38 @@
+"""planesman sim"""
+
+from typing import Annotated
+
+import typer
+
+from firmware_host.recording.folders import new_run_folder
+from firmware_host.recording.reader import read_recording
+from hil.bench import SCENARIO_FILE
+from hil.cli.options import AsJson, Assignments, Duration, Out, ScenarioName, blaming, scenario_from
+from hil.results import print_summary, progress_bar, save_results
+from hil.simulation import Simulation
+
+
+def command(
+    name: ScenarioName,
+    assignments: Assignments = None,
+    duration: Duration = None,
+    out: Out = None,
+    as_json: AsJson = False,
+    record: Annotated[bool, typer.Option(help="Without a recording there is no report either.")] = True,
+) -> None:
+    """Fly a scenario with controller and plant in one process, as fast as possible."""
+    scenario = scenario_from(name, assignments, duration)
+    with blaming(name):
+        simulation = Simulation(scenario)
+    folder = new_run_folder(out, name) if record or out else None
+    with progress_bar(name, scenario) as progress:
+        if folder and record:
+            with simulation.recording(folder) as sink:
+                summary = simulation.run(name, sink, progress)
+        else:
+            summary = simulation.run(name, progress=progress)
+    if folder:
+        scenario.save(folder / SCENARIO_FILE)
+        save_results(folder, summary, read_recording(folder) if record else None)
+    print_summary(summary, as_json)
+    raise typer.Exit(0 if summary["passed"] else 1)

@@ -1,0 +1,76 @@
+"""A scenario: a world, and what a run in it must achieve."""
+
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Annotated, Literal, Self
+
+import tomli_w
+from pydantic import Field, model_validator
+
+from ctrl_core.errors import InputError
+from ctrl_core.files.schema import FORMAT, Document, NonNegative, Positive, Section, validate
+from ctrl_core.files.toml import find, override, parse_overrides, read_toml
+from ctrl_core.kernel.binding import HAZARDS
+from sim_plant.settings import World
+
+BUILT_IN = Path(__file__).parent / "scenarios"
+
+
+class Budgets(Section):
+    """The `[timing]` table, in wall-clock time. What is left out is a share of the period on the wall clock."""
+
+    jitter_p99_us: Positive | None = None
+    compute_p99_us: Positive | None = None
+    latency_p99_us: Positive | None = None
+    latency_max_us: Positive | None = None  # not judged if left out
+    miss_percent: Annotated[float, Field(ge=0, le=100)] = 1.0
+
+
+class Expectations(Section):
+    """Left empty, a run must reach the end of its path or duration, with no failsafe acting."""
+
+    outcome: Literal["completed", "duration", "stopped", "surfaced", "grounded", "controller_died"] | None = (
+        None
+    )
+    mode: Literal["disarmed", "follow", "hold", "surface", "stop"] | None = None  # at the end
+    hazards: list[str] = []  # each must be raised
+    within_s: Positive | None = None  # of the first fault, or of launch
+    recovers: bool = False  # and each must clear again
+    centred_by: Literal["controller", "time-out"] | None = None
+    max_cross_track_m: Positive | None = None
+    max_overshoot_m: NonNegative | None = None
+    max_plane_deg: Positive | None = None
+    min_depth_m: NonNegative | None = None
+    max_depth_m: Positive | None = None
+    min_altitude_m: Positive | None = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        for hazard in set(self.hazards) - set(HAZARDS):
+            raise InputError(f"hazards: no hazard called {hazard!r}; use {', '.join(HAZARDS)}")
+        if (self.within_s or self.recovers) and not self.hazards:
+            raise InputError("within_s and recovers are about hazards; list them")
+        return self
+
+
+class Scenario(World):
+    timing: Budgets = Budgets()
+    expect: Expectations = Expectations()
+
+    def save(self, path: Path) -> None:
+        """As one file that needs no other, apart from a terrain grid."""
+        path.write_text(tomli_w.dumps({"format": FORMAT, **self.document()}), encoding="utf-8")
+
+
+def load_scenario(
+    name: str | Path, assignments: Iterable[str] = (), overrides: Document | None = None
+) -> Scenario:
+    """A file or a built-in name, with `KEY=VALUE` assignments and then dotted `overrides` applied."""
+    path = find(str(name), BUILT_IN, "scenario")
+    changes = parse_overrides(assignments) | (overrides or {})
+    document = read_toml(path)
+    try:
+        document = override(document, changes)
+    except InputError as error:
+        raise InputError(f"{name}: {error}") from None
+    return validate(Scenario, document, str(name), path.parent)
