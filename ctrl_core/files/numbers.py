@@ -17,6 +17,10 @@ _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}(?P<mark>[., '])\d{3}(?:(?P=mark)\d{3})
 _PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?|[+-]?nan", re.IGNORECASE)
 
 
+class Stored(str):
+    """A number that a workbook stored as one. It owes nothing to a locale."""
+
+
 def is_number(cell: str) -> bool:
     """Whether the cell is a number with either decimal mark."""
     return any(_number(_tidy(cell), mark) is not None for mark in ".,")
@@ -35,11 +39,11 @@ def parse_numbers(cells: Sequence[str], usual_mark: str, place: Callable[[int], 
             return np.array(cells, dtype=float)
         except ValueError:
             pass  # Not all plain: read them one by one.
-    tidy = [_tidy(cell) for cell in cells]
+    tidy = ["" if isinstance(cell, Stored) else _tidy(cell) for cell in cells]
     mark = _decimal_mark(tidy, usual_mark, place)
     values = np.full(len(tidy), math.nan)
     for index, cell in enumerate(tidy):
-        value = _number(cell, mark)
+        value = float(cells[index]) if isinstance(cells[index], Stored) else _number(cell, mark)
         if value is None:
             problem = f"{cells[index][:40]!r} is not a number" if cell else "the cell is empty"
             raise InputError(f"{place(index)}: {problem}: write one such as -12{mark}5")

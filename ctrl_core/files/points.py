@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from itertools import pairwise
 from pathlib import Path
 from typing import Literal
 
@@ -86,7 +87,7 @@ def _read_table(path: Path) -> Table:
 def _from_degrees(latitude: Array, longitude: Array, origin: Origin, path: Path) -> tuple[Array, Array]:
     if np.abs(latitude).max() > 90 or np.abs(longitude).max() > 360:
         raise InputError(
-            f"{path}: a latitude or longitude is out of range: give decimal degrees, and check the column order"
+            f"{path}: a latitude or longitude is out of range: give decimal degrees, in that order"
         )
     north, east = to_local(origin, latitude, longitude)
     ranges = np.hypot(north, east)
@@ -120,5 +121,5 @@ def _depths(table: Table, z: Vertical | None, path: Path) -> Array:
 def _by_segment(rows: Array, labels: list[str]) -> tuple[Array, ...]:
     # A blank label continues the segment above, as merged cells do.
     named = [(index, label) for index, label in enumerate(labels) if label]
-    starts = [index for (_, before), (index, label) in zip(named, named[1:], strict=False) if label != before]
+    starts = [index for (_, before), (index, label) in pairwise(named) if label != before]
     return tuple(np.split(rows, starts))

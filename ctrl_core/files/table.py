@@ -2,11 +2,12 @@
 
 import csv
 import io
+import re
 import warnings
 import zipfile
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from itertools import islice
+from itertools import chain, islice
 from pathlib import Path
 
 import numpy as np
@@ -14,13 +15,16 @@ import numpy as np
 from ctrl_core.arrays import Array
 from ctrl_core.errors import InputError
 from ctrl_core.files.columns import UNNAMED, Column, coordinates, recognise
-from ctrl_core.files.numbers import is_number, parse_numbers
+from ctrl_core.files.numbers import Stored, is_number, parse_numbers
 
 DELIMITERS = "\t;,| "
 MAX_TITLE_ROWS = 100
 MAX_WORKBOOK_BYTES = 64_000_000
 MAX_WORKBOOK_ROWS = 100_000
 MAX_WORKBOOK_COLUMNS = 256
+_SPREADSHEET_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?]|##+)")
+_NUMBER_LABEL = re.compile(r"#\s*\d+")
+_SUMMARY_LABELS = frozenset(("total", "totals", "sum", "average", "mean"))
 
 Row = tuple[int, list[str]]  # A line number and its cells.
 
@@ -37,6 +41,8 @@ class Table:
 
 def text_table(text: str, path: Path, max_rows: int) -> Table:
     """The table in text delimited by tabs, semicolons, commas, bars or spaces."""
+    if not text or text.isspace():
+        raise InputError(f"{path} is empty")
     if text.count("\n") > 3 * max_rows + MAX_TITLE_ROWS:
         raise _too_long(path, max_rows)
     lines = text.split("\n")
@@ -66,7 +72,8 @@ def workbook_table(data: bytes, path: Path, max_rows: int) -> Table:
 
 def _split(lines: list[str], delimiter: str) -> Iterator[Row]:
     if delimiter == " ":
-        return ((number, line.split()) for number, line in enumerate(lines, 1))
+        # A comment sign is joined to its word, so that "# x y z" heads three columns.
+        return ((number, line.replace("# ", "#", 1).split()) for number, line in enumerate(lines, 1))
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
     return ((reader.line_num, cells) for cells in reader)
 
@@ -96,12 +103,16 @@ def _sheets(data: bytes, path: Path) -> dict[str, list[Row]]:
 
 def _sheet_rows(rows: Iterable[tuple[object, ...]], path: Path) -> Iterator[Row]:
     for number, row in enumerate(rows, 1):
-        cells = ["" if cell is None else str(cell) for cell in row[:MAX_WORKBOOK_COLUMNS]]
+        cells = [_cell_text(cell) for cell in row[:MAX_WORKBOOK_COLUMNS]]
         if any(cells):
             if number > MAX_WORKBOOK_ROWS:
                 raise _too_long(path, MAX_WORKBOOK_ROWS)
             # Padded, because a workbook's cells cannot slip sideways as delimited text can.
             yield number, cells + [""] * (MAX_WORKBOOK_COLUMNS - len(cells))
+
+
+def _cell_text(value: object) -> str:
+    return "" if value is None else Stored(value) if isinstance(value, float) else str(value)
 
 
 def _find_header(rows: Iterable[Row]) -> Row | None:
@@ -111,7 +122,7 @@ def _find_header(rows: Iterable[Row]) -> Row | None:
 def _find_bare_numbers(rows: Iterable[Row]) -> Row | None:
     """A stand-in header, for three columns of numbers that have none."""
     for line, cells in rows:
-        if sum(bool(cell.strip()) for cell in cells) < len(UNNAMED) or _is_blank(cells):
+        if sum(bool(cell.strip()) for cell in cells) < len(UNNAMED) or _is_comment(cells, UNNAMED):
             continue
         if all(map(is_number, cells[: len(UNNAMED)])) and _is_blank(cells[len(UNNAMED) :]):
             return line - 1, [column.role for column in UNNAMED]
@@ -120,22 +131,50 @@ def _find_bare_numbers(rows: Iterable[Row]) -> Row | None:
 
 
 def _is_blank(cells: list[str]) -> bool:
-    text = "".join(cells).strip()
-    return not text or (cells[0].lstrip().startswith("#") and not any(map(is_number, cells[1:])))
+    return not "".join(cells).strip()
+
+
+def _is_comment(cells: list[str], known: Iterable[Column]) -> bool:
+    """Whether a row starts with #, other than as a failed formula or a label such as #3."""
+    first = cells[0].strip()
+    if not first.startswith("#"):
+        return False
+    if _SPREADSHEET_ERROR.fullmatch(first):
+        return not any(map(is_number, cells))
+    return not _NUMBER_LABEL.fullmatch(first) or any(column.position == 0 for column in known)
+
+
+def _body(rows: Iterable[Row], header: Row) -> tuple[list[Column], Iterator[Row]]:
+    """The known columns, scaled by any row of units under the header, and the rows of data."""
+    header_line, headings = header
+    known = recognise(headings)
+    body = (
+        (line, row)
+        for line, row in rows
+        if line > header_line
+        and not (_is_blank(row) or row == headings or _is_comment(row, known))
+        and row[0].strip(" :").lower() not in _SUMMARY_LABELS
+    )
+    first = list(islice(body, 1))
+    for _, units in first:
+        with_units = recognise([name + unit for name, unit in zip(headings, units, strict=False)])
+        if not any(map(is_number, units)) and coordinates(with_units):
+            scales = {column.position: column.scale for column in with_units}
+            if all(column.position in scales for column in coordinates(known)):
+                return [column._replace(scale=scales.get(column.position, 1.0)) for column in known], body
+    return known, chain(first, body)
 
 
 def _table(rows: Iterable[Row], header: Row, usual_mark: str, path: Path, max_rows: int) -> Table:
-    header_line, headings = header
-    known = recognise(headings)
+    headings = header[1]
+    known, body = _body(rows, header)
     columns = coordinates(known)
     _refuse_twins(columns, known, headings, path)
     segment = next((column.position for column in known if column.role == "segment"), None)
     lines: list[int] = []
     cells: list[str] = []
     segments = []
-    for line, row in rows:
-        if line <= header_line or row == headings or _is_blank(row) or row[0].startswith("#"):
-            continue
+    for line, row in body:
         if len(lines) == max_rows:
             raise _too_long(path, max_rows)
         if len(row) > len(headings) and not _is_blank(row[len(headings) :]):

@@ -24,7 +24,7 @@ _STRAIGHT_PER_M = 1e-9
 _MAX_HALVINGS = 24
 _MAX_PIECES = 400_000
 
-# From pieces [piece, control point, axis]: a lower bound over each, and a value that each attains.
+# From pieces [piece, coefficient, polynomial]: a lower bound over each, and a value that each attains.
 Hull = Callable[[Array], tuple[Array, Array]]
 
 
@@ -37,7 +37,9 @@ class Bound(NamedTuple):
 
 def shallowest(segments: Sequence[Array]) -> Bound:
     """A depth that the chain is never above."""
-    return _least(segments, lambda pieces: (pieces[..., 2].min(axis=1), pieces[:, 0, 2]), DEPTH_TOLERANCE_M)
+    return _least(
+        _stacked(segments), lambda pieces: (pieces[..., 2].min(axis=1), pieces[:, 0, 2]), DEPTH_TOLERANCE_M
+    )
 
 
 def deepest(segments: Sequence[Array]) -> Bound:
@@ -48,35 +50,38 @@ def deepest(segments: Sequence[Array]) -> Bound:
 
 def steepest(segments: Sequence[Array]) -> Bound:
     """A pitch, in radians up or down, that the chain never exceeds."""
+    velocity = np.diff(_stacked(segments), axis=1)
+    squares = _product(velocity, velocity)
+    # sin²θ = z′² / |p′|²
+    sine_squared = np.stack([squares[..., 2], squares.sum(axis=2)], axis=2)
 
     def hull(pieces: Array) -> tuple[Array, Array]:
-        velocity = np.diff(pieces, axis=1)
-        squares = _product(velocity, velocity)
-        most, first = _ratio(squares[..., 2], squares.sum(axis=2))
-        return -np.arcsin(np.sqrt(np.clip(most, 0, 1))), -np.arcsin(np.sqrt(np.clip(first, 0, 1)))
+        most, first = np.arcsin(np.sqrt(np.clip(_ratio(pieces), 0, 1)))
+        return -most, -first
 
-    least = _least(segments, hull, PITCH_TOLERANCE_RAD)
+    least = _least(sine_squared, hull, PITCH_TOLERANCE_RAD)
     return Bound(abs(least.value), least.parameter)
 
 
 def tightest(segments: Sequence[Array]) -> Bound:
     """A radius of curvature that the chain is never under. It is 1e9 m on a straight."""
+    curves = _stacked(segments)
+    degree = curves.shape[1] - 1
+    velocity = degree * np.diff(curves, axis=1)
+    acceleration = (degree - 1) * np.diff(velocity, axis=1)
+    ahead, behind = [1, 2, 0], [2, 0, 1]
+    cross = _product(velocity[..., ahead], acceleration[..., behind])
+    cross -= _product(velocity[..., behind], acceleration[..., ahead])
+    # κ² = |p′ × p″|² / |p′|⁶
+    speed_squared = _product(velocity, velocity).sum(axis=2, keepdims=True)
+    below = _product(_product(speed_squared, speed_squared), speed_squared)
+    above = _elevated(_product(cross, cross).sum(axis=2, keepdims=True), below.shape[1] - 1)
 
     def hull(pieces: Array) -> tuple[Array, Array]:
-        degree = pieces.shape[1] - 1
-        velocity = degree * np.diff(pieces, axis=1)
-        acceleration = (degree - 1) * np.diff(velocity, axis=1)
-        ahead, behind = [1, 2, 0], [2, 0, 1]
-        cross = _product(velocity[..., ahead], acceleration[..., behind])
-        cross -= _product(velocity[..., behind], acceleration[..., ahead])
-        # κ² = |p′ × p″|² / |p′|⁶
-        speed_squared = _product(velocity, velocity).sum(axis=2, keepdims=True)
-        below = _product(_product(speed_squared, speed_squared), speed_squared)
-        above = _elevated(_product(cross, cross).sum(axis=2, keepdims=True), below.shape[1] - 1)
-        log_radius = -np.log(np.maximum(_ratio(above[..., 0], below[..., 0]), _STRAIGHT_PER_M**2)) / 2
-        return log_radius[0], log_radius[1]
+        log_least, log_first = -np.log(np.maximum(_ratio(pieces), _STRAIGHT_PER_M**2)) / 2
+        return log_least, log_first
 
-    least = _least(segments, hull, CURVATURE_TOLERANCE)
+    least = _least(np.concatenate([above, below], axis=2), hull, CURVATURE_TOLERANCE)
     return Bound(math.exp(least.value), least.parameter)
 
 
@@ -93,12 +98,16 @@ def nearest(segments: Sequence[Array], grid: Grid, tolerance_m: float = CLEARANC
         clearance = grid.sure_clearance(centre)
         return np.maximum(clearance - radius, 0), np.maximum(clearance, 0)
 
-    return _least(segments, hull, tolerance_m, attained_at=0.5)
+    return _least(_stacked(segments), hull, tolerance_m, attained_at=0.5)
 
 
-def _least(segments: Sequence[Array], hull: Hull, tolerance: float, attained_at: float = 0.0) -> Bound:
+def _stacked(segments: Sequence[Array]) -> Array:
+    """The curves in one array, at a common degree that has a second derivative."""
     degree = max(2, *(len(points) - 1 for points in segments))
-    pieces = np.concatenate([_elevated(points[None], degree) for points in segments])
+    return np.concatenate([_elevated(points[None], degree) for points in segments])
+
+
+def _least(pieces: Array, hull: Hull, tolerance: float, attained_at: float = 0.0) -> Bound:
     starts, width = np.arange(len(pieces), dtype=float), 1.0
     proved, seen = math.inf, Bound(math.inf, 0.0)
     for halvings in range(_MAX_HALVINGS + 1):
@@ -144,10 +153,11 @@ def _elevated(pieces: Array, degree: int) -> Array:
     return pieces
 
 
-def _ratio(above: Array, below: Array) -> tuple[Array, Array]:
-    """An upper bound on a ratio of polynomials, and its value at the start.
+def _ratio(pieces: Array) -> tuple[Array, Array]:
+    """An upper bound on the first polynomial over the second, and its value at the start.
 
     With every lower coefficient positive, the ratio is a weighted mean of the coefficients' ratios.
     """
+    above, below = pieces[..., 0], pieces[..., 1]
     ratios = np.divide(above, below, out=np.full_like(above, np.inf), where=below > 0)
     return ratios.max(axis=1), ratios[:, 0]

@@ -189,8 +189,9 @@ def _proved(segments: list[Array], owners: list[int], limits: Limits) -> Path:
             f"under the limit of {limits.min_radius_m:g} m: spread the waypoints out"
         )
     if pitch.value > limits.max_pitch_rad:
+        number = owners[int(pitch.parameter)]
         raise InputError(
-            f"the turn at waypoint {owners[int(pitch.parameter)]} slopes at {math.degrees(pitch.value):.1f}°, "
+            f"the turn at waypoint {number} slopes at {math.degrees(pitch.value):.1f}°, "
             f"over the limit of {math.degrees(limits.max_pitch_rad):g}°: change depth by less on either side"
         )
     return Path(segments)

@@ -92,7 +92,7 @@ class Surface:
             half = half / 2
             owner = np.tile(owner[~settled], 4)
             offset, patch = _quartered(offset[~settled], patch[~settled], half)
-        return np.maximum(at_least, 0)
+        return np.asarray(np.maximum(at_least, 0))
 
 
 def _coarser(values: Array) -> Array:

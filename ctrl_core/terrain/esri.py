@@ -47,7 +47,7 @@ def read_esri(text: str, path: Path) -> Raster:
     values = np.concatenate([np.empty(0), *_blocks(text, entries[-1].end(), path)])
     if len(values) != rows * columns:
         raise InputError(
-            f"{path} has {len(values):,} values, but nrows and ncols call for {rows * columns:,}: export it again"
+            f"{path} has {len(values):,} values, but its header calls for {rows * columns:,}: export it again"
         )
     values[values == header.get("nodata_value", np.nan)] = np.nan
     return Raster(x, y, x_step, y_step, values.reshape(rows, columns)[::-1])
