@@ -52,8 +52,7 @@ def recognise(headings: Sequence[str]) -> list[Column]:
     """The columns whose headings are known, in any letter case and with any punctuation round the unit."""
     columns = []
     for position, heading in enumerate(headings):
-        key = re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", heading).casefold())
-        if key in _MEANINGS:
+        if (key := _key(heading)) in _MEANINGS:
             role, scale = _MEANINGS[key]
             columns.append(Column(role, position, scale))
     # A lone letter is as likely to be a row count or a distance, so a full name wins over it.
@@ -68,3 +67,19 @@ def coordinates(columns: Sequence[Column]) -> tuple[Column, ...]:
     if horizontal is None or vertical is None:
         return ()
     return tuple(by_role[role] for role in (*horizontal, vertical))
+
+
+def with_units(columns: Sequence[Column], row: Sequence[str]) -> list[Column]:
+    """The columns as scaled by a row of units. Nothing if the row is not one."""
+    scaled = []
+    for column in columns:
+        cell = row[column.position].strip() if column.position < len(row) else ""
+        meaning = _MEANINGS.get(column.role + _key(cell)) if cell else None
+        if meaning is None and column in coordinates(columns):
+            return []
+        scaled.append(column._replace(scale=meaning[1]) if meaning and _key(cell) else column)
+    return scaled
+
+
+def _key(text: str) -> str:
+    return re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", text).casefold())

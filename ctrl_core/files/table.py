@@ -14,7 +14,7 @@ import numpy as np
 
 from ctrl_core.arrays import Array
 from ctrl_core.errors import InputError
-from ctrl_core.files.columns import UNNAMED, Column, coordinates, recognise
+from ctrl_core.files.columns import UNNAMED, Column, coordinates, recognise, with_units
 from ctrl_core.files.numbers import Stored, is_number, parse_numbers
 
 DELIMITERS = "\t;,| "
@@ -156,12 +156,8 @@ def _body(rows: Iterable[Row], header: Row) -> tuple[list[Column], Iterator[Row]
         and row[0].strip(" :").lower() not in _SUMMARY_LABELS
     )
     first = list(islice(body, 1))
-    for _, units in first:
-        with_units = recognise([name + unit for name, unit in zip(headings, units, strict=False)])
-        if not any(map(is_number, units)) and coordinates(with_units):
-            scales = {column.position: column.scale for column in with_units}
-            if all(column.position in scales for column in coordinates(known)):
-                return [column._replace(scale=scales.get(column.position, 1.0)) for column in known], body
+    if first and (scaled := with_units(known, first[0][1])):
+        return scaled, body
     return known, chain(first, body)
 
 

@@ -28,6 +28,7 @@ _RADIUS_MARGIN = 1.005
 # Given room, a corner is eased until it passes this fraction of the turning radius from its waypoint.
 _EASY_MISS = 0.02
 _LEAD_IN_TURN_RAD = math.radians(60)
+_LEAD_IN_HALVINGS = 8
 _USABLE_LEG = 0.999
 
 
@@ -98,11 +99,16 @@ def _flyable(direction: Array, limits: Limits) -> Array:
 
 
 def _lead_ins(start: Array, direction: Array, target: Array, limits: Limits) -> Iterator[Array]:
-    """Corners that bring a vehicle round to face the target: the short way, then the long."""
+    """Corners that bring a vehicle round to face the target: one alone, then a loop either way."""
     heading = math.atan2(direction[1], direction[0])
     # The allowance covers levelling off in the first corner.
     widest = _LEAD_IN_TURN_RAD + limits.max_pitch_rad / 2
     reach = float(_least_reach(np.array([widest]))[0]) * limits.min_radius_m
+    # A target that is close ahead must not be overshot and circled back to.
+    for halvings in range(_LEAD_IN_HALVINGS):
+        corner = start + reach / 2**halvings * direction
+        if abs(_turn_towards(corner, heading, target)) <= _LEAD_IN_TURN_RAD:
+            yield np.array([start, corner])
     first = start + reach * direction
     short_way = math.copysign(1, _turn_towards(first, heading, target))
     for side in (short_way, -short_way):

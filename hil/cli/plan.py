@@ -59,8 +59,8 @@ def command(
         raise InputError(f"{out} exists: remove it, or give another --out")
     if via and waypoints:
         raise InputError("give --via or --waypoints, not both")
-    _within("--speed", speed, 0.01, 100)
     boat, datum = load_vehicle(vehicle), _origin(origin)
+    _within("--speed", speed, 0.01, boat.propeller.max_rps / boat.propeller.rev_per_m)
     floor = read_grid(grid, origin=datum, z=grid_z, units=grid_units) if grid else None
     datum = floor.origin if floor else datum
     between = [_numbers("--via", text, POINT) for text in via or []]

@@ -144,6 +144,13 @@ def test_waypoints_that_cannot_be_flown_are_named(points, cause):
         smooth_waypoints(points, LIMITS)
 
 
+@pytest.mark.parametrize("target", [[20, 0, 50], [100, 5, 51], [250, -60, 55]])
+def test_a_waypoint_close_ahead_is_not_circled_back_to(target):
+    path = smooth_waypoints([[0, 0, 50], target], LIMITS, np.array([1.0, 0, 0]))
+    assert_flyable(path)
+    assert path.length_m < 1.05 * target[0]
+
+
 def test_a_leg_just_inside_the_pitch_limit_is_accepted():
     assert smooth_waypoints([[0, 0, 50], [1000, 0, 226]], LIMITS).length_m == pytest.approx(
         np.hypot(1000, 176)
