@@ -63,6 +63,7 @@ def build_image(
         fill(config, _paper_fields(mission, model, external_autopilot))
     else:
         fill(config.schedule, _extended_fields(vehicle.model_dump_json(), law.extended))
+        config.schedule.smoothing = -math.expm1(-mission.period_s / (schedule.SMOOTHING_S * scale))
     return Image(bytes(ffi.buffer(config)), path_cells(mission.curve), mission.curve.length_m)
 
 
@@ -109,6 +110,7 @@ def _extended_fields(vehicle_json: str, settings: Extended) -> Document:
         "wave_band_radps": schedule.WAVE_BAND_RADPS,
         "wave_onset_mps2": 0.004,
         "wave_memory_s": 30.0,
+        "notch_lag_s": schedule.NOTCH_LAG_S,
         "jam_detection": settings.jam_detection and _can_tell_planes_apart(linear.planes),
         "jam_angle_rad": math.radians(JAM_ANGLE_DEG),
         "jam_confirm_s": JAM_CONFIRM_S * time_scale(vehicle),

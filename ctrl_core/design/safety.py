@@ -51,8 +51,8 @@ def navigation_fields(mission: Mission, model: Hydrodynamics, linear: LinearMode
         "start_m": mission.curve.segments[0][0, :2],
         # The bias may wander by its own size in a quarter of an hour.
         "attitude_noise": {"value": gyro_noise**2 * max(period_s, 0.05) / scale, "slow": gyro_bias**2 / 900},
-        # The model's velocity errs by a few mm/s, for some ten seconds at a time; the current is steadier.
-        "motion_noise": {"value": 1e-7, "fast": 1e-6 / scale, "slow": 1e-7, "fast_decay": 0.1 / scale},
+        # The model's velocity errs by a few mm/s, for half a minute at a time; the current is steadier.
+        "motion_noise": {"value": 1e-7, "fast": 3e-6 / scale, "slow": 1e-7, "fast_decay": 0.03 / scale},
         "attitude_variance": math.radians(settings.attitude_noise_deg) ** 2,
         "gyro_bias_variance": gyro_bias**2,
         "dvl_variance": settings.dvl_noise_mps**2,

@@ -24,9 +24,14 @@ SPEED_RANGE_MPS = (0.6, 20.0)
 # Encounter frequencies that the wave filter follows. They are the sea's, so they do not scale.
 WAVE_BAND_RADPS = (0.3, 1.5)
 
+# Each of the two notches is (s² + ω²) / (s² + NOTCH_LAG_S ω² s + ω²).
+NOTCH_LAG_S = 1.2
+# The demand reaches the planes through a first-order lag of this length, on the BB2. Margins must count it.
+SMOOTHING_S = 0.6
+
 # Each error is weighed against moving every plane by this share of its travel.
 PLANE_EFFORT = 1 / 3
-MIN_OFFSET_LENGTHS = 0.003
+MIN_OFFSET_LENGTHS = 0.004
 ROLL_RAD = 0.5
 TURN_RATE_PER_LENGTH = 0.1
 PITCH_TRIM_RAD = 0.1
@@ -54,7 +59,7 @@ def bandwidths(settings: Extended, vehicle: Vehicle) -> tuple[Bandwidths, Bandwi
     return (
         Bandwidths(settings.tracking_radps or 0.09 * pace, settings.adaptation_radps or 0.25 * pace),
         Bandwidths(
-            settings.seaway_tracking_radps or 0.02 * pace, settings.seaway_adaptation_radps or 0.04 * pace
+            settings.seaway_tracking_radps or 0.032 * pace, settings.seaway_adaptation_radps or 0.14 * pace
         ),
     )
 

@@ -55,13 +55,13 @@ static inline double small_asin(double x) {
 
 static inline void add_plane_loads(const sp_plant *plant, vec velocity, vec rate, double load[6]) {
     const sp_vehicle *vehicle = &plant->vehicle;
-    const double *water = plant->field.now + 9;
+    const double (*water)[SP_MAX_PLANES] = plant->field.plane_water_mps;
     const int pairs = (vehicle->planes + 1) / 2;
     double speed2[SP_MAX_PLANES], sine[SP_MAX_PLANES], inflow[SP_MAX_PLANES];
     for (int i = 0; i < 2 * pairs; i++) {
         const vec place = {vehicle->plane_position_m[0][i], vehicle->plane_position_m[1][i], vehicle->plane_position_m[2][i]};
         const vec normal = {vehicle->plane_normal[0][i], vehicle->plane_normal[1][i], vehicle->plane_normal[2][i]};
-        const vec wave = {water[i], water[SP_MAX_PLANES + i], water[2 * SP_MAX_PLANES + i]};
+        const vec wave = {water[0][i], water[1][i], water[2][i]};
         const vec flow = add(sub(velocity, wave), cross(rate, place));
         speed2[i] = dot(flow, flow);
         sine[i] = dot(flow, normal) / sqrt(speed2[i] + 1e-300);
@@ -83,7 +83,7 @@ static void derivative(const sp_plant *plant, const double *restrict state, doub
     const quat attitude = quat_of(state + ATTITUDE);
     const axes body = axes_of(attitude);
     const vec velocity = vec_of(state + MOTION), rate = vec_of(state + MOTION + 3);
-    const vec flow = sub(velocity, vec_of(plant->field.now + 6));
+    const vec flow = sub(velocity, vec_of(plant->field.water_mps));
     const vec down = {body.x.z, body.y.z, body.z.z};
     const double *mass = vehicle->rigid_mass, n = plant->truth.propeller_rps;
 
@@ -94,8 +94,8 @@ static void derivative(const sp_plant *plant, const double *restrict state, doub
     const vec force = add(scale(vehicle->buoyancy_n, down), scale(mass[0], cross(rate, velocity)));
     const vec moment = {dot(vec_of(vehicle->torque), advance) - vehicle->righting_nm * down.y,
                         vehicle->righting_nm * down.x + vehicle->trim_nm * down.z, -vehicle->trim_nm * down.y};
-    vec_put(load, add(sub(vec_of(load), force), vec_of(plant->field.now)));
-    vec_put(load + 3, add(add(vec_of(load + 3), sub(moment, cross(rate, spin))), vec_of(plant->field.now + 3)));
+    vec_put(load, add(sub(vec_of(load), force), vec_of(plant->field.load)));
+    vec_put(load + 3, add(add(vec_of(load + 3), sub(moment, cross(rate, spin))), vec_of(plant->field.load + 3)));
     load[0] += dot(vec_of(vehicle->thrust), advance);
     add_plane_loads(plant, velocity, rate, load);
 

@@ -11,7 +11,7 @@ enum {
     SP_MAX_DEPTHS = 8,
     SP_MAX_SECTIONS = 32,
     SP_MAX_WAVES = 96,
-    SP_WAVE_CHANNELS = 57, /* six loads, then the water's velocity at the centre of gravity and at each plane */
+    SP_WAVE_POINTS = 49,   /* the centre of gravity, the planes and the sections */
     SP_QUEUE = 1024        /* readings or commands in transit on one link */
 };
 
@@ -124,8 +124,8 @@ typedef struct {
     double notch[2][7][2]; /* takes the wave-frequency motion out of position and attitude */
     double mean[7];
     double encounter_radps, refreshed_s;
-    double response[SP_MAX_WAVES][2][SP_WAVE_CHANNELS]; /* in phase and in quadrature, per unit wave */
-    double now[SP_WAVE_CHANNELS];
+    double load[6], water_mps[3], plane_water_mps[3][SP_MAX_PLANES]; /* now, in body axes */
+    double relative[SP_MAX_WAVES][2][SP_WAVE_POINTS];
 } sp_wave_field;
 
 typedef struct {

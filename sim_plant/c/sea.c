@@ -4,10 +4,8 @@
  * with the waves, these first-order terms would rectify into a large mean force that is not real. */
 #include "parts.h"
 
-#include <string.h>
-
 static const double GRAVITY = 9.81;
-static const double REFRESH_S = 0.25;       /* the mean attitude changes little in this time */
+static const double REFRESH_S = 0.5;        /* the mean attitude changes little in this time */
 static const double SLOWEST_NOTCH_RADPS = 0.2;
 
 static void copy_pose(sp_plant *plant) {
@@ -48,72 +46,89 @@ static void follow_mean_track(sp_plant *plant, double dt) {
     }
 }
 
-/* The water's velocity at a point, in body axes, for a unit wave whose phase is zero at the centre of gravity:
- * the part that goes with the cosine of the phase, and the part that goes with its sine. */
-static void orbit(const sp_sea *sea, const sp_wave *wave, const axes *body, vec point, vec parts[2]) {
-    const vec offset = to_world(body, point);
-    const double lead = wave->wavenumber * (offset.x * sea->towards[0] + offset.y * sea->towards[1]);
-    const double size = wave->radps * exp(-wave->wavenumber * offset.z), c = size * cos(lead), s = size * sin(lead);
-    parts[0] = to_body(body, (vec){c * sea->towards[0], c * sea->towards[1], -s});
-    parts[1] = to_body(body, (vec){-s * sea->towards[0], -s * sea->towards[1], -c});
+/* The centre of gravity, then the planes, then the sections. */
+static vec point(const sp_vehicle *vehicle, int index) {
+    const double (*plane)[SP_MAX_PLANES] = vehicle->plane_position_m;
+    if (index > vehicle->planes) {
+        return vec_of(vehicle->section_position_m[index - 1 - vehicle->planes]);
+    }
+    return index == 0 ? (vec){0, 0, 0} : (vec){plane[0][index - 1], plane[1][index - 1], plane[2][index - 1]};
 }
 
-static void respond(const sp_plant *plant, const sp_wave *wave, const axes *body, double response[2][SP_WAVE_CHANNELS]) {
-    const sp_vehicle *vehicle = &plant->vehicle;
-    vec parts[2];
-    memset(response, 0, 2 * sizeof *response);
-    for (int i = 0; i < vehicle->sections; i++) {
-        const vec place = vec_of(vehicle->section_position_m[i]), mass = vec_of(vehicle->section_mass_kg[i]);
-        orbit(&plant->sea, wave, body, place, parts);
-        for (int part = 0; part < 2; part++) {
-            /* The phase falls with time, at the wave's own frequency. */
-            const vec a = scale(part ? wave->radps : -wave->radps, parts[1 - part]);
-            const vec force = {mass.x * a.x, mass.y * a.y, mass.z * a.z};
-            vec_put(response[part], add(vec_of(response[part]), force));
-            vec_put(response[part] + 3, add(vec_of(response[part] + 3), cross(place, force)));
-        }
-    }
-    orbit(&plant->sea, wave, body, (vec){0, 0, 0}, parts);
-    vec_put(response[0] + 6, parts[0]);
-    vec_put(response[1] + 6, parts[1]);
-    for (int i = 0; i < vehicle->planes; i++) {
-        const double (*place)[SP_MAX_PLANES] = vehicle->plane_position_m;
-        orbit(&plant->sea, wave, body, (vec){place[0][i], place[1][i], place[2][i]}, parts);
-        for (int part = 0; part < 2; part++) {
-            response[part][9 + i] = parts[part].x;
-            response[part][9 + SP_MAX_PLANES + i] = parts[part].y;
-            response[part][9 + 2 * SP_MAX_PLANES + i] = parts[part].z;
-        }
-    }
-}
-
-/* Sets `field.now` for the middle of the coming step. */
-void sp_update_waves(sp_plant *plant, double dt) {
-    sp_wave_field *field = &plant->field;
+/* How each wave at each point compares with the same wave at the centre of gravity. */
+static void refresh(sp_plant *plant, int points) {
     const sp_sea *sea = &plant->sea;
-    const double time_s = plant->truth.time_s + 0.5 * dt;
-    follow_mean_track(plant, dt);
-    if (time_s - field->refreshed_s >= REFRESH_S) {
-        const axes body = axes_of(unit_quat(quat_of(field->mean + 3)));
+    const axes mean = axes_of(unit_quat(quat_of(plant->field.mean + 3)));
+    for (int j = 0; j < points; j++) {
+        const vec offset = to_world(&mean, point(&plant->vehicle, j));
+        const double ahead = offset.x * sea->towards[0] + offset.y * sea->towards[1];
         for (int i = 0; i < sea->count; i++) {
-            respond(plant, &sea->waves[i], &body, field->response[i]);
+            const double k = sea->waves[i].wavenumber, size = exp(-k * offset.z);
+            plant->field.relative[i][0][j] = size * cos(k * ahead);
+            plant->field.relative[i][1][j] = size * sin(k * ahead);
         }
-        field->refreshed_s = time_s;
     }
+}
+
+/* The water's velocity at the planes and the centre of gravity, and its acceleration at the sections:
+ * along the waves' travel, and upward. */
+static void sum_waves(const sp_plant *plant, double time_s, int points, double along[], double up[]) {
+    const sp_sea *sea = &plant->sea;
+    const double *mean = plant->field.mean;
     /* The waves ride on the current. */
-    const double along = (field->mean[0] - sea->current_mps[0] * time_s) * sea->towards[0] +
-                         (field->mean[1] - sea->current_mps[1] * time_s) * sea->towards[1];
+    const double run = (mean[0] - sea->current_mps[0] * time_s) * sea->towards[0] +
+                       (mean[1] - sea->current_mps[1] * time_s) * sea->towards[1];
     const double ramp = time_s < sea->ramp_s ? time_s / sea->ramp_s : 1;
-    memset(field->now, 0, sizeof field->now);
     for (int i = 0; i < sea->count; i++) {
         const sp_wave *wave = &sea->waves[i];
-        const double phase = wave->wavenumber * along - wave->radps * time_s + wave->phase_rad;
-        const double size = ramp * wave->amplitude_m * exp(-wave->wavenumber * larger(field->mean[2], 0));
-        const double c = size * cos(phase), s = size * sin(phase);
-        for (int channel = 0; channel < SP_WAVE_CHANNELS; channel++) {
-            field->now[channel] += c * field->response[i][0][channel] + s * field->response[i][1][channel];
+        const double *real = plant->field.relative[i][0], *imaginary = plant->field.relative[i][1];
+        const double phase = wave->wavenumber * run - wave->radps * time_s + wave->phase_rad;
+        const double speed = ramp * wave->amplitude_m * wave->radps * exp(-wave->wavenumber * larger(mean[2], 0));
+        const double c = speed * cos(phase), s = speed * sin(phase);
+        for (int j = 0; j <= plant->vehicle.planes; j++) {
+            along[j] += c * real[j] - s * imaginary[j];
+            up[j] += s * real[j] + c * imaginary[j];
+        }
+        for (int j = plant->vehicle.planes + 1; j < points; j++) {
+            along[j] += wave->radps * (s * real[j] + c * imaginary[j]);
+            up[j] -= wave->radps * (c * real[j] - s * imaginary[j]);
         }
     }
+}
+
+/* Sets the loads and the water's velocities for the middle of the coming step. */
+void sp_update_waves(sp_plant *plant, double dt) {
+    const sp_vehicle *vehicle = &plant->vehicle;
+    sp_wave_field *field = &plant->field;
+    const int points = 1 + vehicle->planes + vehicle->sections;
+    const double time_s = plant->truth.time_s + 0.5 * dt, *towards = plant->sea.towards;
+    follow_mean_track(plant, dt);
+    if (time_s - field->refreshed_s >= REFRESH_S) {
+        refresh(plant, points);
+        field->refreshed_s = time_s;
+    }
+    double along[SP_WAVE_POINTS] = {0}, up[SP_WAVE_POINTS] = {0};
+    sum_waves(plant, time_s, points, along, up);
+
+    const axes body = axes_of(unit_quat(turned(quat_of(plant->truth.attitude), scale(0.5 * dt, vec_of(plant->truth.motion + 3)))));
+    vec force = {0, 0, 0}, moment = {0, 0, 0};
+    for (int j = 0; j < points; j++) {
+        const vec water = to_body(&body, (vec){along[j] * towards[0], along[j] * towards[1], -up[j]});
+        if (j == 0) {
+            vec_put(field->water_mps, water);
+        } else if (j <= vehicle->planes) {
+            field->plane_water_mps[0][j - 1] = water.x;
+            field->plane_water_mps[1][j - 1] = water.y;
+            field->plane_water_mps[2][j - 1] = water.z;
+        } else {
+            const vec mass = vec_of(vehicle->section_mass_kg[j - 1 - vehicle->planes]);
+            const vec push = {mass.x * water.x, mass.y * water.y, mass.z * water.z};
+            force = add(force, push);
+            moment = add(moment, cross(point(vehicle, j), push));
+        }
+    }
+    vec_put(field->load, force);
+    vec_put(field->load + 3, moment);
 }
 
 /* Off the grid, and where it has no data, there is no floor. */

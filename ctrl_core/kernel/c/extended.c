@@ -76,33 +76,56 @@ static void predict(pm_kernel *kernel, const axes *body, double speed) {
     }
 }
 
-/* Everything is resolved in body axes, so a rolled vehicle steers the right way. */
+/* The path's errors are taken across it, level and upright. In body axes, wave-driven roll and pitch
+ * would multiply wave-driven velocities into a false mean that no filter could remove. */
 static void measure(const pm_kernel *kernel, const pm_geometry *geometry, double speed, double signals[PM_SIGNALS]) {
     const pm_target *target = &geometry->target;
-    const axes *body = &geometry->body;
-    const axes frame = {to_body(body, vec_of(target->tangent)), to_body(body, vec_of(target->normal)),
-                        to_body(body, vec_of(target->binormal))};
+    const axes frame = {vec_of(target->tangent), vec_of(target->normal), vec_of(target->binormal)};
+    const double per_level = 1 / sqrt(larger(frame.x.x * frame.x.x + frame.x.y * frame.x.y, 1e-12));
+    const vec starboard = to_body(&frame, (vec){-frame.x.y * per_level, frame.x.x * per_level, 0});
+    const vec below = {0, -starboard.z, starboard.y}, bend = {0, target->curvature[0], target->curvature[1]};
     const double *motion = kernel->extended.last_motion;
-    const double per_speed = 1 / speed;
-    const double ground = larger(norm(geometry->velocity), kernel->config.guidance.min_speed_mps);
-    const vec offset = to_world(&frame, (vec){0, geometry->offset.y, geometry->offset.z});
-    const vec drift = sub(to_body(body, geometry->velocity), scale(ground, frame.x));
-    const vec bend = to_world(&frame, (vec){0, target->curvature[0], target->curvature[1]});
-    const double stretch = ground * per_speed, tightest = TURN_RESERVE / kernel->config.guidance.turn_radius_m;
+    const double per_speed = 1 / speed, stretch = kernel->extended.ground_mps * per_speed;
+    const double tightest = TURN_RESERVE / kernel->config.guidance.turn_radius_m;
+    const double sideways = dot(starboard, geometry->drift) * per_speed;
+    const vec nose = to_body(&frame, geometry->body.x);
 
-    signals[PM_OFFSET_Y] = offset.y;
-    signals[PM_OFFSET_Z] = offset.z;
+    signals[PM_OFFSET_Y] = dot(starboard, geometry->offset);
+    signals[PM_OFFSET_Z] = dot(below, geometry->offset);
     /* Facing away from the path, the sine of the error would shrink and hide it. */
-    signals[PM_DRIFT_Y] = frame.x.x > 0 ? drift.y * per_speed : -copysign(stretch, frame.x.y);
-    signals[PM_DRIFT_Z] = drift.z * per_speed;
-    signals[PM_ROLL] = body->y.z;
-    signals[PM_PATH_SLOPE] = -target->tangent[2] * stretch;
-    signals[PM_PATH_PITCH_RATE] = limit(-bend.z * stretch * stretch, tightest);
-    signals[PM_PATH_YAW_RATE] = limit(bend.y * stretch * stretch, tightest);
+    signals[PM_DRIFT_Y] = nose.x > 0 ? sideways : copysign(1, dot(starboard, nose));
+    signals[PM_DRIFT_Z] = dot(below, geometry->drift) * per_speed;
+    signals[PM_ROLL] = geometry->body.y.z;
+    signals[PM_PATH_SLOPE] = -frame.x.z * stretch;
+    signals[PM_PATH_PITCH_RATE] = limit(-dot(below, bend) * stretch * stretch, tightest);
+    signals[PM_PATH_YAW_RATE] = limit(dot(starboard, bend) * stretch * stretch, tightest);
     for (int i = 0; i < PM_AXES; i++) {
         signals[PM_MOTION + i] = motion[i] * per_speed;
         signals[PM_DISTURBANCE + i] = kernel->extended.disturbance[1][i] * per_speed * per_speed;
     }
+}
+
+/* Turns the path's pairs by the mean roll, so that a heeled vehicle steers the right way. */
+static void heel(double signals[PM_SIGNALS]) {
+    static const int pairs[3] = {PM_OFFSET_Y, PM_DRIFT_Y, PM_PATH_PITCH_RATE};
+    const double sine = limit(signals[PM_ROLL], 1), cosine = sqrt(1 - sine * sine);
+    for (int k = 0; k < 3; k++) {
+        double *pair = signals + pairs[k];
+        const double first = pair[0];
+        pair[0] = cosine * first + sine * pair[1];
+        pair[1] = cosine * pair[1] - sine * first;
+    }
+}
+
+/* The speeds that the law is scheduled on. In a seaway they are averaged, or they too would rectify. */
+static double follow_speed(pm_kernel *kernel, const pm_geometry *geometry) {
+    const pm_extended_config *config = &kernel->config.schedule;
+    pm_extended_state *state = &kernel->extended;
+    const double memory_s = kernel->out.command.seaway * config->wave_memory_s;
+    const double share = memory_s > 0 ? kernel->step_s / (kernel->step_s + memory_s) : 1;
+    state->water_mps = blend(state->water_mps, dot(geometry->body.x, pm_water_velocity(&kernel->out.estimate)), share);
+    state->ground_mps = blend(state->ground_mps, larger(geometry->drift.x, 0), share);
+    return larger(state->water_mps, config->speed_mps[0]);
 }
 
 /* Line of sight. Far from the path the approach angle is capped, and so is the turn towards it.
@@ -149,10 +172,9 @@ static void report(pm_kernel *kernel, const double signals[PM_SIGNALS], double s
 }
 
 int pm_extended_step(pm_kernel *kernel, const pm_geometry *geometry) {
-    const pm_extended_config *config = &kernel->config.schedule;
-    const double speed = larger(dot(geometry->body.x, pm_water_velocity(&kernel->out.estimate)), config->speed_mps[0]);
-    const schedule gains = look_up(config, speed, kernel->out.command.seaway);
-    double bandwidth = 0, motion[PM_AXES], signals[PM_SIGNALS];
+    const double speed = follow_speed(kernel, geometry);
+    const schedule gains = look_up(&kernel->config.schedule, speed, kernel->out.command.seaway);
+    double bandwidth = 0, motion[PM_AXES], signals[PM_SIGNALS], demand[PM_MAX_PLANES];
     for (int k = 0; k < gains.count; k++) {
         bandwidth += gains.weight[k] * gains.set[k]->bandwidth_radps;
     }
@@ -167,9 +189,14 @@ int pm_extended_step(pm_kernel *kernel, const pm_geometry *geometry) {
         signals[PM_DISTURBANCE + i] = 0;
     }
     guide(&gains, signals);
-    if (!isfinite(feed_back(&gains, signals, kernel->config.planes.count, kernel->demand_rad))) {
+    heel(signals);
+    if (!isfinite(feed_back(&gains, signals, kernel->config.planes.count, demand))) {
         kernel->law_running = 0; /* its filters have taken this tick in, so they must start afresh */
         return 0;
+    }
+    for (int i = 0; i < kernel->config.planes.count; i++) {
+        double *smooth = &kernel->extended.smooth_demand_rad[i];
+        kernel->demand_rad[i] = *smooth = blend(*smooth, demand[i], kernel->config.schedule.smoothing);
     }
     pm_reallocate(kernel);
     pm_move_planes(kernel);

@@ -157,6 +157,7 @@ typedef struct {
     double speed_mps[PM_SPEEDS];
     pm_gain_set calm[PM_SPEEDS];
     pm_gain_set seaway[PM_SPEEDS];
+    double smoothing; /* share of each new demand: keeps sensor noise off the planes */
     /* The nominal model: accelerations = u damping motion + u^2 planes angles + restoring (roll, pitch). */
     double damping[PM_AXES][PM_AXES];
     double planes[PM_AXES][PM_MAX_PLANES];
@@ -166,6 +167,7 @@ typedef struct {
     double wave_band_radps[2];
     double wave_onset_mps2;
     double wave_memory_s;
+    double notch_lag_s;
     /* A jammed plane */
     int32_t jam_detection;
     double jam_angle_rad;
@@ -364,6 +366,8 @@ typedef struct {
 } pm_wave_state;
 
 typedef struct {
+    double water_mps, ground_mps;
+    double smooth_demand_rad[PM_MAX_PLANES];
     double last_motion[PM_AXES], last_acceleration[PM_AXES];
     double disturbance[2][PM_AXES]; /* the two stages of C(s) */
     double jam_angle_rad, suspicion_s;

@@ -1,7 +1,6 @@
 /* Finds the encounter frequency, and keeps the planes from fighting the waves at it. */
 #include "internal.h"
 
-static const double NOTCH_WIDTH = 2; /* twice the damping ratio: wide enough for an irregular sea */
 static const double CALM_AGAIN = 0.5; /* share of the onset level below which the sea counts as calm */
 
 /* A trapezoidal state-variable filter, which stays stable while its frequency moves. */
@@ -54,7 +53,8 @@ void pm_track_waves(pm_kernel *kernel, double sway_mps2, double heave_mps2) {
     }
 }
 
-/* Two notches in a row, on everything that is measured. What comes from the path passes untouched. */
+/* Two notches in a row, on everything that is measured. What comes from the path passes untouched.
+ * Their width grows with frequency, so that the lag they add to the loop is the same in every sea. */
 void pm_remove_waves(pm_kernel *kernel, double signals[PM_SIGNALS]) {
     pm_wave_state *state = &kernel->extended.waves;
     const double seaway = kernel->out.command.seaway;
@@ -64,10 +64,11 @@ void pm_remove_waves(pm_kernel *kernel, double signals[PM_SIGNALS]) {
         }
         return;
     }
-    const tuning notch = tune(kernel->out.command.encounter_radps, NOTCH_WIDTH, kernel->config.period_s);
+    const double radps = kernel->out.command.encounter_radps;
+    const tuning notch = tune(radps, kernel->config.schedule.notch_lag_s * radps, kernel->config.period_s);
     for (int i = 0; i < PM_PATH_SLOPE; i++) {
-        const double once = signals[i] - NOTCH_WIDTH * resonate(&state->notch[0][i], notch, signals[i]).band;
-        const double twice = once - NOTCH_WIDTH * resonate(&state->notch[1][i], notch, once).band;
+        const double once = signals[i] - notch.width * resonate(&state->notch[0][i], notch, signals[i]).band;
+        const double twice = once - notch.width * resonate(&state->notch[1][i], notch, once).band;
         signals[i] = blend(signals[i], twice, seaway);
     }
 }
