@@ -23,3 +23,12 @@ def euler_from_quaternion(quaternion: Quaternion) -> tuple[float, float, float]:
         math.asin(max(-1.0, min(1.0, 2 * (w * y - x * z)))),
         math.atan2(2 * (w * z + x * y), w * w + x * x - y * y - z * z),
     )
+
+
+def product(a: Quaternion, b: Quaternion) -> Quaternion:
+    return (
+        a[0] * b[0] - a[1] * b[1] - a[2] * b[2] - a[3] * b[3],
+        a[0] * b[1] + a[1] * b[0] + a[2] * b[3] - a[3] * b[2],
+        a[0] * b[2] - a[1] * b[3] + a[2] * b[0] + a[3] * b[1],
+        a[0] * b[3] + a[1] * b[2] - a[2] * b[1] + a[3] * b[0],
+    )

@@ -2,14 +2,15 @@
 
 from typing import Any, Literal, NamedTuple
 
+from ctrl_core.rotations import Quaternion
+
 Vector = tuple[float, float, float]
-Quaternion = tuple[float, float, float, float]  # w first; sensor axes to NED
 
 
 class Imu(NamedTuple):
     """One attitude-sensor packet. What the device left out is None."""
 
-    quaternion: Quaternion | None
+    quaternion: Quaternion | None  # w first; sensor axes to NED
     rate_radps: Vector | None
     acceleration_mps2: Vector | None = None  # specific force
     valid: bool = True  # False when the device disowns its attitude or rates
