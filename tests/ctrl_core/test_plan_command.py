@@ -37,3 +37,13 @@ def test_an_existing_file_is_kept(planesman, tmp_path):
     (tmp_path / "a.toml").write_text("mine")
     assert planesman("plan", *ENDS, "--out", "a.toml").returncode == 2
     assert (tmp_path / "a.toml").read_text() == "mine"
+
+
+def test_the_bb2_flies_the_monterey_plan(planesman, reference):
+    grid = reference("bathymetry/monterey_canyon_head_lonlat.asc")
+    route = ("--start", "290,850,85", "--goal", "-950,-820,120", "--min-depth", 80, "--clearance", 30)
+    assert planesman("plan", *route, "--grid", grid, "--out", "dives/monterey.toml").returncode == 0
+    summary = json.loads(planesman("sim", "dives/monterey.toml", "--json").stdout)
+    assert summary["outcome"] == "completed"
+    assert summary["tracking"]["max_cross_track_m"] < 2
+    assert summary["tracking"]["min_altitude_m"] > 30

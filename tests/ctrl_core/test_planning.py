@@ -1,6 +1,8 @@
 """The bounds, the waypoint smoother and the planner, each judged by dense sampling through SciPy."""
 
+import tomllib
 from dataclasses import replace
+from pathlib import Path
 from types import SimpleNamespace
 
 import numpy as np
@@ -231,3 +233,11 @@ def test_what_blocks_a_route_is_named(shape, goal, limit, cause):
     with pytest.raises(Blocked, match=cause) as refusal:
         plan(Request(np.array([ENDS[0], goal]), LIMITS, 50, grid=floor(shape), clearance_m=20))
     assert refusal.value.limit == limit
+
+
+def test_the_built_in_canyon_keeps_its_stated_clearance():
+    scenario = tomllib.loads((Path(__file__).parents[2] / "hil/scenarios/canyon.toml").read_text())
+    segments = [np.array(points) for points in scenario["path"]["segments"]]
+    grid = read_grid(scenario["terrain"]["grid"], origin=None, z=None, units=None)
+    ends = np.array([segments[0][0], segments[-1][-1]])
+    assert prove(segments, Request(ends, LIMITS, 90, grid=grid, clearance_m=30)).min_clearance_m < 31
