@@ -16,7 +16,16 @@ class Cadence:
         self.timer_ns = start_ns
 
     def is_due(self, now_ns: int, imu_arrived: bool) -> bool:
-        return now_ns >= self.timer_ns or (imu_arrived and self._on_imu and now_ns >= self._earliest_ns)
+        if now_ns >= self.timer_ns:
+            return True
+        if not (imu_arrived and self._on_imu):
+            return False
+        if (
+            now_ns < self._earliest_ns
+        ):  # too soon, but the IMU is alive: the timer makes way for its next packet
+            self.timer_ns = self._expected_ns + self._period_ns // 2
+            return False
+        return True
 
     def missed(self, now_ns: int) -> int:
         """How many deadlines have gone by since this tick was expected."""
@@ -33,4 +42,5 @@ class Cadence:
         self._expected_ns = start_ns + period
         self.timer_ns = self._expected_ns + (0 if by_timer else period // 2)
         # A packet may come early after a late one, but an IMU that is too fast cannot speed the law up.
-        self._earliest_ns = max(self._earliest_ns + period - period // 1000, start_ns + period // 4)
+        paced_ns = 0 if by_timer else self._earliest_ns + period - period // 100
+        self._earliest_ns = max(paced_ns, start_ns + period // 4)

@@ -150,3 +150,16 @@ class Deployment(Mission):
                 f"outputs: channels {list(channels)} are not all different; give each output its own"
             )
         return self
+
+    @model_validator(mode="after")
+    def _check_autopilot(self) -> Self:
+        if self.link != "mavlink":
+            return self
+        if self.mavlink.command == "rates" and self.controller.preset != "paper":
+            raise InputError(
+                'mavlink.command: only the paper law makes a rate target; set controller.preset = "paper"'
+            )
+        room = 16 if self.mavlink.autopilot == "ardusub" else 6
+        if self.mavlink.command == "planes" and max(self.pulses.channels) >= room:
+            raise InputError(f"outputs: {self.mavlink.autopilot} can be sent only channels 0 to {room - 1}")
+        return self

@@ -14,14 +14,14 @@ from firmware_host.recording import layout
 from firmware_host.recording.reader import Recording, read_recording
 from firmware_host.runtime.prepare import plan_flight
 from hil.processes import Pair
+from hil.results import SCENARIO_FILE
 from hil.scenario import Scenario
 from hil.score import Score
 from hil.timing import timing_checks, timing_figures
 from hil.verdict import check, summarise
 from sim_plant.emulator.process import LATENCIES, RESULT
+from sim_plant.faults import SIM_KINDS
 from sim_plant.plant import Plant
-
-SCENARIO_FILE = "scenario.toml"
 
 
 def _free_port(kind: socket.SocketKind) -> int:
@@ -51,10 +51,16 @@ def _addresses(scenario: Scenario, scratch: Path) -> tuple[list[str], list[str]]
 
 def rehearse(scenario: Scenario) -> None:
     """Sets both sides up here, so that a bad scenario is refused before anything starts."""
+    if scenario.trial:
+        raise InputError("trial: a trial has no controller to test; use planesman sim")
     plan_flight(scenario, start=True)
     Plant(scenario)
     ports = [table.removeprefix("serial.") for table in scenario.ports]
     for number, fault in enumerate(scenario.faults):
+        if fault.kind in SIM_KINDS:
+            raise InputError(f"faults.{number}.kind: no wire can cause an {fault.kind}; use planesman sim")
+        if fault.kind == "reboot" and scenario.link != "mavlink":
+            raise InputError(f"faults.{number}.kind: only an autopilot can reboot; use the mavlink link")
         if fault.kind in ("corrupt", "unplug") and fault.target not in ports:
             raise InputError(f"faults.{number}.target: this link's ports are {', '.join(ports)}")
         if (
@@ -98,6 +104,7 @@ def _summary(
     ):
         ending = "interrupted" if any(event["kind"] == "end" for event in events) else "controller_died"
     plant = json.loads((folder / RESULT).read_text()) if (folder / RESULT).exists() else {}
+    ending = ending if plant or ending == "interrupted" else "plant_died"
     latencies = np.load(folder / LATENCIES) if plant else np.zeros(0)
 
     score = Score(scenario)

@@ -15,7 +15,6 @@ from ctrl_core.errors import InputError
 from firmware_host.runtime.children import BAD_INPUT, python_command, reap
 from firmware_host.runtime.realtime import end_with_parent
 
-ARMING_PATIENCE_S = 60.0  # on the wall clock
 CLOSING_PATIENCE_S = 600.0  # the plant is writing its recording
 
 
@@ -41,7 +40,7 @@ class Pair:
         self._pipes: list[IO[bytes]] = []
         self._news_stream = -1
         self._controller: subprocess.Popen[bytes] | None = None
-        self._ready = self._launched = self._interrupted = False
+        self._ready = self._interrupted = False
         self._plant_ending = ""
 
     def run(self, plant_arguments: list[str], controller_arguments: list[str]) -> str:
@@ -62,7 +61,6 @@ class Pair:
         return "plant_died" if plant.returncode not in (0, 1) and ending != "interrupted" else ending
 
     def _watch(self, plant: subprocess.Popen[bytes], controller: subprocess.Popen[bytes]) -> str:
-        give_up = time.monotonic() + ARMING_PATIENCE_S
         while True:
             self._listen(0.02)
             if self._interrupted:
@@ -76,8 +74,6 @@ class Pair:
                 if self._plant_ending not in ("", "controller_ended"):
                     return self._plant_ending
                 return "stopped" if controller.returncode in (0, 1) else "controller_died"
-            if not self._launched and time.monotonic() > give_up:
-                return "never_armed"
 
     def _end(self, process: subprocess.Popen[bytes], patience_s: float) -> None:
         process.terminate()
@@ -140,7 +136,6 @@ class Pair:
         self._ready |= "ready" in news
         self._plant_ending = news.get("ended", self._plant_ending)
         if news.get("time_s"):
-            self._launched = True
             self._progress(news["time_s"])
         # In lockstep a stall is a turn withheld, which repeats exactly; a signal would not.
         if "signal" in news and self._controller and (news["signal"] == "SIGKILL" or not self._lockstep):

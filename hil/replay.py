@@ -18,7 +18,7 @@ from firmware_host.recording import layout
 from firmware_host.recording.reader import Messages, read_recording, recording_parts
 from firmware_host.runtime.prepare import plan_flight
 from hil.scenario import Scenario
-from hil.simulation import Simulation
+from hil.trials import simulation_of
 
 
 class Wake(NamedTuple):
@@ -147,6 +147,6 @@ def _simulate_again(scenario: Scenario, run: Path) -> Document:
         rows = recorded[differences.ticks : differences.ticks + len(outputs)]
         differences.add(rows, outputs[: len(rows)])
 
-    Simulation(scenario).run(sink=compare)
+    simulation_of(scenario).run(sink=compare)
     differences.differing += len(recorded) - differences.ticks
     return differences.summary()

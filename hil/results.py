@@ -4,6 +4,7 @@ import contextlib
 import importlib.util
 import json
 import sys
+import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
@@ -14,40 +15,65 @@ from ctrl_core.files.schema import Document
 from firmware_host.recording.reader import Recording
 from hil.scenario import Scenario
 
-SUMMARY, REPORT = "summary.json", "report.html"
+SUMMARY, REPORT, SCENARIO_FILE = "summary.json", "report.html", "scenario.toml"
+PLAIN_PROGRESS_S = 5.0
 
 
 @contextlib.contextmanager
-def progress_bar(label: str, scenario: Scenario) -> Iterator[Callable[[float], None]]:
-    """Gives a function to call with the simulated time. The bar is drawn on stderr, if that is a terminal."""
+def counting_bar(label: str, total: float) -> Iterator[Callable[[float], None]]:
+    """Gives a function to call with how much is done. It draws a bar on a terminal, and now and then a line elsewhere."""
     console = Console(stderr=True)
-    expected_s = min(scenario.time_limit_s, scenario.curve.length_m / scenario.speed_mps)
     columns = (
         TextColumn("{task.description}", markup=False),
         BarColumn(),
         TaskProgressColumn(),
         TimeElapsedColumn(),
     )
-    with Progress(
-        *columns, console=console, disable=not console.is_terminal, refresh_per_second=4
-    ) as progress:
-        task = progress.add_task(label, total=expected_s)
-        yield lambda time_s: progress.update(task, completed=min(time_s, 0.99 * expected_s))
-        progress.update(task, completed=expected_s)
+    print_at = time.monotonic() + PLAIN_PROGRESS_S
+
+    def update(done: float) -> None:
+        nonlocal print_at
+        bar.update(task, completed=done)
+        if not console.is_terminal and time.monotonic() >= print_at:
+            print_at = time.monotonic() + PLAIN_PROGRESS_S
+            print(f"{label}: {min(done / total, 1):.0%}", file=sys.stderr, flush=True)
+
+    with Progress(*columns, console=console, disable=not console.is_terminal, refresh_per_second=4) as bar:
+        task = bar.add_task(label, total=total)
+        yield update
+        bar.update(task, completed=total)
+
+
+def progress_bar(
+    label: str, scenario: Scenario
+) -> contextlib.AbstractContextManager[Callable[[float], None]]:
+    """A bar for one run, to be given the simulated time."""
+    return counting_bar(label, min(scenario.time_limit_s, scenario.curve.length_m / scenario.speed_mps))
+
+
+def can_plot() -> bool:
+    if importlib.util.find_spec("matplotlib") is None:
+        print("planesman: no report was drawn: it needs the 'plot' extra", file=sys.stderr)
+        return False
+    return True
 
 
 def save_results(folder: Path, summary: Document, recording: Recording | None) -> None:
     summary["folder"] = str(folder)
     (folder / SUMMARY).write_text(json.dumps(summary, indent=2) + "\n", encoding="utf-8")
-    if recording is None or not len(recording.ticks):
-        return
-    if importlib.util.find_spec("matplotlib") is None:
-        print("planesman: no report was drawn: it needs the 'plot' extra", file=sys.stderr)
+    if recording is None or not len(recording.ticks) or not can_plot():
         return
     from hil.report.page import write_report
     from hil.report.runs import Run
 
     write_report([Run.of(folder, recording)], folder / REPORT)
+
+
+def lookup(document: Document | None, dotted: str) -> object:
+    node: object = document
+    for key in dotted.split("."):
+        node = node.get(key) if isinstance(node, dict) else None
+    return node
 
 
 def shown(value: object) -> str:
@@ -67,6 +93,8 @@ def summary_lines(summary: Document) -> Iterator[str]:
         f"{navigation['max_horizontal_error_m']:.3f} m ({navigation['drift_percent']:.2f} % of the distance)"
     )
     yield f"  planes       {fins['travel_deg']:.0f}° of travel, largest angle {fins['max_deg']:.1f}°"
+    for name, value in summary.get("trial", {}).items():
+        yield f"  trial        {name}: {shown(value)}"
     if timing := summary.get("timing"):
         yield f"  timing       {timing['ticks']} ticks, {timing['deadline_misses']} deadlines missed, pace {timing['pace']}"
         for measure in ("jitter", "compute", "latency"):

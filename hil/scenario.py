@@ -53,7 +53,23 @@ class Expectations(Section):
         return self
 
 
+class Trial(Section):
+    """A scripted manoeuvre, flown in place of the path."""
+
+    kind: Literal["zigzag", "turn"]
+    axis: Literal["horizontal", "vertical"] = "horizontal"
+    angle_deg: Annotated[float, Field(ge=-90, le=90)]
+    propeller_share: Positive = 1.0  # of the shaft speed that the controller would set
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.angle_deg == 0 or (self.kind == "turn" and self.axis == "vertical"):
+            raise InputError("give an angle_deg other than 0; and a turn is horizontal")
+        return self
+
+
 class Scenario(World):
+    trial: Trial | None = None
     timing: Budgets = Budgets()
     expect: Expectations = Expectations()
 

@@ -1,6 +1,7 @@
 """`sim`: the kernel and the plant in one process, stepped in blocks in C."""
 
 import contextlib
+import math
 import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -19,11 +20,10 @@ from hil.scenario import Scenario
 from hil.score import Score
 from hil.verdict import summarise
 from sim_plant.faults import WIRE_KINDS, FaultSchedule
-from sim_plant.plant import TRUTH, Plant
+from sim_plant.plant import ARMING_PATIENCE_S, TRUTH, Plant
 from sim_plant.settings import Sensors
 
 BLOCK = 2048
-ARMING_PATIENCE_S = 30.0
 # Given each block's true states and the kernel's outputs, row for row. The arrays are reused.
 Sink = Callable[[np.ndarray, np.ndarray], None]
 
@@ -69,8 +69,7 @@ class Simulation:
         started = time.perf_counter()
         try:
             while not (ending := self._ending()):
-                done = lib.cl_run(self.loop, self.kernel.c, self.plant.c, self.score.c, self._next_block())
-                self.events += self._watch.changes()
+                done = self._step(self._next_block(), truth, outputs)
                 if sink:
                     sink(truth[:done], outputs[:done])
                 if progress:
@@ -78,10 +77,17 @@ class Simulation:
         except KeyboardInterrupt:
             ending = "interrupted"
         self.loop.truth_log, self.loop.output_log = ffi.NULL, ffi.NULL
-        state = self.plant.c.truth
-        figures = {"sim_time_s": state.time_s, "wall_time_s": time.perf_counter() - started}
-        figures |= self.score.figures(state.travel_rad, state.time_s)
+        figures = {"wall_time_s": time.perf_counter() - started, **self._figures()}
         return summarise(self._scenario, name, ending, self.events, figures, [])
+
+    def _step(self, ticks: int, truth: np.ndarray, outputs: np.ndarray) -> int:
+        done: int = lib.cl_run(self.loop, self.kernel.c, self.plant.c, self.score.c, ticks)
+        self.events += self._watch.changes()
+        return done
+
+    def _figures(self) -> Document:
+        state = self.plant.c.truth
+        return {"sim_time_s": state.time_s, **self.score.figures(state.travel_rad, state.time_s)}
 
     def _ending(self) -> str:
         if self.plant.condition == "held":
@@ -98,7 +104,9 @@ class Simulation:
             return 1
         mission_ns = self.plant.c.now_ns - self.plant.c.launch_ns
         if mission_ns >= self._faults.next_ns:
-            self.plant.suffer(self._faults.advance(mission_ns))
+            self.plant.suffer(faults := self._faults.advance(mission_ns))
+            if any(fault.kind == "upset" for fault in faults):
+                self.kernel.c.navigation.place[0].value = math.nan
             self.kernel.inputs.leak = self.plant.leaking
         left_ns = min(self._faults.next_ns, round(self._scenario.time_limit_s * 1e9)) - mission_ns
         return int(min(max(-(-left_ns // self._scenario.period_ns), 1), BLOCK))

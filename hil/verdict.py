@@ -60,6 +60,8 @@ def summarise(
     outcome = outcome_of(scenario, ending, events)
     modes = [event for event in events if event["kind"] == "mode"]
     message = _MESSAGES[outcome]
+    if outcome == "never_armed":
+        message += "".join(f": {event['text']}" for event in [e for e in events if e.get("refusals")][-1:])
     if failsafes := [event for event in modes if event["reason"] in HAZARDS]:
         message += "; " + ", ".join(
             f"{e['reason']} led to {e['mode']} at {e['mission_s']:.1f} s" for e in failsafes

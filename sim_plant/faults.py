@@ -26,15 +26,17 @@ _KINDS: dict[str, tuple[tuple[str, ...], tuple[str, ...]]] = {
     "leak": ((), ()),
     "stall": ((), ("for_s",)),
     "kill": ((), ()),
+    "reboot": ((), ()),
+    "upset": ((), ()),
 }
 # `sim` has no wire, and no second process.
-WIRE_KINDS = ("corrupt", "unplug", "stall", "kill")
+WIRE_KINDS = ("corrupt", "unplug", "stall", "kill", "reboot")
+# A NaN in the controller's memory. The decoders let none in from outside.
+SIM_KINDS = ("upset",)
 
 
 class Fault(Section):
-    kind: Literal[
-        "dropout", "invalid", "frozen", "delay", "bias", "corrupt", "unplug", "jam", "foul", "leak", "stall", "kill"
-    ]  # fmt: skip
+    kind: Literal[tuple(_KINDS)]  # type: ignore[valid-type]
     at_s: Seconds  # from launch
     for_s: Annotated[Seconds, Field(gt=0)] | None = None  # for good, if left out
     target: str | None = None

@@ -22,6 +22,7 @@ TRUTH = dtype_of(ffi, "sp_truth")
 CONDITIONS = ("held", "running", "surfaced", "grounded", "diverged")
 MAX_STEP_S = 0.05  # on the BB2
 FLOOR_BELOW_PATH_M = 50.0
+ARMING_PATIENCE_S = 30.0  # how long a bench run may stay held
 
 
 class Plant:
@@ -30,6 +31,7 @@ class Plant:
     def __init__(self, world: World) -> None:
         self.c: Any = ffi.new("sp_plant *")
         self.leaking = False
+        self.reboots = 0
         self.delay_ns = round(world.plant.delay_s * 1e9)
         hull_random, sensor_random = np.random.default_rng(world.seed).spawn(2)
         fill(
@@ -87,6 +89,7 @@ class Plant:
                 "fouled": any(fault.kind == "foul" for fault in faults),
             },
         )
+        self.reboots = sum(fault.kind == "reboot" for fault in faults) or self.reboots
         self.leaking = any(fault.kind == "leak" for fault in faults)
 
     def _floor_fields(self, world: World) -> Document:

@@ -128,6 +128,13 @@ class Sensors(Section):
         return layer(SENSOR_SETS[name.lower()], own)
 
 
+class EmulatedAutopilot(Section):
+    parameters: dict[str, float] = {}
+    version: (
+        Annotated[list[Annotated[int, Field(ge=0, le=255)]], Field(min_length=3, max_length=3)] | None
+    ) = None
+
+
 class PlantErrors(Section):
     """How the real vehicle differs from its file. The controller is told none of it."""
 
@@ -138,6 +145,7 @@ class PlantErrors(Section):
     coefficient_spread: Annotated[float, Field(ge=0, lt=1)] = 0.0
     hull_scale: dict[str, dict[str, float]] = {}  # axis, then term
     plane_scale: dict[str, float] = {}  # by plane number, from 1
+    autopilot: EmulatedAutopilot = EmulatedAutopilot()
 
 
 class World(Deployment):

@@ -32,7 +32,7 @@ class Frame(NamedTuple):
         return tuple(kind.unpacker.unpack_from(self.payload.ljust(kind.unpacker.size, b"\0")))
 
 
-def pack_values(kind: Any, sequence: int, system: int, component: int, *values: float) -> bytes:
+def pack_values(kind: Any, sequence: int, system: int, component: int, *values: Any) -> bytes:
     """A version 2 frame from fields in wire order, without building a message object."""
     payload = kind.unpacker.pack(*values).rstrip(b"\0") or b"\0"
     body = bytes((len(payload), 0, 0, sequence, system, component, kind.id & 0xFF, kind.id >> 8, 0)) + payload
@@ -80,7 +80,10 @@ class MavlinkDecoder(Frames[Message]):
             raise ValueError(str(error)) from None
         name = fields.pop("mavpackettype")
         kind, ours = _in_our_terms(name, fields)
-        return Other(kind, {**ours, "message": name, "system": found.system, "component": found.component, "fields": fields})
+        return Other(
+            kind,
+            {**ours, "message": name, "system": found.system, "component": found.component, "fields": fields},
+        )
 
 
 def _in_our_terms(name: str, fields: dict[str, Any]) -> tuple[str, dict[str, Any]]:
@@ -88,10 +91,25 @@ def _in_our_terms(name: str, fields: dict[str, Any]) -> tuple[str, dict[str, Any
         return [fields[key] for key in keys]
 
     if name in ("ATTITUDE", "ATTITUDE_QUATERNION"):
-        attitude = quaternion_from_euler(*pick("roll", "pitch", "yaw")) if name == "ATTITUDE" else pick("q1", "q2", "q3", "q4")
-        return "imu", {"quaternion": attitude, "rate_radps": pick("rollspeed", "pitchspeed", "yawspeed"), "valid": True}
+        attitude = (
+            quaternion_from_euler(*pick("roll", "pitch", "yaw"))
+            if name == "ATTITUDE"
+            else pick("q1", "q2", "q3", "q4")
+        )
+        return "imu", {
+            "quaternion": attitude,
+            "rate_radps": pick("rollspeed", "pitchspeed", "yawspeed"),
+            "valid": True,
+        }
     if name == "LOCAL_POSITION_NED":
-        return "position", {"frame": "ned", "position_m": pick("x", "y", "z"), "velocity_mps": pick("vx", "vy", "vz")}
+        return "position", {
+            "frame": "ned",
+            "position_m": pick("x", "y", "z"),
+            "velocity_mps": pick("vx", "vy", "vz"),
+        }
     if name == "SCALED_PRESSURE2":
-        return "depth", {"pressure_pa": 100 * fields["press_abs"], "temperature_c": fields["temperature"] / 100}
+        return "depth", {
+            "pressure_pa": 100 * fields["press_abs"],
+            "temperature_c": fields["temperature"] / 100,
+        }
     return name.lower(), {}

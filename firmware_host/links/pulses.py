@@ -9,6 +9,7 @@ class Pulses(NamedTuple):
     channels: tuple[int, ...]
     trims_us: tuple[float, ...]
     slopes_us: tuple[float, ...]  # per radian, or per rev/s
+    max_rps: float
 
     @classmethod
     def calibrated(
@@ -21,7 +22,7 @@ class Pulses(NamedTuple):
     ) -> Self:
         full_scale = [*map(math.radians, limits_deg), max_rps]
         slopes = (span / scale for span, scale in zip(spans_us, full_scale, strict=True))
-        return cls(tuple(channels), tuple(trims_us), tuple(slopes))
+        return cls(tuple(channels), tuple(trims_us), tuple(slopes), max_rps)
 
     def widths(self, command: Any, steps_per_us: int) -> list[int]:
         """The pulses for a kernel command. The kernel has already limited it, so none is out of range."""

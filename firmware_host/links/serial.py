@@ -13,8 +13,6 @@ PORTS = ("imu", "dvl", "depth", "servos")
 IMU, DVL, DEPTH, SERVOS = range(4)
 QUARTERS = 4  # a Maestro counts in quarter microseconds
 POLL_NS = 250_000_000
-# No vehicle of this kind goes faster. A format without a checksum can say so by losing a character.
-MAX_SPEED_MPS = 25.0
 
 
 class SerialPlan(NamedTuple):
@@ -105,12 +103,7 @@ class SerialLink:
         time_s = arrived_s - max(ping.age_s, 0) - self._plan.dvl_age_s
         self._inputs.leak = ping.leak
         velocity = ping.velocity_mps
-        if (
-            not ping.valid
-            or velocity is None
-            or ping.frame not in ("body", "ned")
-            or max(map(abs, velocity)) > MAX_SPEED_MPS
-        ):
+        if velocity is None:
             lib.pm_feed_dvl(self._kernel, time_s, False, lib.PM_FRAME_BODY, 0, 0, 0)
             return
         in_body = lib.PM_FRAME_LEVELLED if ping.levelled else lib.PM_FRAME_BODY

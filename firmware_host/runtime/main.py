@@ -92,6 +92,8 @@ def fly(launch: Launch, cleanup: contextlib.ExitStack) -> int:
         wires.write(port, data)
         journal.sent.append((port, data))
 
+    if launch.lockstep:
+        realtime.share_core()
     granted = realtime.claim(launch.priority, launch.core)
     journal.note({"kind": "realtime", **granted, "text": "; ".join(f"{k} {v}" for k, v in granted.items())})
     clock: Clock = (

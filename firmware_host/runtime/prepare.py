@@ -25,7 +25,27 @@ def gauge_plan(deployment: Deployment) -> GaugePlan:
     return GaugePlan(pressure.tare, pressure.surface_pa, pressure.water_density_kgpm3, latitude_rad)
 
 
+def _mavlink_plan(deployment: Deployment) -> LinkPlan:
+    from firmware_host.mavlink.link import MavlinkPlan
+
+    settings = deployment.mavlink
+    depth = settings.depth or ("pressure" if settings.autopilot == "ardusub" else "position")
+    return MavlinkPlan(
+        autopilot=settings.autopilot,
+        command=settings.command,
+        target=(settings.system, settings.component),
+        own_system=settings.own_system,
+        accepted=tuple(settings.accept),
+        pulses=deployment.pulses,
+        gauge=gauge_plan(deployment) if depth == "pressure" else None,
+        fix_error_m=deployment.navigation.fix_noise_m,
+        period_ns=deployment.period_ns,
+    )
+
+
 def link_plan(deployment: Deployment) -> LinkPlan:
+    if deployment.link == "mavlink":
+        return _mavlink_plan(deployment)
     serial = deployment.serial
     return SerialPlan(
         devices=(serial.imu.device, serial.dvl.device, serial.depth.device),
@@ -40,8 +60,9 @@ def link_plan(deployment: Deployment) -> LinkPlan:
 
 
 def plan_flight(deployment: Deployment, start: bool) -> Flight:
+    external = deployment.link == "mavlink" and deployment.mavlink.command == "rates"
     return Flight(
-        image=build_image(deployment, start_when_ready=start),
+        image=build_image(deployment, start_when_ready=start, external_autopilot=external),
         link=link_plan(deployment),
         ports=len(deployment.ports),
         period_ns=deployment.period_ns,

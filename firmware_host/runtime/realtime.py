@@ -42,6 +42,12 @@ def first_core() -> int:
     return min(os.sched_getaffinity(0))
 
 
+def share_core() -> None:
+    """For the two sides of a lockstep run. They never run at once, and waking another core is slow."""
+    cores = sorted(os.sched_getaffinity(0))
+    os.sched_setaffinity(0, {cores[os.getppid() % len(cores)]})
+
+
 def release() -> None:
     """Back to ordinary scheduling, before slow work."""
     os.sched_setscheduler(0, os.SCHED_OTHER | os.SCHED_RESET_ON_FORK, os.sched_param(0))

@@ -1,29 +1,21 @@
 """planesman sim"""
 
-from typing import Annotated
+from pathlib import Path
+from typing import Annotated, NoReturn
 
 import typer
 
 from firmware_host.recording.folders import new_run_folder
 from firmware_host.recording.reader import read_recording
-from hil.bench import SCENARIO_FILE
 from hil.cli.options import AsJson, Assignments, Duration, Out, ScenarioName, blaming, scenario_from
-from hil.results import print_summary, progress_bar, save_results
-from hil.simulation import Simulation
+from hil.results import SCENARIO_FILE, print_summary, progress_bar, save_results
+from hil.scenario import Scenario
+from hil.trials import simulation_of
 
 
-def command(
-    name: ScenarioName,
-    assignments: Assignments = None,
-    duration: Duration = None,
-    out: Out = None,
-    as_json: AsJson = False,
-    record: Annotated[bool, typer.Option(help="Without a recording there is no report either.")] = True,
-) -> None:
-    """Fly a scenario with controller and plant in one process, as fast as possible."""
-    scenario = scenario_from(name, assignments, duration)
+def simulate(scenario: Scenario, name: str, out: Path | None, as_json: bool, record: bool) -> NoReturn:
     with blaming(name):
-        simulation = Simulation(scenario)
+        simulation = simulation_of(scenario)
     folder = new_run_folder(out, name) if record or out else None
     with progress_bar(name, scenario) as progress:
         if folder and record:
@@ -36,3 +28,15 @@ def command(
         save_results(folder, summary, read_recording(folder) if record else None)
     print_summary(summary, as_json)
     raise typer.Exit(0 if summary["passed"] else 1)
+
+
+def command(
+    name: ScenarioName,
+    assignments: Assignments = None,
+    duration: Duration = None,
+    out: Out = None,
+    as_json: AsJson = False,
+    record: Annotated[bool, typer.Option(help="Without a recording there is no report either.")] = True,
+) -> None:
+    """Fly a scenario with controller and plant in one process, as fast as possible."""
+    simulate(scenario_from(name, assignments, duration), name, out, as_json, record)

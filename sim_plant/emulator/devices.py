@@ -14,7 +14,6 @@ from sim_plant.emulator.peer import Send
 from sim_plant.plant import Plant
 from sim_plant.settings import World
 
-TIMEOUT_ERROR = 1 << 5
 WATER_C = 10.0
 
 
@@ -39,22 +38,20 @@ class ServoBoard:
 
     def receive(self, data: bytes, now_ns: int) -> bool:
         moved = False
-        for command in self._reader.feed(data):
-            if isinstance(command, maestro.BadCommand):
-                self._fail(command[0])
+        for order in self._reader.feed(data):
+            if order.errors or order.command == maestro.GO_HOME:
+                self._fail(order.errors)
                 continue
             self._heard_ns = now_ns
-            if isinstance(command, maestro.SetTargets):
-                self._targets |= command[0]
-                self.timed_out = False
-                moved |= self._pulses.channels[-1] in command[0]
-            elif isinstance(command, maestro.GetErrors):
+            if order.command == maestro.GET_ERRORS:
                 self._send(SERVOS, self._errors.to_bytes(2, "little"))
                 self._errors = 0
-            elif isinstance(command, maestro.GetPosition):
-                self._send(SERVOS, self._targets.get(command[0], 0).to_bytes(2, "little"))
+            elif order.command == maestro.GET_POSITION:
+                self._send(SERVOS, self._targets.get(order.channel, 0).to_bytes(2, "little"))
             else:
-                self._fail(0)
+                self._targets |= order.targets
+                self.timed_out = False
+                moved |= self._pulses.channels[-1] in order.targets
         if moved:
             self._drive()
         return moved
@@ -62,7 +59,7 @@ class ServoBoard:
     def poll(self, now_ns: int) -> None:
         if self.timeout_s and self._heard_ns is not None and now_ns - self._heard_ns >= self.timeout_s * 1e9:
             self._heard_ns, self.timed_out = None, True
-            self._fail(TIMEOUT_ERROR)
+            self._fail(maestro.TIMEOUT_ERROR)
 
     def _fail(self, errors: int) -> None:
         self._errors |= errors

@@ -19,7 +19,7 @@ from firmware_host.runtime import realtime
 from firmware_host.runtime.wires import Wires
 from sim_plant.emulator.pacing import hear_out, run_lockstep, run_paced
 from sim_plant.emulator.rig import Rig
-from sim_plant.plant import TRUTH, Plant
+from sim_plant.plant import ARMING_PATIENCE_S, TRUTH, Plant
 from sim_plant.settings import World
 
 RESULT, LATENCIES = "plant.json", "latency_ns.npy"
@@ -65,6 +65,7 @@ class Emulator:
                 listener.bind(lockstep)
                 cleanup.callback(Path(lockstep).unlink)
                 listener.listen(1)
+                realtime.share_core()
                 realtime.claim(0, None)
                 self._news({"ready": True})
                 run_lockstep(rig, self._wires, listener, self._keep_going)
@@ -91,8 +92,16 @@ class Emulator:
             self._save_truth()
             self._news({"time_s": max(rig.mission_ns, 0) / 1e9})
         return not (
-            self._signalled or rig.outcome or (self._alone and rig.timeouts_s and not self._world.faults)
+            self._signalled or self._outcome() or (self._alone and rig.timeouts_s and not self._world.faults)
         )
+
+    def _outcome(self) -> str | None:
+        """Alone, the plant waits for an operator as long as it takes. On the bench nobody is coming."""
+        rig = self._rig
+        waiting = not self._alone and rig.mission_ns < 0 and rig.heard_ns is not None
+        if waiting and rig.plant.c.now_ns - (rig.heard_ns or 0) > ARMING_PATIENCE_S * 1e9:
+            return "never_armed"
+        return rig.outcome
 
     def _save_truth(self) -> None:
         self._spool.write(self._rig.truth_log)
@@ -102,14 +111,14 @@ class Emulator:
         rig, truth = self._rig, self._rig.plant.c.truth
         result: Document = {
             "format": layout.FORMAT,
-            "outcome": rig.outcome or "controller_ended",
+            "outcome": self._outcome() or "controller_ended",
             "sim_time_s": truth.time_s,
-            "wall_time_s": time.monotonic() - (self._launched_at or time.monotonic()),
+            "wall_time_s": time.monotonic() - self._launched_at if self._launched_at else 0.0,
         }
         self._news({"ended": result["outcome"]})
         hear_out(rig, self._wires, lambda: self._signalled or not supervised, SHUTDOWN_PATIENCE_S)
         centred_by = rig.run_out()
-        planes = np.degrees(truth.plane_rad[0 : len(self._world.vehicle.planes)])
+        planes = np.degrees(list(truth.plane_rad)[: len(self._world.vehicle.planes)])
         return result | {
             "actuator_timeouts_s": rig.timeouts_s,
             "shutdown": {

@@ -8,18 +8,23 @@ from collections.abc import Callable
 from ctrl_core.loop import Chunks
 from firmware_host.runtime.wires import Wires
 from sim_plant._native import ffi
+from sim_plant.emulator.ardusub import ArduSub
 from sim_plant.emulator.devices import SerialDevices
 from sim_plant.emulator.lines import Line
 from sim_plant.emulator.peer import Peer
+from sim_plant.emulator.px4 import Px4
 from sim_plant.faults import Fault, FaultSchedule
 from sim_plant.plant import Plant
 from sim_plant.settings import World
 
 SETTLE_S = 1.0
+GRACE_NS = 25_000_000  # an autopilot reads its inputs only so often
 
 
 def _peer(world: World, plant: Plant, rig: "Rig") -> Peer:
-    return SerialDevices(world, plant, rig.send)
+    if world.link == "serial":
+        return SerialDevices(world, plant, rig.send)
+    return (ArduSub if world.mavlink.autopilot == "ardusub" else Px4)(world, plant, rig.send)
 
 
 class Rig:
@@ -49,6 +54,7 @@ class Rig:
         self.timeouts_s: list[float] = []
         self.stalled = self.killed = False
         self._timed_out = False
+        self.heard_ns: int | None = None  # when the controller first spoke
 
     @property
     def mission_ns(self) -> int:
@@ -103,6 +109,7 @@ class Rig:
     def receive(self, chunks: Chunks, arrived_ns: int | None) -> None:
         """`arrived_ns` is on the performance counter, as the time of sending was."""
         for port, data in chunks:
+            self.heard_ns = self.plant.c.now_ns if self.heard_ns is None else self.heard_ns
             if data and self.peer.receive(port, self._lines[port].damage(data), self.plant.c.now_ns):
                 if self._asked_ns and arrived_ns and self.mission_ns > 0:
                     self.latencies_ns.append(min(arrived_ns - self._asked_ns, 0xFFFFFFFF))
@@ -113,6 +120,8 @@ class Rig:
     def run_out(self) -> str | None:
         """With the controller gone, lets the time-out and the planes run their course. Says who centred them."""
         state = self.plant.c
+        self.plant.advance(state.now_ns + GRACE_NS)
+        self.peer.poll(state.now_ns)
         self.plant.advance(state.now_ns + state.actuators.delay_ns)
         by = "controller" if self._ordered_neutral() and not self.peer.timed_out else "time-out"
         end_ns = state.now_ns + round((self.peer.timeout_s + self._slowest_plane_s + SETTLE_S) * 1e9)

@@ -1,0 +1,117 @@
+"""A campaign's folder: what was asked for, and one row for each run so far."""
+
+import csv
+import fcntl
+import io
+import json
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+
+from ctrl_core.errors import InputError
+from ctrl_core.files.schema import FORMAT, Document, validate
+from hil.campaign.plan import Campaign
+from hil.export import as_text
+
+PLAN, ROWS = "campaign.json", "rows.csv"
+FIGURES = (
+    "sim_time_s",
+    *(
+        f"tracking.{name}_m"
+        for name in ("overshoot", "max_cross_track", "rms_cross_track", "max_control_error", "min_depth")
+    ),
+    *("navigation.drift_percent", "fins.travel_deg", "fins.mean_rate_degps", "fins.max_deg"),
+)
+
+
+def stored_plan(folder: Path) -> tuple[Campaign, Path]:
+    """The campaign that a folder holds, and where the files that it names are."""
+    try:
+        stored = json.loads((folder / PLAN).read_bytes())
+        found, document, files = stored["format"], stored["campaign"], Path(stored["files"])
+    except (OSError, ValueError, KeyError, TypeError):
+        raise InputError(f"{folder}: not a campaign's folder; it has no readable {PLAN}") from None
+    if found != FORMAT:
+        raise InputError(
+            f"{folder / PLAN}: format: this release reads format {FORMAT}, not {found}; upgrade planesman"
+        )
+    return validate(Campaign, document, str(folder / PLAN)), files
+
+
+def store_plan(folder: Path, campaign: Campaign, files: Path) -> None:
+    stored = {"format": FORMAT, "files": str(files.resolve()), "campaign": campaign.document()}
+    (folder / PLAN).write_text(json.dumps(stored), encoding="utf-8")
+
+
+def read_rows(folder: Path) -> Iterator[dict[str, str]]:
+    with (folder / ROWS).open(newline="", encoding="utf-8-sig") as file:
+        yield from csv.DictReader(file)
+
+
+class RowFile:
+    """Rows are appended as they finish, a line each, so an interruption loses only the runs in hand."""
+
+    def __init__(self, folder: Path, campaign: Campaign) -> None:
+        self._path = folder / ROWS
+        self._columns = [
+            "row",
+            "group",
+            "passed",
+            "outcome",
+            *FIGURES,
+            "hazards",
+            "message",
+            *campaign.varied(0),
+            "format",
+        ]
+        self._lock = (folder / PLAN).open("rb")
+        try:
+            fcntl.flock(self._lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            self._lock.close()
+            raise InputError(f"{folder}: this campaign is running already; wait for it, or stop it") from None
+        header = self._line(self._columns)
+        lines = (
+            self._path.read_bytes().split(b"\n")[:-1] if self._path.exists() else []
+        )  # less any torn last line
+        if lines and (
+            lines[0] + b"\n" != header or not all(line.partition(b",")[0].isdigit() for line in lines[1:])
+        ):
+            self._lock.close()
+            raise InputError(
+                f"{self._path}: it has been edited; restore it, or start afresh in another folder"
+            )
+        self._lines = {int(line.partition(b",")[0]): line + b"\n" for line in lines[1:]}
+        self._rewrite()
+
+    def __contains__(self, row: int) -> bool:
+        return row in self._lines
+
+    def __len__(self) -> int:
+        return len(self._lines)
+
+    def add(self, rows: Iterable[Document]) -> None:
+        new = {row["row"]: self._line(row.get(column) for column in self._columns) for row in rows}
+        with self._path.open("ab") as file:
+            file.writelines(new.values())
+        self._lines |= new
+
+    def close(self) -> None:
+        """Sorts the rows, so that the file does not depend on who ran what, or when."""
+        with self._lock:
+            self._rewrite()
+
+    def _rewrite(self) -> None:
+        draft = self._path.with_suffix(".draft")
+        with draft.open("wb") as file:
+            file.write(self._line(self._columns))
+            file.writelines(self._lines[row] for row in sorted(self._lines))
+        draft.replace(self._path)
+
+    @staticmethod
+    def _line(values: Iterable[object]) -> bytes:
+        cells = (json.dumps(v) if isinstance(v, list | dict | bool) else v for v in values)
+        text = io.StringIO()
+        csv.writer(text, lineterminator="\n").writerow(
+            as_text(" ".join(cell.splitlines())) if isinstance(cell, str) else cell for cell in cells
+        )
+        return text.getvalue().encode()

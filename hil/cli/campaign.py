@@ -1,0 +1,113 @@
+"""planesman campaign"""
+
+import contextlib
+import json
+import sys
+from concurrent.futures import BrokenExecutor
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ctrl_core.errors import InputError
+from ctrl_core.files.schema import Document, validate
+from ctrl_core.files.toml import find, parse_overrides
+from firmware_host.recording.folders import new_run_folder
+from hil.campaign import running
+from hil.campaign.plan import BUILT_IN, Campaign, load_cases
+from hil.campaign.rows import PLAN, RowFile, store_plan, stored_plan
+from hil.campaign.statistics import Tally
+from hil.cli import options
+from hil.cli.sim import simulate
+from hil.results import SUMMARY, can_plot, counting_bar, lookup, shown
+from hil.trials import simulation_of
+
+CHECKED_GROUPS = 20
+
+
+def _load(name: str, assignments: list[str]) -> tuple[Campaign, Path]:
+    if Path(name).is_dir() and not (BUILT_IN / f"{name}.toml").exists():
+        if assignments:
+            raise InputError(f"{name}: --set: a campaign that has begun cannot be changed; start a new one")
+        return stored_plan(Path(name))
+    path = find(name, BUILT_IN, "campaign")
+    return validate(Campaign, load_cases(path, parse_overrides(assignments)), name), path.parent
+
+
+def _folder(name: str, campaign: Campaign, files: Path, out: Path | None) -> Path:
+    if (Path(name) / PLAN).exists():
+        return Path(name)
+    if out and (out / PLAN).exists():
+        if stored_plan(out)[0].document() != campaign.document():
+            raise InputError(f"{out}: --out: it holds a different campaign; name a new folder")
+        return out
+    with options.blaming(name):
+        for row in range(min(len(campaign.groups), CHECKED_GROUPS)):
+            simulation_of(campaign.scenario_of(row, files))
+    folder = new_run_folder(out, name)
+    store_plan(folder, campaign, files)
+    return folder
+
+
+def _print(summary: Document) -> None:
+    for group in summary["groups"]:
+        low, high = group["failure_rate_95"]
+        errors = ", ".join(
+            f"{key} {shown(lookup(group, f'max_control_error_m.{key}'))}" for key in ("p50", "p99", "max")
+        )
+        print(
+            f"{group['name']}: {group['failures']} of {group['runs']} failed ({low:.2%} to {high:.2%}); control error (m) {errors}"
+        )
+    print("results in", summary["folder"])
+
+
+def command(
+    name: Annotated[
+        str,
+        typer.Argument(
+            metavar="CAMPAIGN",
+            help="A campaign file, the built-in robustness, or a campaign's folder to resume.",
+        ),
+    ],
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")
+    ] = None,
+    jobs: Annotated[
+        int | None, typer.Option(min=1, max=1024, help="Local processes. Default: one a core.")
+    ] = None,
+    row: Annotated[
+        int | None, typer.Option(min=0, help="Fly this row alone, with a recording and a report.")
+    ] = None,
+    assignments: options.Assignments = None,
+    out: options.Out = None,
+    as_json: options.AsJson = False,
+) -> None:
+    """Run a sweep or a Monte Carlo campaign. Run it again on the same folder to resume."""
+    campaign, files = _load(name, assignments or [])
+    if row is not None:
+        if row >= campaign.rows:
+            raise InputError(f"--row {row}: this campaign's rows are 0 to {campaign.rows - 1}")
+        simulate(campaign.scenario_of(row, files), f"{Path(name).stem}-row-{row}", out, as_json, record=True)
+    folder = _folder(name, campaign, files, out)
+    try:
+        with (
+            running.cluster(scheduler) if scheduler else running.local_cores(jobs) as (executor, cores),
+            contextlib.closing(RowFile(folder, campaign)) as rows,
+            counting_bar(name, campaign.rows) as progress,
+        ):
+            running.fly_rows(campaign, files.resolve(), rows, executor, cores, progress)
+    except (KeyboardInterrupt, BrokenExecutor):
+        print(f"planesman: interrupted; resume with: planesman campaign {folder}", file=sys.stderr)
+        raise typer.Exit(1) from None
+    tally = Tally(folder)
+    summary = tally.summary() | {"folder": str(folder)}
+    (folder / SUMMARY).write_text(json.dumps(summary, indent=2) + "\n", encoding="utf-8")
+    if can_plot():
+        from hil.report.campaign import write_campaign_report
+
+        write_campaign_report(folder, campaign.description or name, tally, summary)
+    if as_json:
+        print(json.dumps(summary, indent=2))
+    else:
+        _print(summary)
+    raise typer.Exit(0 if summary["passed"] else 1)
