@@ -42,7 +42,9 @@ class Timing(NamedTuple):
     woke_ns: int
     done_ns: int
     timer_late_ns: int  # negative if a packet came before the timer
-    compute_ns: int  # on the wall clock, from waking to the command being written
+    # On the wall clock, from waking: until the bytes were decoded, and until the command was written.
+    decode_ns: int
+    compute_ns: int
     missed: int
 
 
@@ -95,6 +97,7 @@ class Loop:
             self._witness.heard(now_ns, chunks)
 
     def _tick(self, now_ns: int, started_ns: int, chunks: Chunks) -> None:
+        decode_ns = time.perf_counter_ns() - started_ns
         cadence = self._cadence
         missed_before = cadence.missed(now_ns)
         lib.pm_tick(self._kernel.c, now_ns / 1e9, missed_before + self._overrun)
@@ -105,7 +108,7 @@ class Loop:
 
         missed = cadence.missed(done_ns)
         self._overrun = missed - missed_before
-        timing = Timing(now_ns, done_ns, now_ns - cadence.timer_ns, compute_ns, missed)
+        timing = Timing(now_ns, done_ns, now_ns - cadence.timer_ns, decode_ns, compute_ns, missed)
         cadence.advance(now_ns, done_ns)
         if done_ns - now_ns > self._stall_ns:
             self._wake_from_stall(done_ns)

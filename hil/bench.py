@@ -10,8 +10,10 @@ import numpy as np
 
 from ctrl_core.errors import InputError
 from ctrl_core.files.schema import Document
+from firmware_host.ports import is_network
 from firmware_host.recording import layout
 from firmware_host.recording.reader import Recording, read_recording
+from firmware_host.runtime.children import python_command
 from firmware_host.runtime.prepare import plan_flight
 from hil.processes import Pair
 from hil.results import SCENARIO_FILE
@@ -30,23 +32,41 @@ def _free_port(kind: socket.SocketKind) -> int:
         return int(probe.getsockname()[1])
 
 
-def _addresses(scenario: Scenario, scratch: Path) -> tuple[list[str], list[str]]:
-    """The `--port` arguments of the plant and of the controller.
+def _ends(address: str | None, link: Path) -> tuple[str, str]:
+    """The plant's and the controller's end of one port.
 
     The bench never opens the scenario's own ports, which may be a real vehicle's. It only copies their kind.
     """
-    plant, controller = [], []
-    for table, (address, _) in scenario.ports.items():
-        name = table.removeprefix("serial.")
-        scheme = (address or "")[:3]
-        if scheme in ("udp", "tcp"):
-            place = f"127.0.0.1:{_free_port(socket.SOCK_DGRAM if scheme == 'udp' else socket.SOCK_STREAM)}"
-            ends = f"{scheme}in:{place}", f"{scheme}:{place}"
-        else:
-            ends = f"pty:{scratch / name}", str(scratch / name)
-        plant += ["--port", f"{name}={ends[0]}"]
-        controller += ["--port", f"{name}={ends[1]}"]
-    return plant, controller
+    if not is_network(address or ""):
+        return f"pty:{link}", str(link)
+    scheme = (address or "")[:3]
+    place = f"127.0.0.1:{_free_port(socket.SOCK_DGRAM if scheme == 'udp' else socket.SOCK_STREAM)}"
+    return f"{scheme}in:{place}", f"{scheme}:{place}"
+
+
+def run_pair(
+    scenario: Scenario,
+    folder: Path,
+    pace: float | None,
+    progress: Callable[[float], None],
+    stand_in: Callable[[dict[str, str]], list[str]] | None = None,
+) -> str:
+    """Returns what ended the run. `stand_in` gives a command to run in place of the controller, from its ports."""
+    scenario.save(folder / SCENARIO_FILE)
+    with tempfile.TemporaryDirectory(prefix="planesman-") as scratch:
+        names = {table.removeprefix("serial."): address for table, (address, _) in scenario.ports.items()}
+        ends = {name: _ends(address, Path(scratch, name)) for name, address in names.items()}
+        clock = ["--pace", str(pace)] if pace else ["--lockstep", f"{scratch}/clock"]
+        shared = [(folder / SCENARIO_FILE).resolve(), *clock, "--bench-folder", folder.resolve()]
+        plant, controller = (
+            python_command(
+                "hil", *command, *shared, *(f"--port={name}={pair[side]}" for name, pair in ends.items())
+            )
+            for side, command in enumerate((["plant"], ["run", "--start"]))
+        )
+        if stand_in:
+            controller = stand_in({name: pair[1] for name, pair in ends.items()})
+        return Pair(folder / "log.txt", pace is None, progress).run(plant, controller)
 
 
 def rehearse(scenario: Scenario) -> None:
@@ -77,14 +97,7 @@ def run_bench(
     scenario: Scenario, name: str, folder: Path, pace: float | None, progress: Callable[[float], None]
 ) -> tuple[Document, Recording | None]:
     """`pace` is None for lockstep. Returns the summary, and the recording if there is one."""
-    scenario.save(folder / SCENARIO_FILE)
-    with tempfile.TemporaryDirectory(prefix="planesman-") as scratch:
-        plant_ports, controller_ports = _addresses(scenario, Path(scratch))
-        clock = ["--pace", str(pace)] if pace else ["--lockstep", f"{scratch}/clock"]
-        shared = [str((folder / SCENARIO_FILE).resolve()), *clock, "--bench-folder", str(folder.resolve())]
-        ending = Pair(folder / "log.txt", pace is None, progress).run(
-            ["plant", *shared, *plant_ports], ["run", *shared, *controller_ports, "--start"]
-        )
+    ending = run_pair(scenario, folder, pace, progress)
     try:
         recording = read_recording(folder)
     except InputError:  # it ended before the first tick

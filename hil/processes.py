@@ -12,16 +12,16 @@ from pathlib import Path
 from typing import IO
 
 from ctrl_core.errors import InputError
-from firmware_host.runtime.children import BAD_INPUT, python_command, reap
+from firmware_host.runtime.children import BAD_INPUT, reap
 from firmware_host.runtime.realtime import end_with_parent
 
 CLOSING_PATIENCE_S = 600.0  # the plant is writing its recording
 
 
-def _start(arguments: list[str], stdout: int) -> subprocess.Popen[bytes]:
+def _start(command: list[str], stdout: int) -> subprocess.Popen[bytes]:
     # Its own session keeps Ctrl-C with the bench, which then ends the two in the right order.
     return subprocess.Popen(
-        python_command("hil", *arguments),
+        command,
         stdin=subprocess.DEVNULL,
         stdout=stdout,
         stderr=subprocess.PIPE,
@@ -43,14 +43,14 @@ class Pair:
         self._ready = self._interrupted = False
         self._plant_ending = ""
 
-    def run(self, plant_arguments: list[str], controller_arguments: list[str]) -> str:
+    def run(self, plant_command: list[str], controller_command: list[str]) -> str:
         """Returns what ended the run."""
-        with self._catching_signals(), self._process(plant_arguments, subprocess.PIPE) as plant:
+        with self._catching_signals(), self._process(plant_command, subprocess.PIPE) as plant:
             self._news_stream = plant.stdout.fileno() if plant.stdout else -1
             self._listen_until(lambda: self._ready or self._interrupted or plant.poll() is not None)
             ending = "interrupted" if self._interrupted else "plant_died"
             if self._ready and not self._interrupted:
-                with self._process(controller_arguments, subprocess.DEVNULL) as self._controller:
+                with self._process(controller_command, subprocess.DEVNULL) as self._controller:
                     ending = self._watch(plant, self._controller)
                     self._end(self._controller, 15.0)
             self._end(plant, CLOSING_PATIENCE_S)
@@ -81,8 +81,8 @@ class Pair:
         self._listen_until(lambda: process.poll() is not None, patience_s)
 
     @contextlib.contextmanager
-    def _process(self, arguments: list[str], stdout: int) -> Iterator[subprocess.Popen[bytes]]:
-        process = _start(arguments, stdout)
+    def _process(self, command: list[str], stdout: int) -> Iterator[subprocess.Popen[bytes]]:
+        process = _start(command, stdout)
         self._pipes += [pipe for pipe in (process.stdout, process.stderr) if pipe]
         self._streams |= {pipe.fileno(): bytearray() for pipe in (process.stdout, process.stderr) if pipe}
         try:

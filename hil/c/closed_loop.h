@@ -1,4 +1,5 @@
-/* The kernel and the plant stepped together with no wire between them, and the score of a run. */
+/* The kernel and the plant stepped together with no wire between them, the score of a run,
+ * and the bare C loops that the benchmarks compare with. */
 #ifndef PLANESMAN_CLOSED_LOOP_H
 #define PLANESMAN_CLOSED_LOOP_H
 
@@ -37,5 +38,10 @@ typedef struct {
 /* Runs up to `ticks` ticks, and returns how many. Stops early after a change of mode, hazards or the
  * plant's condition. */
 int cl_run(cl_loop *loop, pm_kernel *kernel, sp_plant *plant, cl_score *score, int ticks);
+
+/* For the benchmarks. */
+void cl_nothing(void);
+void cl_echo(int from, int to, const char *reply, int size);
+void cl_sleep_loop(int64_t period_ns, int64_t *late_ns, int ticks);
 
 #endif

@@ -1,0 +1,115 @@
+"""One measurement of each kind, of the loop and of its floor, at 1 kHz on the wall clock."""
+
+import contextlib
+import os
+import pickle
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+from ctrl_core.errors import InputError
+from firmware_host.devices.maestro import Maestro
+from firmware_host.devices.mavlink import dialect, pack_values
+from firmware_host.links.serial import QUARTERS
+from firmware_host.mavlink.profiles import ArduSub
+from firmware_host.runtime.children import python_command, reap, start_child
+from hil.bench import run_bench, run_pair
+from hil.latency.floor import Load, Sleeper
+from hil.scenario import Scenario, load_scenario
+from sim_plant.emulator.process import LATENCIES
+
+PERIOD_NS = 1_000_000
+WARM_UP_TICKS = 200
+
+
+def _scenario(link: str, tick: str, seconds: float) -> Scenario:
+    """The whole controller: the extended law, navigation, failsafes and recording."""
+    changes = {
+        "controller.preset": "extended",
+        "controller.period_s": PERIOD_NS / 1e9,
+        "loop.tick": tick,
+        "link": link,
+    }
+    return load_scenario(
+        "lane-change", overrides=changes | {"duration_s": seconds + WARM_UP_TICKS * PERIOD_NS / 1e9}
+    )
+
+
+def fly(link: str, tick: str, seconds: float) -> tuple[np.ndarray, np.ndarray, str]:
+    """The loop's ticks, the latencies that the plant saw, and the real-time rights that it had."""
+    with tempfile.TemporaryDirectory(prefix="planesman-") as folder:
+        summary, recording = run_bench(
+            _scenario(link, tick, seconds), "latency", Path(folder), 1.0, lambda _: None
+        )
+        if summary["outcome"] == "interrupted":
+            raise KeyboardInterrupt
+        if recording is None or summary["outcome"] != "duration":
+            raise InputError(f"this machine cannot run the bench at 1 kHz: {summary['message']}")
+        rights = next(event["text"] for event in recording.events if event["kind"] == "realtime")
+        ticks = recording.ticks[recording.ticks["mission_s"] > 0]
+        return ticks[WARM_UP_TICKS:], np.load(Path(folder, LATENCIES))[WARM_UP_TICKS:], rights
+
+
+def _echo_bytes(scenario: Scenario) -> tuple[bytes, bytes]:
+    """What to send first, and a command of the usual size: planes centred, propeller on."""
+    pulses = scenario.pulses
+    widths = [*pulses.neutral(1)[:-1], round(pulses.trims_us[-1] + pulses.slopes_us[-1] * 0.5)]
+    if scenario.link == "serial":
+        return b"", Maestro(pulses.channels).targets([QUARTERS * width for width in widths])
+    rate = (
+        dialect.MAVLINK_MSG_ID_ATTITUDE,
+        PERIOD_NS / 1e3,
+        0,
+        0,
+        0,
+        0,
+        0,
+        dialect.MAV_CMD_SET_MESSAGE_INTERVAL,
+        1,
+        1,
+        0,
+    )
+    return (
+        pack_values(dialect.MAVLink_command_long_message, 0, 255, 1, *rate),
+        pack_values(ArduSub.MESSAGE, 0, 255, 1, *ArduSub(pulses, (1, 1), 255).fields(widths, None)),
+    )
+
+
+def echo(link: str, seconds: float) -> np.ndarray:
+    """The latencies that the same plant sees from a bare C echo."""
+    scenario = _scenario(link, "imu", seconds)
+
+    def stand_in(ports: dict[str, str]) -> list[str]:
+        source, *_, sink = 2 * list(ports.values())
+        hexes = (data.hex() for data in _echo_bytes(scenario))
+        return python_command("hil.latency.floor", source, sink, *hexes, scenario.loop.priority)
+
+    with tempfile.TemporaryDirectory(prefix="planesman-") as folder:
+        if run_pair(scenario, Path(folder), 1.0, lambda _: None, stand_in) == "interrupted":
+            raise KeyboardInterrupt
+        return np.asarray(np.load(Path(folder, LATENCIES))[WARM_UP_TICKS:])
+
+
+def sleep_loop(seconds: float, priority: int, period_ns: int = PERIOD_NS) -> np.ndarray:
+    """How late each wake-up of a bare C `clock_nanosleep` loop was."""
+    reading, writing = os.pipe()
+    child = start_child(pickle.dumps(Sleeper(period_ns, round(seconds * 1e9 / period_ns), priority)), writing)
+    try:
+        with open(reading, "rb") as pipe:
+            return np.frombuffer(pipe.read(), np.int64)
+    finally:
+        reap(child, 1.0)
+
+
+@contextlib.contextmanager
+def loaded() -> Iterator[None]:
+    """Every core, and the disk under the working folder, kept busy."""
+    with contextlib.ExitStack() as stack:
+        folder = stack.enter_context(tempfile.TemporaryDirectory(prefix="planesman-", dir="."))
+        for file in [*len(os.sched_getaffinity(0)) * [None], f"{folder}/load"]:
+            reading, writing = os.pipe()
+            stack.callback(reap, start_child(pickle.dumps(Load(file)), reading))
+            stack.callback(os.close, writing)
+        yield
