@@ -1,0 +1,117 @@
+"""`check`: a scenario against its vehicle, its loop's margins and the paper's theorems."""
+
+import math
+from dataclasses import dataclass, field
+
+from ctrl_core.analysis import path_limits
+from ctrl_core.analysis.findings import Finding
+from ctrl_core.analysis.loops import loops_of
+from ctrl_core.analysis.margins import Margins, margins, needed_delay_margin_s
+from ctrl_core.analysis.reference import piloted_vehicle
+from ctrl_core.analysis.theorem1 import Premises, Theorem1, theorem1
+from ctrl_core.analysis.theorem2 import Theorem2, assumed_uncertainty, theorem2
+from ctrl_core.analysis.trim import NoTrim, Trim, trim
+from ctrl_core.errors import InputError
+from hil.analysis.manoeuvres import Flight
+from hil.analysis.rehearsal import premises, rehearse
+from hil.scenario import Scenario
+
+
+@dataclass
+class Checked:
+    """A part that does not apply is left empty, and `skipped` says why."""
+
+    path: list[Finding]
+    loop: list[Finding] = field(default_factory=list)
+    margins: Margins | None = None  # of the loop with the least delay margin
+    premises: Premises | None = None
+    theorem_1: Theorem1 | None = None
+    theorem_2: Theorem2 | None = None
+    skipped: list[str] = field(default_factory=list)
+
+    @property
+    def groups(self) -> dict[str, list[Finding]]:
+        first, second = self.theorem_1, self.theorem_2
+        return {
+            "path": self.path,
+            "loop": self.loop,
+            "theorem_1": [*first.conditions, first.printed_decay] if first else [],
+            "theorem_2": second.conditions if second else [],
+        }
+
+    def holds(self, *groups: str) -> bool:
+        return all(finding.holds for group in groups for finding in self.groups[group])
+
+    @property
+    def passed(self) -> bool:
+        return self.holds(*self.groups)
+
+
+def check(scenario: Scenario) -> Checked:
+    path = path_limits.survey(scenario.curve, scenario.vehicle.length_m)
+    trims = _trims(scenario, path)
+    water_mps = min((each.speed_mps for each in trims), default=scenario.speed_mps)
+    travel = max((100 * each.travel_used for each in trims), default=math.inf)
+    result = Checked(
+        [
+            *path_limits.steering_limits(scenario, path, water_mps, scenario.sea.current_mps),
+            *path_limits.room_limits(scenario, path, scenario.grid or scenario.sea.floor_m),
+            Finding("plane travel for level flight", travel, "<=", 100, "%"),
+        ]
+    )
+    if not trims:
+        result.skipped.append("There is no level flight at this speed, so there is no loop to examine.")
+        return result
+
+    found = [margins(loop) for each in trims for loop in loops_of(scenario, each)]
+    result.margins = min(found, key=lambda each: each.delay_s)
+    needed_s = max(needed_delay_margin_s(scenario.vehicle), scenario.plant.delay_s)
+    name = "delay margin" if result.margins.stable else "delay margin (the loop is unstable)"
+    result.loop = [Finding(name, result.margins.delay_s, ">=", needed_s, "s")]
+    flight = _rehearsed(result, scenario)
+    law, max_rate_radps = scenario.controller, path_limits.max_rate_radps(scenario, water_mps)
+    if law.preset != "paper":
+        result.skipped.append("The paper's theorems are about the paper's law, and say nothing of extended.")
+        return result
+
+    if flight:
+        result.premises = premises(scenario, flight, float(path.curvature.max()), max_rate_radps)
+        result.theorem_1 = theorem1(law.guidance, result.premises)
+    else:
+        result.skipped.append("Theorem 1 takes δω from a simulated flight of the whole run, and has none.")
+    if law.adaptation:
+        assumed = assumed_uncertainty(max_rate_radps)
+        cases = [theorem2(piloted_vehicle(each, law.autopilot), law.l1, assumed) for each in trims]
+        result.theorem_2 = max(cases, key=lambda case: (not case.guaranteed, case.rho_r_radps))
+    else:
+        result.skipped.append("Lemma 1 and Theorem 2 are about the adaptation, which is off.")
+    return result
+
+
+def _trims(scenario: Scenario, path: path_limits.Survey) -> list[Trim]:
+    """At the shallowest and the deepest point of the path. There are none if either fails."""
+    depths_m, mixed = path.position_m[:, 2], scenario.controller.preset == "paper"
+    try:
+        ends = sorted({round(float(depths_m.min()), 3), round(float(depths_m.max()), 3)})
+        return [trim(scenario.vehicle, scenario.speed_mps, depth_m, mixed=mixed) for depth_m in ends]
+    except NoTrim:
+        return []
+
+
+def _rehearsed(result: Checked, scenario: Scenario) -> Flight | None:
+    """The flight, if it gets to its end. One that is lost on the way is added to the findings."""
+    try:
+        flight = rehearse(scenario)
+    except InputError:
+        if result.holds("path"):
+            raise
+        return None  # it starts in the air or in the floor, which the path's findings have said
+    outcome, flown_s = flight.summary["outcome"], flight.summary["sim_time_s"]
+    if outcome == "duration" and flown_s < scenario.time_limit_s - scenario.period_s:
+        result.skipped.append(f"The run is long, and only its first {flown_s:.0f} s were simulated.")
+        return None
+    if outcome == "completed" or (outcome == "duration" and scenario.duration_s):
+        return flight if len(flight.truth) > 1 else None
+    left_m = scenario.curve.length_m - float(flight.outputs["progress_m"].max(initial=0))
+    result.loop.append(Finding(f"path left when a simulated flight ended as {outcome}", left_m, "<=", 0, "m"))
+    return None

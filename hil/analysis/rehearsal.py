@@ -1,0 +1,48 @@
+"""Theorem 1 assumes a bound on the rate error, and a range of speeds. A simulated flight supplies them."""
+
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+from ctrl_core.analysis.theorem1 import Premises
+from ctrl_core.arrays import Array
+from hil.analysis.manoeuvres import Flight, fly
+from hil.scenario import Scenario
+from sim_plant.settings import Sensors
+
+MAX_TICKS = 400_000  # the flight is kept in memory
+
+
+def rehearse(scenario: Scenario) -> Flight:
+    """The theorem knows nothing of sensors or faults, so they are left out. The sea is kept."""
+    changes = {
+        "sensors": Sensors(),
+        "faults": [],
+        "failsafes": scenario.failsafes.model_copy(update={"at_end": "stop"}),
+        "duration_s": min(scenario.time_limit_s, MAX_TICKS * scenario.period_s),
+    }
+    return fly(scenario.model_copy(update=changes))
+
+
+def premises(scenario: Scenario, flight: Flight, max_curvature: float, max_command_radps: float) -> Premises:
+    velocity = flight.truth["velocity_mps"]
+    speed = np.linalg.norm(velocity, axis=1)
+    direction = velocity / speed[:, None]
+    turning = np.cross(direction[:-1], direction[1:]) / np.diff(flight.truth["time_s"])[:, None]
+    error = np.linalg.norm(_commanded(flight, direction)[:-1] - turning, axis=1)
+    tangent = scenario.curve.sample(0)[1][0]
+    return Premises(
+        min_speed_mps=float(speed.min()),
+        max_speed_mps=float(speed.max()),
+        max_curvature=max_curvature,
+        max_command_radps=max_command_radps,
+        rate_error_radps=float(error.max()),
+        start_angle_rad=float(np.arccos(np.clip(direction[0] @ tangent, -1, 1))),
+    )
+
+
+def _commanded(flight: Flight, direction: Array) -> Array:
+    """The flow frame's rate command in world axes. Its roll part is not kept, but it is across the flow."""
+    attitude = Rotation.from_quat(np.roll(flight.truth["attitude"], -1, axis=1))
+    flow, command = attitude.inv().apply(direction), flight.outputs["rate_command_radps"]
+    roll = -np.sum(flow[:, 1:] * command, axis=1) / flow[:, 0]
+    return np.asarray(attitude.apply(np.column_stack([roll, command])))
