@@ -14,6 +14,7 @@ import serial
 from ctrl_core.errors import InputError
 
 READ_BYTES = 16_384
+BITS_PER_BYTE = 10  # 8N1
 CONNECT_PATIENCE_S = 3.0
 _NETWORK = re.compile(r"(tcp|tcpin|udp|udpin):(.+):(\d{1,5})")
 _FIXES = {
@@ -182,7 +183,10 @@ def _open_socket(address: str, wait: bool) -> Port:
     scheme, kind = parts[1], socket.SOCK_STREAM if parts[1].startswith("tcp") else socket.SOCK_DGRAM
     # Numbers only: looking a name up could stall the loop when a port is reopened.
     family, _, _, _, place = socket.getaddrinfo(
-        parts[2].strip("[]").replace("localhost", "127.0.0.1"), int(parts[3]), type=kind, flags=socket.AI_NUMERICHOST
+        parts[2].strip("[]").replace("localhost", "127.0.0.1"),
+        int(parts[3]),
+        type=kind,
+        flags=socket.AI_NUMERICHOST,
     )[0]
     channel = socket.socket(family, kind)
     try:

@@ -6,9 +6,8 @@ import tty
 from collections import deque
 from pathlib import Path
 
-from firmware_host.ports import PortLost
+from firmware_host.ports import BITS_PER_BYTE, PortLost
 
-BITS_PER_BYTE = 10  # 8N1
 MAX_QUEUED = 256  # packets; a device whose baud rate is too low overflows, and drops the new ones
 
 

@@ -1,0 +1,1 @@
+"""Checks a computer and its wiring before a run."""

@@ -1,0 +1,1 @@
+"""The starter configuration and the systemd unit."""

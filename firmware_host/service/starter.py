@@ -1,0 +1,52 @@
+"""Fills in the starter configuration and the systemd unit."""
+
+import json
+import re
+import sys
+from pathlib import Path
+from string import Template
+
+from ctrl_core.errors import InputError
+from ctrl_core.settings.mission import time_scale
+from ctrl_core.vehicles.description import load_vehicle
+
+HERE = Path(__file__).parent
+CONFIGURATION, UNIT = "planesman.toml", "planesman.service"
+
+
+def configuration(vehicle_name: str, link: str) -> str:
+    """Its figures are scaled to the vehicle, as a place to start from."""
+    vehicle = load_vehicle(vehicle_name)
+    length_m, speed = vehicle.length_m, max(3 * time_scale(vehicle), 1.5)
+    depth_m = vehicle.surface_depth_m + max(0.5 * length_m, 3)
+    figures = {
+        **{"speed": speed, "min_speed": speed / 4, "depth": depth_m, "max_depth": 2 * depth_m},
+        **{"run": 50 * length_m, "altitude": 3 * vehicle.keel_m + 1, "cross_track": max(length_m, 10)},
+    }
+    planes = (
+        f"    {{ channel = {channel}, trim_us = 1500, range_us = 490, reverse = false }}, # {' '.join(plane.name.split())}"
+        for channel, plane in enumerate(vehicle.planes)
+    )
+    named = str(Path(vehicle_name).resolve()) if Path(vehicle_name).is_file() else vehicle_name
+    return Template((HERE / "starter.toml").read_text(encoding="utf-8")).substitute(
+        {name: f"{value:.1f}" for name, value in figures.items()},
+        vehicle=json.dumps(named, ensure_ascii=False),
+        link=link,
+        timeout=1.0,
+        planes="\n".join(planes),
+        propeller=len(vehicle.planes),
+    )
+
+
+def _quoted(word: str) -> str:
+    """As one word to systemd, with nothing in it expanded."""
+    return json.dumps(word, ensure_ascii=False).replace("%", "%%").replace("$", "$$")
+
+
+def unit(configuration_path: Path, user: str) -> str:
+    if user == "root" or not re.fullmatch(r"[a-z_][a-z0-9_-]{0,31}", user):
+        raise InputError(f"--user {user}: name an unprivileged account, such as planesman")
+    command = [sys.executable, "-P", "-m", "hil", "run", str(configuration_path.resolve())]
+    return Template((HERE / UNIT).read_text(encoding="utf-8")).substitute(
+        command=" ".join(map(_quoted, command)), user=user
+    )

@@ -1,0 +1,32 @@
+"""planesman init"""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ctrl_core.errors import InputError
+from firmware_host.service import starter
+
+
+def command(
+    folder: Annotated[
+        Path, typer.Argument(metavar="DIR", help="Where the configuration will live.")
+    ] = Path(),
+    vehicle: Annotated[str, typer.Option(help="A built-in name, or a vehicle file.")] = "bb2",
+    link: Annotated[str, typer.Option(metavar="serial|mavlink")] = "serial",
+    user: Annotated[str, typer.Option(help="The account that the service runs as.")] = "planesman",
+) -> None:
+    """Write a commented starter configuration, and a systemd unit that runs it."""
+    if link not in ("serial", "mavlink"):
+        raise InputError(f"--link {link}: use serial or mavlink")
+    files = {
+        folder / starter.CONFIGURATION: starter.configuration(vehicle, link),
+        folder / starter.UNIT: starter.unit(folder / starter.CONFIGURATION, user),
+    }
+    for path in filter(Path.exists, files):
+        raise InputError(f"{path}: it exists; move it away, or name another folder")
+    folder.mkdir(parents=True, exist_ok=True)
+    for path, text in files.items():
+        path.write_text(text, encoding="utf-8")
+        print(path)
