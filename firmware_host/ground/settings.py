@@ -1,7 +1,61 @@
 """The `[ground_station]` table."""
 
-from ctrl_core.files.schema import Section
+import ipaddress
+import re
+from typing import Annotated, Self
+
+from pydantic import Field, ValidationInfo, field_validator, model_validator
+
+from ctrl_core.errors import InputError
+from ctrl_core.files.schema import Section, folder_of, locate
+
+
+def split_address(address: str) -> tuple[str, int]:
+    host, _, port = address.rpartition(":")
+    try:
+        number = ipaddress.ip_address(host.strip("[]").replace("localhost", "127.0.0.1"))
+        if 0 < int(port) < 65536:
+            return str(number), int(port)
+    except ValueError:
+        pass
+    raise InputError(f"{address!r:.60} is not a numeric address and port; write it like 127.0.0.1:14555")
+
+
+def is_loopback(address: str) -> bool:
+    return ipaddress.ip_address(split_address(address)[0]).is_loopback
 
 
 class GroundSettings(Section):
-    listen: str = "127.0.0.1:14550"
+    """The key itself is never a setting, because the settings are recorded."""
+
+    listen: str = "127.0.0.1:14555"
+    send_to: str | None = None  # a station that waits to be spoken to
+    system_id: Annotated[int, Field(ge=1, le=254)] = 1
+    key_file: str | None = None
+    stamp_file: str | None = None  # beside the key, if left out
+    allow_unsigned: bool = False
+
+    @property
+    def obeys_unsigned(self) -> bool:
+        return self.key_file is None and (self.allow_unsigned or is_loopback(self.listen))
+
+    @field_validator("listen", "send_to")
+    @classmethod
+    def _check_address(cls, address: str) -> str:
+        split_address(address)
+        return address
+
+    @field_validator("key_file", "stamp_file")
+    @classmethod
+    def _find_file(cls, name: str, info: ValidationInfo) -> str:
+        if re.fullmatch(r"\s*[0-9a-fA-F]{64}\s*", name):
+            raise InputError("that looks like a key; put it in a file, and give the file's name")
+        return str(locate(name, folder_of(info)).absolute())
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.key_file and self.allow_unsigned:
+            raise InputError("allow_unsigned would make key_file pointless; remove one of them")
+        if self.send_to and is_loopback(self.listen) and not is_loopback(self.send_to):
+            raise InputError("send_to cannot be reached from loopback; set listen to this computer's address")
+        return self

@@ -1,11 +1,12 @@
-"""An operator's orders. They reach the loop as bytes on one more port, so they are recorded and replay exactly.
+"""An operator's orders. They reach the loop as bytes on one more port, so they are recorded and replayed.
 
 Each is one datagram: a line of JSON, then any bytes that go with it.
 
-    {"op": "mode", "mode": "hold", "id": 7}
+    {"op": "arm", "id": 6}                                                   does nothing if already armed
+    {"op": "mode", "mode": "hold", "id": 7}                                  never arms
     {"op": "set", "field": "guidance.approach_m", "value": 200, "id": 8}     a field of pm_config
     {"op": "cells", "offset": 0, "size": 655360} + bytes                     part of a path table
-    {"op": "path", "length_m": 2200.5, "id": 9}                              follow the table just sent
+    {"op": "path", "length_m": 2200.5, "crc": 123, "id": 9}                  follow the table just sent
     {"op": "fix", "north_m": 1, "east_m": 2, "error_m": 3}
 
 An order with an `id` is answered by an event of kind "order", with that `id`, `accepted` and `text`.
@@ -13,6 +14,7 @@ An order with an `id` is answered by an event of kind "order", with that `id`, `
 
 import json
 import math
+import zlib
 from typing import Any
 
 from ctrl_core.kernel.binding import MODES, hazard_names, lib
@@ -20,7 +22,6 @@ from ctrl_core.loop import Link
 from firmware_host.links.base import Hooks
 
 MAX_TABLE_BYTES = 16_000_000
-_NOT_ARMED = 0xFFFFFFFF
 
 
 def encode_order(order: dict[str, Any], data: bytes = b"") -> bytes:
@@ -33,7 +34,7 @@ class WithOrders:
     def __init__(self, link: Link, port: int, hooks: Hooks) -> None:
         self._link, self._port, self._kernel, self._note = link, port, hooks.kernel, hooks.note
         self._table = bytearray()
-        self._filled = 0
+        self._filled = self._crc = 0
 
     def receive(self, port: int, data: bytes, now_ns: int) -> bool:
         if port != self._port:
@@ -70,16 +71,20 @@ class WithOrders:
     def _obey(self, order: dict[str, Any], payload: bytes, now_ns: int) -> str:
         """Returns why not, or nothing."""
         kernel = self._kernel
+        # To the kernel, arming and stopping are one request. Only here is it known which it would be.
+        armed = kernel.outputs.status.mode != lib.PM_MODE_DISARMED
         match order["op"]:
+            case "arm":
+                return "" if armed else self._request("stop")
             case "mode":
-                hazards = lib.pm_request(kernel.c, MODES.index(order["mode"]))
-                return "not armed" if hazards == _NOT_ARMED else ", ".join(hazard_names(hazards))
+                return self._request(order["mode"]) if armed or order["mode"] == "disarmed" else "not armed"
             case "set":
                 self._set(order["field"].split("."), order["value"])
             case "cells":
                 self._take_cells(order["offset"], order["size"], payload)
             case "path":
-                if self._filled != len(self._table):
+                # After a stall has swallowed some parts, the rest could complete an earlier table.
+                if self._filled != len(self._table) or self._crc != order["crc"]:
                     return "part of the path is missing"
                 kernel.set_path(self._table, order["length_m"])
                 self._table, self._filled = bytearray(), 0
@@ -88,6 +93,9 @@ class WithOrders:
             case other:
                 return f"no order called {other!r}"
         return ""
+
+    def _request(self, mode: str) -> str:
+        return ", ".join(hazard_names(lib.pm_request(self._kernel.c, MODES.index(mode))))
 
     def _set(self, field: list[str], value: float) -> None:
         if math.isnan(value):
@@ -99,12 +107,14 @@ class WithOrders:
             node[int(field[-1])] = value
         else:
             setattr(node, field[-1], value)
-        lib.pm_soften(self._kernel.c)
+        if field[0] != "failsafes":  # a limit moves no plane
+            lib.pm_soften(self._kernel.c)
 
     def _take_cells(self, offset: int, size: int, cells: bytes) -> None:
         if offset == 0 and size <= MAX_TABLE_BYTES:
-            self._table, self._filled = bytearray(size), 0
+            self._table, self._filled, self._crc = bytearray(size), 0, 0
         if offset != self._filled or offset + len(cells) > len(self._table):
             raise ValueError("cells out of order")
         self._table[offset : offset + len(cells)] = cells
         self._filled += len(cells)
+        self._crc = zlib.crc32(cells, self._crc)

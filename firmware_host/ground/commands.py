@@ -1,0 +1,101 @@
+"""Commands and position fixes, as orders. A command is acknowledged only once the loop has answered it."""
+
+import math
+from typing import Any
+
+from ctrl_core.settings.mission import Mission
+from firmware_host.devices.mavlink import dialect
+from firmware_host.ground.budget import Budget, Clock
+from firmware_host.ground.helm import BUSY, NO_ANSWER, Helm
+from firmware_host.ground.radio import Radio, Request
+from firmware_host.ground.routes import Refusal, place_of
+from firmware_host.ground.telemetry import AUTO, SUB_MODES, Telemetry
+
+FIXES_PER_S = 5
+_MODE_NAMES = {(AUTO, sub_mode): name for name, sub_mode in SUB_MODES.items()}
+_ASKS_FOR = {
+    dialect.MAV_CMD_REQUEST_AUTOPILOT_CAPABILITIES: dialect.MAVLINK_MSG_ID_AUTOPILOT_VERSION,
+    dialect.MAV_CMD_GET_HOME_POSITION: dialect.MAVLINK_MSG_ID_HOME_POSITION,
+}
+_RESULTS = {
+    "": dialect.MAV_RESULT_ACCEPTED,
+    BUSY: dialect.MAV_RESULT_TEMPORARILY_REJECTED,
+    NO_ANSWER: dialect.MAV_RESULT_FAILED,
+}
+
+
+def _wish(command: Any) -> str | None:
+    """The mode that a command asks for, or "arm"."""
+    match command.command, command.param1:
+        case dialect.MAV_CMD_COMPONENT_ARM_DISARM, 1:
+            return "arm"
+        case dialect.MAV_CMD_COMPONENT_ARM_DISARM, 0:
+            return "disarmed"
+        case (dialect.MAV_CMD_MISSION_START, 0) | (dialect.MAV_CMD_DO_PAUSE_CONTINUE, 1):
+            return "follow"
+        case (dialect.MAV_CMD_NAV_LOITER_UNLIM, _) | (dialect.MAV_CMD_DO_PAUSE_CONTINUE, 0):
+            return "hold"
+        case dialect.MAV_CMD_NAV_LAND, _:
+            return "surface"
+        case dialect.MAV_CMD_DO_SET_MODE, _:
+            return _MODE_NAMES.get((command.param2, command.param3))
+    return None
+
+
+class Commands:
+    def __init__(self, mission: Mission, radio: Radio, helm: Helm, telemetry: Telemetry, clock: Clock) -> None:
+        self._mission, self._radio, self._helm, self._telemetry = mission, radio, helm, telemetry
+        self._fixes = Budget(clock, FIXES_PER_S, burst=2)
+
+    def on_command(self, request: Request) -> None:
+        message = request.message
+        if message.command == dialect.MAV_CMD_REQUEST_MESSAGE or message.command in _ASKS_FOR:
+            self._tell(request, _ASKS_FOR.get(message.command, message.param1))
+        elif message.command == dialect.MAV_CMD_SET_MESSAGE_INTERVAL:
+            # Stations send this unprompted, so it is denied without a complaint.
+            done = not request.objection and self._telemetry.set_interval(message.param1, message.param2)
+            self._acknowledge(request, dialect.MAV_RESULT_ACCEPTED if done else dialect.MAV_RESULT_DENIED)
+        elif (wish := _wish(message)) is None:
+            self._acknowledge(request, dialect.MAV_RESULT_UNSUPPORTED)
+        elif self._radio.authorise(request):
+            self._ask(request, wish)
+        else:
+            self._acknowledge(request, dialect.MAV_RESULT_DENIED)
+
+    def on_fix(self, request: Request) -> None:
+        fix = request.message
+        if fix.fix_type < dialect.GPS_FIX_TYPE_2D_FIX:
+            return
+        if not self._radio.authorise(request) or not self._fixes.spend():
+            return
+        try:
+            north, east = place_of(self._mission.geodetic_origin, fix.lat, fix.lon)
+        except Refusal as refusal:
+            self._report_fix(str(refusal))
+            return
+        stated = not fix.ignore_flags & dialect.GPS_INPUT_IGNORE_FLAG_HORIZONTAL_ACCURACY
+        usable = stated and 0 < fix.horiz_accuracy < math.inf
+        error_m = fix.horiz_accuracy if usable else self._mission.navigation.fix_noise_m
+        self._helm.order({"op": "fix", "north_m": north, "east_m": east, "error_m": error_m}, self._report_fix)
+
+    def _report_fix(self, failure: str) -> None:
+        if failure:
+            self._radio.complain(f"fix refused: {failure}")
+
+    def _tell(self, request: Request, number: float) -> None:
+        messages = self._telemetry.messages(number)
+        self._acknowledge(request, dialect.MAV_RESULT_ACCEPTED if messages else dialect.MAV_RESULT_UNSUPPORTED)
+        for message in messages:
+            self._radio.reply(request, message)
+
+    def _ask(self, request: Request, wish: str) -> None:
+        def outcome(failure: str) -> None:
+            if failure:
+                self._radio.complain(f"{wish.removesuffix('ed')} refused: {failure}")
+            self._acknowledge(request, _RESULTS.get(failure, dialect.MAV_RESULT_DENIED))
+
+        self._helm.order({"op": "arm"} if wish == "arm" else {"op": "mode", "mode": wish}, outcome)
+
+    def _acknowledge(self, request: Request, result: int) -> None:
+        ack = dialect.MAVLink_command_ack_message(request.message.command, result, 0, 0, *request.sender)
+        self._radio.reply(request, ack)

@@ -1,0 +1,100 @@
+"""The process that ground stations talk to. All that it can do to the vehicle is send the loop orders."""
+
+import contextlib
+import os
+import select
+import socket
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import NamedTuple
+
+from ctrl_core.events import Event, describe
+from ctrl_core.kernel.binding import HAZARDS
+from firmware_host.devices.mavlink import dialect
+from firmware_host.ground.budget import Clock
+from firmware_host.ground.commands import Commands
+from firmware_host.ground.helm import ORDERS_PER_S, Helm, LoopEnded
+from firmware_host.ground.missions import Missions
+from firmware_host.ground.parameters import Parameters
+from firmware_host.ground.radio import Radio, Request, listen
+from firmware_host.ground.settings import GroundSettings
+from firmware_host.ground.signing import Signing, read_key
+from firmware_host.ground.telemetry import SHORTEST_INTERVAL_S, Telemetry
+from firmware_host.settings import Deployment
+
+# Well below the loop even where that has no real-time rights, yet able to answer on a busy computer.
+NICENESS = 10
+
+
+def _severity(event: Event) -> int:
+    if event["kind"] == "hazard" or event.get("reason") in HAZARDS:
+        return int(dialect.MAV_SEVERITY_CRITICAL)
+    routine = event["kind"] in ("mode", "recovery", "realtime", "end")
+    return int(dialect.MAV_SEVERITY_INFO if routine else dialect.MAV_SEVERITY_WARNING)
+
+
+class Station:
+    def __init__(self, deployment: Deployment, radio: Radio, helm: Helm, clock: Clock) -> None:
+        self._radio, self._helm = radio, helm
+        self._telemetry = Telemetry(deployment, helm, clock)
+        commands = Commands(deployment, radio, helm, self._telemetry, clock)
+        parameters = Parameters(deployment, radio, helm, clock)
+        self._missions = missions = Missions(deployment, radio, helm, parameters, clock)
+        self._handlers: dict[str, Callable[[Request], None]] = {
+            "COMMAND_LONG": commands.on_command,
+            "COMMAND_INT": commands.on_command,
+            "GPS_INPUT": commands.on_fix,
+            "PARAM_REQUEST_LIST": parameters.on_list,
+            "PARAM_REQUEST_READ": parameters.on_read,
+            "PARAM_SET": parameters.on_set,
+            "MISSION_REQUEST_LIST": missions.on_list,
+            "MISSION_REQUEST": missions.on_request,
+            "MISSION_REQUEST_INT": missions.on_request,
+            "MISSION_COUNT": missions.on_count,
+            "MISSION_ITEM_INT": missions.on_item,
+            "MISSION_ACK": missions.on_ack,
+            "MISSION_CLEAR_ALL": missions.on_clear,
+        }
+
+    def step(self) -> None:
+        """Never waits. Raises LoopEnded once the loop has gone."""
+        for event in self._helm.listen():
+            self._radio.say(describe(event), _severity(event))
+        for request in self._radio.receive():
+            if handler := self._handlers.get(request.message.get_type()):
+                handler(request)
+        self._missions.retry()
+        self._helm.send()
+        for message in self._telemetry.due():
+            self._radio.broadcast(message)
+
+
+def signing_for(settings: GroundSettings, clock: Clock) -> Signing | None:
+    if settings.key_file is None:
+        return None
+    stamp_file = Path(settings.stamp_file or settings.key_file + ".stamp")
+    return Signing(read_key(Path(settings.key_file)), stamp_file, clock)
+
+
+class StationPlan(NamedTuple):
+    deployment: Deployment
+    settings: GroundSettings
+
+    def serve(self, descriptor: int) -> None:
+        clock = time.monotonic
+        with socket.socket(fileno=descriptor) as loop, listen(self.settings.listen) as udp:
+            helm = Helm(loop, clock)
+            radio = Radio(udp, self.settings, signing_for(self.settings, clock), clock)
+            station = Station(self.deployment, radio, helm, clock)
+            os.nice(NICENESS)
+            with contextlib.suppress(LoopEnded, BrokenPipeError):
+                loop.send(b"R")
+                while True:
+                    station.step()
+                    pause_s = 1 / ORDERS_PER_S if helm.has_more_to_send else SHORTEST_INTERVAL_S
+                    select.select([loop, udp], [], [], pause_s)
+
+
+def station_plan(deployment: Deployment) -> StationPlan:
+    return StationPlan(deployment, deployment.ground_station or GroundSettings())

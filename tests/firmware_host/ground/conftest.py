@@ -1,0 +1,172 @@
+"""A station wired to the real kernel and order handling, on a fake clock, with pymavlink as the client."""
+
+import contextlib
+import json
+import math
+import socket
+
+import pytest
+from pymavlink.dialects.v20 import common as mav
+
+from ctrl_core.design.image import build_image
+from ctrl_core.events import StatusWatch
+from ctrl_core.files.schema import validate
+from ctrl_core.kernel.binding import MODES, Kernel, ffi, lib
+from ctrl_core.rotations import quaternion_from_euler
+from firmware_host.ground.helm import Helm
+from firmware_host.ground.radio import Radio
+from firmware_host.ground.station import Station, signing_for
+from firmware_host.links.base import Hooks
+from firmware_host.links.orders import WithOrders
+from firmware_host.runtime.sidecar import OrderPort
+from firmware_host.settings import Deployment
+
+STEP_S = 0.01
+DOCUMENT = {
+    "vehicle": "bb2",
+    "speed_mps": 2.0,
+    "origin": {"latitude_deg": 45.0, "longitude_deg": 10.0},
+    "path": {"waypoints": [[0.0, 0.0, 50.0], [3000.0, 0.0, 50.0]]},
+    "controller": {"preset": "paper", "period_s": STEP_S},
+    "navigation": {"filter": False},
+    "failsafes": {"frozen_s": 1e6},
+    "ground_station": {},
+}
+
+
+def loopback_socket():
+    channel = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
+    channel.bind(("127.0.0.1", 0))
+    channel.setblocking(False)
+    return channel
+
+
+class Rig:
+    """Whatever `listen` says, the station is handed a loopback socket."""
+
+    def __init__(self, cleanup, changes):
+        document = {key: value for key, value in (DOCUMENT | changes).items() if value is not None}
+        self.deployment = deployment = validate(Deployment, document, "test")
+        self.now_s, self.deaf, self.silent, self.depth_m = 0.0, False, False, 50.0
+        self.euler, self.velocity = (0.0, 0.0, 0.0), (0.0, 0.0, 0.0)
+        self.orders, self.heard = [], []
+        self.kernel = Kernel(build_image(deployment))
+        self.kernel.inputs.actuators_ready = 1
+        self.config = self.kernel.c.config
+        ours, theirs = map(cleanup.enter_context, socket.socketpair(socket.AF_UNIX, socket.SOCK_SEQPACKET))
+        self.udp, self.client = (cleanup.enter_context(loopback_socket()) for _ in range(2))
+        self.port, self._watch = OrderPort(ours), StatusWatch(self.kernel.outputs.status)
+        self._link = WithOrders(None, 0, Hooks(self.kernel, None, self._note))
+        self.mav, self.parser = mav.MAVLink(None, 255, 190), mav.MAVLink(None)
+        settings = deployment.ground_station
+        radio = Radio(self.udp, settings, signing_for(settings, self.clock), self.clock)
+        self.station = Station(deployment, radio, Helm(theirs, self.clock), self.clock)
+        self.run(0.2)
+        self.send(self.mav.heartbeat_encode(mav.MAV_TYPE_GCS, mav.MAV_AUTOPILOT_INVALID, 0, 0, 0))
+
+    @property
+    def mode(self):
+        return MODES[self.kernel.outputs.status.mode]
+
+    @property
+    def text(self):
+        return "".join(message.text for message in self.all("STATUSTEXT"))
+
+    def clock(self):
+        return self.now_s
+
+    def _note(self, event):
+        self.port.write(b"E" + json.dumps(event).encode())
+
+    def _tick(self):
+        kernel = self.kernel.c
+        while data := self.port.read():
+            self.orders.append(json.loads(data.partition(b"\n")[0]))
+            if not self.deaf:
+                self._link.receive(0, data, round(self.now_s * 1e9))
+        lib.pm_feed_imu(kernel, self.now_s, 1, *quaternion_from_euler(*self.euler), 0, 0, 0)
+        lib.pm_feed_dvl(kernel, self.now_s, 1, lib.PM_FRAME_BODY, *self.velocity)
+        if not math.isnan(self.depth_m):
+            lib.pm_feed_depth(kernel, self.now_s, 1, self.depth_m)
+        lib.pm_tick(kernel, self.now_s, 0)
+        self.port.write(b"T" + ffi.buffer(self.kernel.outputs)[:])
+        for event in self._watch.changes():
+            self._note(event)
+
+    def run(self, seconds):
+        for _ in range(round(seconds / STEP_S)):
+            self.now_s += STEP_S
+            if not self.silent:
+                self._tick()
+            self.station.step()
+            with contextlib.suppress(BlockingIOError):
+                while True:
+                    self.heard += self.parser.parse_buffer(self.client.recv(2048))
+
+    def send(self, message, wait_s=0.05):
+        frame = message if isinstance(message, bytes) else message.pack(self.mav)
+        self.client.sendto(frame, self.udp.getsockname())
+        self.run(wait_s)
+        return frame
+
+    def all(self, kind):
+        return [message for message in self.heard if message.get_type() == kind]
+
+    def ask(self, message, kind, wait_s=0.05):
+        self.heard.clear()
+        self.send(message, wait_s)
+        return self.all(kind)[-1]
+
+    def command(self, number, *values, wait_s=0.05):
+        message = self.mav.command_long_encode(1, 1, number, 0, *(*values, *[0] * 7)[:7])
+        return self.ask(message, "COMMAND_ACK", wait_s).result
+
+    def arm(self, wait_s=0.05):
+        return self.command(mav.MAV_CMD_COMPONENT_ARM_DISARM, 1, wait_s=wait_s)
+
+    def start(self):
+        assert (self.arm(), self.command(mav.MAV_CMD_MISSION_START)) == (0, 0)
+
+    def set(self, name, value, wait_s=0.05):
+        message = self.mav.param_set_encode(1, 1, name.encode(), value, mav.MAV_PARAM_TYPE_REAL32)
+        return self.ask(message, "PARAM_VALUE", wait_s).param_value
+
+    def item(self, seq, point, frame=mav.MAV_FRAME_LOCAL_NED, command=16, params=(0, 0, 0, 0)):
+        x, y = (round(part * (1e4 if frame == mav.MAV_FRAME_LOCAL_NED else 1e7)) for part in point[:2])
+        return self.mav.mission_item_int_encode(1, 1, seq, frame, command, 0, 1, *params, x, y, point[2])
+
+    def upload(self, points, wait_s=0.5, **options):
+        asked = self.ask(self.mav.mission_count_encode(1, 1, len(points)), "MISSION_REQUEST_INT")
+        for point in points[:-1]:
+            asked = self.ask(self.item(asked.seq, point, **options), "MISSION_REQUEST_INT")
+        return self.ask(self.item(asked.seq, points[-1], **options), "MISSION_ACK", wait_s).type
+
+    def download(self):
+        count = self.ask(self.mav.mission_request_list_encode(1, 1), "MISSION_COUNT").count
+        asks = (self.mav.mission_request_int_encode(1, 1, seq) for seq in range(count))
+        return [(item.x, item.y, item.z) for item in (self.ask(ask, "MISSION_ITEM_INT") for ask in asks)]
+
+    def path_at(self, distance_m):
+        target = ffi.new("pm_target *")
+        path = ffi.addressof(self.kernel.c, "path")
+        lib.pm_path_at(path, min(distance_m, path.length_m), target)
+        return list(target.position_m), list(target.tangent)
+
+
+@pytest.fixture
+def make_rig():
+    with contextlib.ExitStack() as cleanup:
+        yield lambda **changes: Rig(cleanup, changes)
+
+
+@pytest.fixture
+def rig(make_rig):
+    return make_rig()
+
+
+@pytest.fixture
+def key_file(tmp_path):
+    path = tmp_path / "link.key"
+    path.write_text(bytes(range(100, 132)).hex() + "\r\n")
+    path.chmod(0o600)
+    return path
