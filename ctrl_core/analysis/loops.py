@@ -4,7 +4,6 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import signal
 
 from ctrl_core.analysis.systems import MARGINAL, Response, response, system_of
 from ctrl_core.analysis.trim import DEPTH, EAST, PITCH, ROLL, STATES, P, Trim, V
@@ -115,9 +114,7 @@ def extended_loop(mission: Mission, trim: Trim, encounter_radps: float | None = 
         once = once + share * ((motion - predicted) / period_s - once)
         twice = twice + share * (once - twice)
         path_errors = [heel @ x[OFFSETS], heel @ trim.a[OFFSETS] @ x / u]
-        demand = gain @ np.vstack(
-            [*path_errors, x[[ROLL]], motion / u, mission.controller.adaptation * twice / u**2]
-        )
+        demand = gain @ np.vstack([*path_errors, x[[ROLL]], motion / u, mission.controller.adaptation * twice / u**2])
         # The kernel filters every signal alike, which comes to the same as filtering the demand.
         angles = angles + smoothing * (notch.c @ ringing + notch.d @ demand - angles)
         acceleration = u * damping @ motion + u**2 * planes @ angles + restoring @ x[[ROLL, PITCH]]
@@ -148,10 +145,17 @@ def gyro_share(mission: Mission, trim: Trim) -> float:
 def _notches(radps: float | None, period_s: float, channels: int) -> StateSpace:
     """Two in a row on each channel, or none at all."""
     if radps is None:
-        return StateSpace(
-            np.zeros((0, 0)), np.zeros((0, channels)), np.zeros((channels, 0)), np.eye(channels)
-        )
-    top, bottom = [1, 0, radps**2], [1, schedule.NOTCH_LAG_S * radps**2, radps**2]
-    both = signal.tf2ss(np.polymul(top, top), np.polymul(bottom, bottom))
-    sampled = signal.cont2discrete(both, period_s, "bilinear")[:4]
-    return StateSpace(*(np.asarray(np.kron(np.eye(channels), matrix), dtype=float) for matrix in sampled))
+        return StateSpace(np.zeros((0, 0)), np.zeros((0, channels)), np.zeros((channels, 0)), np.eye(channels))
+    g, width = math.tan(radps * period_s / 2), schedule.NOTCH_LAG_S * radps
+
+    def resonate(band: Array, low: Array, given: Array) -> tuple[list[Array], Array]:
+        high = (given - (g + width) * band - low) / (1 + g * (g + width))
+        passed = band + g * high
+        return [passed + g * high, low + 2 * g * passed], given - width * passed
+
+    def both(band: Array, low: Array, next_band: Array, next_low: Array, given: Array) -> tuple[list[Array], Array]:
+        first, once = resonate(band, low, given)
+        second, twice = resonate(next_band, next_low, once)
+        return first + second, twice
+
+    return system_of(both, 4 * [channels], [channels])

@@ -26,9 +26,7 @@ class Survey:
     tangent: Array
     curvature: Array  # 1/m
 
-    def against(
-        self, name: str, values: Array, side: Literal["<=", ">="], limit: float, unit: str
-    ) -> Finding:
+    def against(self, name: str, values: Array, side: Literal["<=", ">="], limit: float, unit: str) -> Finding:
         """The worst of `values`, with each stretch in which they pass the limit."""
         excess = values - limit if side == "<=" else limit - values
         edges = np.flatnonzero(np.diff(excess > 0, prepend=False, append=False))
@@ -56,9 +54,7 @@ def max_rate_radps(mission: Mission, water_mps: float) -> float:
     return water_mps / mission.vehicle.limits.min_turn_radius_m
 
 
-def steering_limits(
-    mission: Mission, path: Survey, water_mps: float, current_mps: list[float]
-) -> Iterator[Finding]:
+def steering_limits(mission: Mission, path: Survey, water_mps: float, current_mps: list[float]) -> Iterator[Finding]:
     limits = mission.vehicle.limits
     with np.errstate(divide="ignore"):
         yield path.against("turning radius", 1 / path.curvature, ">=", limits.min_turn_radius_m, "m")
@@ -79,9 +75,7 @@ def room_limits(mission: Mission, path: Survey, floor: Grid | float | None) -> I
     """The surface, the floor (a grid or a flat depth), and the failsafes' bounds."""
     vehicle, failsafes = mission.vehicle, mission.failsafes
     north, east, depth = path.position_m.T
-    yield path.against(
-        "least depth", depth, ">=", max(vehicle.surface_depth_m, failsafes.min_depth_m or 0), "m"
-    )
+    yield path.against("least depth", depth, ">=", max(vehicle.surface_depth_m, failsafes.min_depth_m or 0), "m")
     if failsafes.max_depth_m:
         yield path.against("greatest depth", depth, "<=", failsafes.max_depth_m, "m")
     if fence := failsafes.fence:

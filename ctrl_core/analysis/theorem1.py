@@ -58,9 +58,7 @@ def c_limit(gains: Guidance, given: Premises, c: Array, c1: Array) -> Array:
     # The target starts abeam of the vehicle, and runs fastest when that is on the inside of a bend.
     target_radps = bend * given.max_speed_mps / np.maximum(1 - bend * reach_m, 1e-3)
     lead_m = np.minimum(target_radps / gains.target_gain_per_s, 1) * reach_m
-    sideways_mps = (
-        given.max_speed_mps * np.minimum(2 * c + reach_m / gains.approach_m, 1) + target_radps * lead_m
-    )
+    sideways_mps = given.max_speed_mps * np.minimum(2 * c + reach_m / gains.approach_m, 1) + target_radps * lead_m
     spare_radps = given.max_command_radps - target_radps - sideways_mps / gains.approach_m
     return np.asarray(np.minimum(spare_radps / (2 * gains.attitude_gain_per_s), MAX_C))
 

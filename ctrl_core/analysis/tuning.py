@@ -22,13 +22,14 @@ from ctrl_core.vehicles.linear import plane_mix
 
 MIN_GAIN_MARGIN = 1.4  # each way
 MIN_PHASE_MARGIN_DEG = 18.0
-BACK_OFFS = (1.0, 0.7, 0.5, 0.35, 0.25)
+BACK_OFFS = (1.0, 0.85, 0.7, 0.5, 0.35, 0.25)
 
 # The paper's proportions: K_I / K_P beside the autopilot's bandwidth, and C(s)'s two fast poles.
 INTEGRAL_SHARE, ROLL_OFF = 1 / 6, 10.0
 # The search weighs an offset of this many lengths the same as the planes moving at their full rate.
 OFFSET_LENGTHS = 0.01
-MIN_RETURN_DIFFERENCE = 0.55  # the distance that every eigenvalue of L keeps from −1
+SWERVE_LENGTHS = 3.0
+MIN_RETURN_DIFFERENCE = 0.45  # the distance that every eigenvalue of L keeps from −1
 MAX_NOISE_SHARE = 0.5  # of the planes' rate limit
 # k_R and C(s), times how long a plane takes to reach its stop. Faster, a rate limit starts an oscillation.
 MAX_SWING_RAD = 0.7
@@ -44,9 +45,7 @@ def requirements(found: list[Margins], vehicle: Vehicle) -> list[Finding]:
     """What every loop of a design must meet for it to be handed over."""
     gain = min(min(each.gain_up, 1 / each.gain_down) for each in found)
     return [
-        Finding(
-            "delay margin", min(each.delay_s for each in found), ">=", needed_delay_margin_s(vehicle), "s"
-        ),
+        Finding("delay margin", min(each.delay_s for each in found), ">=", needed_delay_margin_s(vehicle), "s"),
         Finding("phase margin", min(each.phase_deg for each in found), ">=", MIN_PHASE_MARGIN_DEG, "°"),
         Finding("gain margin, each way", gain, ">=", MIN_GAIN_MARGIN),
     ]
@@ -66,24 +65,28 @@ def _rounded(value: float) -> float:
 
 
 def _extended(mission: Mission, trim: Trim) -> ControllerSettings:
-    """The scaled defaults, slowed until the margins are sound. If that never helps, the defaults."""
-    calm, seaway = schedule.bandwidths(Extended(), mission.vehicle)
+    """The scaled defaults. Calm and seaway gains are each slowed if that makes their margins sound."""
+    vehicle = mission.vehicle
+    calm, seaway = schedule.bandwidths(Extended(), vehicle)
 
-    def slowed(share: float) -> ControllerSettings:
+    def slowed(calm_share: float, seaway_share: float) -> ControllerSettings:
         extended = Extended(
-            tracking_radps=_rounded(share * calm.tracking_radps),
-            adaptation_radps=_rounded(share * calm.adaptation_radps),
-            seaway_tracking_radps=_rounded(share * seaway.tracking_radps),
-            seaway_adaptation_radps=_rounded(share * seaway.adaptation_radps),
-            wave_filter=schedule.filters_waves(Extended(), mission.vehicle),
+            tracking_radps=_rounded(calm_share * calm.tracking_radps),
+            adaptation_radps=_rounded(calm_share * calm.adaptation_radps),
+            seaway_tracking_radps=_rounded(seaway_share * seaway.tracking_radps),
+            seaway_adaptation_radps=_rounded(seaway_share * seaway.adaptation_radps),
+            wave_filter=schedule.filters_waves(Extended(), vehicle),
         )
         return ControllerSettings(preset="extended", period_s=mission.period_s, extended=extended)
 
-    for settings in map(slowed, BACK_OFFS):
-        found = [margins(loop) for loop in loops_of(_with(mission, settings), trim)]
-        if all(each.holds for each in requirements(found, mission.vehicle)):
-            return settings
-    return slowed(1)
+    def share_for(which: slice) -> float:
+        for share in BACK_OFFS:
+            found = [margins(loop) for loop in loops_of(_with(mission, slowed(share, share)), trim)[which]]
+            if not found or all(each.holds for each in requirements(found, vehicle)):
+                return share
+        return 1.0
+
+    return slowed(share_for(slice(1)), share_for(slice(1, None)))
 
 
 def _paper(mission: Mission, trim: Trim) -> ControllerSettings:
@@ -127,10 +130,7 @@ def _paper_settings(mission: Mission, trim: Trim, bandwidths: Array) -> Controll
     autopilot, filters, (attitude,) = np.split(np.array([_rounded(each) for each in bandwidths]), [2, 4])
     authority = np.abs(np.diag(trim.b[Q:ROLL] @ plane_mix(trim.model)))
     kp = np.degrees(autopilot / authority)
-    lags = [
-        [float(f"{term:.9g}") for term in np.poly(-each * np.array([1, ROLL_OFF, ROLL_OFF]))]
-        for each in filters
-    ]
+    lags = [[float(f"{term:.9g}") for term in np.poly(-each * np.array([1, ROLL_OFF, ROLL_OFF]))] for each in filters]
     return ControllerSettings(
         preset="paper",
         period_s=mission.period_s,
@@ -163,10 +163,10 @@ def _cost(mission: Mission, trim: Trim, radps: Array) -> float:
     plant, law = loop.responses(radps)
     opened = -law[:, :, :STATES] @ plant
 
-    # The path bends to the tightest radius, over a length, and straightens again within ten.
+    # The path swerves aside and back, starting with a bend to the tightest radius within one length.
     vehicle, s, u = mission.vehicle, 1j * radps[:, None, None], trim.speed_mps
     length_s = vehicle.length_m / u
-    path = u**2 / vehicle.limits.min_turn_radius_m / (1 + s * length_s) / (s + 0.1 / length_s) / s**2
+    path = u**2 / vehicle.limits.min_turn_radius_m / (1 + s * length_s) / (s + 1 / (SWERVE_LENGTHS * length_s)) ** 3
     per_offset, per_drift = line_of_sight(mission.controller.guidance, u)
     command = -turn_towards(trim) * (s**2 / u + per_drift * s + per_offset) * path
     planes = np.linalg.solve(np.eye(plant.shape[2]) + opened, law[:, :, STATES:] @ command)

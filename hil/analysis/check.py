@@ -48,17 +48,21 @@ class Checked:
 
 
 def check(scenario: Scenario) -> Checked:
+    if scenario.trial:
+        raise InputError("trial: it follows no path and uses no controller, so there is nothing to check")
     path = path_limits.survey(scenario.curve, scenario.vehicle.length_m)
-    trims = _trims(scenario, path)
+    trims = _trims(scenario, path, mixed=False)
     water_mps = min((each.speed_mps for each in trims), default=scenario.speed_mps)
-    travel = max((100 * each.travel_used for each in trims), default=math.inf)
     result = Checked(
         [
             *path_limits.steering_limits(scenario, path, water_mps, scenario.sea.current_mps),
             *path_limits.room_limits(scenario, path, scenario.grid or scenario.sea.floor_m),
-            Finding("plane travel for level flight", travel, "<=", 100, "%"),
+            _travel("plane travel for level flight", trims),
         ]
     )
+    if trims and scenario.controller.preset == "paper":
+        trims = _trims(scenario, path, mixed=True)
+        result.loop.append(_travel("plane travel for level flight, with the paper's mix", trims))
     if not trims:
         result.skipped.append("There is no level flight at this speed, so there is no loop to examine.")
         return result
@@ -67,15 +71,22 @@ def check(scenario: Scenario) -> Checked:
     result.margins = min(found, key=lambda each: each.delay_s)
     needed_s = max(needed_delay_margin_s(scenario.vehicle), scenario.plant.delay_s)
     name = "delay margin" if result.margins.stable else "delay margin (the loop is unstable)"
-    result.loop = [Finding(name, result.margins.delay_s, ">=", needed_s, "s")]
+    result.loop.append(Finding(name, result.margins.delay_s, ">=", needed_s, "s"))
     flight = _rehearsed(result, scenario)
-    law, max_rate_radps = scenario.controller, path_limits.max_rate_radps(scenario, water_mps)
-    if law.preset != "paper":
+    if scenario.controller.preset == "paper":
+        _add_theorems(result, scenario, flight, trims, float(path.curvature.max()))
+    else:
         result.skipped.append("The paper's theorems are about the paper's law, and say nothing of extended.")
-        return result
+    return result
 
+
+def _add_theorems(
+    result: Checked, scenario: Scenario, flight: Flight | None, trims: list[Trim], max_curvature: float
+) -> None:
+    law = scenario.controller
+    max_rate_radps = path_limits.max_rate_radps(scenario, min(each.speed_mps for each in trims))
     if flight:
-        result.premises = premises(scenario, flight, float(path.curvature.max()), max_rate_radps)
+        result.premises = premises(scenario, flight, max_curvature, max_rate_radps)
         result.theorem_1 = theorem1(law.guidance, result.premises)
     else:
         result.skipped.append("Theorem 1 takes δω from a simulated flight of the whole run, and has none.")
@@ -85,12 +96,15 @@ def check(scenario: Scenario) -> Checked:
         result.theorem_2 = max(cases, key=lambda case: (not case.guaranteed, case.rho_r_radps))
     else:
         result.skipped.append("Lemma 1 and Theorem 2 are about the adaptation, which is off.")
-    return result
 
 
-def _trims(scenario: Scenario, path: path_limits.Survey) -> list[Trim]:
+def _travel(name: str, trims: list[Trim]) -> Finding:
+    return Finding(name, max((100 * each.travel_used for each in trims), default=math.inf), "<=", 100, "%")
+
+
+def _trims(scenario: Scenario, path: path_limits.Survey, *, mixed: bool) -> list[Trim]:
     """At the shallowest and the deepest point of the path. There are none if either fails."""
-    depths_m, mixed = path.position_m[:, 2], scenario.controller.preset == "paper"
+    depths_m = path.position_m[:, 2]
     try:
         ends = sorted({round(float(depths_m.min()), 3), round(float(depths_m.max()), 3)})
         return [trim(scenario.vehicle, scenario.speed_mps, depth_m, mixed=mixed) for depth_m in ends]

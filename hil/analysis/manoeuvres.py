@@ -26,9 +26,7 @@ class Flight(NamedTuple):
 
 def fly(scenario: Scenario) -> Flight:
     blocks: list[tuple[np.ndarray, np.ndarray]] = []
-    summary = Simulation(scenario).run(
-        sink=lambda truth, outputs: blocks.append((truth.copy(), outputs.copy()))
-    )
+    summary = Simulation(scenario).run(sink=lambda truth, outputs: blocks.append((truth.copy(), outputs.copy())))
     if summary["outcome"] == "interrupted":
         raise KeyboardInterrupt
     truth, outputs = (np.concatenate(column) for column in zip(*blocks, strict=True))

@@ -37,9 +37,7 @@ def _draw_loop(design: Design, gain: Axes, loci: Axes) -> None:
         gain.loglog(radps, sizes, color=f"C{number}", linewidth=1)[0].set_label(loop.name)
         loci.plot(values.real, values.imag, ".", color=f"C{number}", markersize=1.5)
     gain.axhline(1, color="black", linewidth=0.8)
-    gain.set(
-        title="Loop gain at the planes", xlabel="rad/s", ylabel="size of each eigenvalue", ylim=(1e-2, 1e3)
-    )
+    gain.set(title="Loop gain at the planes", xlabel="rad/s", ylabel="size of each eigenvalue", ylim=(1e-2, 1e3))
     lengths_per_s = design.speed_mps / design.vehicle.length_m
     gain.set_xlim(0.04 * lengths_per_s, 400 * lengths_per_s)
     gain.legend()

@@ -76,9 +76,7 @@ def check_lines(name: str, result: Checked) -> Iterator[str]:
     yield f"{'PASSED' if result.passed else 'FAILED'}  {name}: {_verdict(result)}"
     notes = {
         "loop": [margin_line(result.margins)] if result.margins else [],
-        "theorem_1": _theorem_1(result.theorem_1, result.premises)
-        if result.theorem_1 and result.premises
-        else [],
+        "theorem_1": _theorem_1(result.theorem_1, result.premises) if result.theorem_1 and result.premises else [],
         "theorem_2": _theorem_2(result.theorem_2) if result.theorem_2 else [],
     }
     for group, findings in result.groups.items():
@@ -110,9 +108,7 @@ def _theorem_1(found: Theorem1, given: Premises) -> list[str]:
     if not found.guaranteed:
         formula = f"; its formula gives {found.ultimate_bound_m:.3g} m" if found.decay_per_s > 0 else ""
         return [*lines, f"no ultimate bound is guaranteed{formula}"]
-    lines.append(
-        f"ultimate bound {found.ultimate_bound_m:.3g} m, which tightens to {found.tight_bound_m:.3g} m"
-    )
+    lines.append(f"ultimate bound {found.ultimate_bound_m:.3g} m, which tightens to {found.tight_bound_m:.3g} m")
     if not found.printed_decay.holds:
         lines.append("that rests on the gain condition, which does not need the printed limit on λ")
     return lines
@@ -125,8 +121,6 @@ def _theorem_2(found: Theorem2) -> list[str]:
         f"ρ₀ = {assumed.start_radps:.3g} and Mω = {assumed.command_radps:.3g} rad/s"
     ]
     if math.isfinite(found.g_norm):
-        lines.append(
-            f"‖G‖ = {found.g_norm:.3g}, so the condition holds for any F below {1 / found.g_norm:.3g}"
-        )
+        lines.append(f"‖G‖ = {found.g_norm:.3g}, so the condition holds for any F below {1 / found.g_norm:.3g}")
     bounds = f"ρr = {found.rho_r_radps:.3g} rad/s and ρur = {found.rho_ur_radps:.3g} rad/s"
     return [*lines, bounds if found.guaranteed else "no ρr or ρur is guaranteed"]

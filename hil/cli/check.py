@@ -14,9 +14,5 @@ def command(name: ScenarioName, assignments: Assignments = None, as_json: AsJson
     scenario = scenario_from(name, assignments)
     with blaming(name):
         result = check(scenario)
-    print(
-        json.dumps(check_document(name, result), indent=2)
-        if as_json
-        else "\n".join(check_lines(name, result))
-    )
+    print(json.dumps(check_document(name, result), indent=2) if as_json else "\n".join(check_lines(name, result)))
     raise typer.Exit(0 if result.passed else 1)

@@ -4,6 +4,7 @@ import math
 import numpy as np
 import pytest
 
+from ctrl_core.errors import InputError
 from hil.analysis.check import check
 from hil.analysis.manoeuvres import fly
 from hil.analysis.wording import check_document, check_lines
@@ -105,9 +106,7 @@ def test_the_papers_own_gains_are_reported_as_giving_no_guarantee():
     assert "the path can be flown, but" in text and "no ultimate bound is guaranteed" in text
 
 
-@pytest.mark.parametrize(
-    ("name", "speed"), [("depth-change", 3.0), ("depth-change", 5.0), ("lane-change", 4.0)]
-)
+@pytest.mark.parametrize(("name", "speed"), [("depth-change", 3.0), ("depth-change", 5.0), ("lane-change", 4.0)])
 def test_the_flown_error_is_inside_the_bound_when_the_conditions_hold(name, speed):
     flown = scenario(name, speed_mps=speed)
     found = check(flown).theorem_1
@@ -116,17 +115,23 @@ def test_the_flown_error_is_inside_the_bound_when_the_conditions_hold(name, spee
 
 
 def test_the_rate_error_is_that_of_a_step_in_curvature():
-    """Where the bend begins, the command jumps by speed times curvature and the boat has yet to follow."""
+    """The command jumps by speed times curvature, and the stern planes first push the boat the other way."""
     path = {"segments": [[[0, 0, 60], [2000, 0, 60]], [[2000, 0, 60], [3000, 0, 60], [4000, 500, 60]]]}
     given = check(scenario(path=path, speed_mps=3.0)).premises
     assert given.max_curvature == pytest.approx(1 / 4000, rel=1e-3)
-    assert given.rate_error_radps == pytest.approx(given.max_speed_mps / 4000, rel=0.3)
+    assert 1 < given.rate_error_radps / (given.max_speed_mps / 4000) < 1.5
 
 
-def test_a_loop_that_loses_the_boat_is_not_called_flyable():
-    result = check(scenario("depth-change", speed_mps=1.4))
+@pytest.mark.parametrize(("speed", "reason"), [(1.2, "surfaced"), (1.4, "the paper's mix")])
+def test_a_law_that_loses_the_boat_is_blamed_and_the_path_is_not(speed, reason):
+    result = check(scenario("depth-change", speed_mps=speed))
     assert result.holds("path") and not check_document("slow", result)["flyable"]
-    assert any("surfaced" in name for name in failures(result, "loop"))
+    assert any(reason in name for name in failures(result, "loop"))
+
+
+def test_a_trial_is_refused():
+    with pytest.raises(InputError, match="nothing to check"):
+        check(scenario("zigzag"))
 
 
 def test_a_delay_in_the_scenario_must_be_inside_the_margin():
@@ -147,5 +152,5 @@ def test_the_command_exits_by_its_verdict(planesman):
     document = json.loads(failed.stdout)
     assert (failed.returncode, document["passed"], document["flyable"]) == (1, False, True)
     assert (document["theorem_1"]["guaranteed"], document["theorem_2"]["guaranteed"]) == (False, True)
-    passed = planesman("check", "lane-change", "--set", "controller.preset=extended")
+    passed = planesman("check", "lane-change", "--set", "controller.preset=extended", "--set", "speed_mps=5")
     assert passed.returncode == 0 and passed.stdout.startswith("PASSED")

@@ -71,9 +71,7 @@ def test_the_linear_delay_margin_is_the_kernels_own(vehicle, speed, preset):
     (loop,) = loops_of(scenario, trim(scenario.vehicle, speed, 50, mixed=preset == "paper"))
 
     def final_swing_deg(share):
-        late = load_scenario(
-            "lane-change", overrides=settings | {"plant.delay_s": share * margins(loop).delay_s}
-        )
+        late = load_scenario("lane-change", overrides=settings | {"plant.delay_s": share * margins(loop).delay_s})
         planes = fly(late).truth["plane_rad"]
         return math.degrees(np.ptp(planes[-len(planes) // 10 :], axis=0).max())
 
