@@ -11,6 +11,7 @@ from ctrl_core.analysis.trim import trim
 from ctrl_core.errors import InputError
 from ctrl_core.files.schema import validate
 from ctrl_core.paths.bernstein import Path
+from ctrl_core.settings.controller import ControllerSettings
 from ctrl_core.vehicles.description import load_vehicle
 from hil.analysis.design import design
 from hil.analysis.manoeuvres import MANOEUVRES, fly, helix
@@ -20,12 +21,10 @@ from hil.scenario import Scenario, load_scenario
 SHIPPED = {"bb2": (2.0, 15.0, 0.05), "bb2-model": (0.7, 3.0, 0.05), "remus100": (1.5, 5.0, 0.25)}
 
 
-def flown(name, manoeuvre, **settings):
+def flown(name, manoeuvre):
     speed, depth, _ = SHIPPED[name]
     segments = [each.tolist() for each in MANOEUVRES[manoeuvre](load_vehicle(name), depth)]
-    scenario = validate(
-        Scenario, {"vehicle": name, "speed_mps": speed, "path": {"segments": segments}} | settings, name
-    )
+    scenario = validate(Scenario, {"vehicle": name, "speed_mps": speed, "path": {"segments": segments}}, name)
     summary = fly(scenario).summary
     assert summary["outcome"] == "completed"
     return summary["tracking"]["max_cross_track_m"] / scenario.vehicle.length_m
@@ -39,8 +38,10 @@ def test_each_shipped_vehicle_flies_both_manoeuvres_on_its_designed_file(tmp_pat
     assert result.passed
     file.write_text(result.as_toml(), encoding="utf-8")
     assert tomllib.loads(result.as_toml()) == result.document()
-    for manoeuvre in MANOEUVRES:
-        assert flown(name, manoeuvre, controller=str(file)) < allowed
+    assert validate(ControllerSettings, str(file), "scenario") == result.settings
+    assert list(result.flights) == ["lane_change", "helix"]
+    for flight in result.flights.values():
+        assert flight.summary["tracking"]["max_cross_track_m"] < allowed * result.vehicle.length_m
 
 
 @pytest.mark.parametrize("name", SHIPPED)
