@@ -11,21 +11,18 @@ class Cadence:
     def __init__(self, period_ns: int, on_imu: bool, start_ns: int) -> None:
         self._period_ns = period_ns
         self._on_imu = on_imu
-        self._earliest_ns = start_ns
+        self._earliest_ns = start_ns - period_ns
         self._expected_ns = start_ns
+        self._by_packet = False
         self.timer_ns = start_ns
 
     def is_due(self, now_ns: int, imu_arrived: bool) -> bool:
-        if now_ns >= self.timer_ns:
+        self._by_packet = imu_arrived and self._on_imu
+        if now_ns >= self.timer_ns or (self._by_packet and now_ns >= self._earliest_ns):
             return True
-        if not (imu_arrived and self._on_imu):
-            return False
-        if (
-            now_ns < self._earliest_ns
-        ):  # too soon, but the IMU is alive: the timer makes way for its next packet
+        if self._by_packet:  # too soon, but the IMU is alive: the timer makes way for its next packet
             self.timer_ns = self._expected_ns + self._period_ns // 2
-            return False
-        return True
+        return False
 
     def missed(self, now_ns: int) -> int:
         """How many deadlines have gone by since this tick was expected."""
@@ -37,7 +34,7 @@ class Cadence:
             self.timer_ns += (self.missed(done_ns) + 1) * period
             self._expected_ns = self.timer_ns
             return
-        by_timer = 0 <= woke_ns - self.timer_ns < period // 2
+        by_timer = not self._by_packet and woke_ns - self.timer_ns < period // 2
         start_ns = done_ns if self.missed(done_ns) else self.timer_ns if by_timer else woke_ns
         self._expected_ns = start_ns + period
         self.timer_ns = self._expected_ns + (0 if by_timer else period // 2)

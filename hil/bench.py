@@ -59,9 +59,7 @@ def run_pair(
         clock = ["--pace", str(pace)] if pace else ["--lockstep", f"{scratch}/clock"]
         shared = [(folder / SCENARIO_FILE).resolve(), *clock, "--bench-folder", folder.resolve()]
         plant, controller = (
-            python_command(
-                "hil", *command, *shared, *(f"--port={name}={pair[side]}" for name, pair in ends.items())
-            )
+            python_command("hil", *command, *shared, *(f"--port={name}={pair[side]}" for name, pair in ends.items()))
             for side, command in enumerate((["plant"], ["run", "--start"]))
         )
         if stand_in:
@@ -73,6 +71,8 @@ def rehearse(scenario: Scenario) -> None:
     """Sets both sides up here, so that a bad scenario is refused before anything starts."""
     if scenario.trial:
         raise InputError("trial: a trial has no controller to test; use planesman sim")
+    if scenario.sensors.fix and scenario.link == "serial":
+        raise InputError("sensors.fix: no serial device carries fixes; use the mavlink link, or planesman sim")
     plan_flight(scenario, start=True)
     Plant(scenario)
     ports = [table.removeprefix("serial.") for table in scenario.ports]
@@ -83,14 +83,8 @@ def rehearse(scenario: Scenario) -> None:
             raise InputError(f"faults.{number}.kind: only an autopilot can reboot; use the mavlink link")
         if fault.kind in ("corrupt", "unplug") and fault.target not in ports:
             raise InputError(f"faults.{number}.target: this link's ports are {', '.join(ports)}")
-        if (
-            fault.kind == "leak"
-            and scenario.link == "serial"
-            and scenario.serial.dvl.device not in ("pd4", "pd6")
-        ):
-            raise InputError(
-                f'faults.{number}: only pd4 and pd6 report a leak; set serial.dvl.device = "pd6"'
-            )
+        if fault.kind == "leak" and scenario.link == "serial" and scenario.serial.dvl.device not in ("pd4", "pd6"):
+            raise InputError(f'faults.{number}: only pd4 and pd6 report a leak; set serial.dvl.device = "pd6"')
 
 
 def run_bench(
@@ -112,9 +106,7 @@ def _summary(
     events = recording.events if recording else []
     truth = recording.truth if recording else None
     # A controller that ends with no word of why has crashed, whatever its exit status.
-    if ending == "stopped" and not any(
-        e["kind"] == "mode" and e["mode"] in ("stop", "disarmed") for e in events
-    ):
+    if ending == "stopped" and not any(e["kind"] == "mode" and e["mode"] in ("stop", "disarmed") for e in events):
         ending = "interrupted" if any(event["kind"] == "end" for event in events) else "controller_died"
     plant = json.loads((folder / RESULT).read_text()) if (folder / RESULT).exists() else {}
     ending = ending if plant or ending == "interrupted" else "plant_died"

@@ -5,7 +5,6 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ctrl_core.design.safety import mount_fields
 from ctrl_core.files.schema import Document
 from ctrl_core.settings.mission import time_scale
 from ctrl_core.settings.safety import Mount
@@ -27,7 +26,7 @@ def sensor_fields(world: World, random: np.random.Generator) -> dict[str, Docume
             "age_ns": round(model.age_s * 1e9),
             "bias": np.pad(random.normal(size=len(bias)) * bias, (0, 6 - len(bias))),
             "random": int(random.integers(2**63)),
-            **mount_fields(mount),
+            **mount.fields(),
         }
 
     def position(model: PositionModel, mount: Mount) -> Document:

@@ -130,9 +130,7 @@ class Sensors(Section):
 
 class EmulatedAutopilot(Section):
     parameters: dict[str, float] = {}
-    version: (
-        Annotated[list[Annotated[int, Field(ge=0, le=255)]], Field(min_length=3, max_length=3)] | None
-    ) = None
+    version: Annotated[list[Annotated[int, Field(ge=0, le=255)]], Field(min_length=3, max_length=3)] | None = None
 
 
 class PlantErrors(Section):
@@ -161,10 +159,9 @@ class World(Deployment):
     def grid(self) -> Grid | None:
         from ctrl_core.terrain.read import read_grid
 
-        terrain = self.terrain
-        return terrain and read_grid(
-            terrain.grid, origin=self.geodetic_origin, z=terrain.z, units=terrain.units
-        )
+        if (terrain := self.terrain) is None:
+            return None
+        return read_grid(terrain.grid, origin=self.geodetic_origin, z=terrain.z, units=terrain.units)
 
     @property
     def time_limit_s(self) -> float:
@@ -183,7 +180,5 @@ class World(Deployment):
         for axis, terms in self.plant.hull_scale.items():
             for term in terms:
                 if (axis, term) not in known:
-                    raise InputError(
-                        f"plant.hull_scale.{axis}.{term}: use a term of the vehicle's hull table"
-                    )
+                    raise InputError(f"plant.hull_scale.{axis}.{term}: use a term of the vehicle's hull table")
         return self

@@ -1,4 +1,5 @@
 import os
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -35,3 +36,15 @@ def planesman(tmp_path):
         return subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=timeout)
 
     return run
+
+
+@pytest.fixture(scope="session")
+def tool():
+    """Finds a program that not every machine has. In CI a missing one is a failure."""
+
+    def find(name):
+        if not shutil.which(name) and not os.environ.get("PLANESMAN_REQUIRE_TOOLS"):
+            pytest.skip(f"{name} is not installed")
+        return name
+
+    return find

@@ -86,17 +86,13 @@ def realise(system: System, field: str) -> StateSpace:
     if system.numerators is not None and system.denominators is not None:
         if not len(system.numerators) == len(system.denominators) == 2:
             raise InputError(f"{field}: give two numerators and two denominators, for pitch and for yaw")
-        channels = [
-            _companion(*pair, field) for pair in zip(system.numerators, system.denominators, strict=True)
-        ]
+        channels = [_companion(*pair, field) for pair in zip(system.numerators, system.denominators, strict=True)]
         return StateSpace(*(linalg.block_diag(*parts) for parts in zip(*channels, strict=True)))
     n = len(system.a or [])
     matrices = [system.a or [], system.b or [], system.c or [], system.d or [[0, 0], [0, 0]]]
     for name, rows, (height, width) in zip("abcd", matrices, [(n, n), (n, 2), (2, n), (2, 2)], strict=True):
         if n == 0 or len(rows) != height or any(len(row) != width for row in rows):
-            raise InputError(
-                f"{field}.{name}: give a {height or 'n'} × {width or 'n'} matrix, as a list of rows"
-            )
+            raise InputError(f"{field}.{name}: give a {height or 'n'} × {width or 'n'} matrix, as a list of rows")
     return StateSpace(*(np.array(rows, dtype=float) for rows in matrices))
 
 
@@ -109,9 +105,7 @@ def _companion(numerator: list[float], denominator: list[float], field: str) -> 
         )
     top, bottom = np.pad(top, (len(bottom) - len(top), 0)) / bottom[0], bottom / bottom[0]
     n = len(bottom) - 1
-    return StateSpace(
-        linalg.companion(bottom), np.eye(n, 1), (top - top[0] * bottom)[None, 1:], top[None, :1]
-    )
+    return StateSpace(linalg.companion(bottom), np.eye(n, 1), (top - top[0] * bottom)[None, 1:], top[None, :1])
 
 
 def _weight(settings: L1, states: int) -> Array:
@@ -130,7 +124,7 @@ def _worst_pole(a: Array) -> float:
 
 def _inverse_parts(model: StateSpace) -> tuple[Array, Array, Array]:
     """(CmBm)⁻¹Cm; a basis of the states that the output does not see; and the projection onto them."""
-    recover = np.linalg.solve(model.c @ model.b, model.c)
+    recover = np.asarray(np.linalg.solve(model.c @ model.b, model.c), dtype=float)
     unseen = linalg.null_space(model.c)
     return recover, unseen, unseen.T @ (np.eye(len(model.a)) - model.b @ recover)
 
@@ -148,9 +142,7 @@ def _check_model(model: StateSpace) -> None:
         raise InputError(f"{field}: CmBm is singular; give both outputs relative degree one")
     _, unseen, project = _inverse_parts(model)
     if (zero := _worst_pole(project @ model.a @ unseen)) > -1e-12:
-        raise InputError(
-            f"{field}: M(s) is non-minimum phase (a zero has real part {zero:.3g}); move it to the left"
-        )
+        raise InputError(f"{field}: M(s) is non-minimum phase (a zero has real part {zero:.3g}); move it to the left")
 
 
 def _check_filter(low_pass: StateSpace, model_states: int) -> None:
@@ -160,9 +152,7 @@ def _check_filter(low_pass: StateSpace, model_states: int) -> None:
     if low_pass.d.any():
         raise InputError(f"{field}: C·M⁻¹ is improper; make C(s) strictly proper")
     if (pole := _worst_pole(low_pass.a)) >= 0:
-        raise InputError(
-            f"{field}: C(s) is not Hurwitz (a pole has real part {pole:.3g}); move it to the left"
-        )
+        raise InputError(f"{field}: C(s) is not Hurwitz (a pole has real part {pole:.3g}); move it to the left")
     steady = -low_pass.c @ np.linalg.solve(low_pass.a, low_pass.b)
     if not np.allclose(steady, np.eye(2), rtol=0, atol=1e-6):
         raise InputError(f"{field}: C(0) ≠ I, it is {steady.round(6).tolist()}; scale it to unit gain")

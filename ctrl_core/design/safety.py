@@ -6,9 +6,7 @@ import numpy as np
 
 from ctrl_core.files.schema import Document
 from ctrl_core.kernel.binding import HAZARDS, MODES, lib
-from ctrl_core.rotations import quaternion_from_euler
 from ctrl_core.settings.mission import Mission, time_scale
-from ctrl_core.settings.safety import Mount
 from ctrl_core.vehicles.hydrodynamics import Hydrodynamics, loads
 from ctrl_core.vehicles.linear import LinearModel
 
@@ -32,10 +30,6 @@ LOOKAHEAD_S = 30.0
 HISTORY_S = 2.0
 
 
-def mount_fields(mount: Mount) -> Document:
-    return {"rotation": quaternion_from_euler(*np.radians(mount.rotation_deg)), "lever_m": mount.lever_m}
-
-
 def navigation_fields(mission: Mission, model: Hydrodynamics, linear: LinearModel) -> Document:
     settings, period_s, scale = mission.navigation, mission.period_s, time_scale(mission.vehicle)
     gyro_noise = math.radians(settings.gyro_noise_degps)
@@ -47,7 +41,7 @@ def navigation_fields(mission: Mission, model: Hydrodynamics, linear: LinearMode
     return {
         "filter": settings.filter,
         "history_step_s": HISTORY_S / lib.PM_HISTORY,
-        **{sensor: mount_fields(getattr(settings, sensor)) for sensor in ("imu", "dvl", "depth")},
+        **{sensor: getattr(settings, sensor).fields() for sensor in ("imu", "dvl", "depth")},
         "start_m": mission.curve.segments[0][0, :2],
         # The bias may wander by its own size in a quarter of an hour.
         "attitude_noise": {"value": gyro_noise**2 * max(period_s, 0.05) / scale, "slow": gyro_bias**2 / 900},
@@ -92,9 +86,7 @@ def failsafe_fields(mission: Mission) -> Document:
     return {
         "action": [MODES.index(action[hazard].replace("report", "follow")) for hazard in HAZARDS],
         "confirm_s": [CONFIRM_S.get(hazard, 0) * scale for hazard in HAZARDS],
-        "arming_checks": sum(
-            1 << bit for bit, hazard in enumerate(HAZARDS) if hazard.startswith(tuple(needed))
-        ),
+        "arming_checks": sum(1 << bit for bit, hazard in enumerate(HAZARDS) if hazard.startswith(tuple(needed))),
         "at_end": MODES.index(limits.at_end),
         **{
             name: max(getattr(limits, name), shortest_timeout_s)

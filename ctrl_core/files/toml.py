@@ -20,12 +20,14 @@ def read_toml(path: Path) -> Document:
         document = tomllib.loads(text)
     except (ValueError, RecursionError) as error:
         raise InputError(f"{path}: not valid TOML: {error}{_hint(text, str(error))}") from None
+    if not document:
+        raise InputError(f"{path}: it holds no settings; fill it in, or name another file")
     document = {key.lower(): value for key, value in document.items()}
     found = document.pop("format", FORMAT)
+    if not isinstance(found, int):
+        raise InputError(f"{path}: format: should be a whole number without quotes, not {found!r:.40}")
     if found != FORMAT:
-        raise InputError(
-            f"{path}: format: this release reads format {FORMAT}, not {found!r}; upgrade planesman"
-        )
+        raise InputError(f"{path}: format: this release reads format {FORMAT}, not {found!r}; upgrade planesman")
     return document
 
 
@@ -34,6 +36,8 @@ def _hint(text: str, error: str) -> str:
     line = text.split("\n")[int(place[1]) - 1] if place else text.rstrip().rpartition("\n")[2]
     if re.search("[“”‘’]", line):
         return '; use straight quotes (")'
+    if re.search("[\u00a0\u202f\u3000]", line):
+        return "; replace the no-break space with an ordinary one"
     if re.search(r"=\s*-?\d+,\d", line):
         return "; write decimals with a point"
     if "\\" in line:

@@ -26,11 +26,18 @@ class Maestro:
     """`multiple_targets` is for the Mini boards, and is used if the channels are consecutive."""
 
     def __init__(
-        self, channels: Sequence[int], *, device_number: int | None = None, crc: bool = False, multiple_targets: bool = True
+        self,
+        channels: Sequence[int],
+        *,
+        device_number: int | None = None,
+        crc: bool = False,
+        multiple_targets: bool = True,
     ) -> None:
         self._channels, self._device_number, self._crc = channels, device_number, crc
         consecutive = list(channels) == list(range(channels[0], channels[0] + len(channels)))
-        self._block = self._opening(SET_TARGETS, len(channels), channels[0]) if multiple_targets and consecutive else None
+        self._block = (
+            self._opening(SET_TARGETS, len(channels), channels[0]) if multiple_targets and consecutive else None
+        )
 
     def targets(self, quarter_us: Sequence[int]) -> bytes:
         if self._block is None:
@@ -57,7 +64,7 @@ class Order(NamedTuple):
     """A command as the board understood it. One that it did not has `errors`."""
 
     command: int
-    targets: dict[int, int] = {}  # noqa: RUF012 - never changed
+    targets: dict[int, int] = {}
     channel: int = 0
     errors: int = 0
 

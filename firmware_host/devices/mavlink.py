@@ -49,15 +49,15 @@ def _frame_length(data: bytes, start: int) -> int:
     return 12 + data[start + 1] + flags * _SIGNATURE_BYTES
 
 
-def _frame(whole: bytes) -> Frame:
-    if whole[0] == _V2:
-        header, number, system, component = 10, whole[7] | whole[8] << 8 | whole[9] << 16, whole[5], whole[6]
+def _frame(frame: bytes) -> Frame:
+    if frame[0] == _V2:
+        header, number, system, component = 10, frame[7] | frame[8] << 8 | frame[9] << 16, frame[5], frame[6]
     else:
-        header, number, system, component = 6, whole[5], whole[3], whole[4]
-    end = header + whole[1]
-    if crc16.mcrf4xx(whole[1:end] + _CRC_EXTRA[number]) != whole[end] | whole[end + 1] << 8:
+        header, number, system, component = 6, frame[5], frame[3], frame[4]
+    end = header + frame[1]
+    if crc16.mcrf4xx(frame[1:end] + _CRC_EXTRA[number]) != frame[end] | frame[end + 1] << 8:
         raise ValueError("bad CRC")
-    return Frame(number, system, component, whole[header:end], whole)
+    return Frame(number, system, component, frame[header:end], frame)
 
 
 class MavlinkFrames(Frames[Frame]):
@@ -92,9 +92,7 @@ def _in_our_terms(name: str, fields: dict[str, Any]) -> tuple[str, dict[str, Any
 
     if name in ("ATTITUDE", "ATTITUDE_QUATERNION"):
         attitude = (
-            quaternion_from_euler(*pick("roll", "pitch", "yaw"))
-            if name == "ATTITUDE"
-            else pick("q1", "q2", "q3", "q4")
+            quaternion_from_euler(*pick("roll", "pitch", "yaw")) if name == "ATTITUDE" else pick("q1", "q2", "q3", "q4")
         )
         return "imu", {
             "quaternion": attitude,

@@ -7,7 +7,7 @@ from binascii import crc_hqx
 from functools import lru_cache
 from typing import NamedTuple
 
-from ctrl_core.rotations import euler_from_quaternion, quaternion_from_euler
+from ctrl_core.rotations import Quaternion, euler_from_quaternion, quaternion_from_euler
 from firmware_host.devices.framing import NEED_MORE, Frames, finite, xor
 from firmware_host.devices.messages import Imu, Message, Other
 
@@ -88,10 +88,13 @@ class VectorNav(Frames[Message]):
         body, time, euler, at, rate, force, status = self._current
         values = body.unpack(frame)
         finite(*values)
+        quaternion: Quaternion | None
         if at >= 0:
             quaternion = (values[at + 3], values[at], values[at + 1], values[at + 2])
         else:
-            quaternion = None if euler < 0 else quaternion_from_euler(*map(math.radians, values[euler : euler + 3][::-1]))
+            quaternion = (
+                None if euler < 0 else quaternion_from_euler(*map(math.radians, values[euler : euler + 3][::-1]))
+            )
         return Imu(
             quaternion,
             None if rate < 0 else values[rate : rate + 3],

@@ -31,9 +31,7 @@ class Recording:
 
 def recording_parts(run: Path) -> list[Path]:
     """The controller's files in order. `run` is a run's folder, or one file of it."""
-    parts = (
-        [run] if run.is_file() else sorted(run.glob("recording*.mcap"), key=lambda p: (len(p.name), p.name))
-    )
+    parts = [run] if run.is_file() else sorted(run.glob("recording*.mcap"), key=lambda p: (len(p.name), p.name))
     if not parts:
         raise InputError(f"{run}: no recording there; give a run's folder, or its {layout.RECORDING}")
     return parts
@@ -59,7 +57,8 @@ class Messages:
             raise InputError(f"{self._paths[0]}: not a planesman recording, or an empty one")
 
     def _read(self, path: Path) -> Iterator[tuple[str, Message]]:
-        schemas, topics = {}, {}
+        schemas: dict[int, str] = {}
+        topics: dict[int, str] = {}
         with path.open("rb") as file:
             try:
                 for record in StreamReader(file, validate_crcs=True).records:
@@ -99,6 +98,4 @@ def read_recording(run: Path) -> Recording:
     truth_file = parts[0].with_name(layout.TRUTH)
     truth = _read_table([truth_file], "/truth")[1] if truth_file.exists() else None
     whole = messages.whole and messages.header.get("part", 1) == 1
-    return Recording(
-        messages.header, ticks, truth if truth is not None and len(truth) else None, events, whole
-    )
+    return Recording(messages.header, ticks, truth if truth is not None and len(truth) else None, events, whole)

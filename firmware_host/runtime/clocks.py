@@ -37,7 +37,7 @@ class WallClock:
         if until_ns != self._armed_ns:
             self._armed_ns = until_ns
             self._wires.reopen(self._now_ns)
-            self._setting[2:] = divmod(self._start_ns + int(until_ns / self._pace) + 1, 1_000_000_000)
+            self._setting[2], self._setting[3] = divmod(self._start_ns + int(until_ns / self._pace) + 1, 1_000_000_000)
             _libc.timerfd_settime(self._timer, _TFD_TIMER_ABSTIME, self._setting, None)
         chunks = self._wires.read(-1)
         self._now_ns = now_ns = self.now()

@@ -24,7 +24,7 @@ def dotted(table: Any, leaves: frozenset[str] = frozenset()) -> Any:
     """`{"a": {"b": 1}}` as `{"a.b": 1}`, so that a key means the same in quotes or out of them."""
     if not isinstance(table, dict):
         return table
-    flat = {}
+    flat: Document = {}
     for key, value in table.items():
         if isinstance(value, dict) and value and not leaves & set(value):
             flat |= {f"{key}.{inner}": entry for inner, entry in dotted(value, leaves).items()}
@@ -101,17 +101,13 @@ class Campaign(Cases):
     def _check(self) -> Self:
         groups = max(len(self.cases), 1) * math.prod(map(len, self.sweep.values()))
         if groups > MAX_GROUPS or groups * self.runs > MAX_ROWS:
-            raise InputError(
-                f"runs: a campaign has at most {MAX_GROUPS} groups and {MAX_ROWS} runs in all; split it"
-            )
+            raise InputError(f"runs: a campaign has at most {MAX_GROUPS} groups and {MAX_ROWS} runs in all; split it")
         return self
 
     @cached_property
     def groups(self) -> list[tuple[str, Document]]:
         """Each case at each point of the sweep."""
-        points = [
-            dict(zip(self.sweep, values, strict=True)) for values in itertools.product(*self.sweep.values())
-        ]
+        points = [dict(zip(self.sweep, values, strict=True)) for values in itertools.product(*self.sweep.values())]
         return [(case, point) for case in self.cases or [""] for point in points]
 
     @property

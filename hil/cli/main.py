@@ -1,7 +1,6 @@
 """The entry point: finds the subcommand, and turns bad input into one line and exit status 2."""
 
 import importlib
-import importlib.util
 import os
 import sys
 from importlib.metadata import version
@@ -43,8 +42,7 @@ def main() -> None:
     app.callback()(_root)
     asked = [name for name in sys.argv[1:2] if name in COMMANDS]
     for name in asked or COMMANDS:
-        if importlib.util.find_spec(f"hil.cli.{name}"):
-            app.command(name)(importlib.import_module(f"hil.cli.{name}").command)
+        app.command(name)(importlib.import_module(f"hil.cli.{name}").command)
     try:
         app(prog_name="planesman")
     except InputError as error:

@@ -30,7 +30,7 @@ def _distributions(tally: Tally) -> Figure:
                 np.sort(values),
                 1 - np.arange(len(values)) / len(values),
                 marker="." if len(values) < 30 else "",
-                label=f" {group}",
+                label=html.plain(group),
             )
         panel.set(xlabel=title, ylabel="share of runs at or beyond", yscale="log")
     panels[0, 0].legend()

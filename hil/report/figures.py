@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
+from hil.report.html import plain
 from hil.report.runs import Run
 
 PATH_STYLE: dict[str, Any] = {"color": "0.2", "linestyle": "--", "linewidth": 0.9}
@@ -14,18 +15,15 @@ CLEARANCE_POINTS = 400
 AXES = ("pitch", "yaw")
 
 
-def _figure(
-    rows: int, height: float = 2.6, columns: int = 1, across: str = "time (s)"
-) -> tuple[Figure, list[Any]]:
+def _figure(rows: int, height: float = 2.6, columns: int = 1, across: str = "time (s)") -> tuple[Figure, list[Any]]:
     figure = Figure(figsize=(10, rows * height), layout="constrained")
-    panels = list(figure.subplots(rows, columns, sharex=columns == 1, squeeze=False).flat)
+    panels = list(figure.subplots(rows, columns, squeeze=False).flat)
     panels[-1].set_xlabel(across)
     return figure, panels
 
 
 def _coloured(runs: Sequence[Run]) -> Iterator[tuple[Run, dict[str, Any]]]:
-    # A label that starts with an underscore would be left out of the legend.
-    return ((run, {"color": f"C{number}", "label": f" {run.label}"}) for number, run in enumerate(runs))
+    return ((run, {"color": f"C{number}", "label": plain(run.label)}) for number, run in enumerate(runs))
 
 
 def track(runs: Sequence[Run]) -> Figure:
@@ -39,7 +37,7 @@ def track(runs: Sequence[Run]) -> Figure:
         north, east = grid.north_m + rows * grid.north_step_m, grid.east_m + columns * grid.east_step_m
         solid.plot_surface(east, north, depth, cmap="GnBu", alpha=0.75, linewidth=0, rcount=60, ccount=60)
         figure.colorbar(
-            chart.contourf(east, north, depth, 16, cmap="GnBu"), label=f"floor depth (m): {grid.label}"
+            chart.contourf(east, north, depth, 16, cmap="GnBu"), label=plain(f"floor depth (m): {grid.label}")
         )
         chart.set_aspect("equal")
     lines = [(run.states["position_m"], style) for run, style in _coloured(runs)]
@@ -75,9 +73,7 @@ def cross_track(runs: Sequence[Run]) -> Figure:
         if run.recording.truth is None:
             panel.plot(run.tick_times_s, seen, **style)
             continue
-        panel.plot(
-            run.times_s, np.linalg.norm(run.states["position_m"] - run.nearest_on_path, axis=1), **style
-        )
+        panel.plot(run.times_s, np.linalg.norm(run.states["position_m"] - run.nearest_on_path, axis=1), **style)
         panel.plot(run.tick_times_s, seen, ":", color=style["color"], label="as the controller saw it")
     panel.set_ylabel("cross-track error (m)")
     panel.legend()
@@ -115,19 +111,17 @@ def planes(runs: Sequence[Run]) -> Figure:
             panel.plot(
                 run.times_s,
                 np.degrees(run.states["plane_rad"][:, number]),
-                label=f"{number + 1} {plane.name}",
+                label=plain(f"{number + 1} {plane.name}"),
             )
         panel.set_ylabel("commanded angle (°)" if run.recording.truth is None else "angle (°)")
-        panel.set_title(run.label, loc="left")
+        panel.set_title(plain(run.label), loc="left")
         panel.legend(loc="center left", bbox_to_anchor=(1, 0.5))
     return figure
 
 
 def l1_estimate(runs: Sequence[Run]) -> Figure:
     figure, panels = _figure(2, 2.0)
-    units = " or ".join(
-        sorted({"°/s" if run.scenario.controller.preset == "paper" else "°/s²" for run in runs})
-    )
+    units = " or ".join(sorted({"°/s" if run.scenario.controller.preset == "paper" else "°/s²" for run in runs}))
     for axis, panel in enumerate(panels):
         for run, style in _coloured(runs):
             style["label"] += "" if run.scenario.controller.adaptation else " (not applied)"

@@ -3,6 +3,7 @@
 import base64
 import io
 from collections.abc import Iterable, Sequence
+from contextlib import AbstractContextManager
 from html import escape
 from pathlib import Path
 
@@ -12,9 +13,7 @@ from matplotlib.figure import Figure
 from ctrl_core.files.schema import FORMAT
 from hil.results import shown
 
-# Users' text in a legend is never mathematics.
 STYLE = {
-    "text.parse_math": False,
     "axes.grid": True,
     "grid.alpha": 0.25,
     "lines.linewidth": 1.2,
@@ -29,8 +28,13 @@ th, td { text-align: left; padding: .2rem 1.2rem .2rem 0; border-bottom: 1px sol
 """
 
 
-def styled() -> rc_context:
+def styled() -> AbstractContextManager[None]:
     return rc_context(STYLE)  # type: ignore[arg-type]
+
+
+def plain(text: str) -> str:
+    """Users' text for a plot: a dollar starts no mathematics, and an underscore does not hide it from a legend."""
+    return " " + text.replace("$", r"\$")
 
 
 def heading(text: str) -> str:
@@ -58,7 +62,8 @@ def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
 def picture(title: str, figure: Figure) -> str:
     image = io.BytesIO()
     figure.savefig(image, format="png", dpi=120)
-    return f'{heading(title)}<img alt="{escape(title)}" src="data:image/png;base64,{base64.b64encode(image.getvalue()).decode()}">'
+    source = "data:image/png;base64," + base64.b64encode(image.getvalue()).decode()
+    return f'{heading(title)}<img alt="{escape(title)}" src="{source}">'
 
 
 def write_page(path: Path, title: str, parts: Iterable[str]) -> None:

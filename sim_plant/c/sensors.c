@@ -94,7 +94,7 @@ int64_t sp_next_reading_ns(const sp_plant *plant) {
     for (int id = 0; id < SP_SENSORS; id++) {
         const sp_sensor *sensor = &plant->sensors[id];
         const int64_t due_ns = sensor->queue.count ? sensor->readings[sensor->queue.first].due_ns : INT64_MAX;
-        next_ns = due_ns < next_ns ? due_ns : next_ns;
+        next_ns = due_ns > plant->now_ns && due_ns < next_ns ? due_ns : next_ns;
         next_ns = sensor->period_ns && sensor->next_ns < next_ns ? sensor->next_ns : next_ns;
     }
     return next_ns;

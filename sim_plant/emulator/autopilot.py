@@ -65,7 +65,7 @@ class Autopilot(ABC):
             number: round(1e9 / hz) for number, hz in {**self.DEFAULT_HZ, HEARTBEAT.id: 1, TEXT.id: 1}.items()
         }
         self._due_ns: dict[int, int] = {}
-        self._outputs_us: list[float] = OUTPUTS * [NEUTRAL_US]
+        self._outputs_us: list[float] = OUTPUTS * [float(NEUTRAL_US)]
 
     def receive(self, port: int, data: bytes, now_ns: int) -> bool:
         commanded = False
@@ -112,9 +112,7 @@ class Autopilot(ABC):
         while reading := self._plant.take(DEPTH):
             self._position_m[2] = reading.value[0]
             if self._is_due(PRESSURE, now_ns):
-                self._write(
-                    PRESSURE, boot_ms, absolute_pressure_pa(reading.value[0], self._gauge) / 100, 0, 1000, 0
-                )
+                self._write(PRESSURE, boot_ms, absolute_pressure_pa(reading.value[0], self._gauge) / 100, 0, 1000, 0)
         while reading := self._plant.take(FIX):
             self._position_m[:2] = list(reading.value[0:2])
         while reading := self._plant.take(DVL):
@@ -135,9 +133,7 @@ class Autopilot(ABC):
         if self._is_due(POSITION, now_ns):
             self._write(POSITION, boot_ms, *self._position_m, *velocity)
         if 0 < (range_cm := round(100 * reading.value[3])) < 65535 and self._is_due(RANGE, now_ns):
-            self._write(
-                RANGE, boot_ms, 0, 65535, range_cm, 1, 0, dialect.MAV_SENSOR_ROTATION_PITCH_270, *8 * [0]
-            )
+            self._write(RANGE, boot_ms, 0, 65535, range_cm, 1, 0, dialect.MAV_SENSOR_ROTATION_PITCH_270, *8 * [0])
 
     def _is_due(self, kind: Any, now_ns: int) -> bool:
         interval_ns, due_ns = self._intervals_ns.get(kind.id), self._due_ns.get(kind.id, now_ns)
@@ -165,18 +161,14 @@ class Autopilot(ABC):
         kind = dialect.MAV_PARAM_TYPE_REAL32
         if self.KIND == dialect.MAV_AUTOPILOT_PX4 and name.endswith("_ACT"):
             value, kind = struct.unpack("<f", struct.pack("<i", int(value)))[0], dialect.MAV_PARAM_TYPE_INT32
-        self._write(
-            dialect.MAVLink_param_value_message, value, len(self._parameters), 65535, name.encode(), kind
-        )
+        self._write(dialect.MAVLink_param_value_message, value, len(self._parameters), 65535, name.encode(), kind)
 
     def _acknowledge(self, command: int, accepted: bool) -> None:
         result = dialect.MAV_RESULT_ACCEPTED if accepted else dialect.MAV_RESULT_DENIED
         self._write(dialect.MAVLink_command_ack_message, command, result, 0, 0, 0, 0)
 
     def _drive(self) -> None:
-        self._plant.command(
-            self._pulses.values([self._outputs_us[channel] for channel in self._pulses.channels])
-        )
+        self._plant.command(self._pulses.values([self._outputs_us[channel] for channel in self._pulses.channels]))
 
     def _write(self, kind: Any, *fields: Any, is_imu: bool = False) -> None:
         self._send(0, pack_values(kind, self._sequence, *self._address, *fields), is_imu)

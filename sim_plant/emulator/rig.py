@@ -132,7 +132,7 @@ class Rig:
 
     def _ordered_neutral(self) -> bool:
         order = self.plant.c.actuators.order
-        return max(map(abs, [*order.plane_rad, order.propeller_rps])) < 1e-2
+        return all(abs(value) < 1e-2 for value in [*order.plane_rad, order.propeller_rps])
 
     def _suffer(self, faults: list[Fault]) -> None:
         self.plant.suffer(faults)

@@ -6,6 +6,8 @@
 
 /* The path may ask for a turn this much tighter than the vehicle's stated limit before it is cut. */
 static const double TURN_RESERVE = 1.5;
+/* Beyond this approach angle the offset acts only through the direction that it asks for. */
+static const double NEAR_APPROACH = 0.05;
 
 /* The gain sets on either side of the present speed, calm then seaway, and the weight of each. */
 typedef struct {
@@ -129,8 +131,8 @@ static double follow_speed(pm_kernel *kernel, const pm_geometry *geometry) {
 }
 
 /* Line of sight. Far from the path the approach angle is capped, and so is the turn towards it.
- * Near the path neither cap acts, and the law is the linear one that was designed. */
-static void guide(const schedule *gains, double signals[PM_SIGNALS]) {
+ * Near the path no cap acts, and the law is the linear one that was designed. */
+static void guide(const schedule *gains, double turn_radius_m, double signals[PM_SIGNALS]) {
     for (int axis = 0; axis < 2; axis++) {
         double approach_m = 0, max_approach = 0, max_steering = 0;
         for (int k = 0; k < gains->count; k++) {
@@ -138,9 +140,15 @@ static void guide(const schedule *gains, double signals[PM_SIGNALS]) {
             max_approach += gains->weight[k] * gains->set[k]->max_approach[axis];
             max_steering += gains->weight[k] * gains->set[k]->max_steering[axis];
         }
-        const double approach = limit(signals[PM_OFFSET_Y + axis] / approach_m, max_approach);
-        signals[PM_OFFSET_Y + axis] = approach * approach_m;
-        signals[PM_DRIFT_Y + axis] = limit(signals[PM_DRIFT_Y + axis] + approach, max_steering) - approach;
+        /* No steeper than can be turned out of, with half the vehicle's turn to spare. */
+        const double offset_m = signals[PM_OFFSET_Y + axis];
+        const double approach = limit(offset_m / approach_m, smaller(max_approach, sqrt(fabs(offset_m) / turn_radius_m)));
+        const double near = limit(approach, NEAR_APPROACH);
+        signals[PM_OFFSET_Y + axis] = near * approach_m;
+        const double steering = limit((signals[PM_DRIFT_Y + axis] + approach) / max_steering, 1);
+        signals[PM_DRIFT_Y + axis] = steering * max_steering - near;
+        /* At its cap the steering is a whole turn by itself, so the path's own turn is not added to it. */
+        signals[PM_PATH_YAW_RATE - axis] *= 1 - steering * steering * steering * steering;
     }
 }
 
@@ -188,7 +196,7 @@ int pm_extended_step(pm_kernel *kernel, const pm_geometry *geometry) {
     for (int i = 0; i < PM_AXES && !kernel->config.adaptation; i++) {
         signals[PM_DISTURBANCE + i] = 0;
     }
-    guide(&gains, signals);
+    guide(&gains, kernel->config.guidance.turn_radius_m, signals);
     heel(signals);
     if (!isfinite(feed_back(&gains, signals, kernel->config.planes.count, demand))) {
         kernel->law_running = 0; /* its filters have taken this tick in, so they must start afresh */

@@ -9,6 +9,7 @@ static const double NOTICEABLE_DEPTH_M = 0.3;
 static const double NOTICEABLE_SPEED_MPS = 0.05;
 /* How well the split between own speed and current is known at the start. */
 static const double START_CURRENT_MPS = 0.05;
+static const double JUMP_SIGMAS = 5;
 
 void pm_navigation_reset(pm_kernel *kernel) {
     pm_navigation_state *state = &kernel->navigation;
@@ -198,19 +199,23 @@ static void use_fix(pm_kernel *kernel) {
     const double age_s = kernel->supervisor.launched ? kernel->out.status.time_s - in->fix.time_s : 0;
     const double noise = in->fix_error_m * in->fix_error_m;
     const double drift = kernel->config.navigation.drift_per_m * state->unaided_m;
+    const double gate = kernel->config.navigation.fix_gate_m;
     double miss[2];
     for (int i = 0; i < 2; i++) {
         const double speed = state->model_velocity_mps[i] + axis_rate(&state->place[i]);
         miss[i] = in->fix_m[i] + age_s * speed - state->place[i].value;
     }
     if (filtering && !pm_plausible(&state->fix, miss[0] * miss[0] + miss[1] * miss[1],
-                                   state->place[0].vv + drift * drift + noise, kernel->config.navigation.fix_gate_m, 1)) {
+                                   state->place[0].vv + drift * drift + noise, gate, 1)) {
         return;
     }
     for (int i = 0; i < 2; i++) {
         if (filtering) {
             /* Heading and scale errors add up along the track, which white noise does not cover. */
             state->place[i].vv += drift * (drift + 2 * sqrt(state->place[i].vv));
+            /* A miss that only got in by persisting is a jump in position, and says nothing of velocity. */
+            const double expected = gate * gate + JUMP_SIGMAS * JUMP_SIGMAS * (state->place[i].vv + noise);
+            state->place[i].vv += miss[i] * miss[i] > expected ? miss[i] * miss[i] : 0;
             axis_see_value(&state->place[i], miss[i], noise);
         } else {
             state->place[i].value += miss[i];

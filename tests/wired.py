@@ -1,0 +1,62 @@
+"""The real loop and the real emulator in one process, joined by lists in place of ports."""
+
+from flying import scenario
+
+from ctrl_core.kernel.binding import MODES, Kernel
+from firmware_host.runtime.prepare import plan_flight
+from sim_plant.emulator.rig import Rig
+from sim_plant.plant import Plant
+
+
+class Wired:
+    def __init__(self, name="lane-change", **changes):
+        self.scenario = scenario(name, **changes)
+        flight = plan_flight(self.scenario, start=True)
+        self.kernel, self.events, self.sent, self.inbox, self.unplugged = Kernel(flight.image), [], [], [], set()
+        self.rig = Rig(self.scenario, Plant(self.scenario), self, lambda _: None)
+        self.loop = flight.loop(self.kernel, self, self.send, self)
+        self.truth = self.rig.plant.c.truth
+
+    def run(self, seconds):
+        until_ns = self.now() + seconds * 1e9
+        while self.now() < until_ns:
+            self.loop.step()
+        return self
+
+    @property
+    def mode(self):
+        return MODES[self.kernel.outputs.status.mode]
+
+    @property
+    def said(self):
+        return "\n".join(event.get("text", "") for event in self.events)
+
+    # The loop's clock and witness.
+    def now(self):
+        return self.rig.plant.c.now_ns
+
+    def wait(self, until_ns):
+        while not self.rig.transmit() and self.now() < until_ns:
+            self.rig.advance(min(self.rig.next_event_ns(), until_ns))
+        chunks, self.inbox = self.inbox, []
+        return self.now(), chunks
+
+    def send(self, port, data):
+        self.sent.append(data)
+        self.rig.receive([(port, data)], None)
+
+    def note(self, event):
+        self.events.append(event)
+
+    def heard(self, now_ns, chunks):
+        pass
+
+    def ticked(self, timing):
+        pass
+
+    # The emulator's ports.
+    def write(self, port, data):
+        self.inbox.append((port, data))
+
+    def reopen(self, now_ns):
+        pass
