@@ -4,7 +4,7 @@ C_SOURCES := $(wildcard ctrl_core/kernel/c/* sim_plant/c/* hil/c/*)
 BUILD_INPUTS := pyproject.toml setup.py extensions.py $(C_SOURCES)
 export OPENBLAS_NUM_THREADS = 1
 
-.PHONY: demo test bench clean
+.PHONY: demo test sanitize bench clean
 
 demo: .venv/.plot
 	@$(BIN)/python -m hil.demo
@@ -14,6 +14,16 @@ test: .venv/.dev
 	$(BIN)/ruff format --check --quiet .
 	$(BIN)/mypy
 	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
+
+# The C code is rebuilt in a copy, so that the sanitised build never becomes the installed one.
+SANITIZERS := -fsanitize=address,undefined -fno-sanitize-recover=all
+KERNEL_TESTS := $(addprefix tests/ctrl_core/test_,paper_law.py paths.py navigation.py failsafes.py) tests/sim_plant
+sanitize: .venv/.dev
+	rm -rf build/sanitize && mkdir -p build/sanitize
+	cp -r ctrl_core firmware_host sim_plant hil tests pyproject.toml setup.py extensions.py README.md build/sanitize
+	cd build/sanitize && CFLAGS='$(SANITIZERS)' LDFLAGS='$(SANITIZERS)' ../../$(BIN)/python setup.py -q build_ext --inplace --force -j 2
+	cd build/sanitize && LD_PRELOAD=$$($(CC) -print-file-name=libasan.so) ASAN_OPTIONS=detect_leaks=0 \
+		../../$(BIN)/python -m pytest -q -n 2 $(KERNEL_TESTS)
 
 bench: .venv/.dev
 	$(BIN)/pytest -q bench --benchmark-columns=median,iqr,rounds --benchmark-sort=name

@@ -1,11 +1,10 @@
 """Bernstein curves and chains of them."""
 
 from collections.abc import Sequence
-from functools import cached_property
 
 import numpy as np
+from numpy.polynomial.polynomial import polyval
 from numpy.typing import ArrayLike
-from scipy.interpolate import CubicHermiteSpline
 from scipy.special import gammaln, xlog1py, xlogy
 
 from ctrl_core.arrays import Array
@@ -38,6 +37,14 @@ def curve(points: Array, parameter: Array, derivative: int = 0) -> Array:
     return np.asarray(points[0] + basis(len(points) - 1, parameter) @ (points - points[0]))
 
 
+def hermite(start: Array, end: Array, start_slope: Array, end_slope: Array) -> Array:
+    """Cubics over [0, 1] with these ends. The second axis runs over the powers, from the constant term."""
+    rise = end - start
+    return np.stack(
+        [start, start_slope, 3 * rise - 2 * start_slope - end_slope, start_slope + end_slope - 2 * rise], axis=1
+    )
+
+
 class Path:
     """A chain of Bernstein curves in north, east and depth, in metres.
 
@@ -58,12 +65,12 @@ class Path:
         )
         for number in range(1, len(self.segments)):
             _check_joint(self.segments[number - 1], self.segments[number], number)
-        self._parameter_at = self._measure()
+        self._distances_m, self._cubics = self._measure()
 
-    @cached_property
+    @property
     def length_m(self) -> float:
         """The length along the curve."""
-        return float(self._parameter_at.x[-1])
+        return float(self._distances_m[-1])
 
     def sample(self, distance_m: ArrayLike) -> tuple[Array, Array, Array]:
         """Position, unit tangent and curvature vector (1/m), a row for each distance along the path.
@@ -85,12 +92,16 @@ class Path:
         across = second - tangent * np.sum(second * tangent, axis=1, keepdims=True)
         return position, tangent, across / speed**2
 
-    def _measure(self) -> CubicHermiteSpline:
-        """The chain's parameter (segment number plus fraction) as a function of distance."""
+    def _parameter_at(self, distance_m: Array) -> Array:
+        cell = np.minimum(np.searchsorted(self._distances_m, distance_m, side="right"), len(self._cubics)) - 1
+        start_m, end_m = self._distances_m[cell], self._distances_m[cell + 1]
+        return np.asarray(polyval((distance_m - start_m) / (end_m - start_m), self._cubics[cell].T, tensor=False))
+
+    def _measure(self) -> tuple[Array, Array]:
+        """Cuts the path into cells. In each, the parameter (segment plus fraction) is a cubic in distance."""
         cells = max(32, 2048 // len(self.segments))
         fine = np.linspace(0, 1, 2 * cells + 1)
-        pieces = []
-        start = 0.0
+        lengths_m, cubics = [], []
         for number, points in enumerate(self.segments):
             velocity = curve(points, fine, 1)
             speed = np.linalg.norm(velocity, axis=1)
@@ -104,12 +115,10 @@ class Path:
                     "remove repeated points, and points that double back"
                 )
             simpson = (speed[:-2:2] + 4 * speed[1::2] + speed[2::2]) / (6 * cells)
-            distance = start + np.append(0, np.cumsum(simpson))
-            pieces.append(CubicHermiteSpline(distance, number + fine[::2], 1 / speed[::2]))
-            start = distance[-1]
-        # Joined by coefficients, because the parameter's rate may jump from one segment to the next.
-        breaks = np.concatenate([piece.x[:-1] for piece in pieces] + [[start]])
-        return CubicHermiteSpline.construct_fast(np.hstack([piece.c for piece in pieces]), breaks)
+            ends = number + fine[::2]
+            lengths_m.append(simpson)
+            cubics.append(hermite(ends[:-1], ends[1:], simpson / speed[:-2:2], simpson / speed[2::2]))
+        return np.append(0, np.cumsum(lengths_m)), np.concatenate(cubics)
 
 
 def _checked(values: ArrayLike, where: str) -> Array:

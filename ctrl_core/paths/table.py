@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ctrl_core.arrays import Array
-from ctrl_core.paths.bernstein import Path
+from ctrl_core.paths.bernstein import Path, hermite
 
 MIN_CELLS = 2048
 MAX_CELLS = 32_768
@@ -32,10 +32,8 @@ def tabulate(path: Path) -> PathTable:
     curvature = np.column_stack([_dot(bend, normal), _dot(bend, np.cross(tangent, normal))])
     value = np.hstack([position, tangent, normal])
     slope = np.hstack([tangent, bend, -curvature[:, :1] * tangent]) * path.length_m / cells
-    rise, first, last = np.diff(value, axis=0), slope[:-1], slope[1:]
-    hermite = [value[:-1], first, 3 * rise - 2 * first - last, first + last - 2 * rise]
     line = [curvature[:-1], np.diff(curvature, axis=0)]
-    return PathTable(np.stack(hermite, axis=1), np.stack(line, axis=1), path.length_m)
+    return PathTable(hermite(value[:-1], value[1:], slope[:-1], slope[1:]), np.stack(line, axis=1), path.length_m)
 
 
 def _dot(a: Array, b: Array) -> Array:

@@ -1,6 +1,7 @@
 """MAVLink frames. The messages are pymavlink's; the framing is ours, so that it resynchronises like the rest."""
 
 import re
+import struct
 from typing import Any, NamedTuple
 
 from fastcrc import crc16
@@ -14,6 +15,8 @@ __all__ = ["Frame", "MavlinkDecoder", "MavlinkFrames", "dialect"]
 
 _V2, _SIGNED, _SIGNATURE_BYTES = 0xFD, 0x01, 13
 _CRC_EXTRA = {number: bytes([kind.crc_extra]) for number, kind in dialect.mavlink_map.items()}
+_ZEROS = bytes(255)
+_HEADER = struct.Struct("<BBxxBBBHx")
 _PARSER = dialect.MAVLink(None)
 
 
@@ -27,16 +30,16 @@ class Frame(NamedTuple):
     def message(self) -> Any:
         return _PARSER.decode(bytearray(self.whole))
 
-    def values(self, kind: Any) -> tuple[Any, ...]:
+    def values(self, kind: Any) -> Any:
         """The fields in wire order, for a tenth of the cost of `message`. Senders trim trailing zeros."""
-        return tuple(kind.unpacker.unpack_from(self.payload.ljust(kind.unpacker.size, b"\0")))
+        return kind.unpacker.unpack_from(self.payload + _ZEROS)
 
 
 def pack_values(kind: Any, sequence: int, system: int, component: int, *values: Any) -> bytes:
     """A version 2 frame from fields in wire order, without building a message object."""
     payload = kind.unpacker.pack(*values).rstrip(b"\0") or b"\0"
-    body = bytes((len(payload), 0, 0, sequence, system, component, kind.id & 0xFF, kind.id >> 8, 0)) + payload
-    return b"\xfd" + body + crc16.mcrf4xx(body + _CRC_EXTRA[kind.id]).to_bytes(2, "little")
+    frame = _HEADER.pack(_V2, len(payload), sequence, system, component, kind.id) + payload
+    return bytes(frame + crc16.mcrf4xx(frame[1:] + _CRC_EXTRA[kind.id]).to_bytes(2, "little"))
 
 
 def _frame_length(data: bytes, start: int) -> int:

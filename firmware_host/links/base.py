@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import NamedTuple, Protocol
 
 from ctrl_core.events import Event
-from ctrl_core.kernel.binding import Kernel
+from ctrl_core.kernel.binding import Kernel, lib
 from ctrl_core.loop import Link
 from firmware_host.devices.pressure import depth_from_pressure
 
@@ -21,6 +21,28 @@ class LinkPlan(Protocol):
     """A link's settings as plain data, which can be pickled and needs no heavy import."""
 
     def connect(self, hooks: Hooks) -> Link: ...
+
+
+class Backlog:
+    """At a fast rate, whatever is not the IMU's waits until the command is out.
+
+    Decoding it would hold that command up, and one tick later is soon enough. It keeps its time of arrival.
+    """
+
+    FAST_PERIOD_NS = 5_000_000
+
+    def __init__(self, period_ns: int, handle: Callable[..., None]) -> None:
+        self._handle = handle
+        self._waiting: list[tuple[object, ...]] = []
+        self.add = self._keep if period_ns <= self.FAST_PERIOD_NS else handle
+
+    def clear(self) -> None:
+        for arguments in self._waiting:
+            self._handle(*arguments)
+        self._waiting.clear()
+
+    def _keep(self, *arguments: object) -> None:
+        self._waiting.append(arguments)
 
 
 class DeviceClock:
@@ -67,6 +89,10 @@ class DepthGauge:
         self._surface_pa = ATMOSPHERE_PA if plan.surface_pa is None else plan.surface_pa
         self._tare: list[float] | None = [] if plan.tare else None
 
+    def feed(self, kernel: object, time_s: float, depth_m: float | None, pressure_pa: float | None) -> None:
+        found_m = self.depth_m(depth_m, pressure_pa)
+        lib.pm_feed_depth(kernel, time_s, found_m is not None, found_m or 0.0)
+
     def depth_m(self, depth_m: float | None, pressure_pa: float | None) -> float | None:
         """None while the tare is being taken, or if the reading is of no use."""
         if self._own_depth and depth_m is not None:
@@ -76,9 +102,7 @@ class DepthGauge:
         if self._tare is not None:
             self._take_tare(self._tare, pressure_pa)
             return None
-        return depth_from_pressure(
-            pressure_pa - self._surface_pa, self._plan.density_kgpm3, self._plan.latitude_rad
-        )
+        return depth_from_pressure(pressure_pa - self._surface_pa, self._plan.density_kgpm3, self._plan.latitude_rad)
 
     def _take_tare(self, readings: list[float], pressure_pa: float) -> None:
         readings.append(pressure_pa)
@@ -91,7 +115,5 @@ class DepthGauge:
             self._surface_pa = median_pa
             self._note({"kind": "tare", "text": f"surface pressure taken as {median_pa:.0f} Pa"})
         else:
-            text = (
-                f"no tare: {median_pa:.0f} Pa is not a surface pressure, so {self._surface_pa:.0f} Pa is used"
-            )
+            text = f"no tare: {median_pa:.0f} Pa is not a surface pressure, so {self._surface_pa:.0f} Pa is used"
             self._note({"kind": "tare", "text": text})

@@ -26,11 +26,12 @@ class Pulses(NamedTuple):
 
     def widths(self, command: Any, steps_per_us: int) -> list[int]:
         """The pulses for a kernel command. The kernel has already limited it, so none is out of range."""
-        values = [*command.plane_rad[0 : len(self.channels) - 1], command.propeller_rps]
-        return [
-            round(steps_per_us * (trim + slope * value))
-            for trim, slope, value in zip(self.trims_us, self.slopes_us, values, strict=True)
-        ]
+        trims, slopes, angles = self.trims_us, self.slopes_us, command.plane_rad
+        widths = []
+        for plane in range(len(trims) - 1):
+            widths.append(round(steps_per_us * (trims[plane] + slopes[plane] * angles[plane])))
+        widths.append(round(steps_per_us * (trims[-1] + slopes[-1] * command.propeller_rps)))
+        return widths
 
     def neutral(self, steps_per_us: int) -> list[int]:
         return [round(steps_per_us * trim) for trim in self.trims_us]
@@ -38,6 +39,5 @@ class Pulses(NamedTuple):
     def values(self, widths_us: Sequence[float]) -> list[float]:
         """What servos calibrated like this do with these pulses: angles, then the shaft speed."""
         return [
-            (width - trim) / slope
-            for width, trim, slope in zip(widths_us, self.trims_us, self.slopes_us, strict=True)
+            (width - trim) / slope for width, trim, slope in zip(widths_us, self.trims_us, self.slopes_us, strict=True)
         ]

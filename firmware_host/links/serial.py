@@ -6,13 +6,14 @@ from ctrl_core.kernel.binding import lib
 from firmware_host.devices.maestro import Maestro, error_names
 from firmware_host.devices.messages import Depth, Dvl, Imu
 from firmware_host.devices.table import DEVICES
-from firmware_host.links.base import DepthGauge, DeviceClock, GaugePlan, Hooks
+from firmware_host.links.base import Backlog, DepthGauge, DeviceClock, GaugePlan, Hooks
 from firmware_host.links.pulses import Pulses
 
 PORTS = ("imu", "dvl", "depth", "servos")
 IMU, DVL, DEPTH, SERVOS = range(4)
 QUARTERS = 4  # a Maestro counts in quarter microseconds
 POLL_NS = 250_000_000
+REPLY_TIMEOUT_NS = 1_500_000_000
 
 
 class SerialPlan(NamedTuple):
@@ -23,7 +24,7 @@ class SerialPlan(NamedTuple):
     crc: bool
     device_number: int | None
     multiple_targets: bool
-    reply_timeout_ns: int
+    period_ns: int
 
     def connect(self, hooks: Hooks) -> "SerialLink":
         return SerialLink(self, hooks)
@@ -39,6 +40,7 @@ class SerialLink:
         )
         self._decoders = [DEVICES[name].decoder() for name in plan.devices]
         self._imu_clock = DeviceClock()
+        self._backlog = Backlog(plan.period_ns, self._hear)
         self._gauge = DepthGauge(plan.gauge, hooks.note)
         self._maestro = Maestro(
             plan.pulses.channels,
@@ -52,23 +54,17 @@ class SerialLink:
         self._replied_until_ns = -1
 
     def receive(self, port: int, data: bytes, now_ns: int) -> bool:
-        if not data:
-            self._note({"kind": "port", "text": f"the {PORTS[port]} port has gone; it will be reopened"})
-            self.discard(port)
+        if port != IMU or not data:
+            self._backlog.add(port, data, now_ns)
             return False
-        if port == SERVOS:
-            self._hear_servos(data, now_ns)
-            return False
-        imu_arrived = False
-        for message in self._decoders[port].feed(data):
-            if type(message) is Imu and port == IMU:
-                imu_arrived |= self._feed_imu(message, now_ns / 1e9)
-            elif type(message) is Dvl and port == DVL:
-                self._feed_dvl(message, now_ns / 1e9)
-            elif type(message) is Depth and port == DEPTH:
-                depth_m = self._gauge.depth_m(message.depth_m, message.pressure_pa)
-                lib.pm_feed_depth(self._kernel, now_ns / 1e9, depth_m is not None, depth_m or 0.0)
-        return imu_arrived
+        arrived = False
+        for imu in self._decoders[IMU].feed(data):
+            # An Xsens leaves out whatever is not ready.
+            if type(imu) is Imu and (quaternion := imu.quaternion) and (rate := imu.rate_radps):
+                time_s = self._imu_clock.measured_at(now_ns / 1e9, imu.device_time_s)
+                lib.pm_feed_imu(self._kernel, time_s, imu.valid, *quaternion, *rate)
+                arrived = True
+        return arrived
 
     def discard(self, port: int) -> None:
         if port == SERVOS:
@@ -80,6 +76,7 @@ class SerialLink:
         self._send(SERVOS, self._maestro.targets(self._plan.pulses.widths(self._command, QUARTERS)))
 
     def service(self, now_ns: int) -> None:
+        self._backlog.clear()
         # A Maestro in the wrong mode takes every write and moves nothing, so only a reply proves the link.
         self._inputs.actuators_ready = now_ns <= self._replied_until_ns
         if now_ns >= self._poll_ns:
@@ -90,14 +87,18 @@ class SerialLink:
     def centre(self) -> None:
         self._send(SERVOS, self._maestro.targets(self._plan.pulses.neutral(QUARTERS)))
 
-    def _feed_imu(self, imu: Imu, arrived_s: float) -> bool:
-        quaternion, rate, _, valid, device_s = imu[:5]
-        if quaternion is None or rate is None:  # an Xsens leaves out whatever is not ready
-            return False
-        lib.pm_feed_imu(
-            self._kernel, self._imu_clock.measured_at(arrived_s, device_s), valid, *quaternion, *rate
-        )
-        return True
+    def _hear(self, port: int, data: bytes, now_ns: int) -> None:
+        if not data:
+            self._note({"kind": "port", "text": f"the {PORTS[port]} port has gone; it will be reopened"})
+            self.discard(port)
+        elif port == SERVOS:
+            self._hear_servos(data, now_ns)
+        else:
+            for message in self._decoders[port].feed(data):
+                if type(message) is Dvl:
+                    self._feed_dvl(message, now_ns / 1e9)
+                elif type(message) is Depth:
+                    self._gauge.feed(self._kernel, now_ns / 1e9, message.depth_m, message.pressure_pa)
 
     def _feed_dvl(self, ping: Dvl, arrived_s: float) -> None:
         time_s = arrived_s - max(ping.age_s, 0) - self._plan.dvl_age_s
@@ -107,9 +108,7 @@ class SerialLink:
             lib.pm_feed_dvl(self._kernel, time_s, False, lib.PM_FRAME_BODY, 0, 0, 0)
             return
         in_body = lib.PM_FRAME_LEVELLED if ping.levelled else lib.PM_FRAME_BODY
-        lib.pm_feed_dvl(
-            self._kernel, time_s, True, lib.PM_FRAME_NED if ping.frame == "ned" else in_body, *velocity
-        )
+        lib.pm_feed_dvl(self._kernel, time_s, True, lib.PM_FRAME_NED if ping.frame == "ned" else in_body, *velocity)
         if ping.altitude_m is not None:
             lib.pm_feed_altitude(self._kernel, time_s, ping.altitude_m)
 
@@ -119,10 +118,8 @@ class SerialLink:
             return
         errors = int.from_bytes(self._reply, "little")
         if errors and errors != self._errors:
-            self._note(
-                {"kind": "servos", "text": f"the servo board reports: {', '.join(error_names(errors))}"}
-            )
+            self._note({"kind": "servos", "text": f"the servo board reports: {', '.join(error_names(errors))}"})
         self._errors = errors
         if not errors:  # any error sends every channel to its fail-safe position
-            self._replied_until_ns = now_ns + self._plan.reply_timeout_ns
+            self._replied_until_ns = now_ns + max(REPLY_TIMEOUT_NS, 3 * self._plan.period_ns)
             self._inputs.actuators_ready = True

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 from ctrl_core.kernel.binding import lib
 from ctrl_core.rotations import quaternion_from_euler
 from firmware_host.devices.mavlink import Frame, MavlinkFrames, dialect, pack_values
-from firmware_host.links.base import DepthGauge, DeviceClock, GaugePlan, Hooks
+from firmware_host.links.base import Backlog, DepthGauge, DeviceClock, GaugePlan, Hooks
 from firmware_host.links.pulses import Pulses
 from firmware_host.mavlink.profiles import PROFILES
 from firmware_host.mavlink.watch import SECOND_NS, Echo, Interview, Streams
@@ -48,7 +48,8 @@ class MavlinkLink:
             hooks.kernel.outputs.command,
         )
         self._profile = PROFILES[plan.autopilot, plan.command](plan.pulses, plan.target, plan.own_system)
-        self._frames = MavlinkFrames()
+        self._frames, self._backlog = MavlinkFrames(), Backlog(plan.period_ns, self._hear)
+        self._our_attitude = ATTITUDE.id, *plan.target
         self._gauge = DepthGauge(plan.gauge, hooks.note) if plan.gauge else None
         self._widths_us = plan.pulses.neutral(1)
         self._echo = Echo(plan.pulses.channels, self._widths_us)
@@ -61,9 +62,7 @@ class MavlinkLink:
         """At the start, and again after a reboot, which forgets the rates and may change the parameters."""
         loop_hz = 1e9 / self._plan.period_ns
         rates_hz = {ATTITUDE.id: loop_hz, SERVOS.id: min(SERVO_STREAM_HZ, loop_hz)}
-        rates_hz |= {
-            kind.id: min(SLOW_STREAM_HZ, loop_hz) for kind in [POSITION, *([PRESSURE] if self._gauge else [])]
-        }
+        rates_hz |= {kind.id: min(SLOW_STREAM_HZ, loop_hz) for kind in [POSITION, *([PRESSURE] if self._gauge else [])]}
         self._interview = Interview(self._profile, self._plan.accepted, self._ask, self._read_parameter)
         self._streams = Streams(rates_hz, self._ask, self._say)
         self._clock = DeviceClock()
@@ -75,15 +74,11 @@ class MavlinkLink:
             self.discard(port)
         imu_arrived = False
         for frame in self._frames.feed(data):
-            if frame[1:3] != self._plan.target:
-                continue
-            if frame.id in (counts := self._streams.counts):
-                counts[frame.id] += 1
-            if frame.id == ATTITUDE.id:
+            if frame[:3] == self._our_attitude:
                 self._feed_attitude(frame, now_ns / 1e9)
                 imu_arrived = True
             else:
-                self._hear(frame, now_ns)
+                self._backlog.add(frame, now_ns)
         return imu_arrived
 
     def discard(self, port: int) -> None:
@@ -98,6 +93,7 @@ class MavlinkLink:
         self._write(self._profile.MESSAGE, *self._profile.fields(self._plan.pulses.neutral(1), None))
 
     def service(self, now_ns: int) -> None:
+        self._backlog.clear()
         self._echo.commanded(self._widths_us, now_ns)
         if now_ns < self._housekeeping_ns:
             return
@@ -120,9 +116,7 @@ class MavlinkLink:
         patience_ns = max(ECHO_PATIENCE_NS, 3 * self._plan.period_ns)
         last_ns = self._echo.confirmed_ns if self._profile.confirmable else self._heard_ns
         if not refusals and (last_ns is None or now_ns - last_ns > patience_ns):
-            refusals = [
-                self._echo.complaint if self._profile.confirmable else "the autopilot's heartbeat has stopped"
-            ]
+            refusals = [self._echo.complaint if self._profile.confirmable else "the autopilot's heartbeat has stopped"]
         self._inputs.actuators_ready = not refusals
         if refusals != self._refusals:
             self._refusals = refusals
@@ -140,13 +134,16 @@ class MavlinkLink:
             self._say("it has rebooted")
             self._meet()
         self._boot_ms = boot_ms
+        self._streams.counts[ATTITUDE.id] += 1
         sane = -10 < roll < 10 and -10 < pitch < 10 and -10 < yaw < 10
         attitude = quaternion_from_euler(roll, pitch, yaw) if sane else (1, 0, 0, 0)
-        lib.pm_feed_imu(
-            self._kernel, self._clock.measured_at(arrived_s, boot_ms / 1e3), sane, *attitude, p, q, r
-        )
+        lib.pm_feed_imu(self._kernel, self._clock.measured_at(arrived_s, boot_ms / 1e3), sane, *attitude, p, q, r)
 
     def _hear(self, frame: Frame, now_ns: int) -> None:
+        if (frame.system, frame.component) != self._plan.target:
+            return
+        if frame.id in self._streams.counts:
+            self._streams.counts[frame.id] += 1
         now_s = now_ns / 1e9
         if frame.id == POSITION.id:
             _, north, east, down, *velocity = frame.values(POSITION)
@@ -155,8 +152,7 @@ class MavlinkLink:
             if not self._gauge:
                 lib.pm_feed_depth(self._kernel, now_s, True, down)
         elif frame.id == PRESSURE.id and self._gauge:
-            depth_m = self._gauge.depth_m(None, 100 * frame.values(PRESSURE)[1])
-            lib.pm_feed_depth(self._kernel, now_s, depth_m is not None, depth_m or 0.0)
+            self._gauge.feed(self._kernel, now_s, None, 100 * frame.values(PRESSURE)[1])
         elif frame.id in (RANGE.id, SERVOS.id, TEXT.id, *_INTERVIEWED):
             self._hear_message(frame.message(), now_ns)
 
@@ -179,9 +175,7 @@ class MavlinkLink:
         self._sequence = (self._sequence + 1) & 0xFF
 
     def _ask(self, command: int, first: float, second: float) -> None:
-        self._write(
-            dialect.MAVLink_command_long_message, first, second, 0, 0, 0, 0, 0, command, *self._plan.target, 0
-        )
+        self._write(dialect.MAVLink_command_long_message, first, second, 0, 0, 0, 0, 0, command, *self._plan.target, 0)
 
     def _read_parameter(self, name: str) -> None:
         self._write(dialect.MAVLink_param_request_read_message, -1, *self._plan.target, name.encode())

@@ -55,7 +55,7 @@ def link_plan(deployment: Deployment) -> LinkPlan:
         crc=serial.servos.crc,
         device_number=serial.servos.device_number,
         multiple_targets=serial.servos.multiple_targets,
-        reply_timeout_ns=max(1_500_000_000, 3 * deployment.period_ns),
+        period_ns=deployment.period_ns,
     )
 
 

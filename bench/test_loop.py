@@ -1,0 +1,81 @@
+"""The running loop, beside bare C on the same links and timer."""
+
+import contextlib
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import pytest
+
+from hil.latency import compare, measure
+
+
+@pytest.mark.parametrize("link", ["serial", "mavlink"])
+def test_sensor_to_fin_latency(report, link):
+    found = compare.link_latency(link, seconds=3, repeats=5)
+    for percentile, target in ((50, 2), (99, 3)):
+        figures = found.at(percentile)
+        stages = f"; {found.stages_us()}" if percentile == 50 else ""
+        report(
+            f"{link} latency p{percentile} / C echo",
+            figures["ratio"],
+            target,
+            "{loop_us} µs beside {floor_us} µs".format(**figures) + stages,
+        )
+
+
+@pytest.mark.parametrize("load", ["idle", "loaded"])
+def test_the_timer_for_a_minute(report, load):
+    with measure.loaded() if load == "loaded" else contextlib.nullcontext():
+        found = compare.timer_lateness(seconds=12, repeats=5)
+    late, misses = found.at(99), found.misses()
+    target = 1.5 if load == "idle" else float("inf")
+    report(
+        f"timer lateness p99, {load} / C loop",
+        late["ratio"],
+        target,
+        "{loop_us} µs beside {floor_us} µs".format(**late),
+    )
+    detail = "{loop_percent} % beside {floor_percent} %, of {ticks} ticks; ".format(**misses) + found.rights
+    report(
+        f"deadline misses, {load}: % of ticks more than C",
+        misses["loop_percent"] - misses["floor_percent"],
+        0.1,
+        detail,
+    )
+
+
+def resident_mb(pid):
+    return int(Path(f"/proc/{pid}/status").read_text().partition("VmRSS:")[2].split()[0]) / 1e3 * 1.024
+
+
+def child_of(pid, number):
+    while len(children := Path(f"/proc/{pid}/task/{pid}/children").read_text().split()) <= number:
+        time.sleep(0.1)
+    return int(children[number])
+
+
+def test_memory_over_a_million_ticks(report, tmp_path):
+    """In lockstep, so that a million ticks take minutes and not a quarter of an hour."""
+    changes = ["controller.preset=extended", "controller.period_s=0.001", "recording.max_mb=20"]
+    command = [
+        sys.executable,
+        "-m",
+        "hil",
+        "hil",
+        "lane-change",
+        "--duration=1050",
+        *(f"--set={change}" for change in changes),
+    ]
+    with subprocess.Popen(command, cwd=tmp_path, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as bench:
+        loop = child_of(bench.pid, 1)
+        recorder, sizes = child_of(loop, 0), []
+        with contextlib.suppress(OSError, IndexError):
+            while True:
+                time.sleep(1)
+                sizes.append((resident_mb(loop), resident_mb(recorder)))
+    early, late = sizes[len(sizes) // 20], sizes[-2]
+    report("loop process, MB resident", max(size for size, _ in sizes), 80)
+    report("its growth over a million ticks, MB", late[0] - early[0], 0.1)
+    report("the recorder's growth meanwhile, MB", late[1] - early[1], float("inf"))
