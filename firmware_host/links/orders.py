@@ -33,6 +33,7 @@ class WithOrders:
 
     def __init__(self, link: Link, port: int, hooks: Hooks) -> None:
         self._link, self._port, self._kernel, self._note = link, port, hooks.kernel, hooks.note
+        self.command, self.service, self.centre = link.command, link.service, link.centre
         self._table = bytearray()
         self._filled = self._crc = 0
 
@@ -58,15 +59,6 @@ class WithOrders:
     def discard(self, port: int) -> None:
         if port != self._port:
             self._link.discard(port)
-
-    def command(self, now_ns: int) -> None:
-        self._link.command(now_ns)
-
-    def service(self, now_ns: int) -> None:
-        self._link.service(now_ns)
-
-    def centre(self) -> None:
-        self._link.centre()
 
     def _obey(self, order: dict[str, Any], payload: bytes, now_ns: int) -> str:
         """Returns why not, or nothing."""
