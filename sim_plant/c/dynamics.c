@@ -17,7 +17,8 @@ static void interpolate_terms(sp_plant *plant) {
         below--;
     }
     const int above = below > 0 ? below - 1 : 0;
-    const double share = below > 0 ? (depth - vehicle->depth_m[above]) / (vehicle->depth_m[below] - vehicle->depth_m[above]) : 0;
+    const double share =
+        below > 0 ? (depth - vehicle->depth_m[above]) / (vehicle->depth_m[below] - vehicle->depth_m[above]) : 0;
     for (int i = 0; i < vehicle->axis_end[5]; i++) {
         plant->terms[i] = blend(vehicle->terms[above][i], vehicle->terms[below][i], share);
     }
@@ -59,7 +60,8 @@ static inline void add_plane_loads(const sp_plant *plant, vec velocity, vec rate
     const int pairs = (vehicle->planes + 1) / 2;
     double speed2[SP_MAX_PLANES], sine[SP_MAX_PLANES], inflow[SP_MAX_PLANES];
     for (int i = 0; i < 2 * pairs; i++) {
-        const vec place = {vehicle->plane_position_m[0][i], vehicle->plane_position_m[1][i], vehicle->plane_position_m[2][i]};
+        const vec place = {vehicle->plane_position_m[0][i], vehicle->plane_position_m[1][i],
+                           vehicle->plane_position_m[2][i]};
         const vec normal = {vehicle->plane_normal[0][i], vehicle->plane_normal[1][i], vehicle->plane_normal[2][i]};
         const vec wave = {water[0][i], water[1][i], water[2][i]};
         const vec flow = add(sub(velocity, wave), cross(rate, place));
@@ -101,10 +103,12 @@ static void derivative(const sp_plant *plant, const double *restrict state, doub
 
     const double (*inverse)[6] = vehicle->inverse_mass;
     for (int i = 0; i < 6; i++) {
-        rates[MOTION + i] = (inverse[0][i] * load[0] + inverse[1][i] * load[1]) + (inverse[2][i] * load[2] + inverse[3][i] * load[3]) +
+        rates[MOTION + i] = (inverse[0][i] * load[0] + inverse[1][i] * load[1]) +
+                            (inverse[2][i] * load[2] + inverse[3][i] * load[3]) +
                             (inverse[4][i] * load[4] + inverse[5][i] * load[5]);
     }
-    vec_put(rates + POSITION, add(to_world(&body, velocity), (vec){plant->sea.current_mps[0], plant->sea.current_mps[1], 0}));
+    vec_put(rates + POSITION,
+            add(to_world(&body, velocity), (vec){plant->sea.current_mps[0], plant->sea.current_mps[1], 0}));
     quat_put(rates + ATTITUDE, product(attitude, (quat){0, 0.5 * rate.x, 0.5 * rate.y, 0.5 * rate.z}));
 }
 

@@ -5,7 +5,7 @@
 #include "parts.h"
 
 static const double GRAVITY = 9.81;
-static const double REFRESH_S = 0.5;        /* the mean attitude changes little in this time */
+static const double REFRESH_S = 0.5; /* the mean attitude changes little in this time */
 static const double SLOWEST_NOTCH_RADPS = 0.2;
 
 static void copy_pose(sp_plant *plant) {
@@ -110,7 +110,8 @@ void sp_update_waves(sp_plant *plant, double dt) {
     double along[SP_WAVE_POINTS] = {0}, up[SP_WAVE_POINTS] = {0};
     sum_waves(plant, time_s, points, along, up);
 
-    const axes body = axes_of(unit_quat(turned(quat_of(plant->truth.attitude), scale(0.5 * dt, vec_of(plant->truth.motion + 3)))));
+    const axes body =
+        axes_of(unit_quat(turned(quat_of(plant->truth.attitude), scale(0.5 * dt, vec_of(plant->truth.motion + 3)))));
     vec force = {0, 0, 0}, moment = {0, 0, 0};
     for (int j = 0; j < points; j++) {
         const vec water = to_body(&body, (vec){along[j] * towards[0], along[j] * towards[1], -up[j]});
@@ -136,12 +137,14 @@ double sp_floor_at(const sp_floor *floor, double north_m, double east_m) {
     if (!floor->depth_m) {
         return floor->flat_m;
     }
-    const double north = (north_m - floor->north_m) / floor->north_step_m, east = (east_m - floor->east_m) / floor->east_step_m;
+    const double north = (north_m - floor->north_m) / floor->north_step_m,
+                 east = (east_m - floor->east_m) / floor->east_step_m;
     if (!(north >= 0 && north < floor->rows - 1 && east >= 0 && east < floor->columns - 1)) {
         return INFINITY;
     }
     const int row = (int)north, column = (int)east;
     const double *south = floor->depth_m + (int64_t)row * floor->columns + column, *next = south + floor->columns;
-    const double depth = blend(blend(south[0], south[1], east - column), blend(next[0], next[1], east - column), north - row);
+    const double depth =
+        blend(blend(south[0], south[1], east - column), blend(next[0], next[1], east - column), north - row);
     return isnan(depth) ? INFINITY : depth;
 }

@@ -51,7 +51,8 @@ static void read_dvl(const sp_truth *truth, sp_sensor *dvl, sp_reading *reading)
     const vec lever = vec_of(dvl->lever_m);
     const vec velocity = add(to_body(&body, vec_of(truth->velocity_mps)), cross(vec_of(truth->motion + 3), lever));
     const double altitude = truth->altitude_m - to_world(&body, lever).z;
-    spoil_vector(dvl, 0, dvl->in_world_axes ? to_world(&body, velocity) : rotate(conjugate(quat_of(dvl->rotation)), velocity),
+    spoil_vector(dvl, 0,
+                 dvl->in_world_axes ? to_world(&body, velocity) : rotate(conjugate(quat_of(dvl->rotation)), velocity),
                  reading->value);
     reading->value[3] = isfinite(altitude) ? spoil(dvl, 3, altitude) : -1;
     reading->valid &= altitude <= dvl->range_m;
@@ -70,7 +71,8 @@ void sp_measure(sp_plant *plant, int id) {
         } else if (id == SP_DVL) {
             read_dvl(truth, sensor, reading);
         } else if (id == SP_DEPTH) {
-            reading->value[0] = spoil(sensor, 0, truth->position_m[2] + rotate(quat_of(truth->attitude), vec_of(sensor->lever_m)).z);
+            reading->value[0] =
+                spoil(sensor, 0, truth->position_m[2] + rotate(quat_of(truth->attitude), vec_of(sensor->lever_m)).z);
         } else {
             spoil_vector(sensor, 0, vec_of(truth->position_m), reading->value);
         }

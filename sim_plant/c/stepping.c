@@ -41,12 +41,14 @@ static void move_actuators(sp_plant *plant, double dt) {
     double travel = 0;
     for (int i = 0; i < vehicle->planes; i++) {
         const double wanted = actuators->jammed[i] ? actuators->jam_rad[i] : actuators->order.plane_rad[i];
-        const double move = limit(limit(wanted, vehicle->limit_rad[i]) - truth->plane_rad[i], vehicle->rate_radps[i] * dt);
+        const double move =
+            limit(limit(wanted, vehicle->limit_rad[i]) - truth->plane_rad[i], vehicle->rate_radps[i] * dt);
         truth->plane_rad[i] += move;
         travel += fabs(move);
     }
     truth->travel_rad += travel;
-    const double wanted = clamp(actuators->fouled ? 0 : actuators->order.propeller_rps, vehicle->min_rps, vehicle->max_rps);
+    const double wanted =
+        clamp(actuators->fouled ? 0 : actuators->order.propeller_rps, vehicle->min_rps, vehicle->max_rps);
     truth->propeller_rps += limit(wanted - truth->propeller_rps, vehicle->acceleration_rps2 * dt);
 }
 

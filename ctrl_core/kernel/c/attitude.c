@@ -18,8 +18,8 @@ static void take_as_given(pm_kernel *kernel, quat attitude, vec gyro) {
     vec_put(kernel->out.estimate.rate_radps, sub(gyro, vec_of(kernel->out.estimate.gyro_bias_radps)));
     vec_put(state->gyro_radps, gyro);
     for (int i = 0; i < 3 && config->filter; i++) {
-        state->angle[i] = (pm_axis){
-            .slow = state->angle[i].slow, .vv = config->attitude_variance, .ss = config->gyro_bias_variance};
+        state->angle[i] =
+            (pm_axis){.slow = state->angle[i].slow, .vv = config->attitude_variance, .ss = config->gyro_bias_variance};
     }
     state->imu.accepted_s = kernel->in.imu.time_s;
 }

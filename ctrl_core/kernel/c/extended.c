@@ -21,7 +21,8 @@ static schedule look_up(const pm_extended_config *config, double speed, double s
     while (row < PM_SPEEDS - 2 && speed > config->speed_mps[row + 1]) {
         row++;
     }
-    const double up = smaller((speed - config->speed_mps[row]) / (config->speed_mps[row + 1] - config->speed_mps[row]), 1);
+    const double up =
+        smaller((speed - config->speed_mps[row]) / (config->speed_mps[row + 1] - config->speed_mps[row]), 1);
     return (schedule){
         .set = {&config->calm[row], &config->calm[row + 1], &config->seaway[row], &config->seaway[row + 1]},
         .weight = {(1 - seaway) * (1 - up), (1 - seaway) * up, seaway * (1 - up), seaway * up},
@@ -73,8 +74,8 @@ static void predict(pm_kernel *kernel, const axes *body, double speed) {
         for (int j = 0; j < kernel->config.planes.count; j++) {
             planes += config->planes[i][j] * kernel->out.command.plane_rad[j];
         }
-        state->last_acceleration[i] = speed * (hull + speed * planes) + config->restoring[i][0] * body->y.z -
-                                      config->restoring[i][1] * body->x.z;
+        state->last_acceleration[i] =
+            speed * (hull + speed * planes) + config->restoring[i][0] * body->y.z - config->restoring[i][1] * body->x.z;
     }
 }
 
@@ -142,7 +143,8 @@ static void guide(const schedule *gains, double turn_radius_m, double signals[PM
         }
         /* No steeper than can be turned out of, with half the vehicle's turn to spare. */
         const double offset_m = signals[PM_OFFSET_Y + axis];
-        const double approach = limit(offset_m / approach_m, smaller(max_approach, sqrt(fabs(offset_m) / turn_radius_m)));
+        const double approach =
+            limit(offset_m / approach_m, smaller(max_approach, sqrt(fabs(offset_m) / turn_radius_m)));
         const double near = limit(approach, NEAR_APPROACH);
         signals[PM_OFFSET_Y + axis] = near * approach_m;
         const double steering = limit((signals[PM_DRIFT_Y + axis] + approach) / max_steering, 1);

@@ -28,10 +28,8 @@ static uint32_t equipment_faults(pm_kernel *kernel, int missed) {
     return sensor_faults(&navigation->imu, now_s - limits->imu_timeout_s, PM_HAZARD_IMU_STALE) |
            sensor_faults(&navigation->dvl, now_s - limits->dvl_timeout_s, PM_HAZARD_DVL_STALE) |
            sensor_faults(&navigation->depth, now_s - limits->depth_timeout_s, PM_HAZARD_DEPTH_STALE) |
-           flag(PM_HAZARD_NON_FINITE, kernel->law_failed) |
-           flag(PM_HAZARD_ACTUATOR_LINK, !kernel->in.actuators_ready) |
-           flag(PM_HAZARD_LEAK, kernel->in.leak) |
-           flag(PM_HAZARD_OVERRUNS, *overrun_s > limits->max_overrun_s) |
+           flag(PM_HAZARD_NON_FINITE, kernel->law_failed) | flag(PM_HAZARD_ACTUATOR_LINK, !kernel->in.actuators_ready) |
+           flag(PM_HAZARD_LEAK, kernel->in.leak) | flag(PM_HAZARD_OVERRUNS, *overrun_s > limits->max_overrun_s) |
            flag(PM_HAZARD_PLANE_JAMMED, kernel->out.status.jammed_plane != 0);
 }
 

@@ -1,8 +1,8 @@
 /* Decides which readings to believe. */
 #include "internal.h"
 
-static const double MEMORY = 0.05;     /* share of each reading in the running averages */
-static const double LIVELY = 0.9;      /* a noisy sensor almost never repeats itself */
+static const double MEMORY = 0.05; /* share of each reading in the running averages */
+static const double LIVELY = 0.9;  /* a noisy sensor almost never repeats itself */
 static const double REAL_CHANGE = 1e-9;
 static const double GATE_SIGMAS = 5;
 

@@ -8,8 +8,8 @@ static pm_stamp stamp(double time_s, int valid, double sum) {
     return (pm_stamp){.time_s = time_s, .fresh = 1, .valid = valid && isfinite(sum * sum + time_s)};
 }
 
-void pm_feed_imu(pm_kernel *kernel, double time_s, int valid, double w, double x, double y, double z,
-                 double p, double q, double r) {
+void pm_feed_imu(pm_kernel *kernel, double time_s, int valid, double w, double x, double y, double z, double p,
+                 double q, double r) {
     const quat attitude = {w, x, y, z};
     const vec rate = {p, q, r};
     kernel->in.imu = stamp(time_s, valid && fabs(quat_square(attitude) - 1) < UNIT_TOLERANCE, dot(rate, rate));

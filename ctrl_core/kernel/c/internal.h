@@ -9,10 +9,10 @@
 typedef struct {
     pm_target target;
     axes body;
-    vec velocity;     /* what guidance steers, in world axes */
-    vec offset;       /* p_T */
-    vec drift;        /* the velocity in T */
-    double pace_mps;  /* gamma dot */
+    vec velocity;    /* what guidance steers, in world axes */
+    vec offset;      /* p_T */
+    vec drift;       /* the velocity in T */
+    double pace_mps; /* gamma dot */
 } pm_geometry;
 
 /* guidance.c */

@@ -23,7 +23,8 @@ static void enter(pm_kernel *kernel, int mode, int reason) {
     set_direction(hold->course, nose);
     set_direction(hold->wanted_course, nose);
     /* Aiming past the surface depth makes sure that it is reached. */
-    hold->depth_m = mode == PM_MODE_SURFACE ? 0 : clamp(estimate->position_m[2], limits->min_depth_m, limits->max_depth_m);
+    hold->depth_m =
+        mode == PM_MODE_SURFACE ? 0 : clamp(estimate->position_m[2], limits->min_depth_m, limits->max_depth_m);
     pm_soften(kernel);
 }
 

@@ -58,8 +58,7 @@ static void predict(pm_kernel *kernel, const axes *body) {
     for (int i = 0; i < 3; i++) {
         axis_predict(&state->place[i], &config->motion_noise, told[i], dt, keep);
     }
-    state->dvl.moved +=
-        (state->model_mps[0] - surge_before + state->model_mps[1] - sway_before) / NOTICEABLE_SPEED_MPS;
+    state->dvl.moved += (state->model_mps[0] - surge_before + state->model_mps[1] - sway_before) / NOTICEABLE_SPEED_MPS;
 }
 
 static pm_past present(const pm_kernel *kernel) {

@@ -33,8 +33,8 @@ static inline void advance_l1(const pm_l1_config *l1, pm_paper_state *state, int
                                        row_times(l1->model_c[1], state->predictor, models) - rates[1]};
     double filter[PM_MAX_FILTER_STATES], predictor[PM_MAX_MODEL_STATES], desired[PM_MAX_MODEL_STATES];
     for (int i = 0; i < filters; i++) {
-        filter[i] = row_times(l1->filter_a[i], state->filter, filters) +
-                    pair_times(l1->filter_correction[i], predictor_error);
+        filter[i] =
+            row_times(l1->filter_a[i], state->filter, filters) + pair_times(l1->filter_correction[i], predictor_error);
     }
     for (int i = 0; i < models; i++) {
         predictor[i] = row_times(l1->model_a[i], state->predictor, models) + pair_times(l1->model_b[i], applied) +

@@ -4,9 +4,15 @@
 
 #include <math.h>
 
-typedef struct { double x, y, z; } vec;
-typedef struct { double w, x, y, z; } quat;
-typedef struct { vec x, y, z; } axes; /* a rotation, as the body's axes seen from the world */
+typedef struct {
+    double x, y, z;
+} vec;
+typedef struct {
+    double w, x, y, z;
+} quat;
+typedef struct {
+    vec x, y, z;
+} axes; /* a rotation, as the body's axes seen from the world */
 
 static inline double clamp(double value, double low, double high) {
     const double raised = value < low ? low : value;
@@ -18,7 +24,11 @@ static inline double smaller(double a, double b) { return a < b ? a : b; }
 static inline double blend(double from, double to, double share) { return from + share * (to - from); }
 
 static inline vec vec_of(const double v[3]) { return (vec){v[0], v[1], v[2]}; }
-static inline void vec_put(double to[3], vec v) { to[0] = v.x; to[1] = v.y; to[2] = v.z; }
+static inline void vec_put(double to[3], vec v) {
+    to[0] = v.x;
+    to[1] = v.y;
+    to[2] = v.z;
+}
 static inline vec add(vec a, vec b) { return (vec){a.x + b.x, a.y + b.y, a.z + b.z}; }
 static inline vec sub(vec a, vec b) { return (vec){a.x - b.x, a.y - b.y, a.z - b.z}; }
 static inline vec scale(double k, vec a) { return (vec){k * a.x, k * a.y, k * a.z}; }
@@ -30,7 +40,12 @@ static inline vec cross(vec a, vec b) {
 }
 
 static inline quat quat_of(const double q[4]) { return (quat){q[0], q[1], q[2], q[3]}; }
-static inline void quat_put(double to[4], quat q) { to[0] = q.w; to[1] = q.x; to[2] = q.y; to[3] = q.z; }
+static inline void quat_put(double to[4], quat q) {
+    to[0] = q.w;
+    to[1] = q.x;
+    to[2] = q.y;
+    to[3] = q.z;
+}
 static inline quat conjugate(quat q) { return (quat){q.w, -q.x, -q.y, -q.z}; }
 static inline double quat_square(quat q) { return q.w * q.w + q.x * q.x + q.y * q.y + q.z * q.z; }
 static inline quat unit_quat(quat q) {
@@ -56,9 +71,7 @@ static inline axes axes_of(quat q) {
 static inline vec to_world(const axes *body, vec v) {
     return add(add(scale(v.x, body->x), scale(v.y, body->y)), scale(v.z, body->z));
 }
-static inline vec to_body(const axes *body, vec v) {
-    return (vec){dot(body->x, v), dot(body->y, v), dot(body->z, v)};
-}
+static inline vec to_body(const axes *body, vec v) { return (vec){dot(body->x, v), dot(body->y, v), dot(body->z, v)}; }
 static inline vec rotate(quat q, vec v) {
     const axes body = axes_of(q);
     return to_world(&body, v);

@@ -4,8 +4,12 @@
 static const double CALM_AGAIN = 0.5; /* share of the onset level below which the sea counts as calm */
 
 /* A trapezoidal state-variable filter, which stays stable while its frequency moves. */
-typedef struct { double g, width, gain; } tuning;
-typedef struct { double high, band; } response;
+typedef struct {
+    double g, width, gain;
+} tuning;
+typedef struct {
+    double high, band;
+} response;
 
 static tuning tune(double radps, double width, double period_s) {
     const double half = 0.5 * radps * period_s, g = half * (1 + half * half / 3);
