@@ -10,6 +10,4 @@ class InputError(ValueError):
 def require_extra(module: str, extra: str, purpose: str) -> None:
     """Refuse, naming the extra, unless `module` is installed."""
     if importlib.util.find_spec(module) is None:
-        raise InputError(
-            f"{purpose} needs the '{extra}' extra: run pip install '.[{extra}]' in the planesman checkout"
-        )
+        raise InputError(f"{purpose} needs the '{extra}' extra: run pip install '.[{extra}]' in the planesman checkout")

@@ -139,16 +139,12 @@ class Deployment(Mission):
     def _check_outputs(self) -> Self:
         planes, propeller = self.outputs.planes, self.outputs.propeller
         if planes is not None and len(planes) != len(self.vehicle.planes):
-            raise InputError(
-                f"outputs.planes: give one for each of the vehicle's {len(self.vehicle.planes)} planes"
-            )
+            raise InputError(f"outputs.planes: give one for each of the vehicle's {len(self.vehicle.planes)} planes")
         if propeller and propeller.full_us == propeller.stop_us:
             raise InputError("outputs.propeller: full_us must differ from stop_us")
         channels = self.pulses.channels
         if len(set(channels)) < len(channels):
-            raise InputError(
-                f"outputs: channels {list(channels)} are not all different; give each output its own"
-            )
+            raise InputError(f"outputs: channels {list(channels)} are not all different; give each output its own")
         return self
 
     @model_validator(mode="after")
@@ -156,9 +152,7 @@ class Deployment(Mission):
         if self.link != "mavlink":
             return self
         if self.mavlink.command == "rates" and self.controller.preset != "paper":
-            raise InputError(
-                'mavlink.command: only the paper law makes a rate target; set controller.preset = "paper"'
-            )
+            raise InputError('mavlink.command: only the paper law makes a rate target; set controller.preset = "paper"')
         room = 16 if self.mavlink.autopilot == "ardusub" else 6
         if self.mavlink.command == "planes" and max(self.pulses.channels) >= room:
             raise InputError(f"outputs: {self.mavlink.autopilot} can be sent only channels 0 to {room - 1}")

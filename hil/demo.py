@@ -29,8 +29,7 @@ def _fly(parent: Path, name: str, changes: Document, pace: float | None) -> tupl
 def main() -> int:
     folder = new_run_folder(None, "demo")
     flown = {
-        name: _fly(folder, name, {"controller.adaptation": name.endswith("on")}, None)
-        for name in PAPER_OVERSHOOT_M
+        name: _fly(folder, name, {"controller.adaptation": name.endswith("on")}, None) for name in PAPER_OVERSHOOT_M
     }
     timed, timed_run = _fly(folder, "real-time", REAL_TIME, 1.0)
     write_report([*(run for _, run in flown.values()), timed_run], folder / REPORT)
@@ -38,9 +37,8 @@ def main() -> int:
     print("\nLane change of the BB2 at 2 m/s, controller and plant in two processes over pseudo-terminals")
     print(f"  {'overshoot':<16}{'here':>8}{'paper':>9}")
     for name, (summary, _) in flown.items():
-        print(
-            f"  {name.replace('-', ' '):<16}{summary['tracking']['overshoot_m']:>6.2f} m{PAPER_OVERSHOOT_M[name]:>7.2f} m"
-        )
+        here_m, paper_m = summary["tracking"]["overshoot_m"], PAPER_OVERSHOOT_M[name]
+        print(f"  {name.replace('-', ' '):<16}{here_m:>6.2f} m{paper_m:>7.2f} m")
     print(f"\nTiming verdict, 100 Hz against the wall clock: {'PASSED' if timed['passed'] else 'FAILED'}")
     print(
         *(

@@ -16,9 +16,7 @@ _NED, _BODY, _TURNS = ("north", "east", "down"), ("roll", "pitch", "yaw"), ("pit
 _PARTS: dict[str, Sequence[str]] = {
     **dict.fromkeys(("position_m", "velocity_mps", "current_mps"), _NED),
     **dict.fromkeys(("rate_radps", "gyro_bias_radps"), _BODY),
-    **dict.fromkeys(
-        ("rate_command_radps", "rate_desired_radps", "rate_reference_radps", "l1_estimate"), _TURNS
-    ),
+    **dict.fromkeys(("rate_command_radps", "rate_desired_radps", "rate_reference_radps", "l1_estimate"), _TURNS),
     "attitude": "wxyz",
     "motion": "uvwpqr",
     "cross_track_m": "yz",
@@ -33,9 +31,7 @@ BLOCK = 4096
 
 def as_text(value: object) -> object:
     """Keeps a spreadsheet from running a user's text as a formula."""
-    return (
-        f"'{value}" if isinstance(value, str) and value.lstrip(" ").startswith(tuple("=+-@\t\r")) else value
-    )
+    return f"'{value}" if isinstance(value, str) and value.lstrip(" ").startswith(tuple("=+-@\t\r")) else value
 
 
 def _columns(rows: np.ndarray, planes: int) -> dict[str, list[object]]:
@@ -46,9 +42,7 @@ def _columns(rows: np.ndarray, planes: int) -> dict[str, list[object]]:
             columns[name] = list(map(_WORDS[name], values.tolist())) if name in _WORDS else values.tolist()
         else:
             parts: Iterable[object] = _PARTS.get(name, range(1, planes + 1))
-            columns |= {
-                f"{name}.{part}": column for part, column in zip(parts, values.T.tolist(), strict=False)
-            }
+            columns |= {f"{name}.{part}": column for part, column in zip(parts, values.T.tolist(), strict=False)}
     return columns
 
 
@@ -70,9 +64,7 @@ def export(recording: Recording, folder: Path) -> list[Path]:
     folder.mkdir(parents=True, exist_ok=True)
     for path, rows in tables.items():
         if rows is not None:
-            blocks = (
-                _columns(rows[start : start + BLOCK], planes).values() for start in range(0, len(rows), BLOCK)
-            )
+            blocks = (_columns(rows[start : start + BLOCK], planes).values() for start in range(0, len(rows), BLOCK))
             _write(
                 path,
                 _columns(rows[:0], planes),

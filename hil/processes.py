@@ -96,10 +96,7 @@ class Pair:
         def interrupt(*_: object) -> None:
             self._interrupted = True
 
-        before = {
-            number: signal.signal(number, interrupt)
-            for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
-        }
+        before = {number: signal.signal(number, interrupt) for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)}
         try:
             yield
         finally:
@@ -121,9 +118,7 @@ class Pair:
             *lines, rest = (self._streams[stream] + data).split(b"\n")
             self._streams[stream] = rest
             for line in lines:
-                (self._hear_news if stream == self._news_stream else self._hear_log)(
-                    line.decode(errors="replace")
-                )
+                (self._hear_news if stream == self._news_stream else self._hear_log)(line.decode(errors="replace"))
 
     def _hear_log(self, line: str) -> None:
         with self._log.open("a", encoding="utf-8") as log:

@@ -116,9 +116,7 @@ def replay(run: Path, overrides: Document) -> Document:
     first = list(itertools.islice(stream, 1))
     header = messages.header
     if "settings" not in header or header.get("part", 1) != 1:
-        raise InputError(
-            f"{run}: replay needs the controller's recording from its first part, {layout.RECORDING}"
-        )
+        raise InputError(f"{run}: replay needs the controller's recording from its first part, {layout.RECORDING}")
     scenario = validate(Scenario, override(header["settings"], overrides), str(run))
     if header["source"] == "sim":
         return _simulate_again(scenario, run)

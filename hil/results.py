@@ -21,7 +21,7 @@ PLAIN_PROGRESS_S = 5.0
 
 @contextlib.contextmanager
 def counting_bar(label: str, total: float) -> Iterator[Callable[[float], None]]:
-    """Gives a function to call with how much is done. It draws a bar on a terminal, and now and then a line elsewhere."""
+    """Gives a function to call with how much is done. It draws a bar on a terminal, and lines elsewhere."""
     console = Console(stderr=True)
     columns = (
         TextColumn("{task.description}", markup=False),
@@ -44,9 +44,7 @@ def counting_bar(label: str, total: float) -> Iterator[Callable[[float], None]]:
         bar.update(task, completed=total)
 
 
-def progress_bar(
-    label: str, scenario: Scenario
-) -> contextlib.AbstractContextManager[Callable[[float], None]]:
+def progress_bar(label: str, scenario: Scenario) -> contextlib.AbstractContextManager[Callable[[float], None]]:
     """A bar for one run, to be given the simulated time."""
     return counting_bar(label, min(scenario.time_limit_s, scenario.curve.length_m / scenario.speed_mps))
 
@@ -96,12 +94,10 @@ def summary_lines(summary: Document) -> Iterator[str]:
     for name, value in summary.get("trial", {}).items():
         yield f"  trial        {name}: {shown(value)}"
     if timing := summary.get("timing"):
-        yield f"  timing       {timing['ticks']} ticks, {timing['deadline_misses']} deadlines missed, pace {timing['pace']}"
+        yield "  timing       {ticks} ticks, {deadline_misses} deadlines missed, pace {pace}".format(**timing)
         for measure in ("jitter", "compute", "latency"):
             figures = timing[f"{measure}_us"]
-            yield f"    {measure:<8} µs  " + "  ".join(
-                f"{k.replace('p999', 'p99.9')} {v}" for k, v in figures.items()
-            )
+            yield f"    {measure:<8} µs  " + "  ".join(f"{k.replace('p999', 'p99.9')} {v}" for k, v in figures.items())
     for event in summary["events"]:
         if event["kind"] == "realtime" and summary["timing"]["pace"] != "lockstep":
             yield f"  real time    {event['text']}"

@@ -29,9 +29,7 @@ class Budgets(Section):
 class Expectations(Section):
     """Left empty, a run must reach the end of its path or duration, with no failsafe acting."""
 
-    outcome: Literal["completed", "duration", "stopped", "surfaced", "grounded", "controller_died"] | None = (
-        None
-    )
+    outcome: Literal["completed", "duration", "stopped", "surfaced", "grounded", "controller_died"] | None = None
     mode: Literal["disarmed", "follow", "hold", "surface", "stop"] | None = None  # at the end
     hazards: list[str] = []  # each must be raised
     within_s: Positive | None = None  # of the first fault, or of launch
@@ -78,9 +76,7 @@ class Scenario(World):
         path.write_text(tomli_w.dumps({"format": FORMAT, **self.document()}), encoding="utf-8")
 
 
-def load_scenario(
-    name: str | Path, assignments: Iterable[str] = (), overrides: Document | None = None
-) -> Scenario:
+def load_scenario(name: str | Path, assignments: Iterable[str] = (), overrides: Document | None = None) -> Scenario:
     """A file or a built-in name, with `KEY=VALUE` assignments and then dotted `overrides` applied."""
     path = find(str(name), BUILT_IN, "scenario")
     changes = parse_overrides(assignments) | (overrides or {})

@@ -41,9 +41,7 @@ class Simulation:
     def __init__(self, scenario: Scenario) -> None:
         for number, fault in enumerate(scenario.faults):
             if fault.kind in WIRE_KINDS:
-                raise InputError(
-                    f"faults.{number}.kind: sim has no wire for a {fault.kind} fault; use planesman hil"
-                )
+                raise InputError(f"faults.{number}.kind: sim has no wire for a {fault.kind} fault; use planesman hil")
         image = build_image(_trusting_perfect_sensors(scenario), start_when_ready=True)
         self._scenario = scenario
         self.kernel, self.plant, self.score = (

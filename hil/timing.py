@@ -14,14 +14,10 @@ def percentiles_us(values_ns: np.ndarray) -> Document:
     names = ("p50", "p99", "p999", "max")
     if not len(values_ns):
         return dict.fromkeys(names)
-    return dict(
-        zip(names, (np.percentile(values_ns, [50, 99, 99.9, 100]) / 1e3).round(1).tolist(), strict=True)
-    )
+    return dict(zip(names, (np.percentile(values_ns, [50, 99, 99.9, 100]) / 1e3).round(1).tolist(), strict=True))
 
 
-def timing_figures(
-    ticks: np.ndarray, latencies_ns: np.ndarray, period_ns: int, pace: float | None
-) -> Document:
+def timing_figures(ticks: np.ndarray, latencies_ns: np.ndarray, period_ns: int, pace: float | None) -> Document:
     """`pace` is None in lockstep, where the loop's clock stands still while it works."""
     flown = ticks[ticks["mission_s"] > 0]
     return {
@@ -38,9 +34,7 @@ def timing_checks(timing: Document, scenario: Scenario, pace: float | None) -> l
     """Lockstep has no wall-clock deadlines, so there it judges only the budgets that the scenario states."""
     budgets, period_us = scenario.timing, scenario.period_ns / 1e3 / (pace or 1)
     misses = timing["deadline_misses"]
-    checks = [
-        at_most("deadline misses %", 100 * misses / max(timing["ticks"] + misses, 1), budgets.miss_percent)
-    ]
+    checks = [at_most("deadline misses %", 100 * misses / max(timing["ticks"] + misses, 1), budgets.miss_percent)]
     for measure, share in DEFAULT_SHARES.items():
         if measure == "latency" and scenario.loop.tick == "timer":
             share += 1  # a packet may wait a whole period for the timer

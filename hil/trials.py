@@ -81,9 +81,7 @@ class TrialSimulation(Simulation):
         if turn_deg >= 90:
             self._found.setdefault("advance_m", float(moved_m[:2] @ ahead))
         if turn_deg >= 180:
-            self._found.setdefault(
-                "tactical_diameter_m", float(abs(moved_m[1] * ahead[0] - moved_m[0] * ahead[1]))
-            )
+            self._found.setdefault("tactical_diameter_m", float(abs(moved_m[1] * ahead[0] - moved_m[0] * ahead[1])))
 
 
 def simulation_of(scenario: Scenario) -> Simulation:

@@ -63,9 +63,7 @@ def summarise(
     if outcome == "never_armed":
         message += "".join(f": {event['text']}" for event in [e for e in events if e.get("refusals")][-1:])
     if failsafes := [event for event in modes if event["reason"] in HAZARDS]:
-        message += "; " + ", ".join(
-            f"{e['reason']} led to {e['mode']} at {e['mission_s']:.1f} s" for e in failsafes
-        )
+        message += "; " + ", ".join(f"{e['reason']} led to {e['mode']} at {e['mission_s']:.1f} s" for e in failsafes)
     summary = {"outcome": outcome, "mode": modes[-1]["mode"] if modes else "disarmed", **figures}
     checks = [*_expectations(scenario, summary, events, failsafes), *checks]
     return {

@@ -56,9 +56,7 @@ class Fault(Section):
             raise InputError(f"target: a {self.kind} fault strikes one of {', '.join(targets)}")
         sizes = _BIASES[self.target or ""] if self.kind == "bias" else ()
         given = set(self.document())
-        if missing := [key for key in needed if key not in given] or (
-            sizes and not given & set(sizes) and sizes
-        ):
+        if missing := [key for key in needed if key not in given] or (sizes and not given & set(sizes) and sizes):
             raise InputError(f"a {self.kind} fault needs {' or '.join(missing)}")
         allowed = {"kind", "at_s", "for_s", *needed, *sizes, *(["target"] if targets else [])}
         if extra := sorted(given - allowed):
@@ -71,8 +69,7 @@ class FaultSchedule:
 
     def __init__(self, faults: Sequence[Fault]) -> None:
         self._spans = [
-            (round(fault.at_s * 1e9), (fault.at_s + (fault.for_s or math.inf)) * 1e9, fault)
-            for fault in faults
+            (round(fault.at_s * 1e9), (fault.at_s + (fault.for_s or math.inf)) * 1e9, fault) for fault in faults
         ]
         edges = {round(edge) for start, end, _ in self._spans for edge in (start, end) if math.isfinite(edge)}
         self._edges = sorted(edges, reverse=True)

@@ -8,9 +8,7 @@ from ctrl_core.vehicles.hydrodynamics import GRAVITY, hydrodynamics
 from sim_plant.settings import PlantErrors
 
 
-def _factors(
-    vehicle: Vehicle, errors: PlantErrors, random: np.random.Generator
-) -> tuple[np.ndarray, np.ndarray]:
+def _factors(vehicle: Vehicle, errors: PlantErrors, random: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
     """What multiplies each hull term, and each of each plane's six coefficients."""
     terms = [(axis, term) for axis, term, _ in vehicle.hull.terms() if len(term_factors(term)) == 2]
     hull = np.array([errors.hull_scale.get(AXES[axis], {}).get(term, 1.0) for axis, term in terms])

@@ -50,9 +50,7 @@ class Plant:
         self.suffer([])
         lib.sp_start(self.c)
         if self.c.truth.altitude_m < world.vehicle.keel_m:
-            raise InputError(
-                "path: it starts in the sea floor; start shallower, or check terrain and sea.floor_m"
-            )
+            raise InputError("path: it starts in the sea floor; start shallower, or check terrain and sea.floor_m")
 
     @property
     def condition(self) -> str:
@@ -97,9 +95,7 @@ class Plant:
             deepest_m = world.curve.sample(np.linspace(0, world.curve.length_m, 200))[0][:, 2].max()
             return {"flat_m": world.sea.floor_m or deepest_m + FLOOR_BELOW_PATH_M}
         self._depths = ffi.from_buffer("double[]", grid.depth_m)
-        placement = {
-            name: getattr(grid, name) for name in ("north_m", "east_m", "north_step_m", "east_step_m")
-        }
+        placement = {name: getattr(grid, name) for name in ("north_m", "east_m", "north_step_m", "east_step_m")}
         return {
             "depth_m": self._depths,
             "rows": grid.depth_m.shape[0],
@@ -120,9 +116,7 @@ def _start(world: World) -> Document:
     north, east = world.sea.current_mps
     across = east * math.cos(course) - north * math.sin(course)
     if abs(across) >= world.speed_mps:
-        raise InputError(
-            "sea.current_mps: the vehicle cannot hold the path across this current; raise speed_mps"
-        )
+        raise InputError("sea.current_mps: the vehicle cannot hold the path across this current; raise speed_mps")
     return {
         "position_m": position,
         "attitude": quaternion_from_euler(0, 0, course - math.asin(across / world.speed_mps)),

@@ -26,9 +26,7 @@ JAM_CONFIRM_S = 8.0
 JAM_ANGLE_DEG = 4.0
 
 
-def build_image(
-    mission: Mission, *, start_when_ready: bool = False, external_autopilot: bool = False
-) -> Image:
+def build_image(mission: Mission, *, start_when_ready: bool = False, external_autopilot: bool = False) -> Image:
     """`external_autopilot` says that another controller turns the rate reference into plane angles."""
     vehicle, law, scale = mission.vehicle, mission.controller, time_scale(mission.vehicle)
     model = hydrodynamics(vehicle)

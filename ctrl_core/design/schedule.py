@@ -58,9 +58,7 @@ def bandwidths(settings: Extended, vehicle: Vehicle) -> tuple[Bandwidths, Bandwi
     pace = 1 / time_scale(vehicle)
     return (
         Bandwidths(settings.tracking_radps or 0.09 * pace, settings.adaptation_radps or 0.25 * pace),
-        Bandwidths(
-            settings.seaway_tracking_radps or 0.032 * pace, settings.seaway_adaptation_radps or 0.14 * pace
-        ),
+        Bandwidths(settings.seaway_tracking_radps or 0.032 * pace, settings.seaway_adaptation_radps or 0.14 * pace),
     )
 
 
@@ -111,9 +109,7 @@ def gain_set(vehicle: Vehicle, linear: LinearModel, u: float, wanted: Bandwidths
     turn_rate = TURN_RATE_PER_LENGTH / vehicle.length_m
     size = np.array([*offset_m, np.inf, np.inf, ROLL_RAD, np.inf, np.inf, np.inf, turn_rate, turn_rate])
     try:
-        cost = linalg.solve_continuous_are(
-            a[:, :STATES], b * effort, np.diag(size**-2.0), np.eye(len(effort))
-        )
+        cost = linalg.solve_continuous_are(a[:, :STATES], b * effort, np.diag(size**-2.0), np.eye(len(effort)))
     except (linalg.LinAlgError, ValueError):
         raise InputError(
             f"vehicle {vehicle.name!r}: planes: they cannot hold a path at {u:.2g} m/s; check their coefficients"

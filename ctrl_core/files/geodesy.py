@@ -40,9 +40,7 @@ def metres_per_degree(origin: Origin) -> tuple[float, float]:
 def to_local(origin: Origin, lat_deg: float, lon_deg: float) -> tuple[float, float]: ...
 @overload
 def to_local(origin: Origin, lat_deg: Array, lon_deg: Array) -> tuple[Array, Array]: ...
-def to_local(
-    origin: Origin, lat_deg: float | Array, lon_deg: float | Array
-) -> tuple[float | Array, float | Array]:
+def to_local(origin: Origin, lat_deg: float | Array, lon_deg: float | Array) -> tuple[float | Array, float | Array]:
     """Metres north and east of the origin, the short way round."""
     per_latitude, per_longitude = metres_per_degree(origin)
     return (
@@ -55,9 +53,7 @@ def to_local(
 def to_global(origin: Origin, north: float, east: float) -> tuple[float, float]: ...
 @overload
 def to_global(origin: Origin, north: Array, east: Array) -> tuple[Array, Array]: ...
-def to_global(
-    origin: Origin, north: float | Array, east: float | Array
-) -> tuple[float | Array, float | Array]:
+def to_global(origin: Origin, north: float | Array, east: float | Array) -> tuple[float | Array, float | Array]:
     """Latitude and longitude in degrees, the longitude within ±180."""
     per_latitude, per_longitude = metres_per_degree(origin)
     return origin.latitude_deg + north / per_latitude, _wrapped(origin.longitude_deg + east / per_longitude)

@@ -48,9 +48,7 @@ def waypoints_table(text: str, path: Path) -> Table:
     for number, line in lines:
         fields = line.split() if len(line.split()) == _WAYPOINTS_FIELDS else line.split(",")
         if len(fields) != _WAYPOINTS_FIELDS:
-            raise InputError(
-                f"{path}, line {number}: a mission item has {_WAYPOINTS_FIELDS} fields, tab-separated"
-            )
+            raise InputError(f"{path}, line {number}: a mission item has {_WAYPOINTS_FIELDS} fields, tab-separated")
         cells += fields
     values = parse_numbers(cells, ".", lambda index: f"{path}, line {lines[index // _WAYPOINTS_FIELDS][0]}")
     rows = values.reshape(-1, _WAYPOINTS_FIELDS)
@@ -73,9 +71,7 @@ def _plan_items(entries: list[dict[str, Any]], path: Path) -> Iterator[_Item]:
         for item in simple:
             # Plans from before QGroundControl 3.3 keep the position apart from the parameters.
             latitude, longitude, altitude = item.get("coordinate") or item["params"][4:7]
-            position = [
-                np.nan if value is None else float(value) for value in (latitude, longitude, altitude)
-            ]
+            position = [np.nan if value is None else float(value) for value in (latitude, longitude, altitude)]
             yield _Item(number, int(item["frame"]), int(item["command"]), position)
 
 

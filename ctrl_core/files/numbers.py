@@ -9,9 +9,7 @@ import numpy as np
 from ctrl_core.arrays import Array
 from ctrl_core.errors import InputError
 
-_TYPOGRAPHY = str.maketrans(
-    {"−": "-", "–": "-", "°": None, "’": "'", "\xa0": " ", "\u202f": " ", "\u2009": " "}
-)
+_TYPOGRAPHY = str.maketrans({"−": "-", "–": "-", "°": None, "’": "'", "\xa0": " ", "\u202f": " ", "\u2009": " "})
 _EITHER_WAY = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}(?P<mark>[., '])\d{3}(?:(?P=mark)\d{3})*(?!\d)")
 _PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?|[+-]?nan", re.IGNORECASE)

@@ -86,9 +86,7 @@ def _read_table(path: Path) -> Table:
 
 def _from_degrees(latitude: Array, longitude: Array, origin: Origin, path: Path) -> tuple[Array, Array]:
     if np.abs(latitude).max() > 90 or np.abs(longitude).max() > 360:
-        raise InputError(
-            f"{path}: a latitude or longitude is out of range: give decimal degrees, in that order"
-        )
+        raise InputError(f"{path}: a latitude or longitude is out of range: give decimal degrees, in that order")
     north, east = to_local(origin, latitude, longitude)
     ranges = np.hypot(north, east)
     if ranges.max() > MAX_RANGE_M:
@@ -112,9 +110,7 @@ def _depths(table: Table, z: Vertical | None, path: Path) -> Array:
     else:
         doubt = "z could be up or down"
     if z is None:
-        raise InputError(
-            f"{path}: {doubt}: give depths, positive down, in a column named depth, or set {_Z_SETTING}"
-        )
+        raise InputError(f"{path}: {doubt}: give depths, positive down, in a column named depth, or set {_Z_SETTING}")
     return values if z == "down" else 0.0 - values
 
 

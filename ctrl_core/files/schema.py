@@ -38,9 +38,7 @@ class Section(BaseModel):
             if field is None:
                 raise _UnknownKey(written, list(cls.model_fields))
             is_choice = isinstance(value, str) and get_origin(field.annotation) is Literal
-            folded[key] = (
-                value.lower() if is_choice and value.lower() in get_args(field.annotation) else value
-            )
+            folded[key] = value.lower() if is_choice and value.lower() in get_args(field.annotation) else value
         return folded
 
     def document(self) -> Document:
@@ -51,9 +49,7 @@ class Section(BaseModel):
 class _UnknownKey(InputError):
     def __init__(self, key: str, known: list[str]) -> None:
         close = difflib.get_close_matches(str(key).lower(), known, n=1)
-        super().__init__(
-            "unknown key; " + (f"did you mean {close[0]}?" if close else f"use {', '.join(known)}")
-        )
+        super().__init__("unknown key; " + (f"did you mean {close[0]}?" if close else f"use {', '.join(known)}"))
         self.key = key
 
 
@@ -95,4 +91,6 @@ def _explain(error: ErrorDetails) -> str:
         message = f"{error['msg'].removeprefix('Input ').replace(' after validation', '')}"
         if not isinstance(error["input"], list):
             message += f", not {error['input']!r:.40}"
+        if error["type"] in ("float_type", "int_type", "bool_type") and isinstance(error["input"], str):
+            message += "; write one without quotes"
     return f"{'.'.join(place)}: {message}" if place else message

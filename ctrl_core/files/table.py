@@ -84,9 +84,7 @@ def _sheets(data: bytes, path: Path) -> dict[str, list[Row]]:
     try:
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
             if sum(member.file_size for member in archive.infolist()) > MAX_WORKBOOK_BYTES:
-                raise InputError(
-                    f"{path} unpacks to over {MAX_WORKBOOK_BYTES:,} bytes: save the points alone"
-                )
+                raise InputError(f"{path} unpacks to over {MAX_WORKBOOK_BYTES:,} bytes: save the points alone")
         with warnings.catch_warnings(action="ignore"):
             book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
             sheets = {}

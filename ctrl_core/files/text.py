@@ -50,6 +50,11 @@ def decode(data: bytes, path: Path) -> str:
     return text.lstrip("\ufeff").rstrip(_DOS_END_OF_FILE).replace("\r\n", "\n").replace("\r", "\n")
 
 
+def is_legacy(data: bytes) -> bool:
+    """Whether `decode` has to guess a code page."""
+    return not _wide_encoding(data) and data.decode("utf-8", errors="ignore").encode() != data
+
+
 def _wide_encoding(data: bytes) -> str | None:
     for mark, encoding in _MARKS:
         if data.startswith(mark):

@@ -9,13 +9,18 @@ from typing import Any
 
 from ctrl_core.errors import InputError
 from ctrl_core.files.schema import FORMAT, Document
-from ctrl_core.files.text import read_text
+from ctrl_core.files.text import decode, is_legacy, read_bytes
 
 MAX_BYTES = 8_000_000
 
 
 def read_toml(path: Path) -> Document:
-    text = read_text(path, MAX_BYTES)
+    data = read_bytes(path, MAX_BYTES)
+    text = decode(data, path)
+    # A guessed code page can do no harm in a comment. Anywhere else it would misspell a name without a word.
+    for number, line in enumerate(text.split("\n") if is_legacy(data) else (), 1):
+        if not re.sub(r"#[^\"']*$|^\s*#.*", "", line).isascii():
+            raise InputError(f"{path}: line {number} is not in UTF-8; save the file as UTF-8")
     try:
         document = tomllib.loads(text)
     except (ValueError, RecursionError) as error:

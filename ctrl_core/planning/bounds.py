@@ -37,9 +37,7 @@ class Bound(NamedTuple):
 
 def shallowest(segments: Sequence[Array]) -> Bound:
     """A depth that the chain is never above."""
-    return _least(
-        _stacked(segments), lambda pieces: (pieces[..., 2].min(axis=1), pieces[:, 0, 2]), DEPTH_TOLERANCE_M
-    )
+    return _least(_stacked(segments), lambda pieces: (pieces[..., 2].min(axis=1), pieces[:, 0, 2]), DEPTH_TOLERANCE_M)
 
 
 def deepest(segments: Sequence[Array]) -> Bound:

@@ -93,7 +93,5 @@ def _eroded(floor: Array, radius_m: float, step_m: float) -> Array:
     height_squared = radius_m**2 - offsets[:, None] ** 2 - offsets[None, :] ** 2
     ball = np.sqrt(np.maximum(height_squared, 0))
     return np.asarray(
-        ndimage.grey_erosion(
-            floor, footprint=height_squared >= 0, structure=ball, mode="constant", cval=UNKNOWN_M
-        )
+        ndimage.grey_erosion(floor, footprint=height_squared >= 0, structure=ball, mode="constant", cval=UNKNOWN_M)
     )

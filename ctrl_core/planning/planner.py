@@ -112,20 +112,14 @@ def _check_points(request: Request) -> None:
 def _check_room(request: Request, grid: Grid) -> None:
     south, north, west, east = grid.extent_m
     needed = request.clearance_m + _clearance_tolerance(request, 0)
-    rooms = zip(
-        request.points, grid.clearance(request.points), grid.sure_clearance(request.points), strict=True
-    )
+    rooms = zip(request.points, grid.clearance(request.points), grid.sure_clearance(request.points), strict=True)
     for index, (point, to_floor, to_anything) in enumerate(rooms):
         name = request.name(index)
         if to_floor < 0:
             floor = grid.floor_at(point[0], point[1])
-            raise Blocked(
-                "clearance", point, f"{name} is under the sea floor, which is {floor:.1f} m deep there"
-            )
+            raise Blocked("clearance", point, f"{name} is under the sea floor, which is {floor:.1f} m deep there")
         if to_floor < needed:
-            message = (
-                f"{name} is {to_floor:.2f} m from the sea floor, and proving the clearance needs {needed:g} m"
-            )
+            message = f"{name} is {to_floor:.2f} m from the sea floor, and proving the clearance needs {needed:g} m"
             raise Blocked("clearance", point, message)
         if to_anything < needed:
             raise Blocked(
@@ -144,9 +138,7 @@ def _check_sills(request: Request, chart: Chart) -> None:
         ways = f"every way from {request.name(index - 1)} to {request.name(index)}"
         if sill[2] < UNKNOWN_M / 2:
             sill[2] = request.min_depth_m
-            raise Blocked(
-                "coverage", sill, f"{ways} meets water that the grid has no data for, as at {place(sill)}"
-            )
+            raise Blocked("coverage", sill, f"{ways} meets water that the grid has no data for, as at {place(sill)}")
         room = f"rising to a depth of about {sill[2]:.0f} m" if sill[2] > 0 else "leaving the water"
         raise Blocked(
             "clearance",

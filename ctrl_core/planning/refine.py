@@ -163,9 +163,7 @@ def _waypoint_limits(position: sparse.csr_array, waypoints: Array) -> list[_Limi
     return [limit(axis, weight) for axis in range(3) for weight in (-10, 10)]
 
 
-def _descend(
-    points: Array, free: Array, roughness: sparse.csr_array, limits: list[_Limit], penalty: float
-) -> Array:
+def _descend(points: Array, free: Array, roughness: sparse.csr_array, limits: list[_Limit], penalty: float) -> Array:
     """Levenberg–Marquardt on the roughness plus the penalised squares of every excess."""
     anchor = points[0]  # Taken out of the cost, which would otherwise lose digits to large coordinates.
 
@@ -195,9 +193,7 @@ def _descend(
     return points
 
 
-def _step(
-    stiffness: sparse.csr_array, pull: Array, excess: Array, jacobian: sparse.csr_array, penalty: float
-) -> Array:
+def _step(stiffness: sparse.csr_array, pull: Array, excess: Array, jacobian: sparse.csr_array, penalty: float) -> Array:
     """The move that minimises the linearised cost, found by guessing which limits it will press on."""
 
     def cost(move: Array) -> float:
@@ -208,9 +204,7 @@ def _step(
     for _ in range(_ACTIVE_SET_PASSES):
         active = excess + jacobian @ move > 0
         rows = jacobian[active]
-        goal = spsolve(
-            (stiffness + penalty * rows.T @ rows).tocsc(), -pull - penalty * rows.T @ excess[active]
-        )
+        goal = spsolve((stiffness + penalty * rows.T @ rows).tocsc(), -pull - penalty * rows.T @ excess[active])
         if np.array_equal(excess + jacobian @ goal > 0, active):
             return np.asarray(goal)
         move = min((move + (goal - move) / 2**halvings for halvings in range(10)), key=cost)

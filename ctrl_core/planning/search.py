@@ -88,9 +88,7 @@ class Search:
     def _distance(self, start: Array, end: Array) -> Array:
         """The least run, seen from above, from each start to its end."""
         offset = end - start
-        return np.asarray(
-            np.maximum(np.hypot(offset[:, 0], offset[:, 1]), np.abs(offset[:, 2]) / self._slope)
-        )
+        return np.asarray(np.maximum(np.hypot(offset[:, 0], offset[:, 1]), np.abs(offset[:, 2]) / self._slope))
 
     def _children(self, batch: Array, first_number: int) -> Array:
         moves = len(self._turn)
@@ -121,9 +119,7 @@ class Search:
         states[reached, COST] += to_go[reached] * (target[reached] == len(points) - 1)
         target = states[:, TARGET].astype(int)
         to_go = self._distance(states[:, :HEADING], points[np.minimum(target, len(points) - 1)])
-        states[:, ESTIMATE] = states[:, COST] + _HASTE * (
-            to_go * (target < len(points)) + self._beyond[target]
-        )
+        states[:, ESTIMATE] = states[:, COST] + _HASTE * (to_go * (target < len(points)) + self._beyond[target])
         return states
 
     def _unvisited(self, states: Array) -> Array:

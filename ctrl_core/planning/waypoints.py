@@ -182,9 +182,7 @@ def _spline(waypoints: Array, direction: Array | None) -> list[Array]:
     start = "not-a-knot" if direction is None else (1, direction)
     velocity = CubicSpline(knots, waypoints, bc_type=(start, "not-a-knot"))(knots, 1)
     before, after, third = waypoints[:-1], waypoints[1:], chords[:, None] / 3
-    return list(
-        np.stack([before, before + third * velocity[:-1], after - third * velocity[1:], after], axis=1)
-    )
+    return list(np.stack([before, before + third * velocity[:-1], after - third * velocity[1:], after], axis=1))
 
 
 def _proved(segments: list[Array], owners: list[int], limits: Limits) -> Path:

@@ -122,8 +122,6 @@ def _with_points(document: Document, key: str, info: ValidationInfo) -> Document
     except InputError as error:
         raise InputError(f"path.{key}: {error}") from None
     chain = key.lower() == "control_points" and len(points.segments) > 1
-    route |= (
-        {"segments": [rows.tolist() for rows in points.segments]} if chain else {key: points.rows.tolist()}
-    )
+    route |= {"segments": [rows.tolist() for rows in points.segments]} if chain else {key: points.rows.tolist()}
     found = {"origin": points.origin._asdict()} if points.origin else {}
     return {**document, **found, "path": route}

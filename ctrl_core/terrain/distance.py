@@ -64,9 +64,7 @@ class Surface:
             node = cell << level
             first_top = self._levels[0][0][node[:, 0], node[:, 1]]
             rise = np.where(np.isfinite(first_top), self._depth[node[:, 0], node[:, 1]] - depth, np.inf)
-            np.minimum.at(
-                at_most, owner, np.sum(offset**2, axis=1) + np.where(first_top == -np.inf, 0, rise**2)
-            )
+            np.minimum.at(at_most, owner, np.sum(offset**2, axis=1) + np.where(first_top == -np.inf, 0, rise**2))
             keep = (at_least <= at_most[owner] * (1 + 1e-9) + 1e-9) & (top <= bottom)
             owner, cell = owner[keep], cell[keep]
         return owner, cell
@@ -76,9 +74,7 @@ class Surface:
         offset = points[owner] - np.column_stack([cell * self._step + half, np.zeros(len(cell))])
         sw, se, nw, ne = (self._depth[cell[:, 0] + i, cell[:, 1] + j] for i, j in _QUADRANTS)
         # Over u and v in [-1, 1], a cell's depth is mean + u·north + v·east + u·v·twist.
-        patch = (
-            np.column_stack([sw + se + nw + ne, nw + ne - sw - se, se + ne - sw - nw, sw + ne - se - nw]) / 4
-        )
+        patch = np.column_stack([sw + se + nw + ne, nw + ne - sw - se, se + ne - sw - nw, sw + ne - se - nw]) / 4
         wall = np.isnan(patch[:, 0])
         at_least = np.full(len(points), np.inf)
         np.minimum.at(at_least, owner[wall], np.hypot(*np.maximum(np.abs(offset[wall, :2]) - half, 0).T))
@@ -111,9 +107,7 @@ def _to_parallelogram(offset: Array, patch: Array, half: Array) -> Array:
     u = np.clip((pull_u * vv - pull_v * uv) / (uu * vv - uv**2), -1, 1)
     v = np.clip((pull_v - uv * u) / vv, -1, 1)
     u = np.clip((pull_u - uv * v) / uu, -1, 1)
-    squares = (
-        (north - half[0] * u) ** 2 + (east - half[1] * v) ** 2 + (height - along_u * u - along_v * v) ** 2
-    )
+    squares = (north - half[0] * u) ** 2 + (east - half[1] * v) ** 2 + (height - along_u * u - along_v * v) ** 2
     return np.asarray(np.sqrt(squares))
 
 

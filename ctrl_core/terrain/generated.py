@@ -23,6 +23,4 @@ def generated_canyon() -> Grid:
     cut = np.exp(-(((east - axis) / gullied_width) ** 2))
     sand_waves = 1.2 * np.sin(north / 31) * np.cos(east / 43)
     depth = _SHELF_DEPTH_M + (axis_depth - _SHELF_DEPTH_M) * cut + sand_waves
-    return Grid(
-        float(norths[0]), float(easts[0]), _STEP_M, _STEP_M, depth, "Generated canyon (not a real place)"
-    )
+    return Grid(float(norths[0]), float(easts[0]), _STEP_M, _STEP_M, depth, "Generated canyon (not a real place)")

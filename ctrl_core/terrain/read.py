@@ -60,9 +60,7 @@ def read_grid(source: str | Path, *, origin: Origin | None, z: Vertical | None, 
     north, east = to_local(origin, *centre)
     per_latitude, per_longitude = metres_per_degree(origin)
     corner = north - half_height * per_latitude, east - half_width * per_longitude
-    return Grid(
-        *corner, raster.y_step * per_latitude, raster.x_step * per_longitude, depth, path.name, origin
-    )
+    return Grid(*corner, raster.y_step * per_latitude, raster.x_step * per_longitude, depth, path.name, origin)
 
 
 def _read_raster(path: Path) -> Raster:

@@ -57,6 +57,4 @@ def _lattice(coordinate: Array, path: Path) -> tuple[Indices, float]:
 
 
 def _scattered(path: Path) -> InputError:
-    return InputError(
-        f"{path}: the soundings are not on a regular lattice: grid them first, as gdal_grid does"
-    )
+    return InputError(f"{path}: the soundings are not on a regular lattice: grid them first, as gdal_grid does")

@@ -105,9 +105,7 @@ def hydrodynamics(vehicle: Vehicle) -> Hydrodynamics:
     return model
 
 
-def loads(
-    model: Hydrodynamics, motion: Array, attitude: Array, planes: Array, rps: float, depth_m: float
-) -> Array:
+def loads(model: Hydrodynamics, motion: Array, attitude: Array, planes: Array, rps: float, depth_m: float) -> Array:
     """Net force and moment in calm water, for `motion` (u, v, w, p, q, r) and `attitude` (roll, pitch)."""
     velocity, rate = motion[:3], motion[3:]
     reference = at_point(model.vehicle.hull.reference_m)

@@ -36,4 +36,6 @@ class Pd4Down(Pd4):
 def encode(ping: Dvl) -> bytes:
     values = *teledyne.slots_of(ping), *teledyne.ranges_of(ping), 0 if ping.valid else 0xFF
     configuration = teledyne.SHIP << 6 | _THREE_BEAM_600_KHZ
-    return teledyne.with_checksum(_BODY.pack(b"\x7d\x00\x2d\x00", configuration, *values, _LEAK_A * ping.leak, 1500, 1000))
+    return teledyne.with_checksum(
+        _BODY.pack(b"\x7d\x00\x2d\x00", configuration, *values, _LEAK_A * ping.leak, 1500, 1000)
+    )

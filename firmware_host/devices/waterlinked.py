@@ -14,6 +14,14 @@ from firmware_host.devices.messages import Dvl, Message, Other
 
 _OTHER_TYPES = {"wru": "beam", "wrt": "ranges", "wrp": "dead_reckoning", "wrs": "water_track"}
 _OTHER_JSON_TYPES = {"position_local": "dead_reckoning", "velocity_water": "water_track"}
+_JSON_CONSTANTS = {
+    "time": 200.0,
+    "fom": 0.005,
+    "transducers": [],
+    "status": 0,
+    "format": "json_v3.3",
+    "type": "velocity",
+}
 _JSON_START = re.compile(rb'\{\s*"')
 
 
@@ -22,7 +30,9 @@ def _ping(valid: bool, velocity: list[Any], altitude: Any, valid_us: Any = None,
     # The DVL's clock may never have been set, so only the difference of its stamps means anything.
     age_s = 0.0 if valid_us is None or sent_us is None else (int(sent_us) - int(valid_us)) / 1e6
     finite(x, y, z, float(altitude))
-    return Dvl(valid, "body", (x, y, z) if valid else None, float(altitude) if valid and float(altitude) > 0 else None, age_s)
+    return Dvl(
+        valid, "body", (x, y, z) if valid else None, float(altitude) if valid and float(altitude) > 0 else None, age_s
+    )
 
 
 def _flag(letter: str) -> bool:
@@ -93,7 +103,8 @@ def encode_json(ping: Dvl) -> bytes:
     report = {
         **dict(zip(("vx", "vy", "vz"), ping.velocity_mps or (0, 0, 0), strict=True)),
         **dict(zip(("time_of_validity", "time_of_transmission"), _stamps_us(ping), strict=True)),
-        **{"time": 200.0, "fom": 0.005, "altitude": ping.altitude_m or -1, "transducers": []},
-        **{"velocity_valid": ping.valid, "status": 0, "format": "json_v3.3", "type": "velocity"},
+        "altitude": ping.altitude_m or -1,
+        "velocity_valid": ping.valid,
+        **_JSON_CONSTANTS,
     }
     return json.dumps(report).encode() + b"\n"

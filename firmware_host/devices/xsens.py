@@ -10,7 +10,15 @@ from firmware_host.devices.messages import Imu, Message, Other, Vector
 
 MT_DATA2 = 0x36
 MAX_PAYLOAD = 8185
-_TIME, _QUATERNION, _EULER, _FORCE, _RATE, _STATUS_BYTE, _STATUS = 0x1060, 0x2010, 0x2030, 0x4020, 0x8020, 0xE010, 0xE020
+_TIME, _QUATERNION, _EULER, _FORCE, _RATE, _STATUS_BYTE, _STATUS = (
+    0x1060,
+    0x2010,
+    0x2030,
+    0x4020,
+    0x8020,
+    0xE010,
+    0xE020,
+)
 _ORIENTATION_VALID, _GYRO_CLIPPED = 0x2, 0x3800
 _TICKS_PER_S, _DAY_TICKS = 10_000, 864_000_000
 _FLIP: Quaternion = (0, 1, 0, 0)
@@ -92,7 +100,9 @@ class Xsens(Frames[Message]):
     def _unwrapped_s(self, ticks: int) -> float:
         """Some models wrap after a day and others at 2³². Any other step back is a restart."""
         if ticks < self._last_ticks:
-            self._wrapped_ticks += next((n for n in (_DAY_TICKS, 2**32) if 0 < n - self._last_ticks < 60 * _TICKS_PER_S), 0)
+            self._wrapped_ticks += next(
+                (n for n in (_DAY_TICKS, 2**32) if 0 < n - self._last_ticks < 60 * _TICKS_PER_S), 0
+            )
         self._last_ticks = ticks
         return (self._wrapped_ticks + ticks) / _TICKS_PER_S
 

@@ -56,9 +56,7 @@ class Dock:
         try:
             for number, plane in enumerate(self._deployment.vehicle.planes):
                 swing_deg = SWING_SHARE * plane.limit_deg
-                say(
-                    f"plane {number + 1}, {plane.name}: first +{swing_deg:.0f}°, which under way should {_effect(plane)}"
-                )
+                say(f"plane {number + 1}, {plane.name}: first +{swing_deg:.0f}°, which should {_effect(plane)}")
                 for angle_deg in (swing_deg, -swing_deg, 0):
                     move_deg = abs(angle_deg - math.degrees(angles[number]))
                     angles[number] = math.radians(angle_deg)
@@ -71,9 +69,7 @@ class Dock:
             if followed
             else "the link was lost"
         )
-        return Finding(
-            "planes", followed, found, "check the servos' power, and the autopilot's output functions"
-        )
+        return Finding("planes", followed, found, "check the servos' power, and the autopilot's output functions")
 
     def _run(self, seconds: float, commanding: bool) -> None:
         due_ns = now_ns = self._clock.now()
@@ -103,9 +99,7 @@ class Dock:
         yield Finding(
             "servos time-out",
             bool(timeout_s),
-            f"{timeout_s:g} s, by the configuration; a Maestro cannot be asked"
-            if timeout_s
-            else "none is declared",
+            f"{timeout_s:g} s, by the configuration; a Maestro cannot be asked" if timeout_s else "none is declared",
             "in Maestro Control Center set a time-out and neutral on error, then set serial.servos.timeout_s to match",
         )
         size = 3 + 2 * len(self._deployment.pulses.channels)
@@ -121,9 +115,7 @@ class Dock:
             "check mavlink.port and mavlink.baud",
         )
         refusals: Sequence[str] = next((e["refusals"] for e in reversed(self._events) if "refusals" in e), ())
-        yield Finding(
-            "autopilot set-up", not refusals, "; ".join(refusals) or "fails safe", "see docs/autopilots.md"
-        )
+        yield Finding("autopilot set-up", not refusals, "; ".join(refusals) or "fails safe", "see docs/autopilots.md")
         rate_hz, needed_hz = self._counts["imu"] / seconds, 1 / self._deployment.period_s
         fix = "raise the autopilot's loop rate or the link's speed, or lengthen controller.period_s"
         yield Finding(

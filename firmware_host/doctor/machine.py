@@ -13,7 +13,9 @@ from firmware_host.runtime.wires import Wires
 
 PROBE_PERIOD_NS = 1_000_000
 LATE_SHARE = 0.25  # of the loop's period, at the 99th percentile
-_AS_SERVICE = "run under the unit that planesman init writes, or add this to /etc/security/limits.conf and log in again: "
+_AS_SERVICE = (
+    "run under the unit that planesman init writes, or add this to /etc/security/limits.conf and log in again: "
+)
 
 
 class Probe(NamedTuple):
@@ -38,9 +40,7 @@ def judge_machine(granted: dict[str, str], late_ns: list[int], period_ns: int) -
         "core": "set loop.core to a core that this computer has",
         "memory": _AS_SERVICE + "USER - memlock unlimited",
     }
-    p50, p99, worst = (
-        late_ns[min(int(share * len(late_ns)), len(late_ns) - 1)] / 1e3 for share in (0.5, 0.99, 1)
-    )
+    p50, p99, worst = (late_ns[min(int(share * len(late_ns)), len(late_ns) - 1)] / 1e3 for share in (0.5, 0.99, 1))
     allowed_us = LATE_SHARE * period_ns / 1e3
     return [
         *(
@@ -50,7 +50,7 @@ def judge_machine(granted: dict[str, str], late_ns: list[int], period_ns: int) -
         Finding(
             "wake-up jitter",
             p99 <= allowed_us,
-            f"late by {p50:.0f} µs at the median, {p99:.0f} µs at p99 (at most {allowed_us:.0f}), {worst:.0f} µs at worst",
+            f"late by {p50:.0f} µs at p50, {p99:.0f} at p99 (at most {allowed_us:.0f}), {worst:.0f} at worst",
             "set the performance CPU governor, stop other real-time work, or lengthen controller.period_s",
         ),
     ]

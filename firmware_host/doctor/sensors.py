@@ -51,9 +51,7 @@ def check_latency_timer(name: str, address: str, devices: Path = USB_SERIAL) -> 
 def check_baud_budget(name: str, bytes_per_s: float, baud: int) -> Finding:
     load = bytes_per_s * BITS_PER_BYTE / baud
     fix = "raise the baud rate in the device first and then in the configuration, or send less"
-    return Finding(
-        f"{name} baud budget", load <= MAX_LOAD, f"{load:.0%} of {baud} baud (at most {MAX_LOAD:.0%})", fix
-    )
+    return Finding(f"{name} baud budget", load <= MAX_LOAD, f"{load:.0%} of {baud} baud (at most {MAX_LOAD:.0%})", fix)
 
 
 def judge_sensor(
@@ -68,9 +66,7 @@ def judge_sensor(
             else "check its power, cable, baud rate and output format"
         )
         found = (
-            f"speaks {other}, not {device}"
-            if other
-            else f"{len(data)} bytes in {seconds:g} s, and no {device} in them"
+            f"speaks {other}, not {device}" if other else f"{len(data)} bytes in {seconds:g} s, and no {device} in them"
         )
         yield Finding(f"{name} protocol", False, found, fix)
         return
@@ -98,9 +94,7 @@ def judge_sensor(
         yield check_baud_budget(name, len(data) / len(readings) * max(rate_hz, needed_hz), baud)
 
 
-def check_sensor(
-    name: str, device: str, plan: PortPlan, seconds: float, needed_hz: float
-) -> Iterator[Finding]:
+def check_sensor(name: str, device: str, plan: PortPlan, seconds: float, needed_hz: float) -> Iterator[Finding]:
     data, baud = listen(plan, seconds), None if is_network(plan.address) else plan.baud
     if baud and data and not identify(data):  # noise is what the wrong baud rate sounds like
         for trial in set(COMMON_BAUDS) - {baud}:

@@ -35,7 +35,7 @@ class WithOrders:
         self._link, self._port, self._kernel, self._note = link, port, hooks.kernel, hooks.note
         self.command, self.service, self.centre = link.command, link.service, link.centre
         self._table = bytearray()
-        self._filled = self._crc = 0
+        self._size = self._crc = 0
 
     def receive(self, port: int, data: bytes, now_ns: int) -> bool:
         if port != self._port:
@@ -76,10 +76,10 @@ class WithOrders:
                 self._take_cells(order["offset"], order["size"], payload)
             case "path":
                 # After a stall has swallowed some parts, the rest could complete an earlier table.
-                if self._filled != len(self._table) or self._crc != order["crc"]:
+                if self._size != len(self._table) or self._crc != order["crc"]:
                     return "part of the path is missing"
                 kernel.set_path(self._table, order["length_m"])
-                self._table, self._filled = bytearray(), 0
+                self._table, self._size = bytearray(), 0
             case "fix":
                 lib.pm_feed_fix(kernel.c, now_ns / 1e9, order["north_m"], order["east_m"], order["error_m"])
             case other:
@@ -104,9 +104,8 @@ class WithOrders:
 
     def _take_cells(self, offset: int, size: int, cells: bytes) -> None:
         if offset == 0 and size <= MAX_TABLE_BYTES:
-            self._table, self._filled, self._crc = bytearray(size), 0, 0
-        if offset != self._filled or offset + len(cells) > len(self._table):
+            self._table, self._size, self._crc = bytearray(), size, 0
+        if offset != len(self._table) or offset + len(cells) > self._size:
             raise ValueError("cells out of order")
-        self._table[offset : offset + len(cells)] = cells
-        self._filled += len(cells)
+        self._table += cells  # a little at a time: locked memory is slow to come by
         self._crc = zlib.crc32(cells, self._crc)

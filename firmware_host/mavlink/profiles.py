@@ -71,14 +71,10 @@ class ArduSub(Profile):
     def objections(self, known: Known) -> Iterator[Objection]:
         values = known.parameters
         if (system := values["SYSID_MYGCS"]) != self._own_system:
-            yield Objection(
-                None, f"ArduSub takes overrides only from system {system:g}; set mavlink.own_system to it"
-            )
+            yield Objection(None, f"ArduSub takes overrides only from system {system:g}; set mavlink.own_system to it")
         for channel in self._pulses.channels:
             if values[name := f"SERVO{channel + 1}_FUNCTION"] != PASS_THROUGH + channel:
-                yield Objection(
-                    None, f"{name} is {values[name]:g}; set it to {PASS_THROUGH + channel} (pass-through)"
-                )
+                yield Objection(None, f"{name} is {values[name]:g}; set it to {PASS_THROUGH + channel} (pass-through)")
         if values["FS_PILOT_INPUT"] != 2:
             yield Objection("pilot_failsafe_off", "FS_PILOT_INPUT is not 2 (disarm)")
         if values["FS_PILOT_TIMEOUT"] > MAX_FAILSAFE_S:

@@ -16,9 +16,7 @@ class Interview:
 
     RETRY_NS = SECOND_NS // 2
 
-    def __init__(
-        self, profile: Profile, accepted: Sequence[str], ask: Ask, read: Callable[[str], None]
-    ) -> None:
+    def __init__(self, profile: Profile, accepted: Sequence[str], ask: Ask, read: Callable[[str], None]) -> None:
         self._profile, self._accepted, self._ask, self._read = profile, accepted, ask, read
         self._names = {alias: names[0] for names in profile.parameters() for alias in names}
         self._values: dict[str, float] = {}
@@ -38,9 +36,7 @@ class Interview:
                 and message.param_type == dialect.MAV_PARAM_TYPE_INT32
             )
             self._values[name] = (
-                struct.unpack("<i", struct.pack("<f", message.param_value))[0]
-                if bytewise
-                else message.param_value
+                struct.unpack("<i", struct.pack("<f", message.param_value))[0] if bytewise else message.param_value
             )
 
     def pursue(self, now_ns: int) -> None:
@@ -87,17 +83,14 @@ class Streams:
         if self._opened_ns is not None and now_ns - self._opened_ns < self.WINDOW_NS:
             return
         for number, wanted_hz in self._wanted_hz.items():
-            rate_hz = (
-                0.0 if self._opened_ns is None else self.counts[number] * 1e9 / (now_ns - self._opened_ns)
-            )
+            rate_hz = 0.0 if self._opened_ns is None else self.counts[number] * 1e9 / (now_ns - self._opened_ns)
             short = rate_hz < self.ENOUGH * wanted_hz
             if short:
                 self._ask(dialect.MAV_CMD_SET_MESSAGE_INTERVAL, number, 1e6 / wanted_hz)
             if self._opened_ns is not None and short != (number in self._short):
                 self._short ^= {number}
-                self._say(
-                    f"{dialect.mavlink_map[number].msgname} arrives at {rate_hz:.3g} Hz; {wanted_hz:.3g} Hz was asked for"
-                )
+                name = dialect.mavlink_map[number].msgname
+                self._say(f"{name} arrives at {rate_hz:.3g} Hz; {wanted_hz:.3g} Hz was asked for")
             self.counts[number] = 0
         self._opened_ns = now_ns
 
@@ -127,9 +120,7 @@ class Echo:
     def hear(self, message: Any, now_ns: int) -> None:
         if message.port != 0:
             return
-        for channel, asked in zip(
-            self._channels, zip(*self._before, *self._recent, strict=True), strict=True
-        ):
+        for channel, asked in zip(self._channels, zip(*self._before, *self._recent, strict=True), strict=True):
             given = getattr(message, f"servo{channel + 1}_raw")
             if not min(asked) - self.SLACK_US <= given <= max(asked) + self.SLACK_US:
                 self.complaint = f"output {channel + 1} does not follow its command"

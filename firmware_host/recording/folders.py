@@ -16,9 +16,7 @@ def new_run_folder(out: Path | None, name: str, parent: Path = Path("runs")) -> 
     """`out`, which must be new or empty; or else a dated folder in `parent`."""
     if out is not None:
         if out.exists() and (not out.is_dir() or any(out.iterdir())):
-            raise InputError(
-                f"{out}: --out: something is already there; name a new folder, or remove that one"
-            )
+            raise InputError(f"{out}: --out: something is already there; name a new folder, or remove that one")
         out.mkdir(parents=True, exist_ok=True)
         return out
     stem = re.sub(r"[^\w.-]+", "-", Path(name).stem) + time.strftime("-%Y%m%d-%H%M%S")
@@ -36,9 +34,7 @@ def make_room(run: Path, max_bytes: int) -> None:
 
     A bench run, which leaves a summary, is somebody's result and is left alone.
     """
-    beside = (
-        path for path in run.parent.glob("*/recording*.mcap") if not path.with_name("summary.json").exists()
-    )
+    beside = (path for path in run.parent.glob("*/recording*.mcap") if not path.with_name("summary.json").exists())
     own = {path for path in beside if _OWN_PART.fullmatch(f"{path.parent.name}/{path.name}")}
     parts = sorted(own | set(run.glob("recording*.mcap")), key=lambda path: path.stat().st_mtime_ns)
     used = sum(path.stat().st_size for path in parts)

@@ -78,9 +78,7 @@ class Journal:
             return False
         if self._unreported and len(self._backlog) < MAX_BACKLOG // 2:
             count, self._unreported = self._unreported, 0
-            self.note(
-                {"kind": "dropped", "count": count, "text": f"the recorder fell behind; {count} records lost"}
-            )
+            self.note({"kind": "dropped", "count": count, "text": f"the recorder fell behind; {count} records lost"})
         return True
 
 

@@ -40,9 +40,7 @@ class Parts:
             elif kind == journal.EVENT:
                 writer.add_json("/event", time_ns, json.loads(payload))
             else:
-                writer.add_bytes(
-                    "/received" if kind == journal.RECEIVED else "/sent", port, time_ns, payload, wake
-                )
+                writer.add_bytes("/received" if kind == journal.RECEIVED else "/sent", port, time_ns, payload, wake)
         except OSError as error:
             self._fail(error)
 

@@ -40,14 +40,10 @@ class RecordingWriter:
     def add_json(self, topic: str, time_ns: int, content: Any) -> None:
         if topic not in self._channels:
             properties = {name: {"type": kind} for name, kind in _JSON_SCHEMAS[topic].items()}
-            self._register(
-                topic, "jsonschema", "json", json.dumps({"type": "object", "properties": properties})
-            )
+            self._register(topic, "jsonschema", "json", json.dumps({"type": "object", "properties": properties}))
         self._writer.add_message(self._channels[topic], time_ns, json.dumps(content).encode(), time_ns)
 
-    def add_record(
-        self, topic: str, record: np.dtype[np.void], time_ns: int, data: bytes, wake: int = 0
-    ) -> None:
+    def add_record(self, topic: str, record: np.dtype[np.void], time_ns: int, data: bytes, wake: int = 0) -> None:
         if topic not in self._channels:
             self._register(topic, "ros2msg", "cdr", layout.schema_of(record))
         self._writer.add_message(self._channels[topic], time_ns, layout.CDR + data, time_ns, wake)

@@ -22,9 +22,7 @@ class Flight(NamedTuple):
     period_ns: int
     tick_on_imu: bool
 
-    def loop(
-        self, kernel: Kernel, clock: Clock, send: Callable[[int, bytes], None], witness: Witness
-    ) -> Loop:
+    def loop(self, kernel: Kernel, clock: Clock, send: Callable[[int, bytes], None], witness: Witness) -> Loop:
         hooks = Hooks(kernel, send, witness.note)
         link = WithOrders(self.link.connect(hooks), self.ports, hooks)
         cadence = Cadence(self.period_ns, self.tick_on_imu, 0)

@@ -42,11 +42,7 @@ class Ending:
         if (mode := self._status.mode) != lib.PM_MODE_FOLLOW:
             reason = self._status.reason
             self.failsafe |= reason < lib.PM_HAZARDS
-            if (
-                self._single_mission
-                and self._supervisor.launched
-                and mode in (lib.PM_MODE_STOP, lib.PM_MODE_DISARMED)
-            ):
+            if self._single_mission and self._supervisor.launched and mode in (lib.PM_MODE_STOP, lib.PM_MODE_DISARMED):
                 self.why = f"ended in mode {MODES[mode]}, because of {REASONS[reason]}"
         return not self.why
 
@@ -97,9 +93,7 @@ def fly(launch: Launch, cleanup: contextlib.ExitStack) -> int:
     granted = realtime.claim(launch.priority, launch.core)
     journal.note({"kind": "realtime", **granted, "text": "; ".join(f"{k} {v}" for k, v in granted.items())})
     clock: Clock = (
-        SteppedClock(wires, launch.lockstep, len(launch.ports))
-        if launch.lockstep
-        else WallClock(wires, launch.pace)
+        SteppedClock(wires, launch.lockstep, len(launch.ports)) if launch.lockstep else WallClock(wires, launch.pace)
     )
     loop = launch.flight.loop(kernel, clock, send, journal)
     service.tell(b"READY=1")

@@ -20,13 +20,16 @@ def configuration(vehicle_name: str, link: str) -> str:
     length_m, speed = vehicle.length_m, max(3 * time_scale(vehicle), 1.5)
     depth_m = vehicle.surface_depth_m + max(0.5 * length_m, 3)
     figures = {
-        **{"speed": speed, "min_speed": speed / 4, "depth": depth_m, "max_depth": 2 * depth_m},
-        **{"run": 50 * length_m, "altitude": 3 * vehicle.keel_m + 1, "cross_track": max(length_m, 10)},
+        "speed": speed,
+        "min_speed": speed / 4,
+        "depth": depth_m,
+        "max_depth": 2 * depth_m,
+        "run": 50 * length_m,
+        "altitude": 3 * vehicle.keel_m + 1,
+        "cross_track": max(length_m, 10),
     }
-    planes = (
-        f"    {{ channel = {channel}, trim_us = 1500, range_us = 490, reverse = false }}, # {' '.join(plane.name.split())}"
-        for channel, plane in enumerate(vehicle.planes)
-    )
+    line = "    {{ channel = {}, trim_us = 1500, range_us = 490, reverse = false }}, # {}"
+    planes = (line.format(channel, " ".join(plane.name.split())) for channel, plane in enumerate(vehicle.planes))
     named = str(Path(vehicle_name).resolve()) if Path(vehicle_name).is_file() else vehicle_name
     return Template((HERE / "starter.toml").read_text(encoding="utf-8")).substitute(
         {name: f"{value:.1f}" for name, value in figures.items()},

@@ -31,9 +31,7 @@ def stored_plan(folder: Path) -> tuple[Campaign, Path]:
     except (OSError, ValueError, KeyError, TypeError):
         raise InputError(f"{folder}: not a campaign's folder; it has no readable {PLAN}") from None
     if found != FORMAT:
-        raise InputError(
-            f"{folder / PLAN}: format: this release reads format {FORMAT}, not {found}; upgrade planesman"
-        )
+        raise InputError(f"{folder / PLAN}: format: this release reads format {FORMAT}, not {found}; upgrade planesman")
     return validate(Campaign, document, str(folder / PLAN)), files
 
 
@@ -70,16 +68,10 @@ class RowFile:
             self._lock.close()
             raise InputError(f"{folder}: this campaign is running already; wait for it, or stop it") from None
         header = self._line(self._columns)
-        lines = (
-            self._path.read_bytes().split(b"\n")[:-1] if self._path.exists() else []
-        )  # less any torn last line
-        if lines and (
-            lines[0] + b"\n" != header or not all(line.partition(b",")[0].isdigit() for line in lines[1:])
-        ):
+        lines = self._path.read_bytes().split(b"\n")[:-1] if self._path.exists() else []  # less any torn last line
+        if lines and (lines[0] + b"\n" != header or not all(line.partition(b",")[0].isdigit() for line in lines[1:])):
             self._lock.close()
-            raise InputError(
-                f"{self._path}: it has been edited; restore it, or start afresh in another folder"
-            )
+            raise InputError(f"{self._path}: it has been edited; restore it, or start afresh in another folder")
         self._lines = {int(line.partition(b",")[0]): line + b"\n" for line in lines[1:]}
         self._rewrite()
 

@@ -57,9 +57,7 @@ def cluster(address: str) -> Iterator[tuple[Executor, Callable[[], int]]]:
     try:
         client = Client(address, timeout=CONNECT_PATIENCE_S)
     except (OSError, ValueError) as error:
-        raise InputError(
-            f"--scheduler {address}: no Dask scheduler answers ({error}); check the address"
-        ) from None
+        raise InputError(f"--scheduler {address}: no Dask scheduler answers ({error}); check the address") from None
     with client:
         yield client.get_executor(pure=False), lambda: max(sum(client.nthreads().values()), 1)
 

@@ -56,7 +56,8 @@ def _print(summary: Document) -> None:
             f"{key} {shown(lookup(group, f'max_control_error_m.{key}'))}" for key in ("p50", "p99", "max")
         )
         print(
-            f"{group['name']}: {group['failures']} of {group['runs']} failed ({low:.2%} to {high:.2%}); control error (m) {errors}"
+            f"{group['name']}: {group['failures']} of {group['runs']} failed ({low:.2%} to {high:.2%});",
+            f"control error (m) {errors}",
         )
     print("results in", summary["folder"])
 
@@ -69,15 +70,9 @@ def command(
             help="A campaign file, the built-in robustness, or a campaign's folder to resume.",
         ),
     ],
-    scheduler: Annotated[
-        str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")
-    ] = None,
-    jobs: Annotated[
-        int | None, typer.Option(min=1, max=1024, help="Local processes. Default: one a core.")
-    ] = None,
-    row: Annotated[
-        int | None, typer.Option(min=0, help="Fly this row alone, with a recording and a report.")
-    ] = None,
+    scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")] = None,
+    jobs: Annotated[int | None, typer.Option(min=1, max=1024, help="Local processes. Default: one a core.")] = None,
+    row: Annotated[int | None, typer.Option(min=0, help="Fly this row alone, with a recording and a report.")] = None,
     assignments: options.Assignments = None,
     out: options.Out = None,
     as_json: options.AsJson = False,

@@ -58,7 +58,9 @@ def _line(message: Message) -> str:
 
 
 def command(
-    name: Annotated[str, typer.Argument(metavar="FORMAT", help="vectornav, xsens, waterlinked, pd0, pd4, pd6, isdpt or mavlink.")],
+    name: Annotated[
+        str, typer.Argument(metavar="FORMAT", help="vectornav, xsens, waterlinked, pd0, pd4, pd6, isdpt or mavlink.")
+    ],
     source: Annotated[str, typer.Argument(metavar="FILE", help="A capture, - for stdin, or a live port.")],
     baud: Annotated[int, typer.Option(min=300, help="For a serial port.")] = 115200,
 ) -> None:
@@ -77,4 +79,6 @@ def command(
             show(decoder.feed(data))
     show(decoder.finish())
     skipped = max(decoder.skipped_bytes - TLOG_STAMP_BYTES * count * source.endswith(".tlog"), 0)
-    print(f"{count} messages; skipped {skipped} bytes, with {decoder.rejected} false or damaged starts", file=sys.stderr)
+    print(
+        f"{count} messages; skipped {skipped} bytes, with {decoder.rejected} false or damaged starts", file=sys.stderr
+    )

@@ -26,15 +26,9 @@ def _say(text: str) -> None:
 
 
 def _move_planes(scenario: Scenario, plan: PortPlan, findings: list[Finding]) -> Finding:
-    if not all(
-        finding.passed for finding in findings if finding.name.startswith(("servos", "mavlink", "autopilot"))
-    ):
-        return Finding(
-            "planes", False, "not moved, because the actuators failed a check", "put that right first"
-        )
-    _say(
-        f"Each plane will move both ways. The propeller stays stopped. Keep hands clear, and type '{CONSENT}':"
-    )
+    if not all(finding.passed for finding in findings if finding.name.startswith(("servos", "mavlink", "autopilot"))):
+        return Finding("planes", False, "not moved, because the actuators failed a check", "put that right first")
+    _say(f"Each plane will move both ways. The propeller stays stopped. Keep hands clear, and type '{CONSENT}':")
     if sys.stdin.readline().strip().lower() != CONSENT:
         return Finding("planes", False, "not moved, for want of consent", f"type '{CONSENT}' when asked")
     with contextlib.closing(Dock(scenario, plan)) as dock:
@@ -60,9 +54,7 @@ def command(
         plan_flight(scenario, start=False)
     plans = port_plans(scenario, name or "doctor") if name or ports or move_planes else ()
     if move_planes and scenario.link == "mavlink" and scenario.mavlink.command == "rates":
-        raise InputError(
-            "--move-planes: with rate targets the planes are the autopilot's; use its own actuator test"
-        )
+        raise InputError("--move-planes: with rate targets the planes are the autopilot's; use its own actuator test")
     findings = check_machine(Probe(scenario.loop.priority, scenario.loop.core, seconds), scenario.period_ns)
     findings += check_wiring(scenario, plans, seconds) if plans else ()
     if move_planes:

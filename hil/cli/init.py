@@ -10,9 +10,7 @@ from firmware_host.service import starter
 
 
 def command(
-    folder: Annotated[
-        Path, typer.Argument(metavar="DIR", help="Where the configuration will live.")
-    ] = Path(),
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="Where the configuration will live.")] = Path(),
     vehicle: Annotated[str, typer.Option(help="A built-in name, or a vehicle file.")] = "bb2",
     link: Annotated[str, typer.Option(metavar="serial|mavlink")] = "serial",
     user: Annotated[str, typer.Option(help="The account that the service runs as.")] = "planesman",

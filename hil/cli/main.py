@@ -1,6 +1,7 @@
 """The entry point: finds the subcommand, and turns bad input into one line and exit status 2."""
 
 import importlib
+import io
 import os
 import sys
 from importlib.metadata import version
@@ -38,6 +39,8 @@ def _root(
 def main() -> None:
     # The matrices are tiny, and BLAS worker threads would spin on the cores that the loop needs.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # a degree sign must not crash an ASCII terminal
     app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
     app.callback()(_root)
     asked = [name for name in sys.argv[1:2] if name in COMMANDS]

@@ -19,20 +19,12 @@ ScenarioName = Annotated[
 Assignments = Annotated[
     list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Override a dotted key. Repeatable.")
 ]
-Duration = Annotated[
-    float | None, typer.Option(metavar="SECONDS", help="End after this much simulated time.")
-]
-Out = Annotated[
-    Path | None, typer.Option(metavar="DIR", help="A new or empty folder. Default: one under runs/.")
-]
+Duration = Annotated[float | None, typer.Option(metavar="SECONDS", help="End after this much simulated time.")]
+Out = Annotated[Path | None, typer.Option(metavar="DIR", help="A new or empty folder. Default: one under runs/.")]
 AsJson = Annotated[bool, typer.Option("--json", help="Print only the summary, as JSON.")]
-LinkKind = Annotated[
-    str | None, typer.Option("--link", metavar="serial|mavlink", help="Default: the scenario's.")
-]
+LinkKind = Annotated[str | None, typer.Option("--link", metavar="serial|mavlink", help="Default: the scenario's.")]
 Pace = Annotated[str, typer.Option(metavar="lockstep|FACTOR", help="1 is real time.")]
-Factor = Annotated[
-    float, typer.Option("--pace", metavar="FACTOR", help="Run this many times faster than real time.")
-]
+Factor = Annotated[float, typer.Option("--pace", metavar="FACTOR", help="Run this many times faster than real time.")]
 Ports = Annotated[
     list[str] | None,
     typer.Option("--port", metavar="NAME=ADDRESS", help="imu, dvl, depth, servos or mavlink. Repeatable."),
@@ -53,15 +45,11 @@ def scenario_from(
     link: str | None = None,
     ports: list[str] | None = None,
 ) -> Scenario:
-    overrides: Document = {
-        key: value for key, value in (("duration_s", duration), ("link", link)) if value is not None
-    }
+    overrides: Document = {key: value for key, value in (("duration_s", duration), ("link", link)) if value is not None}
     for assignment in ports or ():
         port, _, address = assignment.partition("=")
         if port not in ("imu", "dvl", "depth", "servos", "mavlink") or not address:
-            raise InputError(
-                f"--port {assignment}: write NAME=ADDRESS, with imu, dvl, depth, servos or mavlink"
-            )
+            raise InputError(f"--port {assignment}: write NAME=ADDRESS, with imu, dvl, depth, servos or mavlink")
         overrides |= {"mavlink.port": address} if port == "mavlink" else {f"serial.{port}.port": address}
         if port == "mavlink":
             overrides.setdefault("link", "mavlink")
@@ -76,9 +64,7 @@ def pace_from(text: str | float) -> float | None:
     with contextlib.suppress(ValueError):
         factor = float(text)
     if not MIN_PACE <= factor <= MAX_PACE:
-        raise InputError(
-            f"--pace {text}: give lockstep, or a factor from {MIN_PACE:g} to {MAX_PACE:g}; 1 is real time"
-        )
+        raise InputError(f"--pace {text}: give lockstep, or a factor from {MIN_PACE:g} to {MAX_PACE:g}; 1 is real time")
     return factor
 
 

@@ -67,9 +67,7 @@ def command(
     if waypoints:
         listed = read_points(waypoints, origin=datum, z=z, axes=axes)
         if floor and listed.origin != datum:
-            raise InputError(
-                f"{waypoints} is in degrees and {grid} in metres: give the grid's --origin LAT,LON"
-            )
+            raise InputError(f"{waypoints} is in degrees and {grid} in metres: give the grid's --origin LAT,LON")
         between, datum = list(listed.rows), listed.origin
     points = _route(start, between, goal)
     limits = _limits(boat, min_radius, max_pitch)
@@ -149,9 +147,7 @@ def _request(
     bottom = _within("--max-depth", MAX_METRES if bottom is None else bottom, top, MAX_METRES)
     if floor is None and clearance_m is not None:
         raise InputError("--clearance needs a sea floor: give --grid")
-    clearance_m = _within(
-        "--clearance", boat.length_m / 2 if clearance_m is None else clearance_m, 0.01, 10_000
-    )
+    clearance_m = _within("--clearance", boat.length_m / 2 if clearance_m is None else clearance_m, 0.01, 10_000)
     return Request(points, limits, top, bottom, floor, clearance_m)
 
 

@@ -11,12 +11,8 @@ from hil.results import REPORT
 
 
 def command(
-    runs: Annotated[
-        list[Path], typer.Argument(metavar="RUN...", help="Run folders or recordings, to overlay.")
-    ],
-    out: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Default: report.html in the run's folder.")
-    ] = None,
+    runs: Annotated[list[Path], typer.Argument(metavar="RUN...", help="Run folders or recordings, to overlay.")],
+    out: Annotated[Path | None, typer.Option(metavar="FILE", help="Default: report.html in the run's folder.")] = None,
 ) -> None:
     """Draw one self-contained HTML report from one or more runs."""
     require_extra("matplotlib", "plot", "report")
@@ -26,11 +22,7 @@ def command(
     loaded = [Run.of(run, read_recording(run)) for run in runs]
     if out is None:
         # A run's own report only ever shows that run, so drawing it again loses nothing.
-        out = (
-            (runs[0].parent if runs[0].is_file() else runs[0]) / REPORT
-            if len(runs) == 1
-            else Path("overlay.html")
-        )
+        out = (runs[0].parent if runs[0].is_file() else runs[0]) / REPORT if len(runs) == 1 else Path("overlay.html")
         replaceable = len(runs) == 1
     else:
         replaceable = False

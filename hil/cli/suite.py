@@ -15,12 +15,8 @@ from hil.suite import fly_case, load_suite
 
 
 def command(
-    name: Annotated[
-        str, typer.Argument(metavar="SUITE", help="A suite file, or the built-in hazards.")
-    ] = "hazards",
-    only: Annotated[
-        list[str] | None, typer.Option(metavar="CASE", help="Fly just this case. Repeatable.")
-    ] = None,
+    name: Annotated[str, typer.Argument(metavar="SUITE", help="A suite file, or the built-in hazards.")] = "hazards",
+    only: Annotated[list[str] | None, typer.Option(metavar="CASE", help="Fly just this case. Repeatable.")] = None,
     out: options.Out = None,
     as_json: options.AsJson = False,
     junit: options.Junit = None,
@@ -43,8 +39,6 @@ def command(
     if junit:
         write_junit(summaries, junit)
     print(
-        json.dumps(summaries, indent=2)
-        if as_json
-        else f"{passed} of {len(chosen)} cases passed; results in {folder}"
+        json.dumps(summaries, indent=2) if as_json else f"{passed} of {len(chosen)} cases passed; results in {folder}"
     )
     raise typer.Exit(0 if passed == len(chosen) else 1)

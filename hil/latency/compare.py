@@ -47,9 +47,7 @@ class Comparison:
     def misses(self) -> Document:
         loop = np.concatenate(self.ticks)["missed"]
         floor = np.maximum(np.concatenate(self.floor), 0) // measure.PERIOD_NS
-        loop_percent, floor_percent = (
-            100 * float(side.sum() / (side.sum() + len(side))) for side in (loop, floor)
-        )
+        loop_percent, floor_percent = (100 * float(side.sum() / (side.sum() + len(side))) for side in (loop, floor))
         return {
             "loop_percent": round(loop_percent, 3),
             "floor_percent": round(floor_percent, 3),

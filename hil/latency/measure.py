@@ -32,17 +32,13 @@ def _scenario(link: str, tick: str, seconds: float) -> Scenario:
         "loop.tick": tick,
         "link": link,
     }
-    return load_scenario(
-        "lane-change", overrides=changes | {"duration_s": seconds + WARM_UP_TICKS * PERIOD_NS / 1e9}
-    )
+    return load_scenario("lane-change", overrides=changes | {"duration_s": seconds + WARM_UP_TICKS * PERIOD_NS / 1e9})
 
 
 def fly(link: str, tick: str, seconds: float) -> tuple[np.ndarray, np.ndarray, str]:
     """The loop's ticks, the latencies that the plant saw, and the real-time rights that it had."""
     with tempfile.TemporaryDirectory(prefix="planesman-") as folder:
-        summary, recording = run_bench(
-            _scenario(link, tick, seconds), "latency", Path(folder), 1.0, lambda _: None
-        )
+        summary, recording = run_bench(_scenario(link, tick, seconds), "latency", Path(folder), 1.0, lambda _: None)
         if summary["outcome"] == "interrupted":
             raise KeyboardInterrupt
         if recording is None or summary["outcome"] != "duration":

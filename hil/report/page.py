@@ -41,9 +41,7 @@ def _summary_of(run: Run) -> Document:
     if run.summary:
         return run.summary
     ticks, pace = run.recording.ticks, run.recording.header.get("pace")
-    known: Document = {
-        "tracking": {"max_control_error_m": float(np.linalg.norm(ticks["cross_track_m"], axis=1).max())}
-    }
+    known: Document = {"tracking": {"max_control_error_m": float(np.linalg.norm(ticks["cross_track_m"], axis=1).max())}}
     return known | (
         {"timing": timing_figures(ticks, np.zeros(0), run.scenario.period_ns, pace)} if run.is_timed else {}
     )
@@ -60,14 +58,10 @@ def _overview(runs: Sequence[Run]) -> Iterator[str]:
         ["Link", *(run.scenario.link if run.is_timed else None for run in runs)],
         *([title, *(lookup(summary, key) for summary in summaries)] for title, key in _FIGURES.items()),
     ]
-    yield html.table(
-        ["", *(run.label for run in runs)], [row for row in rows if any(v is not None for v in row[1:])]
-    )
+    yield html.table(["", *(run.label for run in runs)], [row for row in rows if any(v is not None for v in row[1:])])
     for run in runs:
         if run.recording.truth is None:
-            yield html.paragraph(
-                f"{run.label} has no true state: its plots show the controller's own estimate."
-            )
+            yield html.paragraph(f"{run.label} has no true state: its plots show the controller's own estimate.")
         if not run.recording.whole:
             yield html.paragraph(f"The recording of {run.label} is incomplete. What survives is shown.")
 
@@ -91,20 +85,14 @@ def _plots(runs: Sequence[Run]) -> Iterator[str]:
 def _details(run: Run) -> Iterator[str]:
     if run.summary:
         yield html.heading(f"Checks: {run.label}")
-        rows = (
-            [c["name"], c["value"], c["wanted"], html.verdict(c["passed"])] for c in run.summary["checks"]
-        )
+        rows = ([c["name"], c["value"], c["wanted"], html.verdict(c["passed"])] for c in run.summary["checks"])
         yield html.table(["Check", "Value", "Wanted", ""], rows)
     events = run.recording.events
     more = f" (the first {MAX_EVENTS} of {len(events)})" if len(events) > MAX_EVENTS else ""
     yield html.heading(f"Events: {run.label}{more}")
-    yield html.table(
-        ["Loop time (s)", "Event"], ([f"{e['time_s']:.2f}", describe(e)] for e in events[:MAX_EVENTS])
-    )
+    yield html.table(["Loop time (s)", "Event"], ([f"{e['time_s']:.2f}", describe(e)] for e in events[:MAX_EVENTS]))
 
 
 def write_report(runs: Sequence[Run], path: Path) -> None:
     title = runs[0].scenario.description or runs[0].label
-    html.write_page(
-        path, title, [*_overview(runs), *_plots(runs), *(part for run in runs for part in _details(run))]
-    )
+    html.write_page(path, title, [*_overview(runs), *_plots(runs), *(part for run in runs for part in _details(run))])

@@ -38,9 +38,7 @@ class Run:
         try:
             summary = json.loads((folder / SUMMARY).read_bytes()) if (folder / SUMMARY).exists() else None
         except ValueError:
-            raise InputError(
-                f"{folder / SUMMARY}: damaged; remove it to report from the recording alone"
-            ) from None
+            raise InputError(f"{folder / SUMMARY}: damaged; remove it to report from the recording alone") from None
         latencies = np.load(folder / LATENCIES) if (folder / LATENCIES).exists() else None
         scenario = validate(Scenario, recording.header["settings"], str(source))
         return cls(folder.resolve().name, recording, scenario, summary, latencies)
@@ -71,9 +69,7 @@ class Run:
     @property
     def rates_radps(self) -> Array:
         states = self.states
-        return np.asarray(states["rate_radps"] if self.recording.truth is None else states["motion"][:, 3:])[
-            :, 1:
-        ]
+        return np.asarray(states["rate_radps"] if self.recording.truth is None else states["motion"][:, 3:])[:, 1:]
 
     @cached_property
     def path(self) -> tuple[Array, Array]:
@@ -85,9 +81,7 @@ class Run:
     def nearest_on_path(self) -> Array:
         points, tangents = self.path
         nearest = KDTree(points).query(self.states["position_m"])[1]
-        along = np.sum(
-            (self.states["position_m"] - points[nearest]) * tangents[nearest], axis=1, keepdims=True
-        )
+        along = np.sum((self.states["position_m"] - points[nearest]) * tangents[nearest], axis=1, keepdims=True)
         return np.asarray(points[nearest] + along * tangents[nearest])
 
     @cached_property

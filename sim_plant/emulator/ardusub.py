@@ -56,10 +56,6 @@ class ArduSub(Autopilot):
         if self._unread and now_ns >= self._read_ns:
             self._read_ns, self._unread = now_ns + RC_READ_NS, False
             for output in self._pulses.channels:
-                if (
-                    0
-                    <= (channel := int(self._parameters[f"SERVO{output + 1}_FUNCTION"]) - PASS_THROUGH)
-                    < OUTPUTS
-                ):
+                if 0 <= (channel := int(self._parameters[f"SERVO{output + 1}_FUNCTION"]) - PASS_THROUGH) < OUTPUTS:
                     self._outputs_us[output] = self._inputs_us[channel]
             self._drive()

@@ -68,9 +68,7 @@ class ServoBoard:
 
     def _drive(self) -> None:
         # Target 0 stops the pulses. A limp plane trails in the flow.
-        widths = [
-            (self._targets[channel] or self._neutral[channel]) / QUARTERS for channel in self._pulses.channels
-        ]
+        widths = [(self._targets[channel] or self._neutral[channel]) / QUARTERS for channel in self._pulses.channels]
         self._plant.command(self._pulses.values(widths))
 
 
@@ -81,9 +79,7 @@ class SerialDevices:
         self._encode = [DEVICES[port.device].encode for port in (serial.imu, serial.dvl, serial.depth)]
         self._board = ServoBoard(world, plant, send)
         self.timeout_s = self._board.timeout_s
-        self.command_bytes = len(
-            maestro.Maestro(world.pulses.channels).targets(world.pulses.neutral(QUARTERS))
-        )
+        self.command_bytes = len(maestro.Maestro(world.pulses.channels).targets(world.pulses.neutral(QUARTERS)))
 
     @property
     def timed_out(self) -> bool:

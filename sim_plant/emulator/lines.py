@@ -69,6 +69,4 @@ class Line:
         if not self.corrupt_share:
             return data
         chance = self._random
-        return bytes(
-            byte ^ 1 << chance.randrange(8) if chance.random() < self.corrupt_share else byte for byte in data
-        )
+        return bytes(byte ^ 1 << chance.randrange(8) if chance.random() < self.corrupt_share else byte for byte in data)

@@ -50,9 +50,7 @@ def _take_turns(rig: Rig, turns: Turns, keep_going: KeepGoing) -> None:
             if not keep_going():
                 return
             now_ns = rig.plant.c.now_ns
-            rig.advance(
-                rig.next_event_ns() if rig.stalled else min(rig.next_event_ns(), max(until_ns, now_ns))
-            )
+            rig.advance(rig.next_event_ns() if rig.stalled else min(rig.next_event_ns(), max(until_ns, now_ns)))
             if rig.killed:
                 turns.await_end()
             # A stalled controller simply gets no turn, and finds its ports full afterwards.

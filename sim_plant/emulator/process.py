@@ -91,9 +91,7 @@ class Emulator:
             self._news_at = now + NEWS_S
             self._save_truth()
             self._news({"time_s": max(rig.mission_ns, 0) / 1e9})
-        return not (
-            self._signalled or self._outcome() or (self._alone and rig.timeouts_s and not self._world.faults)
-        )
+        return not (self._signalled or self._outcome() or (self._alone and rig.timeouts_s and not self._world.faults))
 
     def _outcome(self) -> str | None:
         """Alone, the plant waits for an operator as long as it takes. On the bench nobody is coming."""

@@ -39,9 +39,7 @@ class Px4(Autopilot):
 
     def _mode(self) -> tuple[int, int]:
         armed = 0 if self.timed_out else dialect.MAV_MODE_FLAG_SAFETY_ARMED
-        return dialect.MAV_MODE_FLAG_CUSTOM_MODE_ENABLED | armed, (
-            PX4_OFFBOARD if self._offboard else MANUAL
-        ) << 16
+        return dialect.MAV_MODE_FLAG_CUSTOM_MODE_ENABLED | armed, (PX4_OFFBOARD if self._offboard else MANUAL) << 16
 
     def _obey(self, message: Any, now_ns: int) -> bool:
         if isinstance(message, dialect.MAVLink_set_attitude_target_message) and not self.timed_out:

@@ -20,9 +20,7 @@ def test_distances_match_chords_of_the_ellipsoid(origin):
     latitude, longitude = to_global(origin, 600.0, 800.0)
     assert latitude > origin.latitude_deg
     assert -180 <= longitude < 180
-    assert np.linalg.norm(earth_centred(latitude, longitude) - earth_centred(*origin)) == pytest.approx(
-        1000, abs=0.1
-    )
+    assert np.linalg.norm(earth_centred(latitude, longitude) - earth_centred(*origin)) == pytest.approx(1000, abs=0.1)
     assert to_local(origin, latitude, longitude) == pytest.approx((600, 800))
 
 

@@ -71,7 +71,7 @@ def test_the_inner_loop_over_random_states(l1):
     random, kernel, reference = np.random.default_rng(2), kernel_on(STRAIGHT, controller__l1=l1), None
     for _ in range(300):
         rates = random.normal(0, 0.005, 3)
-        position, rotation = [0, 0, 50] + random.normal(0, 3, 3), Rotation.from_rotvec(random.normal(0, 0.05, 3))
+        position, rotation = random.normal([0, 0, 50], 3), Rotation.from_rotvec(random.normal(0, 0.05, 3))
         command = step(kernel, position, rotation, rotation.apply([2, 0.05, -0.03]), rates)
         reference = reference or (coupled_inner_loop(rates[1:]) if l1 else paper.papers_inner_loop(rates[1:]))
         u, planes = reference.step(np.array(list(command.rate_command_radps)), rates[1:])

@@ -1,3 +1,5 @@
+import itertools
+
 import numpy as np
 import paper_reference as paper
 import pytest
@@ -44,7 +46,7 @@ def test_a_chain_is_the_curve_that_it_was_cut_from():
     cuts = [0, 0.1, 0.55, 1]
     chain = [
         [whole(a), whole(a) + (b - a) / 3 * whole(a, 1), whole(b) - (b - a) / 3 * whole(b, 1), whole(b)]
-        for a, b in zip(cuts, cuts[1:], strict=False)
+        for a, b in itertools.pairwise(cuts)
     ]
     (one, length_m), (many, _) = table_of(control_points=CANYON[:4]), table_of(segments=np.array(chain).tolist())
     for distance_m in np.linspace(0, length_m, 30):

@@ -101,9 +101,7 @@ def test_each_limit_is_proved_from_both_sides(limit):
 
 
 def test_a_survey_keeps_to_its_legs_and_cuts_its_corners():
-    points = np.array(
-        [[2000 * ((k + 1) // 2 % 2), 700 * (k // 2), 50 + 5 * (k % 3)] for k in range(12)], float
-    )
+    points = np.array([[2000 * ((k + 1) // 2 % 2), 700 * (k // 2), 50 + 5 * (k % 3)] for k in range(12)], float)
     truth = assert_flyable(smooth_waypoints(points, LIMITS))
     assert truth.position[[0, -1]] == pytest.approx(points[[0, -1]])
     assert np.linalg.norm(truth.position[:, None] - points, axis=2).min(axis=0).max() < 0.5 * 250
@@ -154,9 +152,7 @@ def test_a_waypoint_close_ahead_is_not_circled_back_to(target):
 
 
 def test_a_leg_just_inside_the_pitch_limit_is_accepted():
-    assert smooth_waypoints([[0, 0, 50], [1000, 0, 226]], LIMITS).length_m == pytest.approx(
-        np.hypot(1000, 176)
-    )
+    assert smooth_waypoints([[0, 0, 50], [1000, 0, 226]], LIMITS).length_m == pytest.approx(np.hypot(1000, 176))
 
 
 def planned(request):
@@ -167,17 +163,13 @@ def planned(request):
     assert truth.position[:, 2].max() <= request.max_depth_m + 1e-9
     assert np.linalg.norm(truth.position[:, None] - request.points, axis=2).min(axis=0).max() < 0.05
     if request.grid:
-        assert (
-            request.clearance_m <= found.min_clearance_m <= request.grid.clearance(truth.position[::5]).min()
-        )
+        assert request.clearance_m <= found.min_clearance_m <= request.grid.clearance(truth.position[::5]).min()
     return found
 
 
 @pytest.mark.parametrize("name", ["10m", "lonlat"])
 def test_monterey_is_no_longer_than_the_route_placed_by_eye(reference, name):
-    grid = read_grid(
-        reference(f"bathymetry/monterey_canyon_head_{name}.asc"), origin=None, z=None, units=None
-    )
+    grid = read_grid(reference(f"bathymetry/monterey_canyon_head_{name}.asc"), origin=None, z=None, units=None)
     ends = np.array([[290.0, 850, 85], [-950, -820, 120]])
     assert planned(Request(ends, LIMITS, 80, grid=grid, clearance_m=30)).path.length_m < 2214
 

@@ -133,9 +133,7 @@ def plan(*items):
 def test_a_plan_gives_its_waypoints_and_those_of_its_surveys(read):
     survey = {"type": "ComplexItem", "TransectStyleComplexItem": {"Items": [item(*DEGREES[1])]}}
     change_speed = item(0, 0, 0, command=178, frame=2)
-    assert read(plan(item(*DEGREES[0]), change_speed, survey)).rows == pytest.approx(
-        DEGREES_IN_METRES, abs=1e-3
-    )
+    assert read(plan(item(*DEGREES[0]), change_speed, survey)).rows == pytest.approx(DEGREES_IN_METRES, abs=1e-3)
 
 
 @pytest.mark.parametrize(

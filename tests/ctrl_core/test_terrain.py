@@ -11,9 +11,7 @@ from ctrl_core.terrain.read import read_grid
 
 # Every file below holds these depths, with the south-west node at north 200, east 100.
 DEPTHS = np.array([[40, 50, 60.5], [10, 20, np.nan]])
-ESRI = (
-    "ncols 3\nnrows 2\nxllcorner 95\nyllcorner 195\ncellsize 10\nNODATA_value -1\n-10 -20 -1\n-40 -50 -60.5\n"
-)
+ESRI = "ncols 3\nnrows 2\nxllcorner 95\nyllcorner 195\ncellsize 10\nNODATA_value -1\n-10 -20 -1\n-40 -50 -60.5\n"
 XYZ = "110 210 -20\n100 200 -40\n110 200 -50\n120 200 -60.5\n100 210 -10\n"
 
 

@@ -91,9 +91,14 @@ def test_it_tells_which_protocol_a_port_speaks(device):
 
 @pytest.mark.parametrize(
     ("device", "sent_hz", "needed_hz", "failed"),
-    [("vectornav", 100, 100, []), ("vectornav", 144, 200, ["imu rate", "imu baud budget"]), ("vectornav-ascii", 70, 70, []),
-     ("vectornav-ascii", 80, 80, ["imu baud budget"]), ("xsens", 100, 100, ["imu protocol"])],
-)  # fmt: skip
+    [
+        ("vectornav", 100, 100, []),
+        ("vectornav", 144, 200, ["imu rate", "imu baud budget"]),
+        ("vectornav-ascii", 70, 70, []),
+        ("vectornav-ascii", 80, 80, ["imu baud budget"]),
+        ("xsens", 100, 100, ["imu protocol"]),
+    ],
+)
 def test_rates_and_the_baud_budget(device, sent_hz, needed_hz, failed):
     assert (
         failures(judge_sensor("imu", "vectornav", sent_hz * DEVICES[device].encode(IMU), 1, needed_hz, 115200))

@@ -47,6 +47,12 @@ def test_a_file_as_people_save_it(file, saved):
     assert load_scenario(file).document() == clean
 
 
+def test_a_name_in_a_guessed_code_page_is_refused(file):
+    file.write_bytes(('description = "Пату"\n' + SMALLEST).encode("cp1251"))
+    with pytest.raises(InputError, match="line 1 is not in UTF-8"):
+        load_scenario(file)
+
+
 def test_a_saved_scenario_needs_no_other_file(file, tmp_path):
     original = load_scenario(file, ["sensors=realistic", "sensors.dvl.rate_hz=2", "vehicle.mass_kg=4.4e6"])
     original.save(tmp_path / "whole.toml")

@@ -1,5 +1,7 @@
 """The plant against the BB2 model's check values, and its authors' recorded Simulink runs."""
 
+import itertools
+
 import numpy as np
 import pytest
 from flying import STRAIGHT, fly, scenario
@@ -11,7 +13,8 @@ from sim_plant.plant import Plant
 
 STEP_NS = 50_000_000
 CHECKS = [
-    ((100, 0, 0), (5, 0, 0, 0, 0, 0), (0, 0, 0, 0, 0), 1.25, (6.632e-3, 8.289e-4, -2.335e-3, -1.447e-3, 6.345e-5, 1.770e-5)),
+    ((100, 0, 0), (5, 0, 0, 0, 0, 0), (0, 0, 0, 0, 0), 1.25,
+     (6.632e-3, 8.289e-4, -2.335e-3, -1.447e-3, 6.345e-5, 1.770e-5)),
     ((16, 0.05, -0.08), (2, 0.1, -0.06, 0.01, 0.004, -0.012), (10, -5, 3, 8, -12), 0.5,
      (-2.655e-4, 1.605e-2, 4.947e-3, -1.643e-2, 2.853e-4, 4.062e-4)),
     ((25, -0.1, 0.1), (4, -0.4, 0.2, -0.02, -0.01, 0.03), (-20, 20, 15, -15, 6), 1.1,
@@ -70,7 +73,7 @@ def test_recorded_simulink_runs(reference, name, listed):
     rows = np.loadtxt(reference(f"bb2/simulink_{name}.csv"), delimiter=",", skiprows=1)
     plant = plant_at(rows[0, 1:4], rows[0, 4:7], rows[0, 7:13])
     truth, differences = plant.c.truth, []
-    for step, (row, after) in enumerate(zip(rows, rows[1:], strict=False), 1):
+    for step, (row, after) in enumerate(itertools.pairwise(rows), 1):
         plant.command([*np.radians(row[13:18]), row[18]])
         plant.advance(step * STEP_NS)
         euler = Rotation.from_quat(np.roll(list(truth.attitude), -1)).as_euler("ZYX")[::-1]
