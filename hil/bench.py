@@ -57,7 +57,7 @@ def run_pair(
         names = {table.removeprefix("serial."): address for table, (address, _) in scenario.ports.items()}
         ends = {name: _ends(address, Path(scratch, name)) for name, address in names.items()}
         clock = ["--pace", str(pace)] if pace else ["--lockstep", f"{scratch}/clock"]
-        shared = [(folder / SCENARIO_FILE).resolve(), *clock, "--bench-folder", folder.resolve()]
+        shared = [(folder / SCENARIO_FILE).resolve(), *clock, f"--bench-folder={folder}"]
         plant, controller = (
             python_command("hil", *command, *shared, *(f"--port={name}={pair[side]}" for name, pair in ends.items()))
             for side, command in enumerate((["plant"], ["run", "--start"]))

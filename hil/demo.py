@@ -6,9 +6,10 @@ from pathlib import Path
 from ctrl_core.files.schema import Document
 from firmware_host.recording.folders import new_run_folder
 from hil.bench import run_bench
+from hil.progress import progress_bar
 from hil.report.page import write_report
 from hil.report.runs import Run
-from hil.results import REPORT, progress_bar, save_results, summary_lines
+from hil.results import REPORT, save_results, summary_lines
 from hil.scenario import load_scenario
 
 PAPER_OVERSHOOT_M = {"adaptation-off": 3.02, "adaptation-on": 0.61}

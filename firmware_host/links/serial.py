@@ -6,7 +6,9 @@ from ctrl_core.kernel.binding import lib
 from firmware_host.devices.maestro import Maestro, error_names
 from firmware_host.devices.messages import Depth, Dvl, Imu
 from firmware_host.devices.table import DEVICES
-from firmware_host.links.base import Backlog, DepthGauge, DeviceClock, GaugePlan, Hooks
+from firmware_host.links.arrival import Backlog, DeviceClock
+from firmware_host.links.base import Hooks
+from firmware_host.links.depth import DepthGauge, GaugePlan
 from firmware_host.links.pulses import Pulses
 
 PORTS = ("imu", "dvl", "depth", "servos")

@@ -5,7 +5,9 @@ from typing import Any, NamedTuple
 from ctrl_core.kernel.binding import lib
 from ctrl_core.rotations import quaternion_from_euler
 from firmware_host.devices.mavlink import Frame, MavlinkFrames, dialect, pack_values
-from firmware_host.links.base import Backlog, DepthGauge, DeviceClock, GaugePlan, Hooks
+from firmware_host.links.arrival import Backlog, DeviceClock
+from firmware_host.links.base import Hooks
+from firmware_host.links.depth import DepthGauge, GaugePlan
 from firmware_host.links.pulses import Pulses
 from firmware_host.mavlink.profiles import PROFILES
 from firmware_host.mavlink.watch import SECOND_NS, Echo, Interview, Streams

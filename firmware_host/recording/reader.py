@@ -1,5 +1,6 @@
 """Reads a run's recordings, whole or cut short."""
 
+import itertools
 import json
 import struct
 from collections.abc import Iterator
@@ -81,21 +82,23 @@ def _checked_header(header: Document, path: Path) -> Document:
     return header
 
 
-def _read_table(paths: list[Path], topic: str) -> tuple[Messages, np.ndarray, list[Event]]:
+def _read_table(paths: list[Path], topic: str, every: int) -> tuple[Messages, np.ndarray, list[Event]]:
     messages, rows, events = Messages(paths), bytearray(), []
+    count = itertools.count()
     for found, message in messages:
         if found == topic:
-            rows += message.data[len(layout.CDR) :]
+            rows += message.data[len(layout.CDR) :] if next(count) % every == 0 else b""
         elif found == "/event":
             events.append({"time_s": message.log_time / 1e9, **json.loads(message.data)})
     record = layout.record_of(messages.schemas[topic]) if rows else layout.TICK
     return messages, np.frombuffer(rows, record), events
 
 
-def read_recording(run: Path) -> Recording:
+def read_recording(run: Path, every: int = 1) -> Recording:
+    """With `every`, only one tick and one true state in that many are kept."""
     parts = recording_parts(run)
-    messages, ticks, events = _read_table(parts, "/tick")
+    messages, ticks, events = _read_table(parts, "/tick", every)
     truth_file = parts[0].with_name(layout.TRUTH)
-    truth = _read_table([truth_file], "/truth")[1] if truth_file.exists() else None
+    truth = _read_table([truth_file], "/truth", every)[1] if truth_file.exists() else None
     whole = messages.whole and messages.header.get("part", 1) == 1
     return Recording(messages.header, ticks, truth if truth is not None and len(truth) else None, events, whole)

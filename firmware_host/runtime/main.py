@@ -18,6 +18,7 @@ from firmware_host.runtime.children import BAD_INPUT, reap, start_child, unstash
 from firmware_host.runtime.clocks import PeerGone, SteppedClock, WallClock
 from firmware_host.runtime.flight import Launch
 from firmware_host.runtime.sidecar import BroadcastingJournal, OrderPort
+from firmware_host.runtime.systemd import ServiceManager
 from firmware_host.runtime.wires import Wires
 
 PIPE_BYTES = 1 << 20
@@ -26,7 +27,7 @@ PIPE_BYTES = 1 << 20
 class Ending:
     """Decides after each wake whether the loop goes on, and remembers why not."""
 
-    def __init__(self, kernel: Kernel, single_mission: bool, service: realtime.ServiceManager) -> None:
+    def __init__(self, kernel: Kernel, single_mission: bool, service: ServiceManager) -> None:
         self._status, self._supervisor = kernel.outputs.status, kernel.c.supervisor
         self._single_mission, self._service = single_mission, service
         self.why = ""
@@ -75,7 +76,7 @@ def _once(port: Port) -> Callable[[bool], Port]:
 
 
 def fly(launch: Launch, cleanup: contextlib.ExitStack) -> int:
-    kernel, service = Kernel(launch.flight.image), realtime.ServiceManager()
+    kernel, service = Kernel(launch.flight.image), ServiceManager()
     ending = Ending(kernel, launch.single_mission, service)
     station = _start_station(launch.ground_station, cleanup) if launch.ground_station else None
     wires = Wires([port.open for port in launch.ports] + ([_once(station)] if station else []))

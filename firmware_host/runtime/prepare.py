@@ -10,7 +10,8 @@ from typing import NoReturn
 from ctrl_core.design.image import build_image
 from ctrl_core.errors import InputError
 from ctrl_core.files.schema import Document
-from firmware_host.links.base import GaugePlan, LinkPlan
+from firmware_host.links.base import LinkPlan
+from firmware_host.links.depth import GaugePlan
 from firmware_host.links.serial import SerialPlan
 from firmware_host.recording.recorder import RecorderPlan
 from firmware_host.runtime.children import python_command, stash

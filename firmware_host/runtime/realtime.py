@@ -3,8 +3,6 @@
 import ctypes
 import gc
 import os
-import socket
-import time
 
 _libc = ctypes.CDLL(None, use_errno=True)
 _MCL_CURRENT_AND_FUTURE = 3
@@ -68,26 +66,3 @@ def _lock_memory() -> bool:
 
 def end_with_parent(signal_number: int) -> None:
     _libc.prctl(_PR_SET_PDEATHSIG, signal_number, 0, 0, 0)
-
-
-class ServiceManager:
-    """systemd's readiness and watchdog messages. Without systemd it does nothing."""
-
-    def __init__(self) -> None:
-        address = os.environ.get("NOTIFY_SOCKET", "")
-        self._address = "\0" + address[1:] if address.startswith("@") else address
-        self._socket = socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM | socket.SOCK_NONBLOCK) if address else None
-        self._interval_ns = int(os.environ.get("WATCHDOG_USEC", 0)) * 1000 // 4
-        self._due_ns = 0
-
-    def tell(self, state: bytes) -> None:
-        try:
-            if self._socket:
-                self._socket.sendto(state, self._address)
-        except OSError:
-            pass  # if systemd is not listening, its own time-out is the right answer
-
-    def pat_watchdog(self) -> None:
-        if self._interval_ns and (now_ns := time.monotonic_ns()) >= self._due_ns:
-            self._due_ns = now_ns + self._interval_ns
-            self.tell(b"WATCHDOG=1")

@@ -19,7 +19,8 @@ from hil.campaign.rows import PLAN, RowFile, store_plan, stored_plan
 from hil.campaign.statistics import Tally
 from hil.cli import options
 from hil.cli.sim import simulate
-from hil.results import SUMMARY, can_plot, counting_bar, lookup, shown
+from hil.progress import counting_bar
+from hil.results import SUMMARY, can_plot, lookup, shown
 from hil.trials import simulation_of
 
 CHECKED_GROUPS = 20

@@ -6,7 +6,8 @@ from firmware_host.recording.folders import new_run_folder
 from hil.bench import rehearse, run_bench
 from hil.cli import options
 from hil.junit import write_junit
-from hil.results import print_summary, progress_bar, save_results
+from hil.progress import progress_bar
+from hil.results import print_summary, save_results
 
 
 def command(

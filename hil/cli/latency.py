@@ -10,7 +10,8 @@ from ctrl_core.files.schema import FORMAT, Document
 from firmware_host.recording.folders import new_run_folder
 from hil.cli.options import AsJson, Out
 from hil.latency.compare import link_latency, timer_lateness
-from hil.results import SUMMARY, can_plot, counting_bar
+from hil.progress import counting_bar
+from hil.results import SUMMARY, can_plot
 
 LINKS = ("serial", "mavlink")
 

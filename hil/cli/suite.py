@@ -10,7 +10,8 @@ from ctrl_core.errors import InputError
 from firmware_host.recording.folders import new_run_folder
 from hil.cli import options
 from hil.junit import write_junit
-from hil.results import counting_bar, summary_lines
+from hil.progress import counting_bar
+from hil.results import summary_lines
 from hil.suite import fly_case, load_suite
 
 

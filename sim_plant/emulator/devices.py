@@ -7,7 +7,7 @@ from firmware_host.devices import maestro
 from firmware_host.devices.messages import Depth, Dvl, Imu
 from firmware_host.devices.pressure import pressure_at_depth
 from firmware_host.devices.table import DEVICES
-from firmware_host.links.base import ATMOSPHERE_PA, GaugePlan
+from firmware_host.links.depth import ATMOSPHERE_PA, GaugePlan
 from firmware_host.links.serial import DEPTH, DVL, IMU, QUARTERS, SERVOS
 from firmware_host.runtime.prepare import gauge_plan
 from sim_plant.emulator.peer import Send

@@ -13,7 +13,7 @@ from firmware_host.devices.messages import Dvl, Imu
 from firmware_host.devices.table import DEVICES
 from firmware_host.doctor.machine import judge_machine
 from firmware_host.doctor.sensors import check_latency_timer, identify, judge_sensor
-from firmware_host.runtime import realtime
+from firmware_host.runtime import systemd as systemd_link
 from firmware_host.service import starter
 
 IMU = Imu((1, 0, 0, 0), (0, 0, 0))
@@ -58,9 +58,9 @@ def test_the_watchdog_is_patted_no_more_than_it_needs(tmp_path, monkeypatch):
         systemd.bind(str(tmp_path / "notify"))
         monkeypatch.setenv("NOTIFY_SOCKET", str(tmp_path / "notify"))
         monkeypatch.setenv("WATCHDOG_USEC", "4000000")
-        service = realtime.ServiceManager()
+        service = systemd_link.ServiceManager()
         for tenth in range(25):
-            monkeypatch.setattr(realtime.time, "monotonic_ns", lambda tenth=tenth: tenth * 10**8)
+            monkeypatch.setattr(systemd_link.time, "monotonic_ns", lambda tenth=tenth: tenth * 10**8)
             service.pat_watchdog()
         assert [systemd.recv(99) for _ in range(3)] == 3 * [b"WATCHDOG=1"]
         with pytest.raises(BlockingIOError):

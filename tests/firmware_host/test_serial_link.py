@@ -3,7 +3,8 @@ import pytest
 from wired import Wired
 
 from firmware_host.devices.table import DEVICES
-from firmware_host.links.base import DepthGauge, DeviceClock, GaugePlan
+from firmware_host.links.arrival import DeviceClock
+from firmware_host.links.depth import DepthGauge, GaugePlan
 
 TURN = {"path__control_points": [[0, 0, 50], [100, 100, 50], [200, 200, 53], [500, 250, 60]], "speed_mps": 4.0}
 MOUNT = {"rotation_deg": [170, -15, 45], "lever_m": [12, 1, 4]}

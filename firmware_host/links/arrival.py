@@ -1,0 +1,49 @@
+"""When a packet was measured, and when it is dealt with."""
+
+from collections.abc import Callable
+
+
+class Backlog:
+    """At a fast rate, whatever is not the IMU's waits until the command is out.
+
+    Decoding it would hold that command up, and one tick later is soon enough. It keeps its time of arrival.
+    """
+
+    FAST_PERIOD_NS = 5_000_000
+
+    def __init__(self, period_ns: int, handle: Callable[..., None]) -> None:
+        self._handle = handle
+        self._waiting: list[tuple[object, ...]] = []
+        self.add = self._keep if period_ns <= self.FAST_PERIOD_NS else handle
+
+    def clear(self) -> None:
+        for arguments in self._waiting:
+            self._handle(*arguments)
+        self._waiting.clear()
+
+    def _keep(self, *arguments: object) -> None:
+        self._waiting.append(arguments)
+
+
+class DeviceClock:
+    """When a packet was measured, on our clock. Arrival times bunch up behind USB; the device's own do not."""
+
+    DRIFT = 1e-3  # the most that the two clocks can differ in rate
+    SHIFT_S = 10.0  # a delay that has lasted this long is taken as a step in the device's clock
+
+    def __init__(self) -> None:
+        self._offset_s = self._device_s = float("inf")
+        self._prompt_s = 0.0
+
+    def measured_at(self, arrived_s: float, device_s: float | None) -> float:
+        if device_s is None:
+            return arrived_s
+        elapsed_s, self._device_s = device_s - self._device_s, device_s
+        offset_s = self._offset_s + self.DRIFT * elapsed_s
+        restarted = elapsed_s < 0 or (elapsed_s > 0 and arrived_s - self._prompt_s > self.SHIFT_S)
+        if restarted or arrived_s - device_s < offset_s:
+            offset_s = arrived_s - device_s
+        self._offset_s = offset_s
+        if arrived_s - device_s - offset_s < 0.5:
+            self._prompt_s = arrived_s
+        return device_s + offset_s

@@ -1,0 +1,60 @@
+"""From pressure to depth, with a tare at the surface."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+from ctrl_core.events import Event
+from ctrl_core.kernel.binding import lib
+from firmware_host.devices.pressure import depth_from_pressure
+
+ATMOSPHERE_PA = 101_325.0
+
+
+class GaugePlan(NamedTuple):
+    tare: bool
+    surface_pa: float | None
+    density_kgpm3: float | None
+    latitude_rad: float
+
+
+class DepthGauge:
+    """Depth from what a sensor reports."""
+
+    TARE_READINGS = 10
+    # Weather moves the pressure by less. Any more and the vehicle is under water, as after a restart.
+    TARE_WINDOW_PA = 8000.0
+
+    def __init__(self, plan: GaugePlan, note: Callable[[Event], None]) -> None:
+        self._plan, self._note = plan, note
+        self._own_depth = not plan.tare and plan.surface_pa is None and plan.density_kgpm3 is None
+        self._surface_pa = ATMOSPHERE_PA if plan.surface_pa is None else plan.surface_pa
+        self._tare: list[float] | None = [] if plan.tare else None
+
+    def feed(self, kernel: object, time_s: float, depth_m: float | None, pressure_pa: float | None) -> None:
+        found_m = self.depth_m(depth_m, pressure_pa)
+        lib.pm_feed_depth(kernel, time_s, found_m is not None, found_m or 0.0)
+
+    def depth_m(self, depth_m: float | None, pressure_pa: float | None) -> float | None:
+        """None while the tare is being taken, or if the reading is of no use."""
+        if self._own_depth and depth_m is not None:
+            return depth_m
+        if pressure_pa is None:
+            return None
+        if self._tare is not None:
+            self._take_tare(self._tare, pressure_pa)
+            return None
+        return depth_from_pressure(pressure_pa - self._surface_pa, self._plan.density_kgpm3, self._plan.latitude_rad)
+
+    def _take_tare(self, readings: list[float], pressure_pa: float) -> None:
+        readings.append(pressure_pa)
+        if len(readings) < self.TARE_READINGS:
+            return
+        self._tare = None
+        median_pa = sorted(readings)[len(readings) // 2]
+        # Some sensors report gauge pressure, and read about zero in air.
+        if min(abs(median_pa - self._surface_pa), abs(median_pa)) <= self.TARE_WINDOW_PA:
+            self._surface_pa = median_pa
+            self._note({"kind": "tare", "text": f"surface pressure taken as {median_pa:.0f} Pa"})
+        else:
+            text = f"no tare: {median_pa:.0f} Pa is not a surface pressure, so {self._surface_pa:.0f} Pa is used"
+            self._note({"kind": "tare", "text": text})

@@ -1,0 +1,28 @@
+"""Talking to the service manager."""
+
+import os
+import socket
+import time
+
+
+class ServiceManager:
+    """systemd's readiness and watchdog messages. Without systemd it does nothing."""
+
+    def __init__(self) -> None:
+        address = os.environ.get("NOTIFY_SOCKET", "")
+        self._address = "\0" + address[1:] if address.startswith("@") else address
+        self._socket = socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM | socket.SOCK_NONBLOCK) if address else None
+        self._interval_ns = int(os.environ.get("WATCHDOG_USEC", 0)) * 1000 // 4
+        self._due_ns = 0
+
+    def tell(self, state: bytes) -> None:
+        try:
+            if self._socket:
+                self._socket.sendto(state, self._address)
+        except OSError:
+            pass  # if systemd is not listening, its own time-out is the right answer
+
+    def pat_watchdog(self) -> None:
+        if self._interval_ns and (now_ns := time.monotonic_ns()) >= self._due_ns:
+            self._due_ns = now_ns + self._interval_ns
+            self.tell(b"WATCHDOG=1")
