@@ -4,6 +4,7 @@ import contextlib
 import json
 import math
 import socket
+from unittest.mock import Mock
 
 import pytest
 from pymavlink.dialects.v20 import common as mav
@@ -56,7 +57,7 @@ class Rig:
         ours, theirs = map(cleanup.enter_context, socket.socketpair(socket.AF_UNIX, socket.SOCK_SEQPACKET))
         self.udp, self.client = (cleanup.enter_context(loopback_socket()) for _ in range(2))
         self.port, self._watch = OrderPort(ours), StatusWatch(self.kernel.outputs.status)
-        self._link = WithOrders(None, 0, Hooks(self.kernel, None, self._note))
+        self._link = WithOrders(Mock(), 0, Hooks(self.kernel, None, self._note))
         self.mav, self.parser = mav.MAVLink(None, 255, 190), mav.MAVLink(None)
         settings = deployment.ground_station
         radio = Radio(self.udp, settings, signing_for(settings, self.clock), self.clock)
