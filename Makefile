@@ -22,7 +22,7 @@ sanitize: .venv/.dev
 	rm -rf build/sanitize && mkdir -p build/sanitize
 	cp -r ctrl_core firmware_host sim_plant hil tests pyproject.toml setup.py extensions.py README.md build/sanitize
 	cd build/sanitize && CFLAGS='$(SANITIZERS)' LDFLAGS='$(SANITIZERS)' ../../$(BIN)/python setup.py -q build_ext --inplace --force -j 2
-	cd build/sanitize && LD_PRELOAD=$$($(CC) -print-file-name=libasan.so) ASAN_OPTIONS=detect_leaks=0 \
+	cd build/sanitize && LD_PRELOAD="$$($(CC) -print-file-name=libasan.so) libstdc++.so.6" ASAN_OPTIONS=detect_leaks=0 \
 		../../$(BIN)/python -m pytest -q -n 2 $(KERNEL_TESTS)
 
 bench: .venv/.dev
