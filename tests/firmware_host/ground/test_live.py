@@ -2,7 +2,6 @@
 
 import contextlib
 import json
-import queue
 import socket
 import subprocess
 import sys
@@ -91,8 +90,8 @@ def plan(*points):
 
 def fly(system):
     action, mission, param, telemetry = Action(system), Mission(system), Param(system), Telemetry(system)
-    texts = queue.SimpleQueue()
-    telemetry.subscribe_status_text(lambda status, _: texts.put(status.text))
+    texts = []
+    telemetry.subscribe_status_text(lambda status, _: texts.append(status.text))
 
     def order(request, mode):
         insist(request, (ActionError, MissionError))
@@ -117,9 +116,14 @@ def fly(system):
 
     route = [(45.01, 10.0, -50), (45.03, 10.01, -60)]
     insist(lambda: mission.upload_mission(plan(*route)), MissionError)
-    with pytest.raises(MissionError):
-        mission.upload_mission(plan((45.01, 10.0, -50), (45.0101, 10.0, -90)))
-    until(lambda: "mission refused: the leg to item 3 slopes at 74.5 deg" in texts.get(timeout=PATIENCE_S))
+
+    def refused_by_the_vehicle():
+        with pytest.raises(MissionError) as refusal:
+            mission.upload_mission(plan((45.01, 10.0, -50), (45.0101, 10.0, -90)))
+        # Straight after one upload, the next now and then fails before the vehicle has judged it.
+        return "INVALID_ARGUMENT" in str(refusal.value) and any("item 3 slopes at 74.5 deg" in text for text in texts)
+
+    until(refused_by_the_vehicle)
     items = mission.download_mission().mission_items
     assert [(i.latitude_deg, i.longitude_deg, i.relative_altitude_m) for i in items] == [
         pytest.approx(point) for point in route
