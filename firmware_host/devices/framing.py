@@ -50,7 +50,11 @@ Decoder = Stream[Message]
 class Frames(Stream[MessageT]):
     """For formats whose frames start with a sync byte and say how long they are."""
 
-    SYNC: re.Pattern[bytes]
+    SYNC: bytes  # each byte that a frame may start with
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._noise = re.compile(b"[^%s]+" % re.escape(self.SYNC))
 
     @abstractmethod
     def _length(self, data: bytes, start: int) -> int:
@@ -59,27 +63,22 @@ class Frames(Stream[MessageT]):
     @abstractmethod
     def _parse(self, frame: bytes) -> MessageT: ...
 
-    def feed(self, data: bytes) -> list[MessageT]:
-        return self._scan(self._pending + data, False)
-
     def finish(self) -> list[MessageT]:
-        return self._scan(self._pending + b"\n", True)
+        return self.feed(b"\n", ended=True)
 
-    def _scan(self, data: bytes, ended: bool) -> list[MessageT]:
+    def feed(self, data: bytes, ended: bool = False) -> list[MessageT]:
+        data = self._pending + data
         messages = []
         place, size = 0, len(data)
         while place < size:
-            sync = self.SYNC.search(data, place)
-            start = sync.start() if sync else size
-            if start > place:
-                self.skipped_bytes += len(data[place:start].translate(None, b"\r\n"))
-            place = start
-            if not sync:
-                break
+            if data[place] not in self.SYNC and (noise := self._noise.match(data, place)):
+                self.skipped_bytes += len(noise[0].translate(None, b"\r\n"))
+                place = noise.end()
+                continue
             try:
-                end = start + self._length(data, start)
-                if start < end <= size:
-                    messages.append(self._parse(data[start:end]))
+                end = place + self._length(data, place)
+                if place < end <= size:
+                    messages.append(self._parse(data[place:end]))
                     place = end
                     continue
                 if not ended:

@@ -1,7 +1,7 @@
 """MAVLink frames. The messages are pymavlink's; the framing is ours, so that it resynchronises like the rest."""
 
-import re
 import struct
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from fastcrc import crc16
@@ -16,7 +16,7 @@ __all__ = ["Frame", "MavlinkDecoder", "MavlinkFrames", "dialect"]
 _V2, _SIGNED, _SIGNATURE_BYTES = 0xFD, 0x01, 13
 _CRC_EXTRA = {number: bytes([kind.crc_extra]) for number, kind in dialect.mavlink_map.items()}
 _ZEROS = bytes(255)
-_HEADER = struct.Struct("<BBxxBBBHx")
+_HEADER, _CRC = struct.Struct("<BBxxBBBHx"), struct.Struct("<H")
 _PARSER = dialect.MAVLink(None)
 
 
@@ -35,11 +35,11 @@ class Frame(NamedTuple):
         return kind.unpacker.unpack_from(self.payload + _ZEROS)
 
 
-def pack_values(kind: Any, sequence: int, system: int, component: int, *values: Any) -> bytes:
+def pack_values(kind: Any, sequence: int, system: int, component: int, values: Sequence[Any]) -> bytes:
     """A version 2 frame from fields in wire order, without building a message object."""
     payload = kind.unpacker.pack(*values).rstrip(b"\0") or b"\0"
-    frame = _HEADER.pack(_V2, len(payload), sequence, system, component, kind.id) + payload
-    return bytes(frame + crc16.mcrf4xx(frame[1:] + _CRC_EXTRA[kind.id]).to_bytes(2, "little"))
+    frame: bytes = _HEADER.pack(_V2, len(payload), sequence, system, component, kind.id) + payload
+    return frame + _CRC.pack(crc16.mcrf4xx(frame[1:] + _CRC_EXTRA[kind.id]))
 
 
 def _frame_length(data: bytes, start: int) -> int:
@@ -64,7 +64,7 @@ def _frame(frame: bytes) -> Frame:
 
 
 class MavlinkFrames(Frames[Frame]):
-    SYNC = re.compile(rb"[\xfd\xfe]")
+    SYNC = b"\xfd\xfe"
     _length = staticmethod(_frame_length)
     _parse = staticmethod(_frame)
 

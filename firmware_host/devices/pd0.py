@@ -1,6 +1,5 @@
 """Teledyne RDI PD0. Its bottom track is the sea bed's motion, the opposite of the vehicle's."""
 
-import re
 import struct
 
 from firmware_host.devices import teledyne
@@ -13,7 +12,7 @@ _HEADER = struct.Struct("<2sHxBH")  # sync, length, number of blocks, first offs
 
 
 class Pd0(Frames[Message]):
-    SYNC = re.compile(rb"\x7f(?:\x7f|\Z)")
+    SYNC = b"\x7f"
 
     def _length(self, data: bytes, start: int) -> int:
         if len(data) < start + _HEADER.size:

@@ -1,6 +1,5 @@
 """Teledyne RDI PD4, and the part of PD5 that is the same."""
 
-import re
 import struct
 
 from firmware_host.devices import teledyne
@@ -15,7 +14,7 @@ _LEAK_A, _LEAK_B = 0b001, 0b100
 
 
 class Pd4(Frames[Message]):
-    SYNC = re.compile(rb"\x7d")
+    SYNC = b"\x7d"
 
     def _length(self, data: bytes, start: int) -> int:
         return NEED_MORE if len(data) < start + 4 else _LENGTHS[data[start : start + 4]]

@@ -62,7 +62,7 @@ def _trusted(status: int) -> bool:
 
 
 class VectorNav(Frames[Message]):
-    SYNC = re.compile(rb"[\xfa$]")
+    SYNC = b"\xfa$"
     _current: _Layout
 
     def _length(self, data: bytes, start: int) -> int:

@@ -1,7 +1,6 @@
 """Xsens MTi, MTData2. The unit is taken as x forward and z up; a mounting rotation says otherwise."""
 
 import math
-import re
 import struct
 
 from ctrl_core.rotations import Quaternion, product, quaternion_from_euler
@@ -65,7 +64,7 @@ def _attitude(items: dict[int, tuple[int, bytes]]) -> Quaternion | None:
 
 
 class Xsens(Frames[Message]):
-    SYNC = re.compile(rb"\xfa")
+    SYNC = b"\xfa"
     _last_ticks = _wrapped_ticks = 0
 
     def _length(self, data: bytes, start: int) -> int:

@@ -1,8 +1,10 @@
 """Plane angles and shaft speed as servo pulses. The propeller is always the last output."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple, Self
+
+from ctrl_core.kernel.binding import ffi
 
 
 class Pulses(NamedTuple):
@@ -24,17 +26,22 @@ class Pulses(NamedTuple):
         slopes = (span / scale for span, scale in zip(spans_us, full_scale, strict=True))
         return cls(tuple(channels), tuple(trims_us), tuple(slopes), max_rps)
 
-    def widths(self, command: Any, steps_per_us: int) -> list[int]:
-        """The pulses for a kernel command. The kernel has already limited it, so none is out of range."""
-        trims, slopes, angles = self.trims_us, self.slopes_us, command.plane_rad
-        widths = []
-        for plane in range(len(trims) - 1):
-            widths.append(round(steps_per_us * (trims[plane] + slopes[plane] * angles[plane])))
-        widths.append(round(steps_per_us * (trims[-1] + slopes[-1] * command.propeller_rps)))
-        return widths
+    def meter(self, command: Any, steps_per_us: int) -> Callable[[], list[int]]:
+        """A function that gives the pulses for whatever the kernel's `command` holds by then.
+
+        The kernel has already limited it, so none is out of range. It is read as plain memory, which takes
+        a third of the time of cffi's fields.
+        """
+        values = memoryview(ffi.buffer(ffi.addressof(command))).cast("d")
+        fields = [*(("plane_rad", plane) for plane in range(len(self.channels) - 1)), ("propeller_rps",)]
+        outputs = [
+            (steps_per_us * trim + 0.5, steps_per_us * slope, ffi.offsetof("pm_command", *field) // values.itemsize)
+            for trim, slope, field in zip(self.trims_us, self.slopes_us, fields, strict=True)
+        ]
+        return lambda: [math.floor(trim + slope * values[place]) for trim, slope, place in outputs]
 
     def neutral(self, steps_per_us: int) -> list[int]:
-        return [round(steps_per_us * trim) for trim in self.trims_us]
+        return [math.floor(steps_per_us * trim + 0.5) for trim in self.trims_us]
 
     def values(self, widths_us: Sequence[float]) -> list[float]:
         """What servos calibrated like this do with these pulses: angles, then the shaft speed."""

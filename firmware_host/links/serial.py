@@ -35,11 +35,8 @@ class SerialPlan(NamedTuple):
 class SerialLink:
     def __init__(self, plan: SerialPlan, hooks: Hooks) -> None:
         self._plan, self._send, self._note = plan, hooks.send, hooks.note
-        self._kernel, self._inputs, self._command = (
-            hooks.kernel.c,
-            hooks.kernel.inputs,
-            hooks.kernel.outputs.command,
-        )
+        self._kernel, self._inputs = hooks.kernel.c, hooks.kernel.inputs
+        self._read_pulses = plan.pulses.meter(hooks.kernel.outputs.command, QUARTERS)
         self._decoders = [DEVICES[name].decoder() for name in plan.devices]
         self._imu_clock = DeviceClock()
         self._backlog = Backlog(plan.period_ns, self._hear)
@@ -75,7 +72,7 @@ class SerialLink:
             self._decoders[port] = DEVICES[self._plan.devices[port]].decoder()
 
     def command(self, now_ns: int) -> None:
-        self._send(SERVOS, self._maestro.targets(self._plan.pulses.widths(self._command, QUARTERS)))
+        self._send(SERVOS, self._maestro.targets(self._read_pulses()))
 
     def service(self, now_ns: int) -> None:
         self._backlog.clear()

@@ -1,5 +1,6 @@
 """One autopilot as both the sensors and the actuators."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from ctrl_core.kernel.binding import lib
@@ -44,11 +45,8 @@ class MavlinkPlan(NamedTuple):
 class MavlinkLink:
     def __init__(self, plan: MavlinkPlan, hooks: Hooks) -> None:
         self._plan, self._send, self._note = plan, hooks.send, hooks.note
-        self._kernel, self._inputs, self._command = (
-            hooks.kernel.c,
-            hooks.kernel.inputs,
-            hooks.kernel.outputs.command,
-        )
+        self._kernel, self._inputs, self._command = hooks.kernel.c, hooks.kernel.inputs, hooks.kernel.outputs.command
+        self._read_pulses = plan.pulses.meter(self._command, 1)
         self._profile = PROFILES[plan.autopilot, plan.command](plan.pulses, plan.target, plan.own_system)
         self._frames, self._backlog = MavlinkFrames(), Backlog(plan.period_ns, self._hear)
         self._our_attitude = ATTITUDE.id, *plan.target
@@ -87,12 +85,12 @@ class MavlinkLink:
         self._frames = MavlinkFrames()
 
     def command(self, now_ns: int) -> None:
-        self._widths_us = self._plan.pulses.widths(self._command, 1)
-        self._write(self._profile.MESSAGE, *self._profile.fields(self._widths_us, self._command))
+        self._widths_us = self._read_pulses()
+        self._write(self._profile.MESSAGE, self._profile.fields(self._widths_us, self._command))
 
     def centre(self) -> None:
         # Neutral, not a release: with no radio receiver, a released channel keeps its last value.
-        self._write(self._profile.MESSAGE, *self._profile.fields(self._plan.pulses.neutral(1), None))
+        self._write(self._profile.MESSAGE, self._profile.fields(self._plan.pulses.neutral(1), None))
 
     def service(self, now_ns: int) -> None:
         self._backlog.clear()
@@ -107,7 +105,7 @@ class MavlinkLink:
                 dialect.MAV_AUTOPILOT_INVALID,
                 dialect.MAV_STATE_ACTIVE,
             )
-            self._write(dialect.MAVLink_heartbeat_message, 0, kind, autopilot, 0, state, 3)
+            self._write(dialect.MAVLink_heartbeat_message, (0, kind, autopilot, 0, state, 3))
         if self._heard_ns is not None:
             self._interview.pursue(now_ns)
             self._streams.pursue(now_ns)
@@ -172,15 +170,16 @@ class MavlinkLink:
             self._heard_ns = now_ns if kind is dialect.MAVLink_heartbeat_message else self._heard_ns
             self._interview.hear(message)
 
-    def _write(self, kind: Any, *fields: Any) -> None:
-        self._send(0, pack_values(kind, self._sequence, self._plan.own_system, OWN_COMPONENT, *fields))
+    def _write(self, kind: Any, fields: Sequence[Any]) -> None:
+        self._send(0, pack_values(kind, self._sequence, self._plan.own_system, OWN_COMPONENT, fields))
         self._sequence = (self._sequence + 1) & 0xFF
 
     def _ask(self, command: int, first: float, second: float) -> None:
-        self._write(dialect.MAVLink_command_long_message, first, second, 0, 0, 0, 0, 0, command, *self._plan.target, 0)
+        fields = first, second, 0, 0, 0, 0, 0, command, *self._plan.target, 0
+        self._write(dialect.MAVLink_command_long_message, fields)
 
     def _read_parameter(self, name: str) -> None:
-        self._write(dialect.MAVLink_param_request_read_message, -1, *self._plan.target, name.encode())
+        self._write(dialect.MAVLink_param_request_read_message, (-1, *self._plan.target, name.encode()))
 
     def _say(self, text: str) -> None:
         self._note({"kind": "autopilot", "text": f"autopilot: {text}"})

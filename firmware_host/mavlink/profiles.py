@@ -2,7 +2,8 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
+from operator import itemgetter
 from typing import Any, NamedTuple
 
 from firmware_host.devices.mavlink import dialect
@@ -48,7 +49,7 @@ class Profile(ABC):
     def objections(self, known: Known) -> Iterator[Objection]: ...
 
     @abstractmethod
-    def fields(self, widths_us: list[int], command: Any | None) -> list[float]:
+    def fields(self, widths_us: list[int], command: Any | None) -> Sequence[float]:
         """MESSAGE's fields in wire order. `command` is the kernel's, or None for neutral."""
 
     confirmable = True  # SERVO_OUTPUT_RAW should echo the pulses
@@ -61,8 +62,11 @@ class ArduSub(Profile):
 
     def __init__(self, pulses: Pulses, target: tuple[int, int], own_system: int) -> None:
         super().__init__(pulses, target, own_system)
-        self._untouched: list[float] = [*8 * [LEAVE_ALONE], *target, *10 * [0]]
-        self._slots = [channel if channel < 8 else channel + 2 for channel in pulses.channels]
+        # The addressee sits between the first eight channels and the rest, for which 0 means "leave alone".
+        self._untouched = [*8 * [LEAVE_ALONE], *target, *10 * [0]]
+        slots = [channel if channel < 8 else channel + 2 for channel in pulses.channels]
+        count = len(self._untouched)
+        self._merge = itemgetter(*(count + slots.index(slot) if slot in slots else slot for slot in range(count)))
 
     def parameters(self) -> list[tuple[str, ...]]:
         functions = [(f"SERVO{channel + 1}_FUNCTION",) for channel in self._pulses.channels]
@@ -84,10 +88,8 @@ class ArduSub(Profile):
         if known.version < SAFE_ARDUSUB:
             yield Objection("old_firmware", "before ArduSub 4.5, overrides may not feed the pilot failsafe")
 
-    def fields(self, widths_us: list[int], command: Any | None) -> list[float]:
-        fields = self._untouched.copy()
-        for slot, width in zip(self._slots, widths_us, strict=True):
-            fields[slot] = width
+    def fields(self, widths_us: list[int], command: Any | None) -> Sequence[float]:
+        fields: Sequence[float] = self._merge(self._untouched + widths_us)
         return fields
 
 
@@ -108,7 +110,7 @@ class Px4Actuators(Profile):
         yield from _px4_objections(known)
         yield Objection("no_actuator_timeout", "PX4 holds the last DO_SET_ACTUATOR for ever")
 
-    def fields(self, widths_us: list[int], command: Any | None) -> list[float]:
+    def fields(self, widths_us: list[int], command: Any | None) -> Sequence[float]:
         values = 6 * [math.nan]
         for channel, width in zip(self._pulses.channels, widths_us, strict=True):
             values[channel] = (width - 1500) / 500
@@ -133,22 +135,11 @@ class Px4Rates(Profile):
         if known.parameters["COM_OF_LOSS_T"] > MAX_FAILSAFE_S:
             yield Objection("slow_failsafe", f"COM_OF_LOSS_T is over {MAX_FAILSAFE_S:g} s")
 
-    def fields(self, widths_us: list[int], command: Any | None) -> list[float]:
+    def fields(self, widths_us: list[int], command: Any | None) -> Sequence[float]:
         pitch, yaw = command.rate_reference_radps if command else (0, 0)
         thrust = command.propeller_rps / self._pulses.max_rps if command else 0
-        return [
-            0,
-            1,
-            0,
-            0,
-            0,
-            0,
-            pitch,
-            yaw,
-            thrust,
-            *self._target,
-            dialect.ATTITUDE_TARGET_TYPEMASK_ATTITUDE_IGNORE,
-        ]
+        no_time, no_attitude, mask = 0, (1, 0, 0, 0), dialect.ATTITUDE_TARGET_TYPEMASK_ATTITUDE_IGNORE
+        return [no_time, *no_attitude, 0, pitch, yaw, thrust, *self._target, mask]
 
 
 PROFILES: dict[tuple[str, str], type[Profile]] = {

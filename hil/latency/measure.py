@@ -54,22 +54,11 @@ def _echo_bytes(scenario: Scenario) -> tuple[bytes, bytes]:
     widths = [*pulses.neutral(1)[:-1], round(pulses.trims_us[-1] + pulses.slopes_us[-1] * 0.5)]
     if scenario.link == "serial":
         return b"", Maestro(pulses.channels).targets([QUARTERS * width for width in widths])
-    rate = (
-        dialect.MAVLINK_MSG_ID_ATTITUDE,
-        PERIOD_NS / 1e3,
-        0,
-        0,
-        0,
-        0,
-        0,
-        dialect.MAV_CMD_SET_MESSAGE_INTERVAL,
-        1,
-        1,
-        0,
-    )
+    interval = dialect.MAVLINK_MSG_ID_ATTITUDE, PERIOD_NS / 1e3, 0, 0, 0, 0, 0
+    rate = *interval, dialect.MAV_CMD_SET_MESSAGE_INTERVAL, 1, 1, 0
     return (
-        pack_values(dialect.MAVLink_command_long_message, 0, 255, 1, *rate),
-        pack_values(ArduSub.MESSAGE, 0, 255, 1, *ArduSub(pulses, (1, 1), 255).fields(widths, None)),
+        pack_values(dialect.MAVLink_command_long_message, 0, 255, 1, rate),
+        pack_values(ArduSub.MESSAGE, 0, 255, 1, ArduSub(pulses, (1, 1), 255).fields(widths, None)),
     )
 
 

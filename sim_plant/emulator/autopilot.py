@@ -171,5 +171,5 @@ class Autopilot(ABC):
         self._plant.command(self._pulses.values([self._outputs_us[channel] for channel in self._pulses.channels]))
 
     def _write(self, kind: Any, *fields: Any, is_imu: bool = False) -> None:
-        self._send(0, pack_values(kind, self._sequence, *self._address, *fields), is_imu)
+        self._send(0, pack_values(kind, self._sequence, *self._address, fields), is_imu)
         self._sequence = (self._sequence + 1) & 0xFF

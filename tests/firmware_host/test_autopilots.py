@@ -123,8 +123,8 @@ def test_a_leak_message_surfaces_the_vehicle():
 def test_other_systems_and_components_are_not_listened_to():
     wired = beside().run(3)
     for address in ((2, 1), (1, 100)):
-        wired.inbox.append((0, pack_values(dialect.MAVLink_attitude_message, 0, *address, 0, 1, 1, 1, 1, 1, 1)))
-        wired.inbox.append((0, pack_values(dialect.MAVLink_heartbeat_message, 0, *address, 0, 2, 12, 0, 4, 3)))
+        wired.inbox.append((0, pack_values(dialect.MAVLink_attitude_message, 0, *address, (0, 1, 1, 1, 1, 1, 1))))
+        wired.inbox.append((0, pack_values(dialect.MAVLink_heartbeat_message, 0, *address, (0, 2, 12, 0, 4, 3))))
     said = wired.said
     assert (wired.run(2).mode, wired.said) == ("follow", said)
 

@@ -159,7 +159,7 @@ def test_mavlink_framing_against_pymavlinks_own():
     sender = dialect.MAVLink(None, 7, 9)
     message = dialect.MAVLink_attitude_message(1234, 0.5, -0.25, 1.0, 0.125, 0, 0)
     trimmed, first_version = message.pack(sender), message.pack(sender, force_mavlink1=True)
-    assert pack_values(type(message), 0, 7, 9, 1234, 0.5, -0.25, 1.0, 0.125, 0, 0) == trimmed
+    assert pack_values(type(message), 0, 7, 9, (1234, 0.5, -0.25, 1.0, 0.125, 0, 0)) == trimmed
     sender.signing.secret_key, sender.signing.sign_outgoing = bytes(32), True
     frames = MavlinkFrames().feed(trimmed + first_version + message.pack(sender))
     assert [frame.values(type(message)) for frame in frames] == 3 * [(1234, 0.5, -0.25, 1.0, 0.125, 0, 0)]

@@ -24,7 +24,7 @@ def test_trim_direction_and_range():
     pulses = Wired(outputs={"planes": planes, "propeller": {"channel": 11, "stop_us": 1000, "full_us": 1800}})
     command = pulses.kernel.outputs.command
     command.plane_rad, command.propeller_rps = np.radians([30, 15, -30, 0, 0]).tolist(), 5
-    assert pulses.scenario.pulses.widths(command, 4) == [4 * us for us in (1700, 1260, 1120, 1430, 1440, 1400)]
+    assert pulses.scenario.pulses.meter(command, 4)() == [4 * us for us in (1700, 1260, 1120, 1430, 1440, 1400)]
 
 
 @pytest.mark.parametrize("servos", [{"crc": True, "device_number": 12}, {"multiple_targets": False}])
