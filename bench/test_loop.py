@@ -13,7 +13,7 @@ from hil.latency import compare, measure
 
 @pytest.mark.parametrize("link", ["serial", "mavlink"])
 def test_sensor_to_fin_latency(report, link):
-    found = compare.link_latency(link, seconds=3, repeats=5)
+    found = compare.link_latency(link, seconds=2, repeats=11)
     for percentile, target in ((50, 2), (99, 3)):
         figures = found.at(percentile)
         stages = f"; {found.stages_us()}" if percentile == 50 else ""
