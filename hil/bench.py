@@ -19,7 +19,7 @@ from hil.processes import Pair
 from hil.results import SCENARIO_FILE
 from hil.scenario import Scenario
 from hil.score import Score
-from hil.timing import timing_checks, timing_figures
+from hil.timing import before_the_end, timing_checks, timing_figures
 from hil.verdict import check, summarise
 from sim_plant.emulator.process import LATENCIES, RESULT
 from sim_plant.faults import SIM_KINDS
@@ -121,7 +121,9 @@ def _summary(
         "wall_time_s": plant.get("wall_time_s", 0.0),
         **score.figures(0.0 if truth is None else truth["travel_rad"][-1], sim_time_s),
         "link": scenario.link,
-        "timing": timing_figures(ticks, latencies, scenario.period_ns, pace),
+        "timing": timing_figures(
+            before_the_end(ticks, sim_time_s) if pace else ticks, latencies, scenario.period_ns, pace
+        ),
         "actuator_timeouts_s": plant.get("actuator_timeouts_s", []),
         "shutdown": plant.get("shutdown"),
     }

@@ -59,7 +59,7 @@ class Score:
         samples, travel_deg = max(c.samples, 1), math.degrees(travel_rad)
         return {
             "tracking": {
-                "overshoot_m": c.overshoot_m,
+                "overshoot_m": abs(c.overshoot_m),  # a level path gives -0.0
                 "max_cross_track_m": math.sqrt(c.max_cross_track2),
                 "rms_cross_track_m": math.sqrt(c.sum_cross_track2 / samples),
                 "max_control_error_m": math.sqrt(c.max_control2),

@@ -17,6 +17,12 @@ def percentiles_us(values_ns: np.ndarray) -> Document:
     return dict(zip(names, (np.percentile(values_ns, [50, 99, 99.9, 100]) / 1e3).round(1).tolist(), strict=True))
 
 
+def before_the_end(ticks: np.ndarray, end_s: float) -> np.ndarray:
+    """Once the plant has fallen silent, the backstop timer ticks until the loop is told. That is not jitter."""
+    kept: np.ndarray = ticks[(ticks["mission_s"] <= end_s) | (ticks["timer_late_ns"] < 0) | (ticks["missed"] > 0)]
+    return kept
+
+
 def timing_figures(ticks: np.ndarray, latencies_ns: np.ndarray, period_ns: int, pace: float | None) -> Document:
     """`pace` is None in lockstep, where the loop's clock stands still while it works."""
     flown = ticks[ticks["mission_s"] > 0]

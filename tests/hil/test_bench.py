@@ -19,7 +19,7 @@ from ctrl_core import InputError
 from firmware_host.recording.reader import read_recording
 from hil.bench import run_bench
 from hil.replay import replay
-from hil.timing import timing_checks, timing_figures
+from hil.timing import before_the_end, timing_checks, timing_figures
 
 # On a noisy machine a paced run may be held up for a while. That must not look like a failed sensor.
 PATIENT = {f"failsafes.{key}_s": 60 for key in ("imu_timeout", "dvl_timeout", "depth_timeout", "max_overrun")}
@@ -227,3 +227,9 @@ def test_budgets_from_both_sides(latency_ms, missed, failed):
     ticks["mission_s"], ticks["woke_ns"], ticks["missed"][50] = 1, np.arange(100) * 50_000_000, missed
     timing = timing_figures(ticks, np.full(100, latency_ms * 10**6), 50_000_000, 1.0)
     assert [check["name"] for check in timing_checks(timing, scenario(), 1.0) if not check["passed"]] == failed
+
+
+def test_backstop_ticks_after_the_plant_has_ended_are_not_timed():
+    rows = [(9.9, 5, 0), (10.01, -5, 0), (10.1, 5, 0), (10.3, 5, 2)]
+    ticks = np.array(rows, [("mission_s", float), ("timer_late_ns", int), ("missed", int)])
+    assert before_the_end(ticks, 10.0)["mission_s"].tolist() == [9.9, 10.01, 10.3]
