@@ -34,7 +34,9 @@ def status_line(tick: np.void, misses: int) -> str:
 class StatusDisplay:
     def __init__(self) -> None:
         self._console = Console(stderr=True, highlight=False, markup=False, emoji=False, soft_wrap=True)
-        self._live = Live(console=self._console, auto_refresh=False) if self._console.is_terminal else None
+        self._live = None
+        if self._console.is_terminal:
+            self._live = Live(console=self._console, auto_refresh=False, transient=True)
         self._tick = b""
         self._misses = 0
         self._print_at = time.monotonic() + FIRST_LINE_S

@@ -54,6 +54,7 @@ class Rig:
         self.timeouts_s: list[float] = []
         self.stalled = self.killed = False
         self._timed_out = False
+        self._left_neutral = False  # by the controller, before any time-out
         self.heard_ns: int | None = None  # when the controller first spoke
 
     @property
@@ -81,6 +82,8 @@ class Rig:
         mission_ns = self.mission_ns
         if mission_ns >= self._schedule.next_ns:
             self._suffer(self._schedule.advance(mission_ns))
+        if not self._timed_out:
+            self._left_neutral = self._ordered_neutral()
         self.peer.poll(now_ns)
         if self.peer.timed_out != self._timed_out:
             self._timed_out = self.peer.timed_out
@@ -123,7 +126,8 @@ class Rig:
         self.plant.advance(state.now_ns + GRACE_NS)
         self.peer.poll(state.now_ns)
         self.plant.advance(state.now_ns + state.actuators.delay_ns)
-        by = "controller" if self._ordered_neutral() and not self.peer.timed_out else "time-out"
+        left_neutral = self._left_neutral if self.peer.timed_out else self._ordered_neutral()
+        by = "controller" if left_neutral else "time-out"
         end_ns = state.now_ns + round((self.peer.timeout_s + self._slowest_plane_s + SETTLE_S) * 1e9)
         while state.now_ns < end_ns:
             self.plant.advance(min(self.plant.next_reading_ns(), end_ns))
@@ -132,7 +136,7 @@ class Rig:
 
     def _ordered_neutral(self) -> bool:
         order = self.plant.c.actuators.order
-        return all(abs(value) < 1e-2 for value in [*order.plane_rad, order.propeller_rps])
+        return abs(order.propeller_rps) < 1e-2 and all(abs(angle) < 1e-2 for angle in order.plane_rad)
 
     def _suffer(self, faults: list[Fault]) -> None:
         self.plant.suffer(faults)

@@ -183,7 +183,7 @@ def test_two_boards_and_the_service_protocol(planesman, tmp_path):
     assert (run.returncode, plant.returncode) == (0, 0)
     assert "mode stop, because of end_of_path" in said
     assert "\x1b" not in said
-    assert result["latency_us"]["p50"] > 0
+    assert (result["latency_us"]["p50"] > 0, result["shutdown"]["centred_by"]) == (True, "controller")
     assert planesman("report", "boat").returncode == 0
     assert "has no true state" in (tmp_path / "boat/report.html").read_text()
 
