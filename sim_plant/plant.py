@@ -105,7 +105,7 @@ class Plant:
 
 
 def _start(world: World) -> Document:
-    """Level, at speed, and crabbed so as to move along the path over ground."""
+    """Level, and crabbed so that at speed it moves along the path over ground."""
     (position,), (tangent,), _ = world.curve.sample(0)
     if position[2] < world.vehicle.surface_depth_m:
         raise InputError(
@@ -117,9 +117,10 @@ def _start(world: World) -> Document:
     across = east * math.cos(course) - north * math.sin(course)
     if abs(across) >= world.speed_mps:
         raise InputError("sea.current_mps: the vehicle cannot hold the path across this current; raise speed_mps")
+    speed_mps = 0.0 if world.plant.from_rest else world.speed_mps
     return {
         "position_m": position,
         "attitude": quaternion_from_euler(0, 0, course - math.asin(across / world.speed_mps)),
-        "motion": [world.speed_mps],
-        "propeller_rps": world.speed_mps * world.vehicle.propeller.rev_per_m,
+        "motion": [speed_mps],
+        "propeller_rps": speed_mps * world.vehicle.propeller.rev_per_m,
     }

@@ -138,6 +138,7 @@ class PlantErrors(Section):
 
     buoyancy_kg: float = 0.0  # positive is light
     trim_kgm: float = 0.0  # positive lifts the nose
+    from_rest: bool = False  # starts adrift, with its propeller stopped
     delay_s: Age = 0.0  # from a command to the actuators
     # Every hull and plane coefficient is scaled by its own factor, drawn evenly within this much of 1.
     coefficient_spread: Annotated[float, Field(ge=0, lt=1)] = 0.0

@@ -24,6 +24,8 @@ MIN_FLOW_SPEED_MPS = 0.2
 FADE_S = 4.0
 JAM_CONFIRM_S = 8.0
 JAM_ANGLE_DEG = 4.0
+JAM_MIN_SPEED_MPS = 1.5  # slower, sensor noise and buoyancy outweigh a plane
+JAM_RELEASE_DEGPS = 0.25
 
 
 def build_image(mission: Mission, *, start_when_ready: bool = False, external_autopilot: bool = False) -> Image:
@@ -52,6 +54,7 @@ def build_image(mission: Mission, *, start_when_ready: bool = False, external_au
                 "step_rad": np.radians([plane.rate_degps for plane in vehicle.planes]) * mission.period_s,
                 "fade_s": FADE_S * scale,
                 "propeller_rev_per_m": vehicle.propeller.rev_per_m,
+                "propeller_max_rps": vehicle.propeller.max_rps,
             },
             "navigation": navigation_fields(mission, model, linear_model(model)),
             "failsafes": failsafe_fields(mission) | {"start_when_ready": start_when_ready},
@@ -112,6 +115,8 @@ def _extended_fields(vehicle_json: str, settings: Extended) -> Document:
         "jam_detection": settings.jam_detection and _can_tell_planes_apart(linear.planes),
         "jam_angle_rad": math.radians(JAM_ANGLE_DEG),
         "jam_confirm_s": JAM_CONFIRM_S * time_scale(vehicle),
+        "jam_min_speed_mps": JAM_MIN_SPEED_MPS * time_scale(vehicle),
+        "jam_release_radps": math.radians(JAM_RELEASE_DEGPS) / time_scale(vehicle),
         "inertia": linear.inertia,
         "plane_forces": linear.planes,
         "hull_forces": linear.damping,

@@ -60,6 +60,7 @@ def navigation_fields(mission: Mission, model: Hydrodynamics, linear: LinearMode
         "frozen_s": mission.failsafes.frozen_s,
         "thrust": np.array([*model.thrust[:2], drag]) / mass,
         "surge_turn": mission.vehicle.mass_kg / mass,
+        "buoyancy_mps2": model.buoyancy_n / mass,
         "sway": linear.damping[0, [0, 4]] / side,
         "heave": linear.damping[1, [1, 3]] / rise,
         "sway_planes": linear.planes[0] / side,

@@ -83,6 +83,49 @@ def test_a_healthy_but_different_boat_raises_no_alarm(seed):
     assert (summary["outcome"], hazards_of(summary)) == ("completed", [])
 
 
+@pytest.mark.parametrize(
+    ("vehicle", "speed_mps", "length_m", "current_mps", "limit_m"),
+    [
+        ("bb2", 1.0, 1000, [0, 0], 0.5),
+        ("bb2", 2.0, 2000, [-0.3, 0.3], 15),
+        ("bb2", 5.0, 3000, [-0.3, 0.3], 5),
+        ("bb2-model", 0.7, 100, [0, 0], 0.1),
+        ("remus100", 1.3, 200, [0.3, 0.3], 1.5),
+    ],
+)
+def test_a_launch_from_rest(vehicle, speed_mps, length_m, current_mps, limit_m):
+    """Until it has steerage way the planes do nothing, which is no jam; and the current carries it off."""
+    route = {"path__control_points": [[0, 0, 30], [length_m, 0, 30]], "sea__current_mps": current_mps}
+    summary, truth, out = fly_logged(
+        vehicle=vehicle, speed_mps=speed_mps, plant__from_rest=True, sensors="realistic", **route, **EXTENDED
+    )
+    assert truth["motion"][0, 0] < 0.01
+    assert (summary["outcome"], hazards_of(summary)) == ("completed", [])
+    assert summary["tracking"]["max_control_error_m"] < limit_m
+    assert np.abs(out["cross_track_m"][-200:]).max() < 0.1
+
+
+def test_the_propeller_is_boosted_only_while_slow_and_within_its_limit():
+    route = {"path__control_points": STRAIGHT, "plant__from_rest": True, "duration_s": 30}
+    for speed_mps, first_rps in [(1.5, 1.5 * 1.5 * 16.17), (2.5, 41)]:
+        rps = fly_logged(vehicle="remus100", speed_mps=speed_mps, **route, **EXTENDED)[2]["propeller_rps"]
+        assert (rps.max(), rps[-1]) == pytest.approx((first_rps, speed_mps * 16.17))
+
+
+def test_a_blamed_plane_is_centred_so_that_it_does_no_harm_if_it_moves():
+    freed = {"kind": "jam", "plane": 1, "angle_deg": 25, "at_s": 100, "for_s": 300}
+    summary, truth, out = fly_logged(path__control_points=STRAIGHT, faults=[freed], duration_s=700, **EXTENDED)
+    assert hazards_of(summary) == ["plane_jammed"]
+    assert truth["plane_rad"][-1, 0] == 0
+    assert np.abs(out["cross_track_m"][-1]).max() < 0.05
+
+
+def test_a_current_that_is_found_out_in_a_hard_turn_is_not_a_jam():
+    hook = [[0, 0, 20], [100, 0, 20], [100, 100, 20], [-100, 100, 20], [-6000, 100, 20]]
+    summary = fly(path__control_points=hook, speed_mps=3.0, sea__current_mps=[-0.5, 0], duration_s=300, **EXTENDED)
+    assert hazards_of(summary) == []
+
+
 def test_the_controller_is_told_nothing_of_the_plant():
     world = {
         "plant": {"coefficient_spread": 0.2, "buoyancy_kg": 900},

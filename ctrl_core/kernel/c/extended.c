@@ -8,6 +8,9 @@
 static const double TURN_RESERVE = 1.5;
 /* Beyond this approach angle the offset acts only through the direction that it asks for. */
 static const double NEAR_APPROACH = 0.05;
+/* Below this share of the wanted speed the propeller turns faster, by up to MAX_BOOST of its usual speed. */
+static const double BOOST_BELOW = 0.8;
+static const double MAX_BOOST = 0.5;
 
 /* The gain sets on either side of the present speed, calm then seaway, and the weight of each. */
 typedef struct {
@@ -63,16 +66,22 @@ static void adapt(pm_kernel *kernel, const double motion[PM_AXES], double share)
 }
 
 /* The nominal model, given the plane angles as limited, so that a limit is never taken for a disturbance. */
-static void predict(pm_kernel *kernel, const axes *body, double speed) {
+static void predict(pm_kernel *kernel, const axes *body) {
     const pm_extended_config *config = &kernel->config.schedule;
     pm_extended_state *state = &kernel->extended;
+    const double speed = larger(state->water_mps, 0); /* not the schedule's: at rest the planes do nothing */
+    double plane_rad[PM_MAX_PLANES];
+    memcpy(plane_rad, kernel->out.command.plane_rad, sizeof plane_rad);
+    if (kernel->out.status.jammed_plane) {
+        plane_rad[kernel->out.status.jammed_plane - 1] = state->jam_angle_rad;
+    }
     for (int i = 0; i < PM_AXES; i++) {
         double hull = 0, planes = 0;
         for (int j = 0; j < PM_AXES; j++) {
             hull += config->damping[i][j] * state->last_motion[j];
         }
         for (int j = 0; j < kernel->config.planes.count; j++) {
-            planes += config->planes[i][j] * kernel->out.command.plane_rad[j];
+            planes += config->planes[i][j] * plane_rad[j];
         }
         state->last_acceleration[i] =
             speed * (hull + speed * planes) + config->restoring[i][0] * body->y.z - config->restoring[i][1] * body->x.z;
@@ -172,6 +181,15 @@ static double feed_back(const schedule *gains, const double signals[PM_SIGNALS],
     return sum;
 }
 
+/* A buoyant vehicle that noses down to hold its depth can lose the very speed that it needs to do so. */
+static void drive(pm_kernel *kernel) {
+    const pm_plane_config *config = &kernel->config.planes;
+    const double wanted = kernel->config.speed_mps;
+    const double boost = clamp(2 * (BOOST_BELOW * wanted - kernel->extended.water_mps), 0, MAX_BOOST * wanted);
+    kernel->out.command.propeller_rps =
+        smaller((wanted + boost) * config->propeller_rev_per_m, config->propeller_max_rps);
+}
+
 static void report(pm_kernel *kernel, const double signals[PM_SIGNALS], double speed) {
     pm_command *out = &kernel->out.command;
     for (int axis = 0; axis < 2; axis++) {
@@ -210,7 +228,8 @@ int pm_extended_step(pm_kernel *kernel, const pm_geometry *geometry) {
     }
     pm_reallocate(kernel);
     pm_move_planes(kernel);
-    predict(kernel, &geometry->body, speed);
+    predict(kernel, &geometry->body);
+    drive(kernel);
     report(kernel, signals, speed);
     return 1;
 }

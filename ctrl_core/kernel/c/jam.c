@@ -10,6 +10,8 @@ static const double MODEL_DOUBT = 0.25;
  * than any other plane does. */
 static const double MIN_EVIDENCE = 9;
 static const double MIN_LEAD = 4;
+/* A wrong current or a biased DVL surprises the model too, but no one plane explains this share of it. */
+static const double MIN_SHARE = 0.9;
 
 typedef struct {
     double angle_rad; /* from the command */
@@ -58,7 +60,11 @@ static int find_suspect(const pm_kernel *kernel, const double force[], const dou
             suspect = plane + 1;
         }
     }
-    const int convincing = best.evidence > MIN_EVIDENCE && best.evidence > second + MIN_LEAD;
+    double surprise = 0;
+    for (int i = 0; i < PM_AXES; i++) {
+        surprise += weight[i] * force[i] * force[i];
+    }
+    const int convincing = best.evidence > larger(larger(MIN_EVIDENCE, second + MIN_LEAD), MIN_SHARE * surprise);
     return convincing && fabs(best.angle_rad) > config->jam_angle_rad ? suspect : 0;
 }
 
@@ -75,8 +81,9 @@ void pm_watch_planes(pm_kernel *kernel, const double signals[PM_SIGNALS], double
     }
     double force[PM_AXES], weight[PM_AXES];
     weigh(kernel, signals, force, weight);
-    /* Waves drown the pattern. The adaptation still carries the load; only the report is lost. */
-    const int suspect = kernel->out.command.seaway > 0 ? 0 : find_suspect(kernel, force, weight);
+    /* Waves drown the pattern, and so does low speed. The adaptation still carries the load. */
+    const int legible = kernel->out.command.seaway == 0 && state->water_mps > config->jam_min_speed_mps;
+    const int suspect = legible ? find_suspect(kernel, force, weight) : 0;
     state->suspicion_s = suspect && suspect == state->suspect ? state->suspicion_s + kernel->step_s : 0;
     state->suspect = suspect;
     if (state->suspicion_s >= config->jam_confirm_s) {
@@ -85,8 +92,9 @@ void pm_watch_planes(pm_kernel *kernel, const double signals[PM_SIGNALS], double
     }
 }
 
-/* The lost plane's command stays where it was. Its distance from the true angle is then constant, and
- * already in the L1 estimate, so the change-over is smooth and the jam angle need not be known. */
+/* The law takes the lost plane to stay where it was last commanded. Its distance from the true angle is then
+ * constant, and already in the L1 estimate, so the change-over is smooth and the jam angle need not be known.
+ * What is sent to it creeps to centre, so that a plane that was wrongly blamed, or comes free, does no harm. */
 void pm_reallocate(pm_kernel *kernel) {
     double *demand_rad = kernel->demand_rad;
     const int lost = kernel->out.status.jammed_plane - 1;
@@ -97,5 +105,6 @@ void pm_reallocate(pm_kernel *kernel) {
     for (int i = 0; i < kernel->config.planes.count; i++) {
         demand_rad[i] += kernel->config.schedule.stand_in[lost][i] * missing;
     }
-    demand_rad[lost] = kernel->extended.jam_angle_rad;
+    const double sent_rad = kernel->out.command.plane_rad[lost];
+    demand_rad[lost] = sent_rad - limit(sent_rad, kernel->config.schedule.jam_release_radps * kernel->config.period_s);
 }

@@ -27,7 +27,7 @@ void pm_navigation_reset(pm_kernel *kernel) {
 
 /* Surge, sway and heave through the water, from the commands and the measured rates.
  * Damping is taken implicitly, so that a long step cannot make it unstable. */
-static void advance_model(pm_kernel *kernel) {
+static void advance_model(pm_kernel *kernel, const axes *body) {
     const pm_navigation_config *config = &kernel->config.navigation;
     const pm_command *command = &kernel->out.command;
     const vec rate = vec_of(kernel->out.estimate.rate_radps);
@@ -38,7 +38,8 @@ static void advance_model(pm_kernel *kernel) {
         sway += config->sway_planes[i] * command->plane_rad[i];
         heave += config->heave_planes[i] * command->plane_rad[i];
     }
-    const double push = config->thrust[0] * n * n + config->surge_turn * (v * rate.z - w * rate.y);
+    const double push =
+        config->thrust[0] * n * n + config->surge_turn * (v * rate.z - w * rate.y) - config->buoyancy_mps2 * body->x.z;
     model[0] = (u + dt * push) / (1 + dt * fabs(config->thrust[1] * n + config->thrust[2] * fabs(u)));
     model[1] = (v + dt * u * (config->sway[1] * rate.z + u * sway)) / (1 + dt * fabs(config->sway[0] * u));
     model[2] = (w + dt * u * (config->heave[1] * rate.y + u * heave)) / (1 + dt * fabs(config->heave[0] * u));
@@ -51,7 +52,7 @@ static void predict(pm_kernel *kernel, const axes *body) {
     const vec before = vec_of(state->model_velocity_mps);
     const double surge_before = state->model_mps[0], sway_before = state->model_mps[1];
 
-    advance_model(kernel);
+    advance_model(kernel, body);
     vec_put(state->model_velocity_mps, to_world(body, vec_of(state->model_mps)));
     double told[3];
     vec_put(told, scale(0.5 * dt, add(before, vec_of(state->model_velocity_mps))));

@@ -130,6 +130,7 @@ typedef struct {
     double step_rad[PM_MAX_PLANES]; /* the most that a plane moves in one period */
     double fade_s;                  /* how long a change of mode or gain is blended in */
     double propeller_rev_per_m;
+    double propeller_max_rps;
 } pm_plane_config;
 
 /* What the extended law feeds back and forward. Velocities and rates are divided by the speed through
@@ -172,6 +173,8 @@ typedef struct {
     int32_t jam_detection;
     double jam_angle_rad;
     double jam_confirm_s;
+    double jam_min_speed_mps;
+    double jam_release_radps;
     double inertia[PM_AXES][PM_AXES];               /* from accelerations to forces and moments */
     double plane_forces[PM_AXES][PM_MAX_PLANES];    /* per u^2 */
     double hull_forces[PM_AXES][PM_AXES];           /* the size of the hull's, per u */
@@ -204,6 +207,7 @@ typedef struct {
     /* The model that it coasts on, as accelerations. */
     double thrust[3]; /* n^2, n u, u|u| with the drag */
     double surge_turn;
+    double buoyancy_mps2; /* net, over the mass in surge */
     double sway[2];   /* u v, u r */
     double heave[2];  /* u w, u q */
     double sway_planes[PM_MAX_PLANES], heave_planes[PM_MAX_PLANES];

@@ -36,7 +36,6 @@ int pm_law(pm_kernel *kernel) {
         return 0;
     }
     pm_advance_target(kernel, &geometry);
-    kernel->out.command.propeller_rps = config->speed_mps * config->planes.propeller_rev_per_m;
     return 1;
 }
 
