@@ -58,7 +58,7 @@ def child_of(pid, number):
 
 def test_memory_over_a_million_ticks(report, tmp_path):
     """In lockstep, so that a million ticks take minutes and not a quarter of an hour."""
-    changes = ["controller.preset=extended", "controller.period_s=0.001", "recording.max_mb=20"]
+    changes = ["controller.preset=extended", "controller.period_s=0.001"]
     command = [
         sys.executable,
         "-m",
@@ -75,6 +75,7 @@ def test_memory_over_a_million_ticks(report, tmp_path):
             while True:
                 time.sleep(1)
                 sizes.append((resident_mb(loop), resident_mb(recorder)))
+        bench.kill()  # its report of a million ticks is not wanted
     early, late = sizes[len(sizes) // 20], sizes[-2]
     report("loop process, MB resident", max(size for size, _ in sizes), 80)
     report("its growth over a million ticks, MB", late[0] - early[0], 0.1)

@@ -10,7 +10,9 @@ import numpy as np
 
 from ctrl_core.errors import InputError
 from ctrl_core.files.schema import Document
-from firmware_host.ports import is_network
+from firmware_host.devices.messages import Imu
+from firmware_host.devices.table import DEVICES
+from firmware_host.ports import BITS_PER_BYTE, is_network
 from firmware_host.recording import layout
 from firmware_host.recording.reader import Recording, read_recording
 from firmware_host.runtime.children import python_command
@@ -58,6 +60,7 @@ def run_pair(
         ends = {name: _ends(address, Path(scratch, name)) for name, address in names.items()}
         clock = ["--pace", str(pace)] if pace else ["--lockstep", f"{scratch}/clock"]
         shared = [(folder / SCENARIO_FILE).resolve(), *clock, f"--bench-folder={folder}"]
+        shared.append("--set=recording={}")  # no cap on its size: the verdict needs all of it
         plant, controller = (
             python_command("hil", *command, *shared, *(f"--port={name}={pair[side]}" for name, pair in ends.items()))
             for side, command in enumerate((["plant"], ["run", "--start"]))
@@ -65,6 +68,15 @@ def run_pair(
         if stand_in:
             controller = stand_in({name: pair[1] for name, pair in ends.items()})
         return Pair(folder / "log.txt", pace is None, progress).run(plant, controller)
+
+
+def _check_imu_line(scenario: Scenario) -> None:
+    imu = scenario.serial.imu
+    packet = DEVICES[imu.device].encode(Imu((1, 0, 0, 0), (0, 0, 0), (0, 0, 0), True, 0.0))
+    rate_hz = scenario.sensors.imu.rate_hz or 1 / scenario.period_s
+    needed = len(packet) * BITS_PER_BYTE * rate_hz
+    if scenario.link == "serial" and scenario.sensors.baud_delay and needed > imu.baud:
+        raise InputError(f"serial.imu.baud: {imu.device} at {rate_hz:g} Hz needs over {needed:.0f} baud; raise it")
 
 
 def rehearse(scenario: Scenario) -> None:
@@ -75,6 +87,7 @@ def rehearse(scenario: Scenario) -> None:
         raise InputError("sensors.fix: no serial device carries fixes; use the mavlink link, or planesman sim")
     plan_flight(scenario, start=True)
     Plant(scenario)
+    _check_imu_line(scenario)
     ports = [table.removeprefix("serial.") for table in scenario.ports]
     for number, fault in enumerate(scenario.faults):
         if fault.kind in SIM_KINDS:
@@ -139,4 +152,4 @@ def _summary(
         ),
         check("records lost", lost, 0, lost == 0),
     ]
-    return summarise(scenario, name, ending, events, figures, checks)
+    return summarise(scenario, name, ending, events, figures, checks, int(ticks["hazards"][-1]) if len(ticks) else 0)

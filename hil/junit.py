@@ -4,12 +4,23 @@ import re
 from pathlib import Path
 from xml.etree.ElementTree import Element, ElementTree, SubElement, indent
 
+from ctrl_core.errors import InputError
 from ctrl_core.files.schema import FORMAT, Document
 from hil.results import shown
 
 
 def _legal(text: str) -> str:
     return re.sub(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff]", "?", text)
+
+
+def require_replaceable(path: Path | None) -> None:
+    """CI names the same file each time, so an earlier JUnit file may go. Nothing else may."""
+    if path and path.is_dir():
+        raise InputError(f"{path}: --junit: it is a folder; name a file")
+    if path and path.is_file() and path.stat().st_size:
+        with path.open("rb") as file:
+            if b"<testsuite" not in file.read(1000):
+                raise InputError(f"{path}: --junit: it exists, and is not JUnit XML; name a new file")
 
 
 def write_junit(summaries: list[Document], path: Path) -> None:

@@ -50,10 +50,11 @@ class Differences:
         self.largest_rad = max(self.largest_rad, float(gap.max(initial=0)))
         self.square_sum += float(gap @ gap)
 
-    def summary(self) -> Document:
+    def summary(self, whole: bool) -> Document:
         return {
             "format": FORMAT,
             "identical": self.ticks > 0 and not self.differing and not self.writes_differing,
+            "whole": whole,
             "ticks": self.ticks,
             "ticks_differing": self.differing,
             "writes_differing": self.writes_differing,
@@ -134,12 +135,13 @@ def replay(run: Path, overrides: Document) -> Document:
         if playback.wake.received or recorded is not None:
             differences.writes_differing += playback.sent != playback.wake.sent
             playback.sent.clear()
-    return differences.summary()
+    return differences.summary(messages.whole)
 
 
 def _simulate_again(scenario: Scenario, run: Path) -> Document:
     """`sim` has no bytes to feed back. Its readings follow from its settings, so it is flown again."""
-    recorded, differences = read_recording(run).ticks, Differences()
+    recording, differences = read_recording(run), Differences()
+    recorded = recording.ticks
 
     def compare(_: np.ndarray, outputs: np.ndarray) -> None:
         rows = recorded[differences.ticks : differences.ticks + len(outputs)]
@@ -147,4 +149,5 @@ def _simulate_again(scenario: Scenario, run: Path) -> Document:
 
     simulation_of(scenario).run(sink=compare)
     differences.differing += len(recorded) - differences.ticks
-    return differences.summary()
+    differences.ticks = len(recorded)
+    return differences.summary(recording.whole)

@@ -44,6 +44,8 @@ def shown(value: object) -> str:
 def summary_lines(summary: Document) -> Iterator[str]:
     tracking, navigation, fins = summary["tracking"], summary["navigation"], summary["fins"]
     yield f"{'PASSED' if summary['passed'] else 'FAILED'}  {summary['scenario']}: {summary['message']}"
+    if "trial" not in summary:
+        yield f"  controller   {summary['preset']}, adaptation {'on' if summary['adaptation'] else 'off'}"
     yield f"  time         {summary['sim_time_s']:.1f} s simulated in {summary['wall_time_s']:.2f} s"
     yield (
         f"  cross-track  largest {tracking['max_cross_track_m']:.3f} m, RMS {tracking['rms_cross_track_m']:.3f} m; "
@@ -67,6 +69,7 @@ def summary_lines(summary: Document) -> Iterator[str]:
     for entry in summary["checks"]:
         if not entry["passed"]:
             yield f"  failed       {entry['name']}: {shown(entry['value'])}, wanted {entry['wanted']}"
+    yield from (f"  note         {note}" for note in summary["notes"])
     if "folder" in summary:
         yield f"  results      {summary['folder']}"
 

@@ -76,7 +76,7 @@ class Simulation:
             ending = "interrupted"
         self.loop.truth_log, self.loop.output_log = ffi.NULL, ffi.NULL
         figures = {"wall_time_s": time.perf_counter() - started, **self._figures()}
-        return summarise(self._scenario, name, ending, self.events, figures, [])
+        return summarise(self._scenario, name, ending, self.events, figures, [], self.kernel.outputs.status.hazards)
 
     def _step(self, ticks: int, truth: np.ndarray, outputs: np.ndarray) -> int:
         done: int = lib.cl_run(self.loop, self.kernel.c, self.plant.c, self.score.c, ticks)

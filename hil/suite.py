@@ -4,7 +4,7 @@ from pathlib import Path
 
 from ctrl_core.errors import InputError
 from ctrl_core.files.schema import Document, validate
-from ctrl_core.files.toml import find, override
+from ctrl_core.files.toml import find
 from firmware_host.recording.folders import new_run_folder
 from hil.bench import rehearse, run_bench
 from hil.campaign.plan import Cases, load_cases
@@ -21,10 +21,9 @@ def load_suite(name: str) -> dict[str, Scenario]:
     suite = validate(Cases, load_cases(path, {}), name)
     if not suite.cases:
         raise InputError(f"{name}: cases: missing; add a table such as [cases.first]")
-    base = override(suite.scenario, suite.set)
     return {
-        case: validate(Scenario, override(base, changes), f"{name}: cases.{case}", path.parent)
-        for case, changes in suite.cases.items()
+        case: validate(Scenario, suite.changed(suite.changes_for(case)), f"{name}: cases.{case}", path.parent)
+        for case in suite.cases
     }
 
 

@@ -5,7 +5,8 @@ from importlib.metadata import version
 
 from ctrl_core.events import Event
 from ctrl_core.files.schema import FORMAT, Document
-from ctrl_core.kernel.binding import HAZARDS
+from ctrl_core.kernel.binding import HAZARDS, hazard_names
+from hil.notes import untested
 from hil.scenario import Scenario
 
 _MESSAGES = {
@@ -53,15 +54,31 @@ def outcome_of(scenario: Scenario, ending: str, events: list[Event]) -> str:
     return "timed_out" if unfinished else ending
 
 
+def _why_not_armed(events: list[Event], hazards: list[str]) -> str:
+    if refusals := [event for event in events if event.get("refusals")]:
+        return f": {refusals[-1]['text']}"
+    if hazards == ["dvl_invalid"]:
+        return ": the DVL has no lock; bring the floor into its range, or set failsafes.arm_without_dvl"
+    return f": {', '.join(hazards)}" if hazards else ""
+
+
 def summarise(
-    scenario: Scenario, name: str, ending: str, events: list[Event], figures: Document, checks: list[Document]
+    scenario: Scenario,
+    name: str,
+    ending: str,
+    events: list[Event],
+    figures: Document,
+    checks: list[Document],
+    hazards: int,
 ) -> Document:
-    """`checks` are those that only the caller can make."""
+    """`checks` are those that only the caller can make. `hazards` are the kernel's flags at the end."""
     outcome = outcome_of(scenario, ending, events)
     modes = [event for event in events if event["kind"] == "mode"]
     message = _MESSAGES[outcome]
     if outcome == "never_armed":
-        message += "".join(f": {event['text']}" for event in [e for e in events if e.get("refusals")][-1:])
+        message += _why_not_armed(events, hazard_names(hazards))
+    elif outcome == "duration" and not scenario.duration_s:
+        message = "ran for four times as long as the path should take"
     if failsafes := [event for event in modes if event["reason"] in HAZARDS]:
         message += "; " + ", ".join(f"{e['reason']} led to {e['mode']} at {e['mission_s']:.1f} s" for e in failsafes)
     summary = {"outcome": outcome, "mode": modes[-1]["mode"] if modes else "disarmed", **figures}
@@ -76,6 +93,7 @@ def summarise(
         "message": message,
         **summary,
         "checks": checks,
+        "notes": list(untested(scenario, figures["sim_time_s"], "timing" in figures)),
         "events": events,
     }
 

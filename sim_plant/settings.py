@@ -3,9 +3,10 @@
 from functools import cached_property
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, ValidationInfo, model_validator
+from pydantic import Field, ModelWrapValidatorHandler, ValidationInfo, model_validator
 
 from ctrl_core.errors import InputError
+from ctrl_core.files.geodesy import Origin
 from ctrl_core.files.schema import Document, NonNegative, Pair, Positive, Seconds, Section, folder_of, locate
 from ctrl_core.files.toml import layer
 from ctrl_core.terrain.grid import Grid
@@ -49,6 +50,11 @@ class Terrain(Section):
         if isinstance(name, str) and (path := locate(name, folder_of(info))).exists():
             return {**given, "grid": str(path.resolve())}
         return given
+
+    def read(self, origin: Origin | None) -> Grid:
+        from ctrl_core.terrain.read import read_grid
+
+        return read_grid(self.grid, origin=origin, z=self.z, units=self.units)
 
 
 class SensorModel(Section):
@@ -158,23 +164,33 @@ class World(Deployment):
 
     @cached_property
     def grid(self) -> Grid | None:
-        from ctrl_core.terrain.read import read_grid
-
-        if (terrain := self.terrain) is None:
-            return None
-        return read_grid(terrain.grid, origin=self.geodetic_origin, z=terrain.z, units=terrain.units)
+        return self.terrain.read(self.geodetic_origin) if self.terrain else None
 
     @property
     def time_limit_s(self) -> float:
         """The duration, or else several times what the path should take."""
         return self.duration_s or 4 * self.curve.length_m / self.speed_mps + 60
 
+    @model_validator(mode="wrap")
+    @classmethod
+    def _check_placement(cls, given: Any, validated: ModelWrapValidatorHandler[Self]) -> Self:
+        """Points in degrees bring an origin of their own, which says nothing of where a grid in metres lies."""
+        world = validated(given)
+        brought = world.origin and isinstance(given, dict) and "origin" not in map(str.lower, given)
+        if brought and world.terrain and world.terrain.read(None).origin is None:
+            raise InputError("origin: the path is in degrees and terrain.grid in metres; give the grid's origin")
+        return world
+
     @model_validator(mode="after")
     def _check_world(self) -> Self:
+        if self.terrain and self.sea.floor_m:
+            raise InputError("sea.floor_m: terrain.grid gives the floor; remove one of them")
         planes = range(1, len(self.vehicle.planes) + 1)
         for number, fault in enumerate(self.faults):
             if fault.plane is not None and fault.plane not in planes:
                 raise InputError(f"faults.{number}.plane: the vehicle's planes are 1 to {planes[-1]}")
+            if fault.target == "fix" and not self.sensors.fix:
+                raise InputError(f"faults.{number}.target: there are no fixes to spoil; add sensors.fix")
         for number_text in set(self.plant.plane_scale) - set(map(str, planes)):
             raise InputError(f"plant.plane_scale.{number_text}: the vehicle's planes are 1 to {planes[-1]}")
         known = {(AXES[axis], term) for axis, term, _ in self.vehicle.hull.terms()}

@@ -56,6 +56,9 @@ def recognise(headings: Sequence[str]) -> list[Column]:
             role, scale = _MEANINGS[key]
             columns.append(Column(role, position, scale))
     # A lone letter is as likely to be a row count or a distance, so a full name wins over it.
+    letters = {headings[column.position].strip().lower(): column for column in columns}
+    if "d" in letters and "n" not in letters and sum(column.role in _VERTICAL for column in columns) > 1:
+        columns.remove(letters["d"])
     return sorted(columns, key=lambda column: len(headings[column.position].strip()) == 1)
 
 

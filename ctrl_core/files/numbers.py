@@ -44,7 +44,8 @@ def parse_numbers(cells: Sequence[str], usual_mark: str, place: Callable[[int], 
         value = float(cells[index]) if isinstance(cells[index], Stored) else _number(cell, mark)
         if value is None:
             problem = f"{cells[index][:40]!r} is not a number" if cell else "the cell is empty"
-            raise InputError(f"{place(index)}: {problem}: write one such as -12{mark}5")
+            fix = "save it from a spreadsheet program" if cell.startswith("=") else f"write one such as -12{mark}5"
+            raise InputError(f"{place(index)}: {problem}: {fix}")
         values[index] = value
     return values
 

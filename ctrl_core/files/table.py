@@ -23,6 +23,7 @@ MAX_WORKBOOK_BYTES = 64_000_000
 MAX_WORKBOOK_ROWS = 100_000
 MAX_WORKBOOK_COLUMNS = 256
 _SPREADSHEET_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?]|##+)")
+_UNCALCULATED = re.compile(rb'<c (?![^<>]*t="str")[^<>]*><f[^<>]*>[^<]*</f>(<v ?/>|<v></v>|</c>)')
 _NUMBER_LABEL = re.compile(r"#\s*\d+")
 _SUMMARY_LABELS = frozenset(("total", "totals", "sum", "average", "mean"))
 
@@ -85,8 +86,11 @@ def _sheets(data: bytes, path: Path) -> dict[str, list[Row]]:
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
             if sum(member.file_size for member in archive.infolist()) > MAX_WORKBOOK_BYTES:
                 raise InputError(f"{path} unpacks to over {MAX_WORKBOOK_BYTES:,} bytes: save the points alone")
+            sheet_files = (name for name in archive.namelist() if name.startswith("xl/worksheets/"))
+            # A script leaves its formulas without values. Read as they are, they cannot pass for blank cells.
+            calculated = not any(_UNCALCULATED.search(archive.read(name)) for name in sheet_files)
         with warnings.catch_warnings(action="ignore"):
-            book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
+            book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=calculated)
             sheets = {}
             for sheet in book.worksheets:
                 if sheet.sheet_state == "visible":

@@ -65,9 +65,16 @@ def layer(base: Document, top: Document) -> Document:
     """`base` with `top` laid over it, table by table."""
     merged = dict(base)
     for key, value in top.items():
-        both = isinstance(value, dict) and isinstance(merged.get(key), dict)
-        merged[key] = layer(merged[key], value) if both else value
+        merged[key] = _layered(merged.get(key), value)
     return merged
+
+
+def _layered(under: Any, over: Any) -> Any:
+    if isinstance(over, dict) and isinstance(under, dict):
+        return layer(under, over)
+    if isinstance(over, dict) and isinstance(under, list) and over and set(over) <= set(map(str, range(len(under)))):
+        return [_layered(entry, over[str(n)]) if str(n) in over else entry for n, entry in enumerate(under)]
+    return over
 
 
 def parse_overrides(assignments: Iterable[str]) -> Document:

@@ -81,5 +81,7 @@ class ControllerSettings(Section):
         base.pop("design", None)  # what `planesman design` found, kept for the reader
         if "based_on" in base:
             raise InputError(f"{path}: based_on: a controller file stands alone; remove the key")
-        validate(ControllerSettings, base, str(path))
+        designed = validate(ControllerSettings, base, str(path)).preset
+        if "preset" in base and str(own.get("preset", designed)).lower() != designed:
+            raise InputError(f"preset: {path} is for {designed}, not {own['preset']}; set controller.preset={designed}")
         return layer(base, own)

@@ -48,6 +48,12 @@ def time_scale(vehicle: Vehicle) -> float:
     return math.sqrt(vehicle.length_m / REFERENCE_LENGTH_M)
 
 
+def cruising_speed(vehicle: Vehicle) -> float:
+    """A speed to start from: the BB2's 3 m/s scaled, but enough to steer by, and within the propeller's reach."""
+    top = vehicle.propeller.max_rps / vehicle.propeller.rev_per_m
+    return min(round(max(3 * time_scale(vehicle), 1.5), 1), top)
+
+
 class Mission(Section):
     description: str = ""
     vehicle: Vehicle

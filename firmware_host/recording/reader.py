@@ -38,6 +38,11 @@ def recording_parts(run: Path) -> list[Path]:
     return parts
 
 
+def folder_of_run(run: Path) -> Path | None:
+    """None for a recording that has been renamed: what lies beside it may be another run's."""
+    return run if run.is_dir() else run.parent if run.match("recording*.mcap") else None
+
+
 class Messages:
     """The (topic, message) pairs of some files, in the order written. A damaged tail ends a file quietly."""
 
@@ -96,9 +101,12 @@ def _read_table(paths: list[Path], topic: str, every: int) -> tuple[Messages, np
 
 def read_recording(run: Path, every: int = 1) -> Recording:
     """With `every`, only one tick and one true state in that many are kept."""
-    parts = recording_parts(run)
-    messages, ticks, events = _read_table(parts, "/tick", every)
-    truth_file = parts[0].with_name(layout.TRUTH)
-    truth = _read_table([truth_file], "/truth", every)[1] if truth_file.exists() else None
+    messages, ticks, events = _read_table(recording_parts(run), "/tick", every)
+    truth = None
+    if (folder := folder_of_run(run)) and (folder / layout.TRUTH).exists():
+        try:
+            truth = _read_table([folder / layout.TRUTH], "/truth", every)[1]
+        except InputError as error:
+            raise InputError(f"{error}; or move it away, to do without the true state") from None
     whole = messages.whole and messages.header.get("part", 1) == 1
     return Recording(messages.header, ticks, truth if truth is not None and len(truth) else None, events, whole)

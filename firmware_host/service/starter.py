@@ -7,7 +7,7 @@ from pathlib import Path
 from string import Template
 
 from ctrl_core.errors import InputError
-from ctrl_core.settings.mission import time_scale
+from ctrl_core.settings.mission import cruising_speed
 from ctrl_core.vehicles.description import load_vehicle
 
 HERE = Path(__file__).parent
@@ -17,7 +17,7 @@ CONFIGURATION, UNIT = "planesman.toml", "planesman.service"
 def configuration(vehicle_name: str, link: str) -> str:
     """Its figures are scaled to the vehicle, as a place to start from."""
     vehicle = load_vehicle(vehicle_name)
-    length_m, speed = vehicle.length_m, max(3 * time_scale(vehicle), 1.5)
+    length_m, speed = vehicle.length_m, cruising_speed(vehicle)
     depth_m = vehicle.surface_depth_m + max(0.5 * length_m, 3)
     figures = {
         "speed": speed,

@@ -26,7 +26,7 @@ def dotted(table: Any, leaves: frozenset[str] = frozenset()) -> Any:
         return table
     flat: Document = {}
     for key, value in table.items():
-        if isinstance(value, dict) and value and not leaves & set(value):
+        if isinstance(value, dict) and value and not leaves & set(map(str.lower, value)):
             flat |= {f"{key}.{inner}": entry for inner, entry in dotted(value, leaves).items()}
         else:
             flat[key] = value
@@ -38,6 +38,13 @@ class Distribution(Section):
     normal: Pair | None = None  # mean and standard deviation
     choice: Annotated[list[Any], Field(min_length=1)] | None = None
     disc: Positive | None = None  # a horizontal vector in any direction, its size uniform up to this
+
+    @model_validator(mode="before")
+    @classmethod
+    def _require_table(cls, given: Any) -> Any:
+        if not isinstance(given, dict):
+            raise InputError("not a distribution; write { uniform = [lowest, highest] }, or normal, choice or disc")
+        return given
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -76,6 +83,13 @@ class Cases(Section):
     def _flatten_each(cls, cases: Any) -> Any:
         return {name: dotted(table) for name, table in cases.items()} if isinstance(cases, dict) else cases
 
+    def changes_for(self, case: str) -> Document:
+        return self.set | self.cases.get(case, {})
+
+    def changed(self, changes: Document) -> Document:
+        """A whole table goes in before its own keys, so that it does not wipe them out."""
+        return override(self.scenario, dict(sorted(changes.items(), key=lambda change: change[0].count("."))))
+
 
 def load_cases(path: Path, changes: Document) -> Document:
     """The file, with its scenario written out in full, so that it needs no other file."""
@@ -102,6 +116,15 @@ class Campaign(Cases):
         groups = max(len(self.cases), 1) * math.prod(map(len, self.sweep.values()))
         if groups > MAX_GROUPS or groups * self.runs > MAX_ROWS:
             raise InputError(f"runs: a campaign has at most {MAX_GROUPS} groups and {MAX_ROWS} runs in all; split it")
+        varied = {"seed": "each run draws its own, from the campaign's seed"}
+        for table, keys in [("random", list(self.random)), ("sweep", list(self.sweep))]:
+            varied |= dict.fromkeys(map(str.lower, keys), f"[{table}] varies it too")
+        fixed = {"set": self.set} | {f"cases.{name}": changes for name, changes in self.cases.items()}
+        for table, changes in fixed.items():
+            for key in sorted(varied.keys() & set(map(str.lower, changes))):
+                raise InputError(f"{table}.{key}: it would have no effect, since {varied[key]}; remove it")
+        for key in sorted(set(map(str.lower, self.random)) & set(map(str.lower, self.sweep))):
+            raise InputError(f"random.{key}: [sweep] varies it too; remove one of them")
         return self
 
     @cached_property
@@ -128,11 +151,5 @@ class Campaign(Cases):
         return drawn | self.groups[group][1]
 
     def scenario_of(self, row: int, folder: Path) -> scenarios.Scenario:
-        document = self.scenario
-        for changes in (
-            self.set,
-            self.cases.get(self.groups[row % len(self.groups)][0], {}),
-            self.varied(row),
-        ):
-            document = override(document, changes)
-        return validate(scenarios.Scenario, document, f"row {row}", folder)
+        changes = self.changes_for(self.groups[row % len(self.groups)][0]) | self.varied(row)
+        return validate(scenarios.Scenario, self.changed(changes), f"row {row}", folder)

@@ -6,9 +6,11 @@ import io
 import json
 from collections.abc import Iterable, Iterator
 from pathlib import Path
+from typing import NamedTuple
 
 from ctrl_core.errors import InputError
 from ctrl_core.files.schema import FORMAT, Document, validate
+from hil.campaign.inputs import digests
 from hil.campaign.plan import Campaign
 from hil.export import as_text
 
@@ -23,8 +25,13 @@ FIGURES = (
 )
 
 
-def stored_plan(folder: Path) -> tuple[Campaign, Path]:
-    """The campaign that a folder holds, and where the files that it names are."""
+class StoredPlan(NamedTuple):
+    campaign: Campaign
+    files: Path  # where the files that it names are
+    digests: dict[str, str]  # of those files, when it began
+
+
+def stored_plan(folder: Path) -> StoredPlan:
     try:
         stored = json.loads((folder / PLAN).read_bytes())
         found, document, files = stored["format"], stored["campaign"], Path(stored["files"])
@@ -32,11 +39,17 @@ def stored_plan(folder: Path) -> tuple[Campaign, Path]:
         raise InputError(f"{folder}: not a campaign's folder; it has no readable {PLAN}") from None
     if found != FORMAT:
         raise InputError(f"{folder / PLAN}: format: this release reads format {FORMAT}, not {found}; upgrade planesman")
-    return validate(Campaign, document, str(folder / PLAN)), files
+    return StoredPlan(validate(Campaign, document, str(folder / PLAN)), files, stored.get("digests", {}))
 
 
 def store_plan(folder: Path, campaign: Campaign, files: Path) -> None:
-    stored = {"format": FORMAT, "files": str(files.resolve()), "campaign": campaign.document()}
+    document = campaign.document()
+    stored = {
+        "format": FORMAT,
+        "files": str(files.resolve()),
+        "digests": digests(document, files),
+        "campaign": document,
+    }
     (folder / PLAN).write_text(json.dumps(stored), encoding="utf-8")
 
 

@@ -29,7 +29,8 @@ def fly_row(document: Document, files: Path, row: int) -> Document:
     except InputError as error:  # a draw that makes no valid scenario
         return known | {"passed": False, "outcome": "invalid", "message": str(error)}
     hazards = dict.fromkeys(event["hazard"] for event in summary["events"] if event["kind"] == "hazard")
-    figures = {key: lookup(summary, key) for key in ("passed", "outcome", "message", *FIGURES)}
+    flown = FIGURES if summary["outcome"] != "never_armed" else ()  # its errors of zero would flatter the rest
+    figures = {key: lookup(summary, key) for key in ("passed", "outcome", "message", *flown)}
     return known | figures | {"hazards": " ".join(hazards)}
 
 

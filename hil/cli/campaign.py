@@ -14,8 +14,9 @@ from ctrl_core.files.schema import Document, validate
 from ctrl_core.files.toml import find, parse_overrides
 from firmware_host.recording.folders import new_run_folder
 from hil.campaign import running
+from hil.campaign.inputs import require_unchanged
 from hil.campaign.plan import BUILT_IN, Campaign, load_cases
-from hil.campaign.rows import PLAN, RowFile, store_plan, stored_plan
+from hil.campaign.rows import PLAN, RowFile, StoredPlan, store_plan, stored_plan
 from hil.campaign.statistics import Tally
 from hil.cli import options
 from hil.cli.sim import simulate
@@ -26,20 +27,22 @@ from hil.trials import simulation_of
 CHECKED_GROUPS = 20
 
 
-def _load(name: str, assignments: list[str]) -> tuple[Campaign, Path]:
+def _load(name: str, assignments: list[str]) -> StoredPlan:
     if Path(name).is_dir() and not (BUILT_IN / f"{name}.toml").exists():
         if assignments:
             raise InputError(f"{name}: --set: a campaign that has begun cannot be changed; start a new one")
         return stored_plan(Path(name))
     path = find(name, BUILT_IN, "campaign")
-    return validate(Campaign, load_cases(path, parse_overrides(assignments)), name), path.parent
+    return StoredPlan(validate(Campaign, load_cases(path, parse_overrides(assignments)), name), path.parent, {})
 
 
 def _folder(name: str, campaign: Campaign, files: Path, out: Path | None) -> Path:
     if (Path(name) / PLAN).exists():
+        if out and out.resolve() != Path(name).resolve():
+            raise InputError(f"{out}: --out: a campaign resumes in its own folder; leave the flag out")
         return Path(name)
     if out and (out / PLAN).exists():
-        if stored_plan(out)[0].document() != campaign.document():
+        if stored_plan(out).campaign.document() != campaign.document():
             raise InputError(f"{out}: --out: it holds a different campaign; name a new folder")
         return out
     with options.blaming(name):
@@ -58,8 +61,11 @@ def _print(summary: Document) -> None:
         )
         print(
             f"{group['name']}: {group['failures']} of {group['runs']} failed ({low:.2%} to {high:.2%});",
-            f"control error (m) {errors}",
+            f"control error (m) {errors}" if "max_control_error_m" in group else "none set off",
         )
+        if worst := [run for run in group["worst"][:1] if not run["passed"]]:
+            outcomes = ", ".join(f"{count} {outcome}" for outcome, count in group["outcomes"].items())
+            print(f"  {outcomes}; the worst is row {worst[0]['row']}: {worst[0]['message']}")
     print("results in", summary["folder"])
 
 
@@ -79,10 +85,11 @@ def command(
     as_json: options.AsJson = False,
 ) -> None:
     """Run a sweep or a Monte Carlo campaign. Run it again on the same folder to resume."""
-    campaign, files = _load(name, assignments or [])
+    campaign, files, digests = _load(name, assignments or [])
     if row is not None:
         if row >= campaign.rows:
             raise InputError(f"--row {row}: this campaign's rows are 0 to {campaign.rows - 1}")
+        require_unchanged(digests, files)
         simulate(campaign.scenario_of(row, files), f"{Path(name).stem}-row-{row}", out, as_json, record=True)
     folder = _folder(name, campaign, files, out)
     try:
@@ -91,6 +98,8 @@ def command(
             contextlib.closing(RowFile(folder, campaign)) as rows,
             counting_bar(name, campaign.rows) as progress,
         ):
+            if len(rows) < campaign.rows:
+                require_unchanged(stored_plan(folder).digests, files)
             running.fly_rows(campaign, files.resolve(), rows, executor, cores, progress)
     except (KeyboardInterrupt, BrokenExecutor):
         print(f"planesman: interrupted; resume with: planesman campaign {folder}", file=sys.stderr)

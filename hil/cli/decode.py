@@ -82,3 +82,6 @@ def command(
     print(
         f"{count} messages; skipped {skipped} bytes, with {decoder.rejected} false or damaged starts", file=sys.stderr
     )
+    if skipped and not count:
+        print(f"planesman: nothing in it is {name}; check the format, and on a port the baud rate", file=sys.stderr)
+        raise typer.Exit(1)

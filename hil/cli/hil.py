@@ -5,7 +5,7 @@ import typer
 from firmware_host.recording.folders import new_run_folder
 from hil.bench import rehearse, run_bench
 from hil.cli import options
-from hil.junit import write_junit
+from hil.junit import require_replaceable, write_junit
 from hil.progress import progress_bar
 from hil.results import print_summary, save_results
 
@@ -22,6 +22,7 @@ def command(
 ) -> None:
     """Fly a scenario with controller and plant as two processes, over real device protocols."""
     scenario, factor = options.scenario_from(name, assignments, duration, link), options.pace_from(pace)
+    require_replaceable(junit)
     with options.blaming(name):
         rehearse(scenario)
     folder = new_run_folder(out, name)

@@ -19,6 +19,7 @@ from ctrl_core.planning.planner import Plan, plan
 from ctrl_core.planning.request import Blocked, Request
 from ctrl_core.planning.scenario import relative_to, scenario_text
 from ctrl_core.planning.waypoints import Limits
+from ctrl_core.settings.mission import cruising_speed
 from ctrl_core.terrain.generated import GENERATED_CANYON
 from ctrl_core.terrain.grid import Grid
 from ctrl_core.terrain.raster import Units
@@ -43,7 +44,7 @@ def command(
     max_depth: Annotated[float | None, _option("Never deeper than this.", "METRES")] = None,
     clearance: Annotated[float | None, _option("Default: half the vehicle's length.", "METRES")] = None,
     vehicle: Annotated[str, typer.Option(help="A built-in vehicle or a file.")] = "bb2",
-    speed: Annotated[float, typer.Option(help="The scenario's speed in m/s.")] = 3.0,
+    speed: Annotated[float | None, _option("The scenario's speed. Default: one to suit the vehicle.", "M/S")] = None,
     min_radius: Annotated[float | None, _option("Replaces the vehicle's limit.", "METRES")] = None,
     max_pitch: Annotated[float | None, _option("Replaces the vehicle's limit.", "DEGREES")] = None,
     origin: Annotated[str | None, _option("Where north and east are zero.", "LAT,LON")] = None,
@@ -60,6 +61,7 @@ def command(
     if via and waypoints:
         raise InputError("give --via or --waypoints, not both")
     boat, datum = load_vehicle(vehicle), _origin(origin)
+    speed = cruising_speed(boat) if speed is None else speed
     _within("--speed", speed, 0.01, boat.propeller.max_rps / boat.propeller.rev_per_m)
     floor = read_grid(grid, origin=datum, z=grid_z, units=grid_units) if grid else None
     datum = floor.origin if floor else datum
@@ -73,6 +75,11 @@ def command(
     limits = _limits(boat, min_radius, max_pitch)
     request = _request(points, boat, limits, (min_depth, max_depth), floor, clearance)
     found = _plan_or_exit(request, as_json)
+    if points[:, 2].min() < boat.surface_depth_m:
+        print(
+            f"planesman: above {boat.surface_depth_m:g} m this vehicle breaks the surface, which sim cannot fly",
+            file=sys.stderr,
+        )
 
     folder = out.parent if out else Path()
     is_built_in = vehicle.lower() in {path.stem for path in BUILT_IN.glob("*.toml")}

@@ -1,6 +1,7 @@
 """planesman replay"""
 
 import json
+import sys
 
 import typer
 
@@ -23,4 +24,6 @@ def command(run: RunFolder, assignments: Assignments = None, as_json: AsJson = F
             f"{result['writes_differing']} writes; planes differ by up to "
             f"{result['max_plane_difference_deg']:.3g}°, RMS {result['rms_plane_difference_deg']:.3g}°"
         )
+    if not result["whole"]:
+        print("planesman: the recording is cut short or damaged; only what comes before was replayed", file=sys.stderr)
     raise typer.Exit(0 if result["identical"] or assignments else 1)

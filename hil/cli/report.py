@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from ctrl_core.errors import InputError, require_extra
-from firmware_host.recording.reader import read_recording
+from firmware_host.recording.reader import folder_of_run, read_recording
 from hil.results import REPORT
 
 
@@ -16,17 +16,17 @@ def command(
 ) -> None:
     """Draw one self-contained HTML report from one or more runs."""
     require_extra("matplotlib", "plot", "report")
+    from hil.report.html import is_our_page
     from hil.report.page import write_report
     from hil.report.runs import Run
 
     loaded = [Run.of(run, read_recording(run)) for run in runs]
+    # A run's own report only ever shows that run, so drawing it again loses nothing.
+    redrawn = out is None and len(runs) == 1
     if out is None:
-        # A run's own report only ever shows that run, so drawing it again loses nothing.
-        out = (runs[0].parent if runs[0].is_file() else runs[0]) / REPORT if len(runs) == 1 else Path("overlay.html")
-        replaceable = len(runs) == 1
-    else:
-        replaceable = False
-    if out.exists() and not replaceable:
+        folder = folder_of_run(runs[0])
+        out = Path("overlay.html") if len(runs) > 1 else folder / REPORT if folder else runs[0].with_suffix(".html")
+    if out.exists() and not (redrawn and is_our_page(out)):
         raise InputError(f"{out}: --out: it exists; name a new file, or remove that one")
     out.parent.mkdir(parents=True, exist_ok=True)
     write_report(loaded, out)

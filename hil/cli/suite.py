@@ -9,7 +9,7 @@ import typer
 from ctrl_core.errors import InputError
 from firmware_host.recording.folders import new_run_folder
 from hil.cli import options
-from hil.junit import write_junit
+from hil.junit import require_replaceable, write_junit
 from hil.progress import counting_bar
 from hil.results import summary_lines
 from hil.suite import fly_case, load_suite
@@ -23,6 +23,7 @@ def command(
     junit: options.Junit = None,
 ) -> None:
     """Fly a set of scenarios on the bench, in lockstep. The built-in one provokes every hazard."""
+    require_replaceable(junit)
     cases = load_suite(name)
     for unknown in set(only or ()) - set(cases):
         raise InputError(f"--only {unknown}: no such case; use one of {', '.join(cases)}")

@@ -66,6 +66,11 @@ def picture(title: str, figure: Figure) -> str:
     return f'{heading(title)}<img alt="{escape(title)}" src="{source}">'
 
 
+def is_our_page(path: Path) -> bool:
+    with path.open("rb") as file:
+        return b'<meta name="planesman-format"' in file.read(1000)
+
+
 def write_page(path: Path, title: str, parts: Iterable[str]) -> None:
     head = (
         '<!doctype html><html lang="en"><meta charset="utf-8"><meta name="viewport" content="width=device-width">'

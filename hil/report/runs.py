@@ -1,25 +1,40 @@
 """A finished run, as a report needs it."""
 
 import json
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from scipy.spatial import KDTree
 
 from ctrl_core.arrays import Array
 from ctrl_core.errors import InputError
-from ctrl_core.files.schema import Document, validate
+from ctrl_core.files.schema import FORMAT, Document, validate
 from ctrl_core.terrain.grid import Grid
-from firmware_host.recording.reader import Recording
+from firmware_host.recording.reader import Recording, folder_of_run
 from hil.results import SUMMARY
 from hil.scenario import Scenario
 from sim_plant.emulator.process import LATENCIES
 
 MAX_POINTS = 20_000  # a plot cannot show more
 PATH_POINTS = 2000
+
+
+def _if_there(path: Path, read: Callable[[Path], Any]) -> Any:
+    try:
+        return read(path) if path.exists() else None
+    except (ValueError, EOFError):
+        raise InputError(f"{path}: damaged, or not this release's; remove it to report without it") from None
+
+
+def _read_summary(path: Path) -> Document:
+    summary = json.loads(path.read_bytes())
+    if not isinstance(summary, dict) or summary.get("format") != FORMAT or "checks" not in summary:
+        raise ValueError("not a run's summary")
+    return summary
 
 
 @dataclass(frozen=True)
@@ -32,15 +47,12 @@ class Run:
 
     @classmethod
     def of(cls, source: Path, recording: Recording) -> Self:
-        folder = source.parent if source.is_file() else source
         if "settings" not in recording.header or not len(recording.ticks):
             raise InputError(f"{source}: it holds no ticks of the controller; give the run's folder")
-        try:
-            summary = json.loads((folder / SUMMARY).read_bytes()) if (folder / SUMMARY).exists() else None
-        except ValueError:
-            raise InputError(f"{folder / SUMMARY}: damaged; remove it to report from the recording alone") from None
-        latencies = np.load(folder / LATENCIES) if (folder / LATENCIES).exists() else None
         scenario = validate(Scenario, recording.header["settings"], str(source))
+        if (folder := folder_of_run(source)) is None:
+            return cls(source.stem, recording, scenario, None, None)
+        summary, latencies = _if_there(folder / SUMMARY, _read_summary), _if_there(folder / LATENCIES, np.load)
         return cls(folder.resolve().name, recording, scenario, summary, latencies)
 
     @property

@@ -157,3 +157,20 @@ def test_waypoints_written_by_pymavlink_are_read_without_home(tmp_path):
     mission.save(str(tmp_path / "a.waypoints"))
     points = read_points(tmp_path / "a.waypoints", origin=None, z=None)
     assert points.rows == pytest.approx(DEGREES_IN_METRES, abs=1e-3)
+
+
+def test_a_row_of_uncalculated_formulas_is_not_taken_for_a_blank_one(tmp_path):
+    book = openpyxl.Workbook()
+    for row in [["north", "east", "depth", "leg"], [*ROWS[0], "=A2"], [*ROWS[1], "=A3-A2"]]:
+        book.active.append(row)
+    book.save(path := tmp_path / "points.xlsx")
+    assert read_points(path, origin=None, z=None).rows.tolist() == ROWS
+    book.active.append(["=A3+100", "=B3", "=C3"])
+    book.save(path)
+    with pytest.raises(InputError, match="line 4"):
+        read_points(path, origin=None, z=None)
+
+
+def test_a_lone_d_gives_way_to_another_vertical_column(read):
+    assert read("north,east,alt,d\n0,0,-5,0\n90,0,-6,90", z="up").rows[:, 2].tolist() == [5, 6]
+    assert read("n,e,alt,d\n0,0,20,5\n90,0,21,6").rows[:, 2].tolist() == [5, 6]

@@ -17,7 +17,7 @@ from flying import scenario
 
 from ctrl_core import InputError
 from firmware_host.recording.reader import read_recording
-from hil.bench import run_bench
+from hil.bench import rehearse, run_bench
 from hil.replay import replay
 from hil.timing import before_the_end, timing_checks, timing_figures
 
@@ -233,3 +233,16 @@ def test_backstop_ticks_after_the_plant_has_ended_are_not_timed():
     rows = [(9.9, 5, 0), (10.01, -5, 0), (10.1, 5, 0), (10.3, 5, 2)]
     ticks = np.array(rows, [("mission_s", float), ("timer_late_ns", int), ("missed", int)])
     assert before_the_end(ticks, 10.0)["mission_s"].tolist() == [9.9, 10.01, 10.3]
+
+
+def test_the_verdict_does_not_suffer_from_a_cap_on_the_recording(tmp_path):
+    changes = {"vehicle": "remus100", "controller": {"preset": "extended"}, "speed_mps": 1.5, "duration_s": 40}
+    summary, recording = bench(tmp_path, recording__max_mb=1, **changes)
+    assert (summary["passed"], recording.whole) == (True, True)
+
+
+def test_an_imu_that_its_line_cannot_carry_is_refused():
+    changes = {"sensors": "realistic", "controller__period_s": 0.005, "serial__imu__device": "xsens"}
+    with pytest.raises(InputError, match=r"serial\.imu\.baud: xsens at 200 Hz"):
+        rehearse(scenario(**changes))
+    rehearse(scenario(**changes, serial__imu__baud=230_400))

@@ -13,6 +13,7 @@ from scipy.stats import binomtest
 from ctrl_core import InputError
 from ctrl_core.files.schema import validate
 from hil.campaign.plan import Campaign, load_cases
+from hil.campaign.running import fly_row
 from hil.campaign.statistics import failure_interval
 
 CAMPAIGN = """\
@@ -140,3 +141,46 @@ def test_failure_intervals(failures):
 def test_refusals(local, changes, message):
     with pytest.raises(InputError, match=message):
         validate(Campaign, load_cases(local[0], changes), "c.toml")
+
+
+@pytest.mark.parametrize(
+    ("tables", "message"),
+    [
+        ("[cases.slow]\nspeed_mps = 2\n[random]\nSpeed_mps.uniform = [2, 5]", r"cases.slow.speed_mps: .*\[random\]"),
+        ("[set]\nspeed_mps = 2\n[sweep]\nspeed_mps = [2, 5]", r"set.speed_mps: .*\[sweep\]"),
+        ("[sweep]\nspeed_mps = [2]\n[random]\nspeed_mps.uniform = [2, 5]", r"random.speed_mps: \[sweep\]"),
+        ("[set]\nseed = 7", "set.seed: .*draws its own"),
+        ("[random]\nspeed_mps.uniforn = [2, 5]", "uniforn: not a distribution"),
+    ],
+)
+def test_a_key_that_would_do_nothing_is_refused(tmp_path, tables, message):
+    (tmp_path / "c.toml").write_text(f'scenario = "depth-change"\n{tables}')
+    with pytest.raises(InputError, match=message):
+        validate(Campaign, load_cases(tmp_path / "c.toml", {}), "c.toml")
+
+
+def test_a_swept_table_keeps_the_keys_that_are_set_in_it(tmp_path):
+    tables = '[set]\nsensors.dvl.range_m = 99\n[sweep]\nsensors = ["realistic"]\n[random]\nspeed_mps.Uniform = [3, 3]'
+    (tmp_path / "c.toml").write_text(f'scenario = "depth-change"\n{tables}')
+    flown = validate(Campaign, load_cases(tmp_path / "c.toml", {}), "c.toml").scenario_of(0, tmp_path)
+    assert (flown.sensors.dvl.range_m, flown.sensors.dvl.rate_hz, flown.speed_mps) == (99, 5, 3)
+
+
+def test_it_does_not_go_on_with_a_file_that_has_changed(planesman, tmp_path):
+    (tmp_path / "gains.toml").write_text("adaptation = true")
+    (tmp_path / "c.toml").write_text('scenario = "depth-change"\nruns = 2\nset.controller = "gains.toml"')
+    assert planesman("campaign", "c.toml", "--out", "study").returncode == 0
+    rows = tmp_path / "study/rows.csv"
+    (tmp_path / "gains.toml").write_text("adaptation = false")
+    assert planesman("campaign", "study").returncode == 0  # it is finished, so nothing is flown
+    rows.write_text(unfinished := "".join(rows.read_text().splitlines(keepends=True)[:-1]))
+    for refused in planesman("campaign", "study"), planesman("campaign", "study", "--row", 0):
+        assert (refused.returncode, "gains.toml: changed" in refused.stderr) == (2, True)
+    assert rows.read_text() == unfinished
+
+
+def test_a_run_that_never_set_off_has_no_errors(tmp_path):
+    (tmp_path / "c.toml").write_text('scenario = "depth-change"\nset.sensors.dvl.range_m = 1')
+    row = fly_row(load_cases(tmp_path / "c.toml", {}), tmp_path, 0)
+    assert (row["outcome"], "arm_without_dvl" in row["message"]) == ("never_armed", True)
+    assert "tracking.max_control_error_m" not in row

@@ -149,3 +149,30 @@ def test_the_command_says_it_in_one_line(planesman, file, arguments, message):
     assert (result.returncode, result.stdout, result.stderr.count("\n")) == (2, "", 1)
     assert message in result.stderr
     assert not list(file.parent.glob("runs/*"))
+
+
+def test_points_in_degrees_over_a_grid_in_metres_need_an_origin(file):
+    (file.parent / "lane.csv").write_text("lat,lon,depth\n10,20,50\n10.01,20,50\n")
+    canyon = {"terrain.grid": "generated-canyon"}
+    with pytest.raises(InputError, match="origin: the path is in degrees"):
+        load_scenario(file, overrides=canyon)
+    assert load_scenario(file, overrides=canyon | {"origin": {"latitude_deg": 10, "longitude_deg": 20}}).grid
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"terrain.grid": "generated-canyon", "sea.floor_m": 100}, "sea.floor_m: terrain.grid gives"),
+        ({"faults": [{"kind": "dropout", "target": "fix", "at_s": 1}]}, "faults.0.target: there are no fixes"),
+        ({"controller.based_on": "designed.toml"}, "is for extended, not paper"),
+    ],
+)
+def test_a_setting_that_would_be_ignored_is_refused(file, changes, message):
+    (file.parent / "designed.toml").write_text('preset = "extended"')
+    with pytest.raises(InputError, match=message):
+        load_scenario(file, overrides=changes)
+
+
+def test_one_plane_of_a_named_vehicle_can_be_changed(file):
+    planes = load_scenario(file, ["vehicle.planes.1.limit_deg=20"]).vehicle.planes
+    assert [plane.limit_deg for plane in planes] == [30, 20, 30, 30, 30]
