@@ -7,8 +7,10 @@ import time
 from pathlib import Path
 
 import pytest
+from flooding import flooded_address
 
 from hil.latency import compare, measure
+from hil.latency.misses import deadline_misses
 
 
 @pytest.mark.parametrize("link", ["serial", "mavlink"])
@@ -25,25 +27,23 @@ def test_sensor_to_fin_latency(report, link):
         )
 
 
-@pytest.mark.parametrize("load", ["idle", "loaded"])
-def test_the_timer_for_a_minute(report, load):
-    with measure.loaded() if load == "loaded" else contextlib.nullcontext():
-        found = compare.timer_lateness(seconds=12, repeats=5)
-    late, misses = found.at(99), found.misses()
-    target = 1.5 if load == "idle" else float("inf")
-    report(
-        f"timer lateness p99, {load} / C loop",
-        late["ratio"],
-        target,
-        "{loop_us} µs beside {floor_us} µs".format(**late),
-    )
-    detail = "{loop_percent} % beside {floor_percent} %, of {ticks} ticks; ".format(**misses) + found.rights
-    report(
-        f"deadline misses, {load}: % of ticks more than C",
-        misses["loop_percent"] - misses["floor_percent"],
-        0.1,
-        detail,
-    )
+def test_timer_lateness(report):
+    found = compare.timer_lateness(seconds=4, repeats=5)
+    late = found.at(99)
+    detail = "{loop_us} µs beside {floor_us} µs; ".format(**late) + found.rights
+    report("timer lateness p99 / C loop", late["ratio"], 1.5, detail)
+
+
+@pytest.mark.parametrize("load", ["idle", "loaded", "flooded"])
+def test_deadline_misses_in_a_minute(report, load):
+    with contextlib.ExitStack() as stack:
+        if load == "loaded":
+            stack.enter_context(measure.loaded())
+        changes = {"ground_station.listen": stack.enter_context(flooded_address())} if load == "flooded" else {}
+        misses = deadline_misses(seconds=12, repeats=5, changes=changes)
+    detail = "{loop_percent} % beside {floor_percent} %, of {ticks} ticks".format(**misses)
+    excess = misses["loop_percent"] - misses["floor_percent"]
+    report(f"deadline misses, {load}: % of ticks more than C", excess, 0.1, detail)
 
 
 def resident_mb(pid):

@@ -26,7 +26,7 @@ class Cadence:
 
     def missed(self, now_ns: int) -> int:
         """How many deadlines have gone by since this tick was expected."""
-        return max(now_ns - self._expected_ns, 0) // self._period_ns
+        return (now_ns - self._expected_ns) // self._period_ns if now_ns > self._expected_ns else 0
 
     def advance(self, woke_ns: int, done_ns: int) -> None:
         period = self._period_ns

@@ -60,7 +60,7 @@ def _frame(frame: bytes) -> Frame:
     end = header + frame[1]
     if crc16.mcrf4xx(frame[1:end] + _CRC_EXTRA[number]) != frame[end] | frame[end + 1] << 8:
         raise ValueError("bad CRC")
-    return Frame(number, system, component, frame[header:end], frame)
+    return Frame._make((number, system, component, frame[header:end], frame))  # a quicker way in than Frame()
 
 
 class MavlinkFrames(Frames[Frame]):

@@ -95,13 +95,14 @@ class VectorNav(Frames[Message]):
             quaternion = (
                 None if euler < 0 else quaternion_from_euler(*map(math.radians, values[euler : euler + 3][::-1]))
             )
-        return Imu(
+        fields = (
             quaternion,
             None if rate < 0 else values[rate : rate + 3],
             None if force < 0 else values[force : force + 3],
             status < 0 or _trusted(values[status]),
             None if time < 0 else values[time] / 1e9,
         )
+        return Imu._make(fields)  # a quicker way in than Imu()
 
 
 def _parse_sentence(sentence: bytes) -> Message:

@@ -135,7 +135,7 @@ class MavlinkLink:
             self._meet()
         self._boot_ms = boot_ms
         self._streams.counts[ATTITUDE.id] += 1
-        sane = -10 < roll < 10 and -10 < pitch < 10 and -10 < yaw < 10
+        sane = roll * roll + pitch * pitch + yaw * yaw < 300.0  # NaN is not
         attitude = quaternion_from_euler(roll, pitch, yaw) if sane else (1, 0, 0, 0)
         lib.pm_feed_imu(self._kernel, self._clock.measured_at(arrived_s, boot_ms / 1e3), sane, *attitude, p, q, r)
 

@@ -17,6 +17,8 @@ from firmware_host.runtime.status import StatusDisplay
 FLUSH_S = 0.25
 RETRY_S = 5.0
 PARTS_UNDER_CAP = 8
+# A file's index stays in memory until it is closed, so a part lasts an hour at most.
+MAX_FLUSHES = round(3600 / FLUSH_S)
 
 
 class Parts:
@@ -25,7 +27,7 @@ class Parts:
     def __init__(self, folder: Path, header: Document, max_bytes: int | None, display: StatusDisplay) -> None:
         self._folder, self._header, self._max_bytes, self._display = folder, header, max_bytes, display
         self._writer: RecordingWriter | None = None
-        self._number = 0
+        self._number = self._flushes = 0
         self._retry_at = 0.0
         self._unsaved = 0  # records given to the writer but not yet flushed
         self.lost = 0
@@ -50,7 +52,9 @@ class Parts:
         try:
             writer.flush()
             self._unsaved = 0
-            if last or (self._max_bytes and writer.size >= self._max_bytes // PARTS_UNDER_CAP):
+            self._flushes += 1
+            full = self._max_bytes and writer.size >= self._max_bytes // PARTS_UNDER_CAP
+            if last or full or self._flushes >= MAX_FLUSHES:
                 self._writer = None
                 writer.close()
         except OSError as error:
@@ -61,7 +65,7 @@ class Parts:
             return None
         if self._max_bytes:
             make_room(self._folder, self._max_bytes - 2 * self._max_bytes // PARTS_UNDER_CAP)
-        self._number += 1
+        self._number, self._flushes = self._number + 1, 0
         name = layout.RECORDING if self._number == 1 else f"recording-{self._number:04}.mcap"
         self._writer = RecordingWriter(self._folder / name, {**self._header, "part": self._number})
         if self.lost:

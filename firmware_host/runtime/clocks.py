@@ -26,18 +26,19 @@ class WallClock:
             raise OSError(ctypes.get_errno(), "cannot create a timer")
         self._setting = (ctypes.c_long * 4)()  # struct itimerspec
         self._armed_ns = -1
-        self._start_ns = time.monotonic_ns()
+        self.start_ns = time.monotonic_ns()  # its zero, on the system's clock
         self._now_ns = 0
         wires.poller.register(self._timer, select.EPOLLIN)
 
     def now(self) -> int:
-        return int((time.monotonic_ns() - self._start_ns) * self._pace)
+        elapsed_ns = time.monotonic_ns() - self.start_ns
+        return elapsed_ns if self._pace == 1.0 else int(elapsed_ns * self._pace)
 
     def wait(self, until_ns: int) -> tuple[int, Chunks]:
         if until_ns != self._armed_ns:
             self._armed_ns = until_ns
             self._wires.reopen(self._now_ns)
-            self._setting[2], self._setting[3] = divmod(self._start_ns + int(until_ns / self._pace) + 1, 1_000_000_000)
+            self._setting[2], self._setting[3] = divmod(self.start_ns + int(until_ns / self._pace) + 1, 1_000_000_000)
             _libc.timerfd_settime(self._timer, _TFD_TIMER_ABSTIME, self._setting, None)
         chunks = self._wires.read(-1)
         self._now_ns = now_ns = self.now()

@@ -92,10 +92,11 @@ def fly(launch: Launch, cleanup: contextlib.ExitStack) -> int:
     if launch.lockstep:
         realtime.share_core()
     granted = realtime.claim(launch.priority, launch.core)
-    journal.note({"kind": "realtime", **granted, "text": "; ".join(f"{k} {v}" for k, v in granted.items())})
     clock: Clock = (
         SteppedClock(wires, launch.lockstep, len(launch.ports)) if launch.lockstep else WallClock(wires, launch.pace)
     )
+    zero = {"monotonic_ns": clock.start_ns} if isinstance(clock, WallClock) else {}
+    journal.note({"kind": "realtime", **granted, **zero, "text": "; ".join(f"{k} {v}" for k, v in granted.items())})
     loop = launch.flight.loop(kernel, clock, send, journal)
     service.tell(b"READY=1")
     try:

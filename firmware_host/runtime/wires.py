@@ -32,7 +32,7 @@ class Wires:
         self.written = [0] * len(openers)
         self.unplugged: set[int] = set()
         self._openers = openers
-        self._numbers: dict[int, int] = {}
+        self._readers: dict[int, tuple[int, Callable[[], bytes]]] = {}  # by descriptor
         self._reopen_ns = 0
         self._gone: list[tuple[int, bytes]] = []
         for number, opener in enumerate(openers):
@@ -42,10 +42,10 @@ class Wires:
         """Waits for the poller, then reads each port that is ready. A lost port gives empty bytes, once."""
         chunks: list[tuple[int, bytes]] = []
         for descriptor, _ in self.poller.poll(timeout_s, 8):
-            number = self._numbers.get(descriptor, -1)
-            if number >= 0 and (port := self.ports[number]):
+            if descriptor in self._readers:
+                number, read = self._readers[descriptor]
                 try:
-                    if data := port.read():
+                    if data := read():
                         chunks.append((number, data))
                 except PortLost:
                     self.drop(number)
@@ -57,7 +57,7 @@ class Wires:
     def write(self, number: int, data: bytes) -> None:
         """What a port cannot take at once is dropped: a late command is worse than none."""
         try:
-            if port := self.ports[number]:
+            if (port := self.ports[number]) is not None:
                 self.written[number] += port.write(data)
         except PortLost:
             self.drop(number)
@@ -65,7 +65,7 @@ class Wires:
     def drop(self, number: int) -> None:
         if port := self.ports[number]:
             self.poller.unregister(port.fileno())
-            del self._numbers[port.fileno()]
+            del self._readers[port.fileno()]
             self.ports[number] = None
             self._gone.append((number, b""))
             with contextlib.suppress(OSError):
@@ -87,5 +87,5 @@ class Wires:
 
     def _attach(self, number: int, port: Port) -> None:
         self.ports[number] = port
-        self._numbers[port.fileno()] = number
+        self._readers[port.fileno()] = number, port.read
         self.poller.register(port.fileno(), select.EPOLLIN)

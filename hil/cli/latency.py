@@ -10,6 +10,7 @@ from ctrl_core.files.schema import FORMAT, Document
 from firmware_host.recording.folders import new_run_folder
 from hil.cli.options import AsJson, Out
 from hil.latency.compare import link_latency, timer_lateness
+from hil.latency.misses import deadline_misses
 from hil.progress import counting_bar
 from hil.results import SUMMARY, can_plot
 
@@ -40,9 +41,10 @@ def command(
 ) -> None:
     """Measure this computer: the loop at 1 kHz beside bare C, with a breakdown by stage and a plot."""
     folder, done = new_run_folder(out, "latency"), itertools.count(1)
-    with counting_bar("latency", (len(LINKS) + 1) * repeats) as progress:
+    with counting_bar("latency", (len(LINKS) + 2) * repeats) as progress:
         links = {link: link_latency(link, seconds, repeats, lambda: progress(next(done))) for link in LINKS}
         timer = timer_lateness(seconds, repeats, lambda: progress(next(done)))
+        misses = deadline_misses(seconds, repeats, progress=lambda: progress(next(done)))
     summary: Document = {
         "format": FORMAT,
         "rights": timer.rights,
@@ -50,7 +52,7 @@ def command(
             link: {"p50": found.at(50), "p99": found.at(99), "stages_us": found.stages_us()}
             for link, found in links.items()
         },
-        "timer": {"p50": timer.at(50), "p99": timer.at(99), "misses": timer.misses()},
+        "timer": {"p50": timer.at(50), "p99": timer.at(99), "misses": misses},
         "folder": str(folder),
     }
     (folder / SUMMARY).write_text(json.dumps(summary, indent=2) + "\n", encoding="utf-8")

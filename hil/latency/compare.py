@@ -44,21 +44,11 @@ class Comparison:
         }
         return {name: round(float(value) / 1e3, 1) for name, value in stages.items()}
 
-    def misses(self) -> Document:
-        loop = np.concatenate(self.ticks)["missed"]
-        floor = np.maximum(np.concatenate(self.floor), 0) // measure.PERIOD_NS
-        loop_percent, floor_percent = (100 * float(side.sum() / (side.sum() + len(side))) for side in (loop, floor))
-        return {
-            "loop_percent": round(loop_percent, 3),
-            "floor_percent": round(floor_percent, 3),
-            "ticks": len(loop),
-        }
-
 
 def link_latency(link: str, seconds: float, repeats: int, progress: Progress = lambda: None) -> Comparison:
     found = Comparison()
     for _ in range(repeats):
-        ticks, latencies, found.rights = measure.fly(link, "imu", seconds)
+        ticks, latencies, found.rights, _ = measure.fly(link, "imu", seconds)
         found.ticks.append(ticks)
         found.loop.append(latencies)
         found.floor.append(measure.echo(link, seconds))
@@ -69,9 +59,8 @@ def link_latency(link: str, seconds: float, repeats: int, progress: Progress = l
 def timer_lateness(seconds: float, repeats: int, progress: Progress = lambda: None) -> Comparison:
     found = Comparison()
     for _ in range(repeats):
-        ticks, _, found.rights = measure.fly("serial", "timer", seconds)
-        found.ticks.append(ticks)
+        ticks, _, found.rights, _ = measure.fly("serial", "timer", seconds)
         found.loop.append(ticks["timer_late_ns"])
-        found.floor.append(measure.sleep_loop(seconds, LoopSettings().priority))
+        found.floor.append(measure.sleep_loop(seconds, LoopSettings().priority).late_ns)
         progress()
     return found

@@ -2,6 +2,7 @@
 
 import os
 import sys
+import time
 from array import array
 from typing import NamedTuple
 
@@ -20,7 +21,7 @@ def echo(source: str, sink: str, greeting_hex: str, reply_hex: str, priority: st
 
 
 class Sleeper(NamedTuple):
-    """Writes how late each wake-up was, as 64-bit nanoseconds."""
+    """Writes when it began, then how late each wake-up was, as 64-bit nanoseconds."""
 
     period_ns: int
     ticks: int
@@ -29,9 +30,10 @@ class Sleeper(NamedTuple):
     def serve(self, pipe: int) -> None:
         late_ns = array("q", bytes(8 * self.ticks))
         realtime.claim(self.priority, None)
+        start_ns = array("q", [time.monotonic_ns()])
         lib.cl_sleep_loop(self.period_ns, ffi.from_buffer("int64_t[]", late_ns), self.ticks)
         with open(pipe, "wb") as file:
-            late_ns.tofile(file)
+            (start_ns + late_ns).tofile(file)
 
 
 class Load(NamedTuple):

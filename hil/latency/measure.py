@@ -4,12 +4,14 @@ import contextlib
 import os
 import pickle
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from ctrl_core.errors import InputError
+from ctrl_core.files.schema import Document
 from firmware_host.devices.maestro import Maestro
 from firmware_host.devices.mavlink import dialect, pack_values
 from firmware_host.links.serial import QUARTERS
@@ -24,28 +26,48 @@ PERIOD_NS = 1_000_000
 WARM_UP_TICKS = 200
 
 
-def _scenario(link: str, tick: str, seconds: float) -> Scenario:
+class Flown(NamedTuple):
+    ticks: np.ndarray
+    latencies_ns: np.ndarray  # as the plant saw them
+    rights: str  # for real time, as granted
+    start_ns: int  # the zero of the ticks' times, on the system's clock
+
+
+class Sleeps(NamedTuple):
+    start_ns: int
+    late_ns: np.ndarray
+
+
+def _scenario(link: str, tick: str, seconds: float, further: Document | None = None) -> Scenario:
     """The whole controller: the extended law, navigation, failsafes and recording."""
     changes = {
         "controller.preset": "extended",
         "controller.period_s": PERIOD_NS / 1e9,
         "loop.tick": tick,
         "link": link,
+        **(further or {}),
     }
     return load_scenario("lane-change", overrides=changes | {"duration_s": seconds + WARM_UP_TICKS * PERIOD_NS / 1e9})
 
 
-def fly(link: str, tick: str, seconds: float) -> tuple[np.ndarray, np.ndarray, str]:
-    """The loop's ticks, the latencies that the plant saw, and the real-time rights that it had."""
+def fly(
+    link: str,
+    tick: str,
+    seconds: float,
+    changes: Document | None = None,
+    progress: Callable[[float], None] = lambda _: None,
+) -> Flown:
+    scenario = _scenario(link, tick, seconds, changes)
     with tempfile.TemporaryDirectory(prefix="planesman-") as folder:
-        summary, recording = run_bench(_scenario(link, tick, seconds), "latency", Path(folder), 1.0, lambda _: None)
+        summary, recording = run_bench(scenario, "latency", Path(folder), 1.0, progress)
         if summary["outcome"] == "interrupted":
             raise KeyboardInterrupt
         if recording is None or summary["outcome"] != "duration":
             raise InputError(f"this machine cannot run the bench at 1 kHz: {summary['message']}")
-        rights = next(event["text"] for event in recording.events if event["kind"] == "realtime")
+        began = next(event for event in recording.events if event["kind"] == "realtime")
         ticks = recording.ticks[recording.ticks["mission_s"] > 0]
-        return ticks[WARM_UP_TICKS:], np.load(Path(folder, LATENCIES))[WARM_UP_TICKS:], rights
+        latencies_ns = np.load(Path(folder, LATENCIES))[WARM_UP_TICKS:]
+        return Flown(ticks[WARM_UP_TICKS:], latencies_ns, began["text"], began["monotonic_ns"])
 
 
 def _echo_bytes(scenario: Scenario) -> tuple[bytes, bytes]:
@@ -77,13 +99,14 @@ def echo(link: str, seconds: float) -> np.ndarray:
         return np.asarray(np.load(Path(folder, LATENCIES))[WARM_UP_TICKS:])
 
 
-def sleep_loop(seconds: float, priority: int, period_ns: int = PERIOD_NS) -> np.ndarray:
+def sleep_loop(seconds: float, priority: int, period_ns: int = PERIOD_NS) -> Sleeps:
     """How late each wake-up of a bare C `clock_nanosleep` loop was."""
     reading, writing = os.pipe()
     child = start_child(pickle.dumps(Sleeper(period_ns, round(seconds * 1e9 / period_ns), priority)), writing)
     try:
         with open(reading, "rb") as pipe:
-            return np.frombuffer(pipe.read(), np.int64)
+            times_ns = np.frombuffer(pipe.read(), np.int64)
+            return Sleeps(int(times_ns[0]), times_ns[1:])
     finally:
         reap(child, 1.0)
 

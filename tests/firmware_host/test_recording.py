@@ -138,3 +138,11 @@ def test_a_run_folder_is_never_reused(tmp_path):
     assert new_run_folder(None, "a", tmp_path) != new_run_folder(None, "a", tmp_path)
     with pytest.raises(InputError, match="already there"):
         new_run_folder(tmp_path, "a")
+
+
+def test_a_long_recording_goes_on_in_parts_so_that_its_index_stays_small(tmp_path, monkeypatch):
+    monkeypatch.setattr(recorder, "MAX_FLUSHES", 2)
+    record(tmp_path, 110)
+    recording = read_recording(tmp_path)
+    assert (len(list(tmp_path.iterdir())), recording.whole) == (3, True)
+    assert recording.ticks["time_s"].tolist() == list(range(110))
