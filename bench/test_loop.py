@@ -1,6 +1,7 @@
 """The running loop, beside bare C on the same links and timer."""
 
 import contextlib
+import os
 import subprocess
 import sys
 import time
@@ -34,14 +35,22 @@ def test_timer_lateness(report):
     report("timer lateness p99 / C loop", late["ratio"], 1.5, detail)
 
 
+def stolen_s():
+    """The time for which a hypervisor has kept the loop's core from running."""
+    cores = [line.split() for line in Path("/proc/stat").read_text().splitlines() if line.startswith("cpu")]
+    return int(cores[-1][8]) / os.sysconf("SC_CLK_TCK")
+
+
 @pytest.mark.parametrize("load", ["idle", "loaded", "flooded"])
 def test_deadline_misses_in_a_minute(report, load):
     with contextlib.ExitStack() as stack:
         if load == "loaded":
             stack.enter_context(measure.loaded())
         changes = {"ground_station.listen": stack.enter_context(flooded_address())} if load == "flooded" else {}
+        started, stolen_before_s = time.monotonic(), stolen_s()
         misses = deadline_misses(seconds=12, repeats=5, changes=changes)
-    detail = "{loop_percent} % beside {floor_percent} %, of {ticks} ticks".format(**misses)
+        stolen = (stolen_s() - stolen_before_s) / (time.monotonic() - started)
+    detail = "{loop_percent} % beside {floor_percent} %, of {ticks} ticks".format(**misses) + f"; {stolen:.1%} stolen"
     excess = misses["loop_percent"] - misses["floor_percent"]
     report(f"deadline misses, {load}: % of ticks more than C", excess, 0.1, detail)
 
