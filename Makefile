@@ -17,7 +17,8 @@ test: .venv/.dev
 
 # The C code is rebuilt in a copy, so that the sanitised build never becomes the installed one.
 SANITIZERS := -fsanitize=address,undefined -fno-sanitize-recover=all
-KERNEL_TESTS := $(addprefix tests/ctrl_core/test_,paper_law.py paths.py navigation.py failsafes.py) tests/sim_plant
+KERNEL_TESTS := $(addprefix tests/ctrl_core/test_,paper_law.py paths.py navigation.py failsafes.py) \
+	tests/hil/test_extended.py tests/sim_plant
 sanitize: .venv/.dev
 	rm -rf build/sanitize && mkdir -p build/sanitize
 	cp -r ctrl_core firmware_host sim_plant hil tests pyproject.toml setup.py extensions.py README.md build/sanitize
