@@ -16,13 +16,14 @@ test: .venv/.dev
 	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
 
 # The C code is rebuilt in a copy, so that the sanitised build never becomes the installed one.
+# Not in parallel: the bench's extension compiles the same object files as the other two.
 SANITIZERS := -fsanitize=address,undefined -fno-sanitize-recover=all
 KERNEL_TESTS := $(addprefix tests/ctrl_core/test_,paper_law.py paths.py navigation.py failsafes.py) \
 	tests/hil/test_extended.py tests/sim_plant
 sanitize: .venv/.dev
 	rm -rf build/sanitize && mkdir -p build/sanitize
 	cp -r ctrl_core firmware_host sim_plant hil tests pyproject.toml setup.py extensions.py README.md build/sanitize
-	cd build/sanitize && CFLAGS='$(SANITIZERS)' LDFLAGS='$(SANITIZERS)' ../../$(BIN)/python setup.py -q build_ext --inplace --force -j 2
+	cd build/sanitize && CFLAGS='$(SANITIZERS)' LDFLAGS='$(SANITIZERS)' ../../$(BIN)/python setup.py -q build_ext --inplace --force
 	cd build/sanitize && LD_PRELOAD="$$($(CC) -print-file-name=libasan.so) libstdc++.so.6" ASAN_OPTIONS=detect_leaks=0 \
 		../../$(BIN)/python -m pytest -q -n 2 $(KERNEL_TESTS)
 
