@@ -135,7 +135,7 @@ class MavlinkLink:
             self._meet()
         self._boot_ms = boot_ms
         self._streams.counts[ATTITUDE.id] += 1
-        sane = roll * roll + pitch * pitch + yaw * yaw < 300.0  # NaN is not
+        sane = -10.0 < roll < 10.0 and -10.0 < pitch < 10.0 and -10.0 < yaw < 10.0
         attitude = quaternion_from_euler(roll, pitch, yaw) if sane else (1, 0, 0, 0)
         lib.pm_feed_imu(self._kernel, self._clock.measured_at(arrived_s, boot_ms / 1e3), sane, *attitude, p, q, r)
 

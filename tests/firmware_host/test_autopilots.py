@@ -129,6 +129,15 @@ def test_other_systems_and_components_are_not_listened_to():
     assert (wired.run(2).mode, wired.said) == ("follow", said)
 
 
+@pytest.mark.parametrize(("yaw_rad", "valid"), [(9.9, True), (10.1, False), (float("nan"), False)])
+def test_an_absurd_angle_makes_the_attitude_invalid(yaw_rad, valid):
+    flight = plan_flight(scenario(link="mavlink"), start=True)
+    kernel = Kernel(flight.image)
+    link = flight.link.connect(Hooks(kernel, lambda *_: None, lambda _: None))
+    assert link.receive(0, pack_values(dialect.MAVLink_attitude_message, 0, 1, 1, (0, 0, 0, yaw_rad, 0, 0, 0)), 0)
+    assert kernel.inputs.imu.valid == valid
+
+
 def test_the_real_ardusub_log_goes_through_the_driver(reference):
     flight = plan_flight(scenario(link="mavlink", pressure__surface_pa=101_480), start=True)
     kernel, events = Kernel(flight.image), []
