@@ -3,15 +3,18 @@
 import contextlib
 import multiprocessing
 import os
+import select
 import socket
 import time
 
 from pymavlink.dialects.v20 import common as mav
 
+from hil.bench import free_port
+
 LONGEST_S = 300
 
 
-def _flood(port):
+def _flood(port, answered):
     """Orders that reach the loop, requests that are answered, and noise, as fast as one process can."""
     link = mav.MAVLink(None, 255, 190)
     messages = [link.param_set_encode(1, 1, b"SPEED_MPS", 2.0, 9), link.param_request_list_encode(1, 1)]
@@ -21,18 +24,19 @@ def _flood(port):
         while time.monotonic() < give_up:
             for datagram in datagrams:
                 channel.sendto(datagram, ("127.0.0.1", port))
+            if not answered.is_set() and select.select([channel], [], [], 0)[0]:
+                answered.set()
 
 
 @contextlib.contextmanager
 def flooded_address():
-    with socket.socket(type=socket.SOCK_DGRAM) as free:
-        free.bind(("127.0.0.1", 0))
-        port = free.getsockname()[1]
-    sender = multiprocessing.Process(target=_flood, args=(port,))
+    port, answered = free_port(socket.SOCK_DGRAM), multiprocessing.Event()
+    sender = multiprocessing.Process(target=_flood, args=(port, answered))
     sender.start()
     try:
         yield f"127.0.0.1:{port}"
         assert sender.is_alive()
+        assert answered.is_set(), "the flood reached no ground station"
     finally:
         sender.terminate()
         sender.join()

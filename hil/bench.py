@@ -28,7 +28,7 @@ from sim_plant.faults import SIM_KINDS
 from sim_plant.plant import Plant
 
 
-def _free_port(kind: socket.SocketKind) -> int:
+def free_port(kind: socket.SocketKind) -> int:
     with socket.socket(socket.AF_INET, kind) as probe:
         probe.bind(("127.0.0.1", 0))
         return int(probe.getsockname()[1])
@@ -42,7 +42,7 @@ def _ends(address: str | None, link: Path) -> tuple[str, str]:
     if not is_network(address or ""):
         return f"pty:{link}", str(link)
     scheme = (address or "")[:3]
-    place = f"127.0.0.1:{_free_port(socket.SOCK_DGRAM if scheme == 'udp' else socket.SOCK_STREAM)}"
+    place = f"127.0.0.1:{free_port(socket.SOCK_DGRAM if scheme == 'udp' else socket.SOCK_STREAM)}"
     return f"{scheme}in:{place}", f"{scheme}:{place}"
 
 

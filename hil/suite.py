@@ -22,8 +22,7 @@ def load_suite(name: str) -> dict[str, Scenario]:
     if not suite.cases:
         raise InputError(f"{name}: cases: missing; add a table such as [cases.first]")
     return {
-        case: validate(Scenario, suite.changed(suite.changes_for(case)), f"{name}: cases.{case}", path.parent)
-        for case in suite.cases
+        case: validate(Scenario, suite.document_of(case), f"{name}: cases.{case}", path.parent) for case in suite.cases
     }
 
 

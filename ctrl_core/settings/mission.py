@@ -50,8 +50,7 @@ def time_scale(vehicle: Vehicle) -> float:
 
 def cruising_speed(vehicle: Vehicle) -> float:
     """A speed to start from: the BB2's 3 m/s scaled, but enough to steer by, and within the propeller's reach."""
-    top = vehicle.propeller.max_rps / vehicle.propeller.rev_per_m
-    return min(round(max(3 * time_scale(vehicle), 1.5), 1), top)
+    return min(round(max(3 * time_scale(vehicle), 1.5), 1), vehicle.propeller.top_speed_mps)
 
 
 class Mission(Section):
@@ -102,7 +101,7 @@ class Mission(Section):
             raise InputError(f"path.{next(iter(self.path.document()))}: {error}") from None
         propeller = self.vehicle.propeller
         if self.speed_mps * propeller.rev_per_m > propeller.max_rps:
-            top = propeller.max_rps / propeller.rev_per_m
+            top = propeller.top_speed_mps
             raise InputError(f"speed_mps: the propeller reaches {top:.3g} m/s at most; ask for less")
         return self
 

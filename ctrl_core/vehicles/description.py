@@ -111,6 +111,10 @@ class Propeller(Section):
     acceleration_rps2: Positive
     rev_per_m: Positive  # shaft speed for each m/s commanded
 
+    @property
+    def top_speed_mps(self) -> float:
+        return self.max_rps / self.rev_per_m
+
 
 class HullSection(Section):
     """A slice of the vehicle, for added mass and wave forces."""

@@ -85,7 +85,7 @@ def _limits(deployment: Deployment) -> list[Parameter]:
 def parameters_of(deployment: Deployment) -> list[Parameter]:
     law, propeller = deployment.controller, deployment.vehicle.propeller
     slowest, *_, fastest = map(float, scheduled_speeds(deployment.vehicle))
-    fastest = min(fastest, propeller.max_rps / propeller.rev_per_m)
+    fastest = min(fastest, propeller.top_speed_mps)
     return [
         Parameter("SPEED_MPS", "speed_mps", deployment.speed_mps, slowest, fastest),
         Parameter("ADAPTATION", "adaptation", float(law.adaptation), 0, 1, switch=True),

@@ -112,7 +112,7 @@ def _check_request(vehicle: Vehicle, speed_mps: float, depth_m: float, preset: s
     if preset.lower() not in _TABLES:
         raise InputError(f"--preset {preset}: use paper or extended")
     slowest = SLOWEST_FROUDE * math.sqrt(GRAVITY * vehicle.length_m)
-    fastest = vehicle.propeller.max_rps / vehicle.propeller.rev_per_m
+    fastest = vehicle.propeller.top_speed_mps
     if not slowest <= speed_mps <= fastest:
         raise InputError(f"--speed {speed_mps:g}: give {slowest:.2g} to {fastest:.3g} m/s for this vehicle")
     if not vehicle.surface_depth_m < depth_m <= MAX_DEPTH_M:

@@ -83,11 +83,9 @@ class Cases(Section):
     def _flatten_each(cls, cases: Any) -> Any:
         return {name: dotted(table) for name, table in cases.items()} if isinstance(cases, dict) else cases
 
-    def changes_for(self, case: str) -> Document:
-        return self.set | self.cases.get(case, {})
-
-    def changed(self, changes: Document) -> Document:
-        """A whole table goes in before its own keys, so that it does not wipe them out."""
+    def document_of(self, case: str, varied: Document | None = None) -> Document:
+        """The case's scenario. A whole table goes in before its own keys, so that it does not wipe them out."""
+        changes = self.set | self.cases.get(case, {}) | (varied or {})
         return override(self.scenario, dict(sorted(changes.items(), key=lambda change: change[0].count("."))))
 
 
@@ -151,5 +149,5 @@ class Campaign(Cases):
         return drawn | self.groups[group][1]
 
     def scenario_of(self, row: int, folder: Path) -> scenarios.Scenario:
-        changes = self.changes_for(self.groups[row % len(self.groups)][0]) | self.varied(row)
-        return validate(scenarios.Scenario, self.changed(changes), f"row {row}", folder)
+        case, _ = self.groups[row % len(self.groups)]
+        return validate(scenarios.Scenario, self.document_of(case, self.varied(row)), f"row {row}", folder)

@@ -63,9 +63,10 @@ def _print(summary: Document) -> None:
             f"{group['name']}: {group['failures']} of {group['runs']} failed ({low:.2%} to {high:.2%});",
             f"control error (m) {errors}" if "max_control_error_m" in group else "none set off",
         )
-        if worst := [run for run in group["worst"][:1] if not run["passed"]]:
+        if group["failures"]:
+            worst = group["worst"][0]  # failures rank first
             outcomes = ", ".join(f"{count} {outcome}" for outcome, count in group["outcomes"].items())
-            print(f"  {outcomes}; the worst is row {worst[0]['row']}: {worst[0]['message']}")
+            print(f"  {outcomes}; the worst is row {worst['row']}: {worst['message']}")
     print("results in", summary["folder"])
 
 

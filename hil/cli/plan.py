@@ -62,7 +62,7 @@ def command(
         raise InputError("give --via or --waypoints, not both")
     boat, datum = load_vehicle(vehicle), _origin(origin)
     speed = cruising_speed(boat) if speed is None else speed
-    _within("--speed", speed, 0.01, boat.propeller.max_rps / boat.propeller.rev_per_m)
+    _within("--speed", speed, 0.01, boat.propeller.top_speed_mps)
     floor = read_grid(grid, origin=datum, z=grid_z, units=grid_units) if grid else None
     datum = floor.origin if floor else datum
     between = [_numbers("--via", text, POINT) for text in via or []]

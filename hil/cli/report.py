@@ -10,6 +10,11 @@ from firmware_host.recording.reader import folder_of_run, read_recording
 from hil.results import REPORT
 
 
+def _own_report(run: Path) -> Path:
+    folder = folder_of_run(run)
+    return folder / REPORT if folder else run.with_suffix(".html")
+
+
 def command(
     runs: Annotated[list[Path], typer.Argument(metavar="RUN...", help="Run folders or recordings, to overlay.")],
     out: Annotated[Path | None, typer.Option(metavar="FILE", help="Default: report.html in the run's folder.")] = None,
@@ -23,9 +28,7 @@ def command(
     loaded = [Run.of(run, read_recording(run)) for run in runs]
     # A run's own report only ever shows that run, so drawing it again loses nothing.
     redrawn = out is None and len(runs) == 1
-    if out is None:
-        folder = folder_of_run(runs[0])
-        out = Path("overlay.html") if len(runs) > 1 else folder / REPORT if folder else runs[0].with_suffix(".html")
+    out = out or (_own_report(runs[0]) if redrawn else Path("overlay.html"))
     if out.exists() and not (redrawn and is_our_page(out)):
         raise InputError(f"{out}: --out: it exists; name a new file, or remove that one")
     out.parent.mkdir(parents=True, exist_ok=True)

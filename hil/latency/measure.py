@@ -99,10 +99,10 @@ def echo(link: str, seconds: float) -> np.ndarray:
         return np.asarray(np.load(Path(folder, LATENCIES))[WARM_UP_TICKS:])
 
 
-def sleep_loop(seconds: float, priority: int, period_ns: int = PERIOD_NS) -> Sleeps:
+def sleep_loop(seconds: float, priority: int) -> Sleeps:
     """How late each wake-up of a bare C `clock_nanosleep` loop was."""
     reading, writing = os.pipe()
-    child = start_child(pickle.dumps(Sleeper(period_ns, round(seconds * 1e9 / period_ns), priority)), writing)
+    child = start_child(pickle.dumps(Sleeper(PERIOD_NS, round(seconds * 1e9 / PERIOD_NS), priority)), writing)
     try:
         with open(reading, "rb") as pipe:
             times_ns = np.frombuffer(pipe.read(), np.int64)

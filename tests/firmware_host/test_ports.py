@@ -6,18 +6,13 @@ import pytest
 from ctrl_core import InputError
 from firmware_host.ports import open_port
 from firmware_host.runtime.wires import PortPlan, Wires
+from hil.bench import free_port
 from sim_plant.emulator.lines import PseudoTerminal
 
 
 def read(port):
     assert select.select([port], [], [], 10)[0]
     return port.read()
-
-
-def free_port(kind):
-    with socket.socket(socket.AF_INET, kind) as probe:
-        probe.bind(("127.0.0.1", 0))
-        return probe.getsockname()[1]
 
 
 def test_every_byte_value_crosses_a_serial_port_unchanged(tmp_path):

@@ -47,8 +47,10 @@ static fit fit_plane(const pm_extended_config *config, int plane, const double f
 }
 
 /* The plane, from 1, that alone explains the estimate; or 0. */
-static int find_suspect(const pm_kernel *kernel, const double force[], const double weight[]) {
+static int find_suspect(const pm_kernel *kernel, const double signals[PM_SIGNALS]) {
     const pm_extended_config *config = &kernel->config.schedule;
+    double force[PM_AXES], weight[PM_AXES];
+    weigh(kernel, signals, force, weight);
     fit best = {0, 0};
     double second = 0;
     int suspect = 0;
@@ -79,11 +81,9 @@ void pm_watch_planes(pm_kernel *kernel, const double signals[PM_SIGNALS], double
         smooth[0][i] = blend(smooth[0][i], kernel->out.command.plane_rad[i], filter_share);
         smooth[1][i] = blend(smooth[1][i], smooth[0][i], filter_share);
     }
-    double force[PM_AXES], weight[PM_AXES];
-    weigh(kernel, signals, force, weight);
     /* Waves drown the pattern, and so does low speed. The adaptation still carries the load. */
     const int legible = kernel->out.command.seaway == 0 && state->water_mps > config->jam_min_speed_mps;
-    const int suspect = legible ? find_suspect(kernel, force, weight) : 0;
+    const int suspect = legible ? find_suspect(kernel, signals) : 0;
     state->suspicion_s = suspect && suspect == state->suspect ? state->suspicion_s + kernel->step_s : 0;
     state->suspect = suspect;
     if (state->suspicion_s >= config->jam_confirm_s) {

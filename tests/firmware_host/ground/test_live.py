@@ -17,6 +17,7 @@ from mcap.reader import make_reader
 from pymavlink.dialects.v20 import common as mav
 
 from firmware_host.recording.layout import RECORDING
+from hil.bench import free_port
 
 PATIENCE_S = 60
 PORTS = ("imu", "dvl", "depth", "servos")
@@ -70,9 +71,7 @@ def process(folder, *arguments):
 
 @contextlib.contextmanager
 def vehicle(folder, table=""):
-    with socket.socket(type=socket.SOCK_DGRAM) as free:
-        free.bind(("127.0.0.1", 0))
-        port = free.getsockname()[1]
+    port = free_port(socket.SOCK_DGRAM)
     (folder / "boat.toml").write_text(f'{SCENARIO}listen = "127.0.0.1:{port}"\n{table}')
     with process(folder, "plant", "boat.toml", *(f"--port={name}=pty:{folder / name}" for name in PORTS)):
         until(lambda: all((folder / name).exists() for name in PORTS))
