@@ -7,19 +7,19 @@ export OPENBLAS_NUM_THREADS = 1
 .PHONY: demo test sanitize bench clean
 
 demo: .venv/.plot
-	@$(BIN)/python -m hil.demo
+	@$(BIN)/python -m hil.cli.demo
 
 test: .venv/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check --quiet .
+	$(BIN)/lint-imports --no-cache
 	$(BIN)/mypy
 	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
 
 # The C code is rebuilt in a copy, so that the sanitised build never becomes the installed one.
 # Not in parallel: the bench's extension compiles the same object files as the other two.
 SANITIZERS := -fsanitize=address,undefined -fno-sanitize-recover=all
-KERNEL_TESTS := $(addprefix tests/ctrl_core/test_,paper_law.py paths.py navigation.py failsafes.py) \
-	tests/hil/test_extended.py tests/sim_plant
+KERNEL_TESTS := tests/ctrl_core/kernel tests/ctrl_core/paths tests/sim_plant --ignore tests/ctrl_core/kernel/test_portability.py
 sanitize: .venv/.dev
 	rm -rf build/sanitize && mkdir -p build/sanitize
 	cp -r ctrl_core firmware_host sim_plant hil tests pyproject.toml setup.py extensions.py README.md build/sanitize

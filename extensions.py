@@ -10,12 +10,23 @@ KERNEL, PLANT, BENCH = Path("ctrl_core/kernel/c"), Path("sim_plant/c"), Path("hi
 FLAGS = ["-std=c11", "-O3", "-Wall", "-Wextra", "-ffp-contract=off", "-fno-math-errno", "-fvisibility=hidden"]
 
 
+def declarations(header: Path, seen: set[Path]) -> str:
+    """A header without its directives, with the headers of its own folder written in where it includes them."""
+    seen.add(header)
+
+    def included(directive: re.Match[str]) -> str:
+        other = header.parent / (directive[1] or header.name)
+        return declarations(other, seen) if other.exists() and other not in seen else ""
+
+    return re.sub(r'^#(?:include "(.*)"|.*)$', included, header.read_text(encoding="utf-8"), flags=re.MULTILINE)
+
+
 def extension(module: str, header: Path, folders: list[Path], *uses: FFI) -> FFI:
     """A cffi module whose declarations are `header` itself, compiled with the C files in `folders`."""
     builder = FFI()
     for other in uses:
         builder.include(other)
-    builder.cdef(re.sub(r"^#.*$", "", header.read_text(encoding="utf-8"), flags=re.MULTILINE))
+    builder.cdef(declarations(header, set()))
     builder.set_source(
         module,
         f'#include "{header.name}"',

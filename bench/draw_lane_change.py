@@ -5,8 +5,8 @@ from pathlib import Path
 import numpy as np
 from matplotlib.figure import Figure
 
-from hil.scenario import load_scenario
-from hil.simulation import Simulation
+from hil.describing.scenario import load_scenario
+from hil.flying.simulation import Simulation
 
 LAWS = {
     "paper, adaptation off": {"controller.adaptation": False},

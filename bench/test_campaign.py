@@ -6,14 +6,14 @@ import numpy as np
 
 from ctrl_core.files.schema import validate
 from hil.campaign import running
-from hil.campaign.plan import BUILT_IN, Campaign, load_cases
-from hil.campaign.rows import RowFile, store_plan
+from hil.campaign.rows import RowFile, store_campaign
+from hil.describing.campaign import BUILT_IN, Campaign, load_cases
 
 
 def seconds(folder, runs, jobs):
     campaign = validate(Campaign, load_cases(BUILT_IN / "robustness.toml", {"runs": runs}), "robustness")
     folder.mkdir()
-    store_plan(folder, campaign, BUILT_IN)
+    store_campaign(folder, campaign, BUILT_IN)
     started = time.perf_counter()
     with running.local_cores(jobs) as (executor, cores):
         rows = RowFile(folder, campaign)

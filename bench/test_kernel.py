@@ -10,7 +10,7 @@ from flying import CANYON, scenario
 
 from ctrl_core.kernel.binding import MODES, ffi, lib
 from hil._native import lib as bench_lib
-from hil.simulation import Simulation
+from hil.flying.simulation import Simulation
 
 REPEATS, CALLS = 21, 20_000
 NO_TARGET = float("inf")

@@ -4,14 +4,14 @@ import importlib
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from ctrl_core.controller import Command, Controller
     from ctrl_core.errors import InputError
+    from ctrl_core.onboard.controller import Command, Controller
     from ctrl_core.paths.bernstein import Path
 
 __all__ = ["Command", "Controller", "InputError", "Path"]
 _HOMES = {
-    "Command": "controller",
-    "Controller": "controller",
+    "Command": "onboard.controller",
+    "Controller": "onboard.controller",
     "InputError": "errors",
     "Path": "paths.bernstein",
 }

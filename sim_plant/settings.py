@@ -5,13 +5,13 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, ModelWrapValidatorHandler, ValidationInfo, model_validator
 
+from ctrl_core.desk.terrain.grid import Grid
 from ctrl_core.errors import InputError
 from ctrl_core.files.geodesy import Origin
 from ctrl_core.files.schema import Document, NonNegative, Pair, Positive, Seconds, Section, folder_of, locate
 from ctrl_core.files.toml import layer
-from ctrl_core.terrain.grid import Grid
 from ctrl_core.vehicles.description import AXES
-from firmware_host.settings import Deployment
+from firmware_host.configuration.deployment import Deployment
 from sim_plant.faults import Fault
 
 Rate = Annotated[float, Field(ge=0.001, le=10_000)]
@@ -52,7 +52,7 @@ class Terrain(Section):
         return given
 
     def read(self, origin: Origin | None) -> Grid:
-        from ctrl_core.terrain.read import read_grid
+        from ctrl_core.desk.terrain.read import read_grid
 
         return read_grid(self.grid, origin=origin, z=self.z, units=self.units)
 

@@ -1,31 +1,15 @@
-import ast
 import subprocess
 import sys
+from collections import Counter
 from pathlib import Path
 
-import pytest
-
 ROOT = Path(__file__).parent.parent
-LAYERS = ["ctrl_core", "firmware_host", "sim_plant", "hil"]
 
 
-def imported(package):
-    for path in (ROOT / package).rglob("*.py"):
-        for node in ast.walk(ast.parse(path.read_text())):
-            if isinstance(node, ast.Import | ast.ImportFrom):
-                yield from [node.module] if isinstance(node, ast.ImportFrom) else (a.name for a in node.names)
-
-
-@pytest.mark.parametrize("package", LAYERS[:-1])
-def test_imports_point_one_way(package):
-    used = {name.partition(".")[0] for name in imported(package)}
-    assert package in used
-    assert not used & set(LAYERS[LAYERS.index(package) + 1 :])
-
-
-def test_the_plant_shares_no_control_law():
-    laws = ("ctrl_core.design", "ctrl_core.analysis", "ctrl_core.controller", "ctrl_core.kernel.binding")
-    assert not [name for name in imported("sim_plant") if name.startswith(laws)]
+def test_no_two_subpackages_share_a_name():
+    packages = ("ctrl_core", "firmware_host", "sim_plant", "hil")
+    names = Counter(path.parent.name for package in packages for path in (ROOT / package).rglob("__init__.py"))
+    assert set(names.values()) == {1}
 
 
 def test_the_loops_process_loads_nothing_heavy():

@@ -3,7 +3,7 @@
 from flying import scenario
 
 from ctrl_core.kernel.binding import MODES, Kernel
-from firmware_host.runtime.prepare import plan_flight
+from firmware_host.runtime.prepare import prepare_flight
 from sim_plant.emulator.rig import Rig
 from sim_plant.plant import Plant
 
@@ -11,7 +11,7 @@ from sim_plant.plant import Plant
 class Wired:
     def __init__(self, name="lane-change", **changes):
         self.scenario = scenario(name, **changes)
-        flight = plan_flight(self.scenario, start=True)
+        flight = prepare_flight(self.scenario, start=True)
         self.kernel, self.events, self.sent, self.inbox, self.unplugged = Kernel(flight.image), [], [], [], set()
         self.rig = Rig(self.scenario, Plant(self.scenario), self, lambda _: None)
         self.loop = flight.loop(self.kernel, self, self.send, self)

@@ -12,7 +12,7 @@ from ctrl_core.arrays import Array
 from ctrl_core.errors import InputError
 from ctrl_core.files.columns import Vertical
 from ctrl_core.files.geodesy import Origin, to_local
-from ctrl_core.files.missions import plan_table, waypoints_table
+from ctrl_core.files.mission_files import qgc_table, waypoints_table
 from ctrl_core.files.table import Table, text_table, workbook_table
 from ctrl_core.files.text import decode, read_bytes
 
@@ -78,7 +78,7 @@ def _read_table(path: Path) -> Table:
         raise InputError(f"{path} is an old or password-protected workbook: save it as plain xlsx or CSV")
     text = decode(data, path)
     if text.lstrip().startswith("{"):
-        return plan_table(text, path)
+        return qgc_table(text, path)
     if re.search(r"^\s*QGC\s+WPL", text[:1000], re.IGNORECASE | re.MULTILINE):
         return waypoints_table(text, path)
     return text_table(text, path, MAX_POINTS)

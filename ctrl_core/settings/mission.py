@@ -1,4 +1,4 @@
-"""Everything the controller is told: the vehicle, the route, the law and its limits."""
+"""Everything the controller is told: the vehicle, the path, the law and its limits."""
 
 import math
 from functools import cached_property
@@ -27,7 +27,7 @@ class OriginSettings(Section):
     longitude_deg: Annotated[float, Field(ge=-180, le=180)]
 
 
-class Route(Section):
+class PathSettings(Section):
     """The `[path]` table: one curve, a chain of curves, or waypoints to be smoothed."""
 
     control_points: list[Triple] | None = None
@@ -58,7 +58,7 @@ class Mission(Section):
     vehicle: Vehicle
     speed_mps: Positive
     origin: OriginSettings | None = None
-    path: Route
+    path: PathSettings
     controller: ControllerSettings = ControllerSettings()
     navigation: Navigation = Navigation()
     failsafes: Failsafes = Failsafes()
@@ -76,7 +76,7 @@ class Mission(Section):
     def curve(self) -> Path:
         if self.path.waypoints is None:
             return Path(self.path.segments or [self.path.control_points or []])
-        from ctrl_core.planning.waypoints import Limits, smooth_waypoints
+        from ctrl_core.paths.waypoints import Limits, smooth_waypoints
 
         limits = self.vehicle.limits
         return smooth_waypoints(
@@ -87,8 +87,8 @@ class Mission(Section):
     @model_validator(mode="before")
     @classmethod
     def _read_points(cls, given: Any, info: ValidationInfo) -> Any:
-        route = given.get("path") if isinstance(given, dict) else None
-        for key, name in route.items() if isinstance(route, dict) else ():
+        table = given.get("path") if isinstance(given, dict) else None
+        for key, name in table.items() if isinstance(table, dict) else ():
             if key.lower() in ("control_points", "waypoints") and isinstance(name, str):
                 return _with_points(given, key, info)
         return given
@@ -110,13 +110,13 @@ def _with_points(document: Document, key: str, info: ValidationInfo) -> Document
     """The document with the points that its path names written out."""
     from ctrl_core.files.points import read_points
 
-    route = dict(document["path"])
-    name = route.pop(key)
+    table = dict(document["path"])
+    name = table.pop(key)
     try:
-        settings = Route.model_validate({key: [], **route})
+        settings = PathSettings.model_validate({key: [], **table})
         origin = OriginSettings.model_validate(document["origin"]) if "origin" in document else None
     except ValueError:
-        return {**document, "path": {key: [], **route}}  # the full validation will name the field
+        return {**document, "path": {key: [], **table}}  # the full validation will name the field
     try:
         points = read_points(
             locate(name, folder_of(info)),
@@ -127,6 +127,6 @@ def _with_points(document: Document, key: str, info: ValidationInfo) -> Document
     except InputError as error:
         raise InputError(f"path.{key}: {error}") from None
     chain = key.lower() == "control_points" and len(points.segments) > 1
-    route |= {"segments": [rows.tolist() for rows in points.segments]} if chain else {key: points.rows.tolist()}
+    table |= {"segments": [rows.tolist() for rows in points.segments]} if chain else {key: points.rows.tolist()}
     found = {"origin": points.origin._asdict()} if points.origin else {}
-    return {**document, **found, "path": route}
+    return {**document, **found, "path": table}

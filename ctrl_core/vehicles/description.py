@@ -62,7 +62,7 @@ class Hull(Section):
 
     def terms(self) -> list[tuple[int, str, float | list[float]]]:
         """Every (axis, term, coefficient)."""
-        return [(i, *entry) for i, axis in enumerate(AXES) for entry in getattr(self, axis).items()]
+        return [(i, term, value) for i, axis in enumerate(AXES) for term, value in getattr(self, axis).items()]
 
     @model_validator(mode="after")
     def _check(self) -> Self:

@@ -89,12 +89,17 @@ def _stamps_us(ping: Dvl) -> tuple[int, int]:
 def encode_serial(ping: Dvl) -> bytes:
     # A real covariance is written out in full, and makes up most of the line and its time on the wire.
     covariance = b";".join(b"2.500000000000001e-05" if i % 4 == 0 else b"0.000000000000000e+00" for i in range(9))
+    x, y, z = ping.velocity_mps or (0, 0, 0)
+    valid_us, sent_us = _stamps_us(ping)
     body = b"wrz,%.3f,%.3f,%.3f,%s,%.2f,0.005,%s,%d,%d,200.00,0" % (
-        *(ping.velocity_mps or (0, 0, 0)),
+        x,
+        y,
+        z,
         b"y" if ping.valid else b"n",
         ping.altitude_m or -1,
         covariance,
-        *_stamps_us(ping),
+        valid_us,
+        sent_us,
     )
     return b"%s*%02x\r\n" % (body, crc8.smbus(body))
 

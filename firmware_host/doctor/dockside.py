@@ -4,17 +4,17 @@ import math
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 
-from ctrl_core.events import Event
 from ctrl_core.kernel.binding import Kernel
+from ctrl_core.onboard.events import Event
 from ctrl_core.vehicles.description import Plane
+from firmware_host.configuration.deployment import Deployment
 from firmware_host.doctor.findings import Finding
 from firmware_host.doctor.sensors import check_baud_budget, identify
 from firmware_host.links.base import Hooks
 from firmware_host.ports import is_network
 from firmware_host.runtime.clocks import WallClock
-from firmware_host.runtime.prepare import plan_flight
-from firmware_host.runtime.wires import PortPlan, Wires
-from firmware_host.settings import Deployment
+from firmware_host.runtime.prepare import prepare_flight
+from firmware_host.runtime.wires import PortSpec, Wires
 
 SWING_SHARE = 1 / 3  # of a plane's travel
 DWELL_S = 0.5
@@ -23,10 +23,10 @@ DWELL_S = 0.5
 class Dock:
     """It opens only the actuators' port, and commands nothing unless asked to move a plane."""
 
-    def __init__(self, deployment: Deployment, plan: PortPlan) -> None:
-        flight = plan_flight(deployment, start=False)
-        self._deployment, self._plan, self._port = deployment, plan, flight.ports - 1
-        self._kernel, self._wires = Kernel(flight.image), Wires([plan.open])
+    def __init__(self, deployment: Deployment, spec: PortSpec) -> None:
+        flight = prepare_flight(deployment, start=False)
+        self._deployment, self._spec, self._port = deployment, spec, flight.ports - 1
+        self._kernel, self._wires = Kernel(flight.image), Wires([spec.open])
         self._events: list[Event] = []
         self._link = flight.link.connect(
             Hooks(self._kernel, lambda _, data: self._wires.write(0, data), self._events.append)
@@ -103,8 +103,8 @@ class Dock:
             "in Maestro Control Center set a time-out and neutral on error, then set serial.servos.timeout_s to match",
         )
         size = 3 + 2 * len(self._deployment.pulses.channels)
-        if not is_network(self._plan.address):
-            yield check_baud_budget("servos", size / self._deployment.period_s, self._plan.baud)
+        if not is_network(self._spec.address):
+            yield check_baud_budget("servos", size / self._deployment.period_s, self._spec.baud)
 
     def _judge_autopilot(self, seconds: float) -> Iterator[Finding]:
         spoken = identify(bytes(self._heard))
@@ -124,8 +124,8 @@ class Dock:
             f"{rate_hz:.3g} Hz ({needed_hz:.3g} Hz needed)",
             fix,
         )
-        if not is_network(self._plan.address):
-            yield check_baud_budget("mavlink", len(self._heard) / seconds, self._plan.baud)
+        if not is_network(self._spec.address):
+            yield check_baud_budget("mavlink", len(self._heard) / seconds, self._spec.baud)
 
 
 def _effect(plane: Plane) -> str:

@@ -11,7 +11,7 @@ from firmware_host.devices.messages import Depth, Dvl, Imu, Message
 from firmware_host.devices.table import DEVICES
 from firmware_host.doctor.findings import Finding
 from firmware_host.ports import BITS_PER_BYTE, PortLost, is_network
-from firmware_host.runtime.wires import PortPlan
+from firmware_host.runtime.wires import PortSpec
 
 COMMON_BAUDS = (9600, 19200, 38400, 57600, 115200, 230400, 460800, 921600)
 MAX_LOAD = 0.8
@@ -19,9 +19,9 @@ USB_SERIAL = Path("/sys/bus/usb-serial/devices")
 _KINDS = {"imu": Imu, "dvl": Dvl, "depth": Depth}
 
 
-def listen(plan: PortPlan, seconds: float) -> bytes:
+def listen(spec: PortSpec, seconds: float) -> bytes:
     heard, until = bytearray(), time.monotonic() + seconds
-    with contextlib.closing(plan.open(True)) as port, contextlib.suppress(PortLost):
+    with contextlib.closing(spec.open(True)) as port, contextlib.suppress(PortLost):
         while (left := until - time.monotonic()) > 0:
             if select.select([port], [], [], left)[0]:
                 heard += port.read()
@@ -94,11 +94,11 @@ def judge_sensor(
         yield check_baud_budget(name, len(data) / len(readings) * max(rate_hz, needed_hz), baud)
 
 
-def check_sensor(name: str, device: str, plan: PortPlan, seconds: float, needed_hz: float) -> Iterator[Finding]:
-    data, baud = listen(plan, seconds), None if is_network(plan.address) else plan.baud
+def check_sensor(name: str, device: str, spec: PortSpec, seconds: float, needed_hz: float) -> Iterator[Finding]:
+    data, baud = listen(spec, seconds), None if is_network(spec.address) else spec.baud
     if baud and data and not identify(data):  # noise is what the wrong baud rate sounds like
         for trial in set(COMMON_BAUDS) - {baud}:
-            if other := identify(listen(plan._replace(baud=trial), 0.5)):
+            if other := identify(listen(spec._replace(baud=trial), 0.5)):
                 yield Finding(
                     f"{name} protocol",
                     False,

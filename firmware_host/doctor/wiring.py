@@ -4,35 +4,35 @@ import contextlib
 from collections.abc import Iterator
 
 from ctrl_core.errors import InputError
+from firmware_host.configuration.deployment import Deployment
 from firmware_host.doctor.dockside import Dock
 from firmware_host.doctor.findings import Finding
 from firmware_host.doctor.sensors import check_latency_timer, check_sensor
-from firmware_host.runtime.wires import PortPlan
-from firmware_host.settings import Deployment
+from firmware_host.runtime.wires import PortSpec
 
 # A sensor should speak at least this many times within its time-out.
 READINGS_PER_TIMEOUT = 2
 
 
-def _check_port(deployment: Deployment, name: str, plan: PortPlan, seconds: float) -> Iterator[Finding]:
+def _check_port(deployment: Deployment, name: str, spec: PortSpec, seconds: float) -> Iterator[Finding]:
     if name in ("servos", "mavlink"):
-        with contextlib.closing(Dock(deployment, plan)) as dock:
+        with contextlib.closing(Dock(deployment, spec)) as dock:
             yield from dock.check(seconds)
         return
     timeout_s = getattr(deployment.failsafes, f"{name}_timeout_s")
     needed_hz = 1 / deployment.period_s if name == "imu" else READINGS_PER_TIMEOUT / timeout_s
-    yield from check_sensor(name, getattr(deployment.serial, name).device, plan, seconds, needed_hz)
+    yield from check_sensor(name, getattr(deployment.serial, name).device, spec, seconds, needed_hz)
 
 
-def check_wiring(deployment: Deployment, plans: tuple[PortPlan, ...], seconds: float) -> Iterator[Finding]:
-    for table, plan in zip(deployment.ports, plans, strict=True):
+def check_wiring(deployment: Deployment, specs: tuple[PortSpec, ...], seconds: float) -> Iterator[Finding]:
+    for table, spec in zip(deployment.ports, specs, strict=True):
         name = table.removeprefix("serial.")
         try:
-            findings = list(_check_port(deployment, name, plan, seconds))
+            findings = list(_check_port(deployment, name, spec, seconds))
         except InputError as error:
-            found, _, fix = str(error).removeprefix(f"{plan.label}: ").rpartition("; ")
+            found, _, fix = str(error).removeprefix(f"{spec.label}: ").rpartition("; ")
             yield Finding(f"{name} port", False, found or fix, fix)
             continue
-        yield Finding(f"{name} port", True, plan.address)
+        yield Finding(f"{name} port", True, spec.address)
         yield from findings
-        yield from check_latency_timer(name, plan.address)
+        yield from check_latency_timer(name, spec.address)

@@ -11,11 +11,10 @@ from typing import Any
 
 import numpy as np
 
-from ctrl_core.events import Event
+from ctrl_core.onboard.events import Event
 from firmware_host.ground.budget import Budget, Clock
-from firmware_host.links.orders import encode_order
+from firmware_host.links.orders import MAX_ORDER_BYTES, encode_order
 from firmware_host.recording.layout import OUTPUTS
-from firmware_host.runtime.sidecar import MAX_ORDER_BYTES
 
 ORDERS_PER_S = 200
 PATIENCE_S = 2.0

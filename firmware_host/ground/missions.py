@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ctrl_core.design.image import path_cells
 from ctrl_core.errors import InputError
 from ctrl_core.kernel.binding import hazard_names
+from ctrl_core.onboard.image.build import path_cells
 from ctrl_core.rotations import euler_from_quaternion
 from ctrl_core.settings.mission import Mission
 from firmware_host.devices.mavlink import dialect

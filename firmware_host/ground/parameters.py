@@ -5,13 +5,14 @@ import struct
 from dataclasses import dataclass
 from typing import Any
 
-from ctrl_core.design.schedule import scheduled_speeds
+from ctrl_core.onboard.image.schedule import scheduled_speeds
 from ctrl_core.settings.controller import Autopilot
+from firmware_host.configuration.deployment import Deployment
 from firmware_host.devices.mavlink import dialect
 from firmware_host.ground.budget import Budget, Clock
 from firmware_host.ground.helm import Helm
 from firmware_host.ground.radio import Radio, Request
-from firmware_host.settings import Deployment
+from firmware_host.links.adjustable import ADJUSTABLE
 
 GAIN_FACTOR = 4.0  # how far a gain may be moved from its configured value, either way
 DEEPEST_M = 11_000.0
@@ -25,7 +26,6 @@ def _single(value: float) -> float:
 @dataclass
 class Parameter:
     name: str
-    field: str  # of pm_config
     value: float
     low: float
     high: float
@@ -48,37 +48,38 @@ class Parameter:
         return self.off if self.off is not None and value == 0 else value * self.scale
 
 
-def _gain(name: str, field: str, value: float, scale: float = 1.0) -> Parameter:
-    return Parameter(name, field, value, value / GAIN_FACTOR, value * GAIN_FACTOR, scale)
+def _gain(name: str, value: float, scale: float = 1.0) -> Parameter:
+    return Parameter(name, value, value / GAIN_FACTOR, value * GAIN_FACTOR, scale)
 
 
 def _paper_gains(deployment: Deployment) -> list[Parameter]:
     guidance, gains, degree = deployment.controller.guidance, deployment.controller.autopilot, math.radians(1)
     found = [
-        _gain("GUID_ATT_GAIN", "guidance.attitude_gain", guidance.attitude_gain_per_s),
-        _gain("GUID_APPROACH_M", "guidance.approach_m", guidance.approach_m),
+        _gain("GUID_ATT_GAIN", guidance.attitude_gain_per_s),
+        _gain("GUID_APPROACH_M", guidance.approach_m),
     ]
     if deployment.link == "mavlink" and deployment.mavlink.command == "rates":
         return found  # the autopilot closes the rate loop
     for index, axis in enumerate(("PITCH", "YAW")):
         kp, ki = gains.kp_deg_per_radps[index], gains.ki_deg_per_rad[index]
         most = GAIN_FACTOR * (ki or Autopilot().ki_deg_per_rad[index])
-        found.append(_gain(f"{axis}_KP", f"autopilot.proportional.{index}", kp, degree))
-        found.append(Parameter(f"{axis}_KI", f"autopilot.integral.{index}", ki, 0, most, degree))
+        found.append(_gain(f"{axis}_KP", kp, degree))
+        found.append(Parameter(f"{axis}_KI", ki, 0, most, degree))
     return found
 
 
 def _limits(deployment: Deployment) -> list[Parameter]:
-    def limit(name: str, key: str, high: float) -> Parameter:
+    def limit(name: str, high: float) -> Parameter:
+        key = ADJUSTABLE[name].removeprefix("failsafes.")
         off = math.inf if key.startswith("max") else -math.inf
-        return Parameter(name, f"failsafes.{key}", getattr(deployment.failsafes, key) or 0.0, 0, high, off=off)
+        return Parameter(name, getattr(deployment.failsafes, key) or 0.0, 0, high, off=off)
 
     return [
-        limit("FS_MAX_DEPTH_M", "max_depth_m", DEEPEST_M),
-        limit("FS_MIN_DEPTH_M", "min_depth_m", DEEPEST_M),
-        limit("FS_MIN_ALT_M", "min_altitude_m", 1000),
-        limit("FS_MAX_XTRACK_M", "max_cross_track_m", 10_000),
-        limit("FS_MAX_TIME_S", "max_mission_s", 1e7),
+        limit("FS_MAX_DEPTH_M", DEEPEST_M),
+        limit("FS_MIN_DEPTH_M", DEEPEST_M),
+        limit("FS_MIN_ALT_M", 1000),
+        limit("FS_MAX_XTRACK_M", 10_000),
+        limit("FS_MAX_TIME_S", 1e7),
     ]
 
 
@@ -87,9 +88,9 @@ def parameters_of(deployment: Deployment) -> list[Parameter]:
     slowest, *_, fastest = map(float, scheduled_speeds(deployment.vehicle))
     fastest = min(fastest, propeller.top_speed_mps)
     return [
-        Parameter("SPEED_MPS", "speed_mps", deployment.speed_mps, slowest, fastest),
-        Parameter("ADAPTATION", "adaptation", float(law.adaptation), 0, 1, switch=True),
-        _gain("GUID_TARGET_GAIN", "guidance.target_gain", law.guidance.target_gain_per_s),
+        Parameter("SPEED_MPS", deployment.speed_mps, slowest, fastest),
+        Parameter("ADAPTATION", float(law.adaptation), 0, 1, switch=True),
+        _gain("GUID_TARGET_GAIN", law.guidance.target_gain_per_s),
         *(_paper_gains(deployment) if law.preset == "paper" else ()),
         *_limits(deployment),
     ]
@@ -146,7 +147,7 @@ class Parameters:
                 self._settle(name, failure)
 
             self._asked[name] = value
-            order = {"op": "set", "field": parameter.field, "value": parameter.for_kernel(value)}
+            order = {"op": "set", "field": ADJUSTABLE[name], "value": parameter.for_kernel(value)}
             self._helm.order(order, outcome)
 
     def _conflict(self, name: str, value: float) -> str:

@@ -8,9 +8,9 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from ctrl_core.errors import InputError
+from firmware_host.configuration.ground import GroundSettings, split_address
 from firmware_host.devices.mavlink import Frame, MavlinkFrames, dialect
 from firmware_host.ground.budget import Budget, Clock
-from firmware_host.ground.settings import GroundSettings, split_address
 from firmware_host.ground.signing import Signing
 
 COMPONENT = dialect.MAV_COMP_ID_AUTOPILOT1  # stations make a vehicle of no other

@@ -9,8 +9,10 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
 
-from ctrl_core.events import Event, describe
 from ctrl_core.kernel.binding import HAZARDS
+from ctrl_core.onboard.events import Event, describe
+from firmware_host.configuration.deployment import Deployment
+from firmware_host.configuration.ground import GroundSettings
 from firmware_host.devices.mavlink import dialect
 from firmware_host.ground.budget import Clock
 from firmware_host.ground.commands import Commands
@@ -18,10 +20,8 @@ from firmware_host.ground.helm import ORDERS_PER_S, Helm, LoopEnded
 from firmware_host.ground.missions import Missions
 from firmware_host.ground.parameters import Parameters
 from firmware_host.ground.radio import Radio, Request, listen
-from firmware_host.ground.settings import GroundSettings
 from firmware_host.ground.signing import Signing, read_key
 from firmware_host.ground.telemetry import SHORTEST_INTERVAL_S, Telemetry
-from firmware_host.settings import Deployment
 
 # Well below the loop even where that has no real-time rights, yet able to answer on a busy computer.
 NICENESS = 10
@@ -77,7 +77,7 @@ def signing_for(settings: GroundSettings, clock: Clock) -> Signing | None:
     return Signing(read_key(Path(settings.key_file)), stamp_file, clock)
 
 
-class StationPlan(NamedTuple):
+class StationSpec(NamedTuple):
     deployment: Deployment
     settings: GroundSettings
 
@@ -96,5 +96,5 @@ class StationPlan(NamedTuple):
                     select.select([loop, udp], [], [], pause_s)
 
 
-def station_plan(deployment: Deployment) -> StationPlan:
-    return StationPlan(deployment, deployment.ground_station or GroundSettings())
+def station_spec(deployment: Deployment) -> StationSpec:
+    return StationSpec(deployment, deployment.ground_station or GroundSettings())

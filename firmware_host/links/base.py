@@ -3,9 +3,9 @@
 from collections.abc import Callable
 from typing import NamedTuple, Protocol
 
-from ctrl_core.events import Event
 from ctrl_core.kernel.binding import Kernel
-from ctrl_core.loop import Link
+from ctrl_core.onboard.events import Event
+from ctrl_core.onboard.loop import Link
 
 
 class Hooks(NamedTuple):
@@ -14,7 +14,7 @@ class Hooks(NamedTuple):
     note: Callable[[Event], None]
 
 
-class LinkPlan(Protocol):
+class LinkSpec(Protocol):
     """A link's settings as plain data, which can be pickled and needs no heavy import."""
 
     def connect(self, hooks: Hooks) -> Link: ...

@@ -3,14 +3,14 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
-from ctrl_core.events import Event
 from ctrl_core.kernel.binding import lib
+from ctrl_core.onboard.events import Event
 from firmware_host.devices.pressure import depth_from_pressure
 
 ATMOSPHERE_PA = 101_325.0
 
 
-class GaugePlan(NamedTuple):
+class GaugeSpec(NamedTuple):
     tare: bool
     surface_pa: float | None
     density_kgpm3: float | None
@@ -24,11 +24,11 @@ class DepthGauge:
     # Weather moves the pressure by less. Any more and the vehicle is under water, as after a restart.
     TARE_WINDOW_PA = 8000.0
 
-    def __init__(self, plan: GaugePlan, note: Callable[[Event], None]) -> None:
-        self._plan, self._note = plan, note
-        self._own_depth = not plan.tare and plan.surface_pa is None and plan.density_kgpm3 is None
-        self._surface_pa = ATMOSPHERE_PA if plan.surface_pa is None else plan.surface_pa
-        self._tare: list[float] | None = [] if plan.tare else None
+    def __init__(self, spec: GaugeSpec, note: Callable[[Event], None]) -> None:
+        self._spec, self._note = spec, note
+        self._own_depth = not spec.tare and spec.surface_pa is None and spec.density_kgpm3 is None
+        self._surface_pa = ATMOSPHERE_PA if spec.surface_pa is None else spec.surface_pa
+        self._tare: list[float] | None = [] if spec.tare else None
 
     def feed(self, kernel: object, time_s: float, depth_m: float | None, pressure_pa: float | None) -> None:
         found_m = self.depth_m(depth_m, pressure_pa)
@@ -43,7 +43,7 @@ class DepthGauge:
         if self._tare is not None:
             self._take_tare(self._tare, pressure_pa)
             return None
-        return depth_from_pressure(pressure_pa - self._surface_pa, self._plan.density_kgpm3, self._plan.latitude_rad)
+        return depth_from_pressure(pressure_pa - self._surface_pa, self._spec.density_kgpm3, self._spec.latitude_rad)
 
     def _take_tare(self, readings: list[float], pressure_pa: float) -> None:
         readings.append(pressure_pa)

@@ -4,7 +4,7 @@ Each is one datagram: a line of JSON, then any bytes that go with it.
 
     {"op": "arm", "id": 6}                                                   does nothing if already armed
     {"op": "mode", "mode": "hold", "id": 7}                                  never arms
-    {"op": "set", "field": "guidance.approach_m", "value": 200, "id": 8}     a field of pm_config
+    {"op": "set", "field": "guidance.approach_m", "value": 200, "id": 8}     one of ADJUSTABLE
     {"op": "cells", "offset": 0, "size": 655360} + bytes                     part of a path table
     {"op": "path", "length_m": 2200.5, "crc": 123, "id": 9}                  follow the table just sent
     {"op": "fix", "north_m": 1, "east_m": 2, "error_m": 3}
@@ -18,9 +18,11 @@ import zlib
 from typing import Any
 
 from ctrl_core.kernel.binding import MODES, hazard_names, lib
-from ctrl_core.loop import Link
+from ctrl_core.onboard.loop import Link
+from firmware_host.links.adjustable import ADJUSTABLE
 from firmware_host.links.base import Hooks
 
+MAX_ORDER_BYTES = 32_768
 MAX_TABLE_BYTES = 16_000_000
 
 
@@ -70,6 +72,8 @@ class WithOrders:
                 return "" if armed else self._request("stop")
             case "mode":
                 return self._request(order["mode"]) if armed or order["mode"] == "disarmed" else "not armed"
+            case "set" if order["field"] not in ADJUSTABLE.values():
+                return "it cannot be changed while the loop runs"
             case "set":
                 self._set(order["field"].split("."), order["value"])
             case "cells":

@@ -8,7 +8,7 @@ from firmware_host.devices.messages import Depth, Dvl, Imu
 from firmware_host.devices.table import DEVICES
 from firmware_host.links.arrival import Backlog, DeviceClock
 from firmware_host.links.base import Hooks
-from firmware_host.links.depth import DepthGauge, GaugePlan
+from firmware_host.links.depth import DepthGauge, GaugeSpec
 from firmware_host.links.pulses import Pulses
 
 PORTS = ("imu", "dvl", "depth", "servos")
@@ -18,10 +18,10 @@ POLL_NS = 250_000_000
 REPLY_TIMEOUT_NS = 1_500_000_000
 
 
-class SerialPlan(NamedTuple):
+class SerialSpec(NamedTuple):
     devices: tuple[str, str, str]
     dvl_age_s: float
-    gauge: GaugePlan
+    gauge: GaugeSpec
     pulses: Pulses
     crc: bool
     device_number: int | None
@@ -33,19 +33,19 @@ class SerialPlan(NamedTuple):
 
 
 class SerialLink:
-    def __init__(self, plan: SerialPlan, hooks: Hooks) -> None:
-        self._plan, self._send, self._note = plan, hooks.send, hooks.note
+    def __init__(self, spec: SerialSpec, hooks: Hooks) -> None:
+        self._spec, self._send, self._note = spec, hooks.send, hooks.note
         self._kernel, self._inputs = hooks.kernel.c, hooks.kernel.inputs
-        self._read_pulses = plan.pulses.meter(hooks.kernel.outputs.command, QUARTERS)
-        self._decoders = [DEVICES[name].decoder() for name in plan.devices]
+        self._read_pulses = spec.pulses.meter(hooks.kernel.outputs.command, QUARTERS)
+        self._decoders = [DEVICES[name].decoder() for name in spec.devices]
         self._imu_clock = DeviceClock()
-        self._backlog = Backlog(plan.period_ns, self._hear)
-        self._gauge = DepthGauge(plan.gauge, hooks.note)
+        self._backlog = Backlog(spec.period_ns, self._hear)
+        self._gauge = DepthGauge(spec.gauge, hooks.note)
         self._maestro = Maestro(
-            plan.pulses.channels,
-            device_number=plan.device_number,
-            crc=plan.crc,
-            multiple_targets=plan.multiple_targets,
+            spec.pulses.channels,
+            device_number=spec.device_number,
+            crc=spec.crc,
+            multiple_targets=spec.multiple_targets,
         )
         self._reply = b""
         self._errors = 0
@@ -69,7 +69,7 @@ class SerialLink:
         if port == SERVOS:
             self._reply = b""
         else:
-            self._decoders[port] = DEVICES[self._plan.devices[port]].decoder()
+            self._decoders[port] = DEVICES[self._spec.devices[port]].decoder()
 
     def command(self, now_ns: int) -> None:
         self._send(SERVOS, self._maestro.targets(self._read_pulses()))
@@ -84,7 +84,7 @@ class SerialLink:
             self._send(SERVOS, self._maestro.get_errors())
 
     def centre(self) -> None:
-        self._send(SERVOS, self._maestro.targets(self._plan.pulses.neutral(QUARTERS)))
+        self._send(SERVOS, self._maestro.targets(self._spec.pulses.neutral(QUARTERS)))
 
     def _hear(self, port: int, data: bytes, now_ns: int) -> None:
         if not data:
@@ -100,7 +100,7 @@ class SerialLink:
                     self._gauge.feed(self._kernel, now_ns / 1e9, message.depth_m, message.pressure_pa)
 
     def _feed_dvl(self, ping: Dvl, arrived_s: float) -> None:
-        time_s = arrived_s - max(ping.age_s, 0) - self._plan.dvl_age_s
+        time_s = arrived_s - max(ping.age_s, 0) - self._spec.dvl_age_s
         self._inputs.leak = ping.leak
         velocity = ping.velocity_mps
         if velocity is None:
@@ -120,5 +120,5 @@ class SerialLink:
             self._note({"kind": "servos", "text": f"the servo board reports: {', '.join(error_names(errors))}"})
         self._errors = errors
         if not errors:  # any error sends every channel to its fail-safe position
-            self._replied_until_ns = now_ns + max(REPLY_TIMEOUT_NS, 3 * self._plan.period_ns)
+            self._replied_until_ns = now_ns + max(REPLY_TIMEOUT_NS, 3 * self._spec.period_ns)
             self._inputs.actuators_ready = True

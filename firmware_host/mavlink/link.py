@@ -8,7 +8,7 @@ from ctrl_core.rotations import quaternion_from_euler
 from firmware_host.devices.mavlink import Frame, MavlinkFrames, dialect, pack_values
 from firmware_host.links.arrival import Backlog, DeviceClock
 from firmware_host.links.base import Hooks
-from firmware_host.links.depth import DepthGauge, GaugePlan
+from firmware_host.links.depth import DepthGauge, GaugeSpec
 from firmware_host.links.pulses import Pulses
 from firmware_host.mavlink.profiles import PROFILES
 from firmware_host.mavlink.watch import SECOND_NS, Echo, Interview, Streams
@@ -27,14 +27,14 @@ HOUSEKEEPING_NS = SECOND_NS // 10
 ECHO_PATIENCE_NS = 2 * SECOND_NS
 
 
-class MavlinkPlan(NamedTuple):
+class MavlinkSpec(NamedTuple):
     autopilot: str
     command: str
     target: tuple[int, int]
     own_system: int
     accepted: tuple[str, ...]
     pulses: Pulses
-    gauge: GaugePlan | None  # None takes depth from the autopilot's position
+    gauge: GaugeSpec | None  # None takes depth from the autopilot's position
     fix_error_m: float
     period_ns: int
 
@@ -43,16 +43,16 @@ class MavlinkPlan(NamedTuple):
 
 
 class MavlinkLink:
-    def __init__(self, plan: MavlinkPlan, hooks: Hooks) -> None:
-        self._plan, self._send, self._note = plan, hooks.send, hooks.note
+    def __init__(self, spec: MavlinkSpec, hooks: Hooks) -> None:
+        self._spec, self._send, self._note = spec, hooks.send, hooks.note
         self._kernel, self._inputs, self._command = hooks.kernel.c, hooks.kernel.inputs, hooks.kernel.outputs.command
-        self._read_pulses = plan.pulses.meter(self._command, 1)
-        self._profile = PROFILES[plan.autopilot, plan.command](plan.pulses, plan.target, plan.own_system)
-        self._frames, self._backlog = MavlinkFrames(), Backlog(plan.period_ns, self._hear)
-        self._our_attitude = ATTITUDE.id, *plan.target
-        self._gauge = DepthGauge(plan.gauge, hooks.note) if plan.gauge else None
-        self._widths_us = plan.pulses.neutral(1)
-        self._echo = Echo(plan.pulses.channels, self._widths_us)
+        self._read_pulses = spec.pulses.meter(self._command, 1)
+        self._profile = PROFILES[spec.autopilot, spec.command](spec.pulses, spec.target, spec.own_system)
+        self._frames, self._backlog = MavlinkFrames(), Backlog(spec.period_ns, self._hear)
+        self._our_attitude = ATTITUDE.id, *spec.target
+        self._gauge = DepthGauge(spec.gauge, hooks.note) if spec.gauge else None
+        self._widths_us = spec.pulses.neutral(1)
+        self._echo = Echo(spec.pulses.channels, self._widths_us)
         self._sequence = self._boot_ms = self._housekeeping_ns = self._heartbeat_ns = 0
         self._heard_ns: int | None = None
         self._refusals: list[str] = []
@@ -60,10 +60,10 @@ class MavlinkLink:
 
     def _meet(self) -> None:
         """At the start, and again after a reboot, which forgets the rates and may change the parameters."""
-        loop_hz = 1e9 / self._plan.period_ns
+        loop_hz = 1e9 / self._spec.period_ns
         rates_hz = {ATTITUDE.id: loop_hz, SERVOS.id: min(SERVO_STREAM_HZ, loop_hz)}
         rates_hz |= {kind.id: min(SLOW_STREAM_HZ, loop_hz) for kind in [POSITION, *([PRESSURE] if self._gauge else [])]}
-        self._interview = Interview(self._profile, self._plan.accepted, self._ask, self._read_parameter)
+        self._interview = Interview(self._profile, self._spec.accepted, self._ask, self._read_parameter)
         self._streams = Streams(rates_hz, self._ask, self._say)
         self._clock = DeviceClock()
         self._heard_ns = None
@@ -90,7 +90,7 @@ class MavlinkLink:
 
     def centre(self) -> None:
         # Neutral, not a release: with no radio receiver, a released channel keeps its last value.
-        self._write(self._profile.MESSAGE, self._profile.fields(self._plan.pulses.neutral(1), None))
+        self._write(self._profile.MESSAGE, self._profile.fields(self._spec.pulses.neutral(1), None))
 
     def service(self, now_ns: int) -> None:
         self._backlog.clear()
@@ -113,7 +113,7 @@ class MavlinkLink:
 
     def _judge(self, now_ns: int) -> None:
         refusals = self._interview.refusals()
-        patience_ns = max(ECHO_PATIENCE_NS, 3 * self._plan.period_ns)
+        patience_ns = max(ECHO_PATIENCE_NS, 3 * self._spec.period_ns)
         last_ns = self._echo.confirmed_ns if self._profile.confirmable else self._heard_ns
         if not refusals and (last_ns is None or now_ns - last_ns > patience_ns):
             refusals = [self._echo.complaint if self._profile.confirmable else "the autopilot's heartbeat has stopped"]
@@ -140,7 +140,7 @@ class MavlinkLink:
         lib.pm_feed_imu(self._kernel, self._clock.measured_at(arrived_s, boot_ms / 1e3), sane, *attitude, p, q, r)
 
     def _hear(self, frame: Frame, now_ns: int) -> None:
-        if (frame.system, frame.component) != self._plan.target:
+        if (frame.system, frame.component) != self._spec.target:
             return
         if frame.id in self._streams.counts:
             self._streams.counts[frame.id] += 1
@@ -148,7 +148,7 @@ class MavlinkLink:
         if frame.id == POSITION.id:
             _, north, east, down, *velocity = frame.values(POSITION)
             lib.pm_feed_dvl(self._kernel, now_s, True, lib.PM_FRAME_NED, *velocity)
-            lib.pm_feed_fix(self._kernel, now_s, north, east, self._plan.fix_error_m)
+            lib.pm_feed_fix(self._kernel, now_s, north, east, self._spec.fix_error_m)
             if not self._gauge:
                 lib.pm_feed_depth(self._kernel, now_s, True, down)
         elif frame.id == PRESSURE.id and self._gauge:
@@ -171,15 +171,15 @@ class MavlinkLink:
             self._interview.hear(message)
 
     def _write(self, kind: Any, fields: Sequence[Any]) -> None:
-        self._send(0, pack_values(kind, self._sequence, self._plan.own_system, OWN_COMPONENT, fields))
+        self._send(0, pack_values(kind, self._sequence, self._spec.own_system, OWN_COMPONENT, fields))
         self._sequence = (self._sequence + 1) & 0xFF
 
     def _ask(self, command: int, first: float, second: float) -> None:
-        fields = first, second, 0, 0, 0, 0, 0, command, *self._plan.target, 0
+        fields = first, second, 0, 0, 0, 0, 0, command, *self._spec.target, 0
         self._write(dialect.MAVLink_command_long_message, fields)
 
     def _read_parameter(self, name: str) -> None:
-        self._write(dialect.MAVLink_param_request_read_message, (-1, *self._plan.target, name.encode()))
+        self._write(dialect.MAVLink_param_request_read_message, (-1, *self._spec.target, name.encode()))
 
     def _say(self, text: str) -> None:
         self._note({"kind": "autopilot", "text": f"autopilot: {text}"})

@@ -7,9 +7,9 @@ import time
 from collections.abc import Iterator
 from typing import Any
 
-from ctrl_core.events import Event
 from ctrl_core.kernel.binding import ffi
-from ctrl_core.loop import Chunks, Timing
+from ctrl_core.onboard.events import Event
+from ctrl_core.onboard.loop import Chunks, Timing
 
 RECEIVED, SENT, TICK, EVENT = range(4)
 HEADER = struct.Struct("<BBxxIIq")  # kind, port, length, wake number, time

@@ -11,7 +11,7 @@ import numpy as np
 
 from ctrl_core.kernel.binding import ffi
 from ctrl_core.kernel.structs import dtype_of
-from ctrl_core.loop import Timing
+from ctrl_core.onboard.loop import Timing
 
 FORMAT = 1
 RECORDING, TRUTH = "recording.mcap", "truth.mcap"

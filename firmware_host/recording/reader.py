@@ -14,8 +14,8 @@ from mcap.stream_reader import StreamReader
 from zstandard import ZstdError
 
 from ctrl_core.errors import InputError
-from ctrl_core.events import Event
 from ctrl_core.files.schema import Document
+from ctrl_core.onboard.events import Event
 from firmware_host.recording import layout
 
 

@@ -11,8 +11,8 @@ from typing import NamedTuple
 from ctrl_core.files.schema import Document
 from firmware_host.recording import journal, layout
 from firmware_host.recording.folders import make_room
+from firmware_host.recording.status import StatusDisplay
 from firmware_host.recording.writer import RecordingWriter
-from firmware_host.runtime.status import StatusDisplay
 
 FLUSH_S = 0.25
 RETRY_S = 5.0
@@ -84,7 +84,7 @@ class Parts:
         self._retry_at = time.monotonic() + RETRY_S
 
 
-class RecorderPlan(NamedTuple):
+class RecorderSpec(NamedTuple):
     folder: Path
     header: Document
     max_bytes: int | None

@@ -1,6 +1,6 @@
 """Work that must not share the loop's interpreter runs in child processes.
 
-A child is given a pickled plan and a file descriptor, and ends when the other end of that closes.
+A child is given a pickled spec and a file descriptor, and ends when the other end of that closes.
 """
 
 import contextlib
@@ -16,11 +16,11 @@ from ctrl_core.errors import InputError
 BAD_INPUT = 2
 
 
-def stash(plan: bytes) -> int:
-    """An anonymous file that holds `plan`, for a program that is about to be started."""
+def stash(spec: bytes) -> int:
+    """An anonymous file that holds `spec`, for a program that is about to be started."""
     descriptor = os.memfd_create("planesman", 0)
     with open(descriptor, "wb", closefd=False) as file:
-        file.write(plan)
+        file.write(spec)
     return descriptor
 
 
@@ -35,9 +35,9 @@ def python_command(module: str, *arguments: object) -> list[str]:
     return [sys.executable, "-P", "-m", module, *map(str, arguments)]
 
 
-def start_child(plan: bytes, *descriptors: int) -> subprocess.Popen[bytes]:
-    """Runs `plan.serve(*descriptors)`, and closes those descriptors here."""
-    passed = (stash(plan), *descriptors)
+def start_child(spec: bytes, *descriptors: int) -> subprocess.Popen[bytes]:
+    """Runs `spec.serve(*descriptors)`, and closes those descriptors here."""
+    passed = (stash(spec), *descriptors)
     try:
         # In its own session, so that Ctrl-C reaches the loop first and the child sees its last records.
         command = python_command("firmware_host.runtime.children", *passed)
@@ -57,9 +57,9 @@ def reap(child: subprocess.Popen[bytes], patience_s: float = 10.0) -> None:
 if __name__ == "__main__":
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         signal.signal(number, signal.SIG_IGN)
-    plan_descriptor, *others = map(int, sys.argv[1:])
+    spec_descriptor, *others = map(int, sys.argv[1:])
     try:
-        unstash(plan_descriptor).serve(*others)
+        unstash(spec_descriptor).serve(*others)
     except InputError as error:
         print("planesman:", error, file=sys.stderr)
         sys.exit(BAD_INPUT)

@@ -9,7 +9,7 @@ import time
 from typing import NoReturn
 
 from ctrl_core.errors import InputError
-from ctrl_core.loop import Chunks
+from ctrl_core.onboard.loop import Chunks
 from firmware_host.runtime.wires import Wires
 
 _libc = ctypes.CDLL(None, use_errno=True)

@@ -3,12 +3,12 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
-from ctrl_core.cadence import Cadence
 from ctrl_core.kernel.binding import Image, Kernel
-from ctrl_core.loop import Clock, Loop, Witness
-from firmware_host.links.base import Hooks, LinkPlan
+from ctrl_core.onboard.cadence import Cadence
+from ctrl_core.onboard.loop import Clock, Loop, Witness
+from firmware_host.links.base import Hooks, LinkSpec
 from firmware_host.links.orders import WithOrders
-from firmware_host.runtime.wires import PortPlan
+from firmware_host.runtime.wires import PortSpec
 
 MIN_STALL_NS = 250_000_000
 
@@ -17,7 +17,7 @@ class Flight(NamedTuple):
     """All that decides the commands, apart from the bytes and their times."""
 
     image: Image
-    link: LinkPlan
+    link: LinkSpec
     ports: int
     period_ns: int
     tick_on_imu: bool
@@ -30,10 +30,10 @@ class Flight(NamedTuple):
 
 
 class Launch(NamedTuple):
-    """A flight, and where and how to run it. The children's plans stay pickled: the loop never imports them."""
+    """A flight, and where and how to run it. The children's specs stay pickled: the loop never imports them."""
 
     flight: Flight
-    ports: tuple[PortPlan, ...]
+    ports: tuple[PortSpec, ...]
     pace: float
     lockstep: str | None  # the plant's socket
     priority: int

@@ -10,7 +10,7 @@ from collections.abc import Callable
 
 from ctrl_core.errors import InputError
 from ctrl_core.kernel.binding import MODES, REASONS, Kernel, lib
-from ctrl_core.loop import Clock
+from ctrl_core.onboard.loop import Clock
 from firmware_host.ports import Port
 from firmware_host.recording.journal import Journal
 from firmware_host.runtime import realtime
@@ -48,10 +48,10 @@ class Ending:
         return not self.why
 
 
-def _start_station(plan: bytes, cleanup: contextlib.ExitStack) -> OrderPort:
+def _start_station(spec: bytes, cleanup: contextlib.ExitStack) -> OrderPort:
     """The station says one byte once it is listening, so that its bad settings stop the run from starting."""
     ours, theirs = socket.socketpair(socket.AF_UNIX, socket.SOCK_SEQPACKET)
-    cleanup.callback(reap, start_child(plan, theirs.detach()))
+    cleanup.callback(reap, start_child(spec, theirs.detach()))
     cleanup.callback(ours.close)
     if not ours.recv(1):
         sys.exit(BAD_INPUT)

@@ -7,51 +7,51 @@ import sys
 from pathlib import Path
 from typing import NoReturn
 
-from ctrl_core.design.image import build_image
 from ctrl_core.errors import InputError
 from ctrl_core.files.schema import Document
-from firmware_host.links.base import LinkPlan
-from firmware_host.links.depth import GaugePlan
-from firmware_host.links.serial import SerialPlan
-from firmware_host.recording.recorder import RecorderPlan
+from ctrl_core.onboard.image.build import build_image
+from firmware_host.configuration.deployment import Deployment
+from firmware_host.links.base import LinkSpec
+from firmware_host.links.depth import GaugeSpec
+from firmware_host.links.serial import SerialSpec
+from firmware_host.recording.recorder import RecorderSpec
 from firmware_host.runtime.children import python_command, stash
 from firmware_host.runtime.flight import Flight, Launch
-from firmware_host.runtime.wires import PortPlan
-from firmware_host.settings import Deployment
+from firmware_host.runtime.wires import PortSpec
 
 
-def gauge_plan(deployment: Deployment) -> GaugePlan:
+def gauge_spec(deployment: Deployment) -> GaugeSpec:
     pressure, origin = deployment.pressure, deployment.origin
     latitude_rad = math.radians(origin.latitude_deg if origin else 45)
-    return GaugePlan(pressure.tare, pressure.surface_pa, pressure.water_density_kgpm3, latitude_rad)
+    return GaugeSpec(pressure.tare, pressure.surface_pa, pressure.water_density_kgpm3, latitude_rad)
 
 
-def _mavlink_plan(deployment: Deployment) -> LinkPlan:
-    from firmware_host.mavlink.link import MavlinkPlan
+def _mavlink_spec(deployment: Deployment) -> LinkSpec:
+    from firmware_host.mavlink.link import MavlinkSpec
 
     settings = deployment.mavlink
     depth = settings.depth or ("pressure" if settings.autopilot == "ardusub" else "position")
-    return MavlinkPlan(
+    return MavlinkSpec(
         autopilot=settings.autopilot,
         command=settings.command,
         target=(settings.system, settings.component),
         own_system=settings.own_system,
         accepted=tuple(settings.accept),
         pulses=deployment.pulses,
-        gauge=gauge_plan(deployment) if depth == "pressure" else None,
+        gauge=gauge_spec(deployment) if depth == "pressure" else None,
         fix_error_m=deployment.navigation.fix_noise_m,
         period_ns=deployment.period_ns,
     )
 
 
-def link_plan(deployment: Deployment) -> LinkPlan:
+def link_spec(deployment: Deployment) -> LinkSpec:
     if deployment.link == "mavlink":
-        return _mavlink_plan(deployment)
+        return _mavlink_spec(deployment)
     serial = deployment.serial
-    return SerialPlan(
+    return SerialSpec(
         devices=(serial.imu.device, serial.dvl.device, serial.depth.device),
         dvl_age_s=serial.dvl.age_s,
-        gauge=gauge_plan(deployment),
+        gauge=gauge_spec(deployment),
         pulses=deployment.pulses,
         crc=serial.servos.crc,
         device_number=serial.servos.device_number,
@@ -60,39 +60,39 @@ def link_plan(deployment: Deployment) -> LinkPlan:
     )
 
 
-def plan_flight(deployment: Deployment, start: bool) -> Flight:
+def prepare_flight(deployment: Deployment, start: bool) -> Flight:
     external = deployment.link == "mavlink" and deployment.mavlink.command == "rates"
     return Flight(
         image=build_image(deployment, start_when_ready=start, external_autopilot=external),
-        link=link_plan(deployment),
+        link=link_spec(deployment),
         ports=len(deployment.ports),
         period_ns=deployment.period_ns,
         tick_on_imu=deployment.loop.tick == "imu",
     )
 
 
-def port_plans(deployment: Deployment, source: str) -> tuple[PortPlan, ...]:
-    plans = []
+def port_specs(deployment: Deployment, source: str) -> tuple[PortSpec, ...]:
+    specs = []
     for table, (address, baud) in deployment.ports.items():
         if address is None:
             name = table.removeprefix("serial.")
             raise InputError(f"{source}: {table}.port: missing; set it, or pass --port {name}=ADDRESS")
-        plans.append(PortPlan(f"{source}: {table}.port", address, baud))
-    return tuple(plans)
+        specs.append(PortSpec(f"{source}: {table}.port", address, baud))
+    return tuple(specs)
 
 
 def _station(deployment: Deployment) -> bytes | None:
     if deployment.ground_station is None:
         return None
-    from firmware_host.ground.station import station_plan
+    from firmware_host.ground.station import station_spec
 
-    return pickle.dumps(station_plan(deployment))
+    return pickle.dumps(station_spec(deployment))
 
 
-def plan_launch(
+def prepare_launch(
     deployment: Deployment,
     flight: Flight,
-    ports: tuple[PortPlan, ...],
+    ports: tuple[PortSpec, ...],
     folder: Path,
     *,
     start: bool,
@@ -110,7 +110,7 @@ def plan_launch(
         core=deployment.loop.core,
         single_mission=start,
         folder=str(folder),
-        recorder=pickle.dumps(RecorderPlan(folder, header, round(max_mb * 1e6) if max_mb else None)),
+        recorder=pickle.dumps(RecorderSpec(folder, header, round(max_mb * 1e6) if max_mb else None)),
         ground_station=_station(deployment),
     )
 

@@ -9,13 +9,13 @@ import socket
 import time
 from typing import Any
 
-from ctrl_core.events import Event
 from ctrl_core.kernel.binding import ffi
-from ctrl_core.loop import Timing
+from ctrl_core.onboard.events import Event
+from ctrl_core.onboard.loop import Timing
+from firmware_host.links.orders import MAX_ORDER_BYTES
 from firmware_host.ports import PortLost
 from firmware_host.recording.journal import Journal
 
-MAX_ORDER_BYTES = 32_768
 TELEMETRY_NS = 50_000_000
 
 

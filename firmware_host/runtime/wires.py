@@ -11,7 +11,7 @@ from firmware_host.ports import Port, PortLost, open_port
 REOPEN_NS = 500_000_000
 
 
-class PortPlan(NamedTuple):
+class PortSpec(NamedTuple):
     label: str  # where the address was given, for messages
     address: str
     baud: int

@@ -4,17 +4,19 @@ import csv
 import fcntl
 import io
 import json
+import os
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import NamedTuple
 
 from ctrl_core.errors import InputError
+from ctrl_core.files.release import FIRST_RELEASE, RELEASE
 from ctrl_core.files.schema import FORMAT, Document, validate
+from ctrl_core.files.text import as_text
 from hil.campaign.inputs import digests
-from hil.campaign.plan import Campaign
-from hil.export import as_text
+from hil.describing.campaign import Campaign
 
-PLAN, ROWS = "campaign.json", "rows.csv"
+CAMPAIGN_FILE, ROWS = "campaign.json", "rows.csv"
 FIGURES = (
     "sim_time_s",
     *(
@@ -25,37 +27,47 @@ FIGURES = (
 )
 
 
-class StoredPlan(NamedTuple):
+class StoredCampaign(NamedTuple):
     campaign: Campaign
     files: Path  # where the files that it names are
     digests: dict[str, str]  # of those files, when it began
+    release: str = RELEASE  # that flew its rows
 
 
-def stored_plan(folder: Path) -> StoredPlan:
+def stored_campaign(folder: Path) -> StoredCampaign:
     try:
-        stored = json.loads((folder / PLAN).read_bytes())
+        stored = json.loads((folder / CAMPAIGN_FILE).read_bytes())
         found, document, files = stored["format"], stored["campaign"], Path(stored["files"])
     except (OSError, ValueError, KeyError, TypeError):
-        raise InputError(f"{folder}: not a campaign's folder; it has no readable {PLAN}") from None
+        raise InputError(f"{folder}: not a campaign's folder; it has no readable {CAMPAIGN_FILE}") from None
     if found != FORMAT:
-        raise InputError(f"{folder / PLAN}: format: this release reads format {FORMAT}, not {found}; upgrade planesman")
-    return StoredPlan(validate(Campaign, document, str(folder / PLAN)), files, stored.get("digests", {}))
+        raise InputError(
+            f"{folder / CAMPAIGN_FILE}: format: this release reads format {FORMAT}, not {found}; upgrade planesman"
+        )
+    return StoredCampaign(
+        validate(Campaign, document, str(folder / CAMPAIGN_FILE)),
+        folder / files,
+        stored.get("digests", {}),
+        stored.get("version", FIRST_RELEASE),
+    )
 
 
-def store_plan(folder: Path, campaign: Campaign, files: Path) -> None:
+def store_campaign(folder: Path, campaign: Campaign, files: Path) -> None:
     document = campaign.document()
     stored = {
         "format": FORMAT,
-        "files": str(files.resolve()),
+        "version": RELEASE,
+        "files": os.path.relpath(files.resolve(), folder.resolve()),  # so that the two can be moved together
         "digests": digests(document, files),
         "campaign": document,
     }
-    (folder / PLAN).write_text(json.dumps(stored), encoding="utf-8")
+    (folder / CAMPAIGN_FILE).write_text(json.dumps(stored), encoding="utf-8")
 
 
 def read_rows(folder: Path) -> Iterator[dict[str, str]]:
-    with (folder / ROWS).open(newline="", encoding="utf-8-sig") as file:
-        yield from csv.DictReader(file)
+    if (folder / ROWS).exists():
+        with (folder / ROWS).open(newline="", encoding="utf-8-sig") as file:
+            yield from csv.DictReader(file)
 
 
 class RowFile:
@@ -74,7 +86,7 @@ class RowFile:
             *campaign.varied(0),
             "format",
         ]
-        self._lock = (folder / PLAN).open("rb")
+        self._lock = (folder / CAMPAIGN_FILE).open("rb")
         try:
             fcntl.flock(self._lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
         except BlockingIOError:

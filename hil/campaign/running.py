@@ -12,10 +12,10 @@ from pathlib import Path
 from ctrl_core.errors import InputError, require_extra
 from ctrl_core.files.schema import FORMAT, Document, validate
 from firmware_host.runtime.realtime import end_with_parent
-from hil.campaign.plan import Campaign
 from hil.campaign.rows import FIGURES, RowFile
-from hil.results import lookup
-from hil.trials import simulation_of
+from hil.describing.campaign import Campaign
+from hil.flying.trials import simulation_of
+from hil.judging.results import lookup
 
 IN_HAND_PER_CORE = 3
 CONNECT_PATIENCE_S = 10

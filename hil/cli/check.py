@@ -4,15 +4,16 @@ import json
 
 import typer
 
-from hil.analysis.check import check
-from hil.analysis.wording import check_document, check_lines
+from ctrl_core.desk.design.check import check
+from ctrl_core.desk.design.wording import check_document, check_lines
 from hil.cli.options import AsJson, Assignments, ScenarioName, blaming, scenario_from
+from hil.flying.proving import setting_of
 
 
 def command(name: ScenarioName, assignments: Assignments = None, as_json: AsJson = False) -> None:
     """Judge a scenario before it is flown: its path, its margins and the paper's guarantees."""
     scenario = scenario_from(name, assignments)
     with blaming(name):
-        result = check(scenario)
+        result = check(scenario, setting_of(scenario))
     print(json.dumps(check_document(name, result), indent=2) if as_json else "\n".join(check_lines(name, result)))
     raise typer.Exit(0 if result.passed else 1)

@@ -8,11 +8,12 @@ from typing import Annotated
 
 import typer
 
+from ctrl_core.desk.design.proposal import design
+from ctrl_core.desk.design.wording import plain
 from ctrl_core.vehicles.description import load_vehicle
 from firmware_host.recording.folders import new_run_folder
-from hil.analysis.design import design
-from hil.analysis.wording import plain
 from hil.cli.options import AsJson, Out
+from hil.flying.proving import prove
 
 CONTROLLER_FILE, PLOT_FILE = "controller.toml", "design.png"
 
@@ -28,11 +29,11 @@ def command(
     as_json: AsJson = False,
 ) -> None:
     """Propose a controller for a vehicle, and write it with its margins and plots."""
-    result = design(load_vehicle(name), speed, depth, preset)
+    result = design(load_vehicle(name), speed, depth, preset, prove)
     folder = new_run_folder(out, f"{Path(name).stem}-design")
     (folder / CONTROLLER_FILE).write_text(result.as_toml(), encoding="utf-8")
     if importlib.util.find_spec("matplotlib"):
-        from hil.analysis.plots import draw
+        from ctrl_core.desk.design.plots import draw
 
         draw(result, folder / PLOT_FILE)
     else:

@@ -13,10 +13,10 @@ from firmware_host.doctor.dockside import Dock
 from firmware_host.doctor.findings import Finding
 from firmware_host.doctor.machine import Probe, check_machine
 from firmware_host.doctor.wiring import check_wiring
-from firmware_host.runtime.prepare import plan_flight, port_plans
-from firmware_host.runtime.wires import PortPlan
+from firmware_host.runtime.prepare import port_specs, prepare_flight
+from firmware_host.runtime.wires import PortSpec
 from hil.cli import options
-from hil.scenario import Scenario
+from hil.describing.scenario import Scenario
 
 CONSENT = "move planes"
 
@@ -25,13 +25,13 @@ def _say(text: str) -> None:
     print(text, file=sys.stderr, flush=True)
 
 
-def _move_planes(scenario: Scenario, plan: PortPlan, findings: list[Finding]) -> Finding:
+def _move_planes(scenario: Scenario, spec: PortSpec, findings: list[Finding]) -> Finding:
     if not all(finding.passed for finding in findings if finding.name.startswith(("servos", "mavlink", "autopilot"))):
         return Finding("planes", False, "not moved, because the actuators failed a check", "put that right first")
     _say(f"Each plane will move both ways. The propeller stays stopped. Keep hands clear, and type '{CONSENT}':")
     if sys.stdin.readline().strip().lower() != CONSENT:
         return Finding("planes", False, "not moved, for want of consent", f"type '{CONSENT}' when asked")
-    with contextlib.closing(Dock(scenario, plan)) as dock:
+    with contextlib.closing(Dock(scenario, spec)) as dock:
         list(dock.check(1.0))  # the handshake again, on this connection
         return dock.swing(_say)
 
@@ -51,14 +51,14 @@ def command(
     """Check this computer and its wiring, and say how to fix what fails."""
     scenario = options.scenario_from(name or "lane-change", assignments, ports=ports)
     with options.blaming(name or "doctor"):
-        plan_flight(scenario, start=False)
-    plans = port_plans(scenario, name or "doctor") if name or ports or move_planes else ()
+        prepare_flight(scenario, start=False)
+    specs = port_specs(scenario, name or "doctor") if name or ports or move_planes else ()
     if move_planes and scenario.link == "mavlink" and scenario.mavlink.command == "rates":
         raise InputError("--move-planes: with rate targets the planes are the autopilot's; use its own actuator test")
     findings = check_machine(Probe(scenario.loop.priority, scenario.loop.core, seconds), scenario.period_ns)
-    findings += check_wiring(scenario, plans, seconds) if plans else ()
+    findings += check_wiring(scenario, specs, seconds) if specs else ()
     if move_planes:
-        findings.append(_move_planes(scenario, plans[-1], findings))
+        findings.append(_move_planes(scenario, specs[-1], findings))
     passed = all(finding.passed for finding in findings)
     result = {"format": FORMAT, "passed": passed, "findings": [finding._asdict() for finding in findings]}
     print(json.dumps(result, indent=2) if as_json else "\n".join(finding.line() for finding in findings))

@@ -8,7 +8,7 @@ import typer
 
 from firmware_host.recording.reader import read_recording
 from hil.cli.options import RunFolder
-from hil.export import export
+from hil.report.export import export
 
 
 def command(

@@ -3,11 +3,12 @@
 import typer
 
 from firmware_host.recording.folders import new_run_folder
-from hil.bench import rehearse, run_bench
 from hil.cli import options
-from hil.junit import require_replaceable, write_junit
-from hil.progress import progress_bar
-from hil.results import print_summary, save_results
+from hil.cli.progress import progress_bar
+from hil.flying.bench import rehearse, run_bench
+from hil.judging.results import print_summary, save_summary
+from hil.report.drawing import draw_report
+from hil.report.junit import require_replaceable, write_junit
 
 
 def command(
@@ -28,7 +29,8 @@ def command(
     folder = new_run_folder(out, name)
     with progress_bar(name, scenario) as progress:
         summary, recording = run_bench(scenario, name, folder, factor, progress)
-    save_results(folder, summary, recording)
+    save_summary(folder, summary)
+    draw_report(folder, recording)
     if junit:
         write_junit([summary], junit)
     print_summary(summary, as_json)

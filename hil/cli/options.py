@@ -10,7 +10,7 @@ import typer
 
 from ctrl_core.errors import InputError
 from ctrl_core.files.schema import Document
-from hil.scenario import Scenario, load_scenario
+from hil.describing.scenario import Scenario, load_scenario
 
 ScenarioName = Annotated[
     str,

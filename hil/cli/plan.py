@@ -10,20 +10,20 @@ import numpy as np
 import typer
 
 from ctrl_core.arrays import Array
+from ctrl_core.desk.planning.planner import Route, plan
+from ctrl_core.desk.planning.request import Blocked, Request
+from ctrl_core.desk.planning.scenario import relative_to, scenario_text
+from ctrl_core.desk.terrain.generated import GENERATED_CANYON
+from ctrl_core.desk.terrain.grid import Grid
+from ctrl_core.desk.terrain.raster import Units
+from ctrl_core.desk.terrain.read import read_grid
 from ctrl_core.errors import InputError
 from ctrl_core.files.columns import Vertical
 from ctrl_core.files.geodesy import Origin, metres_per_degree
 from ctrl_core.files.points import Axes, read_points
 from ctrl_core.files.schema import FORMAT
-from ctrl_core.planning.planner import Plan, plan
-from ctrl_core.planning.request import Blocked, Request
-from ctrl_core.planning.scenario import relative_to, scenario_text
-from ctrl_core.planning.waypoints import Limits
+from ctrl_core.paths.waypoints import Limits
 from ctrl_core.settings.mission import cruising_speed
-from ctrl_core.terrain.generated import GENERATED_CANYON
-from ctrl_core.terrain.grid import Grid
-from ctrl_core.terrain.raster import Units
-from ctrl_core.terrain.read import read_grid
 from ctrl_core.vehicles.description import BUILT_IN, Vehicle, load_vehicle
 
 POINT = "N,E,D"
@@ -158,7 +158,7 @@ def _request(
     return Request(points, limits, top, bottom, floor, clearance_m)
 
 
-def _plan_or_exit(request: Request, as_json: bool) -> Plan:
+def _plan_or_exit(request: Request, as_json: bool) -> Route:
     try:
         return plan(request)
     except Blocked as blocked:
@@ -173,7 +173,7 @@ def _plan_or_exit(request: Request, as_json: bool) -> Plan:
         raise typer.Exit(1) from None
 
 
-def _deliver(found: Plan, scenario: str, out: Path | None, as_json: bool) -> None:
+def _deliver(found: Route, scenario: str, out: Path | None, as_json: bool) -> None:
     if out:
         out.parent.mkdir(parents=True, exist_ok=True)
         with out.open("x", encoding="utf-8") as file:

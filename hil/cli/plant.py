@@ -12,19 +12,19 @@ import typer
 from ctrl_core.files.schema import Document
 from firmware_host.ports import Port
 from firmware_host.recording.folders import new_run_folder
-from firmware_host.runtime.prepare import port_plans
-from firmware_host.runtime.wires import PortPlan
+from firmware_host.runtime.prepare import port_specs
+from firmware_host.runtime.wires import PortSpec
 from hil.cli import options
-from hil.timing import percentiles_us
+from hil.judging.timing import percentiles_us
 from sim_plant.emulator.lines import PseudoTerminal
 from sim_plant.emulator.process import LATENCIES, Emulator
 from sim_plant.plant import Plant
 
 
-def _opener(plan: PortPlan) -> Callable[[bool], Port]:
-    if plan.address.startswith("pty:"):
-        return lambda _: PseudoTerminal(Path(plan.address.removeprefix("pty:")))
-    return plan.open
+def _opener(spec: PortSpec) -> Callable[[bool], Port]:
+    if spec.address.startswith("pty:"):
+        return lambda _: PseudoTerminal(Path(spec.address.removeprefix("pty:")))
+    return spec.open
 
 
 def _tell_bench(news: Document) -> None:
@@ -55,7 +55,7 @@ def command(
     factor = options.pace_from(pace) or 1.0
     with options.blaming(name):
         plant = Plant(scenario)
-    openers = [_opener(plan) for plan in port_plans(scenario, name)]
+    openers = [_opener(spec) for spec in port_specs(scenario, name)]
     with Emulator(scenario, plant, openers, _tell_bench if bench_folder else _tell_user) as emulator:
         folder = bench_folder or new_run_folder(out, "plant")
         result = emulator.run(folder, factor, lockstep, supervised=bench_folder is not None)

@@ -5,9 +5,10 @@ import sys
 
 import typer
 
+from ctrl_core.files.release import RELEASE
 from ctrl_core.files.toml import parse_overrides
 from hil.cli.options import AsJson, Assignments, RunFolder
-from hil.replay import replay
+from hil.flying.replay import replay
 
 
 def command(run: RunFolder, assignments: Assignments = None, as_json: AsJson = False) -> None:
@@ -23,6 +24,12 @@ def command(run: RunFolder, assignments: Assignments = None, as_json: AsJson = F
             f"different: {result['ticks_differing']} of {result['ticks']} ticks{since}, and "
             f"{result['writes_differing']} writes; planes differ by up to "
             f"{result['max_plane_difference_deg']:.3g}°, RMS {result['rms_plane_difference_deg']:.3g}°"
+        )
+    if not result["same_release"]:
+        print(
+            f"planesman: it was recorded by another release, {result['recorded_by']}, and this is {RELEASE}; "
+            "only that release is sure to replay it to the bit",
+            file=sys.stderr,
         )
     if not result["whole"]:
         print("planesman: the recording is cut short or damaged; only what comes before was replayed", file=sys.stderr)

@@ -7,7 +7,7 @@ import typer
 
 from ctrl_core.errors import InputError, require_extra
 from firmware_host.recording.reader import folder_of_run, read_recording
-from hil.results import REPORT
+from hil.judging.results import REPORT
 
 
 def _own_report(run: Path) -> Path:

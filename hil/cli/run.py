@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from firmware_host.recording.folders import new_run_folder
-from firmware_host.runtime.prepare import become_loop, plan_flight, plan_launch, port_plans
+from firmware_host.runtime.prepare import become_loop, port_specs, prepare_flight, prepare_launch
 from hil.cli import options
 
 
@@ -26,7 +26,7 @@ def command(
     scenario = options.scenario_from(name, assignments, link=link, ports=ports)
     factor = options.pace_from(pace) or 1.0
     with options.blaming(name):
-        flight = plan_flight(scenario, start)
-    plans = port_plans(scenario, name)
+        flight = prepare_flight(scenario, start)
+    specs = port_specs(scenario, name)
     folder = bench_folder or new_run_folder(out, name)
-    become_loop(plan_launch(scenario, flight, plans, folder, start=start, pace=factor, lockstep=lockstep))
+    become_loop(prepare_launch(scenario, flight, specs, folder, start=start, pace=factor, lockstep=lockstep))

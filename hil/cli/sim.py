@@ -8,10 +8,11 @@ import typer
 from firmware_host.recording.folders import new_run_folder
 from firmware_host.recording.reader import read_recording
 from hil.cli.options import AsJson, Assignments, Duration, Out, ScenarioName, blaming, scenario_from
-from hil.progress import progress_bar
-from hil.results import SCENARIO_FILE, print_summary, save_results
-from hil.scenario import Scenario
-from hil.trials import simulation_of
+from hil.cli.progress import progress_bar
+from hil.describing.scenario import Scenario
+from hil.flying.trials import simulation_of
+from hil.judging.results import SCENARIO_FILE, print_summary, save_summary
+from hil.report.drawing import draw_report
 
 REPORT_ROWS = 10_000  # all that is read back, so that a long run needs no more memory
 
@@ -29,7 +30,8 @@ def simulate(scenario: Scenario, name: str, out: Path | None, as_json: bool, rec
     if folder:
         scenario.save(folder / SCENARIO_FILE)
         every = max(round(summary["sim_time_s"] / scenario.period_s / REPORT_ROWS), 1)
-        save_results(folder, summary, read_recording(folder, every) if record else None)
+        save_summary(folder, summary)
+        draw_report(folder, read_recording(folder, every) if record else None)
     print_summary(summary, as_json)
     raise typer.Exit(0 if summary["passed"] else 1)
 

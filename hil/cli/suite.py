@@ -9,10 +9,11 @@ import typer
 from ctrl_core.errors import InputError
 from firmware_host.recording.folders import new_run_folder
 from hil.cli import options
-from hil.junit import require_replaceable, write_junit
-from hil.progress import counting_bar
-from hil.results import summary_lines
-from hil.suite import fly_case, load_suite
+from hil.cli.progress import counting_bar
+from hil.describing.suite import load_suite
+from hil.flying.suite import fly_case
+from hil.judging.results import summary_lines
+from hil.report.junit import require_replaceable, write_junit
 
 
 def command(

@@ -17,9 +17,9 @@ from firmware_host.devices.mavlink import dialect, pack_values
 from firmware_host.links.serial import QUARTERS
 from firmware_host.mavlink.profiles import ArduSub
 from firmware_host.runtime.children import python_command, reap, start_child
-from hil.bench import run_bench, run_pair
+from hil.describing.scenario import Scenario, load_scenario
+from hil.flying.bench import run_bench, run_pair
 from hil.latency.floor import Load, Sleeper
-from hil.scenario import Scenario, load_scenario
 from sim_plant.emulator.process import LATENCIES
 
 PERIOD_NS = 1_000_000

@@ -11,7 +11,7 @@ from matplotlib import rc_context
 from matplotlib.figure import Figure
 
 from ctrl_core.files.schema import FORMAT
-from hil.results import shown
+from hil.judging.results import shown
 
 STYLE = {
     "axes.grid": True,

@@ -5,12 +5,12 @@ from pathlib import Path
 
 import numpy as np
 
-from ctrl_core.events import describe
 from ctrl_core.files.schema import Document
+from ctrl_core.onboard.events import describe
+from hil.judging.results import lookup
+from hil.judging.timing import timing_figures
 from hil.report import figures, html
 from hil.report.runs import Run
-from hil.results import lookup
-from hil.timing import timing_figures
 
 MAX_EVENTS = 200
 _FIGURES = {

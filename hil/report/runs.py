@@ -11,12 +11,12 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from ctrl_core.arrays import Array
+from ctrl_core.desk.terrain.grid import Grid
 from ctrl_core.errors import InputError
 from ctrl_core.files.schema import FORMAT, Document, validate
-from ctrl_core.terrain.grid import Grid
 from firmware_host.recording.reader import Recording, folder_of_run
-from hil.results import SUMMARY
-from hil.scenario import Scenario
+from hil.describing.scenario import Scenario
+from hil.judging.results import SUMMARY
 from sim_plant.emulator.process import LATENCIES
 
 MAX_POINTS = 20_000  # a plot cannot show more

@@ -9,7 +9,7 @@ import numpy as np
 from ctrl_core.rotations import euler_from_quaternion
 from firmware_host.devices.mavlink import MavlinkFrames, dialect, pack_values
 from firmware_host.mavlink.link import ATTITUDE, POSITION, PRESSURE, RANGE, SERVOS, TEXT
-from firmware_host.runtime.prepare import gauge_plan
+from firmware_host.runtime.prepare import gauge_spec
 from sim_plant.emulator.devices import absolute_pressure_pa
 from sim_plant.emulator.peer import Send
 from sim_plant.plant import Plant
@@ -35,7 +35,7 @@ class Autopilot(ABC):
         self._address = world.mavlink.system, world.mavlink.component
         self._parameters = parameters | world.plant.autopilot.parameters
         self._version = world.plant.autopilot.version or self.VERSION
-        self._frames, self._gauge = MavlinkFrames(), gauge_plan(world)
+        self._frames, self._gauge = MavlinkFrames(), gauge_spec(world)
         self._position_m = np.array(list(plant.c.truth.position_m))
         self._ping: tuple[int, np.ndarray] | None = None
         self._sequence = self._reboots = 0

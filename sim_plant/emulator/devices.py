@@ -7,9 +7,9 @@ from firmware_host.devices import maestro
 from firmware_host.devices.messages import Depth, Dvl, Imu
 from firmware_host.devices.pressure import pressure_at_depth
 from firmware_host.devices.table import DEVICES
-from firmware_host.links.depth import ATMOSPHERE_PA, GaugePlan
+from firmware_host.links.depth import ATMOSPHERE_PA, GaugeSpec
 from firmware_host.links.serial import DEPTH, DVL, IMU, QUARTERS, SERVOS
-from firmware_host.runtime.prepare import gauge_plan
+from firmware_host.runtime.prepare import gauge_spec
 from sim_plant.emulator.peer import Send
 from sim_plant.plant import Plant
 from sim_plant.settings import World
@@ -17,7 +17,7 @@ from sim_plant.settings import World
 WATER_C = 10.0
 
 
-def absolute_pressure_pa(depth_m: float, gauge: GaugePlan) -> float:
+def absolute_pressure_pa(depth_m: float, gauge: GaugeSpec) -> float:
     surface_pa = ATMOSPHERE_PA if gauge.surface_pa is None else gauge.surface_pa
     return surface_pa + pressure_at_depth(depth_m, gauge.density_kgpm3, gauge.latitude_rad)
 
@@ -75,7 +75,7 @@ class ServoBoard:
 class SerialDevices:
     def __init__(self, world: World, plant: Plant, send: Send) -> None:
         serial = world.serial
-        self._plant, self._send, self._gauge = plant, send, gauge_plan(world)
+        self._plant, self._send, self._gauge = plant, send, gauge_spec(world)
         self._encode = [DEVICES[port.device].encode for port in (serial.imu, serial.dvl, serial.depth)]
         self._board = ServoBoard(world, plant, send)
         self.timeout_s = self._board.timeout_s

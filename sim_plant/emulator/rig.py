@@ -5,7 +5,7 @@ import time
 from array import array
 from collections.abc import Callable
 
-from ctrl_core.loop import Chunks
+from ctrl_core.onboard.loop import Chunks
 from firmware_host.runtime.wires import Wires
 from sim_plant._native import ffi
 from sim_plant.emulator.ardusub import ArduSub

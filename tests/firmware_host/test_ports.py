@@ -5,8 +5,8 @@ import pytest
 
 from ctrl_core import InputError
 from firmware_host.ports import open_port
-from firmware_host.runtime.wires import PortPlan, Wires
-from hil.bench import free_port
+from firmware_host.runtime.wires import PortSpec, Wires
+from hil.flying.bench import free_port
 from sim_plant.emulator.lines import PseudoTerminal
 
 
@@ -39,7 +39,7 @@ def test_refusals(address, named):
 
 def test_a_port_that_vanishes_and_returns_is_reopened(tmp_path):
     device = PseudoTerminal(tmp_path / "port")
-    wires = Wires([PortPlan("test", str(tmp_path / "port"), 115200).open])
+    wires = Wires([PortSpec("test", str(tmp_path / "port"), 115200).open])
     device.close()
     assert wires.read(10) == [(0, b"")]
     wires.write(0, b"lost, and no harm done")
@@ -53,7 +53,7 @@ def test_a_port_that_vanishes_and_returns_is_reopened(tmp_path):
 def test_a_tcp_device_that_restarts_is_reconnected():
     place = f"127.0.0.1:{free_port(socket.SOCK_STREAM)}"
     device = open_port(f"tcpin:{place}")
-    wires = Wires([PortPlan("test", f"tcp:{place}", 0).open])
+    wires = Wires([PortSpec("test", f"tcp:{place}", 0).open])
     read(device)
     device.close()
     assert wires.read(10) == [(0, b"")]

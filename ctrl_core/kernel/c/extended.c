@@ -11,6 +11,9 @@ static const double NEAR_APPROACH = 0.05;
 /* Below this share of the wanted speed the propeller turns faster, by up to MAX_BOOST of its usual speed. */
 static const double BOOST_BELOW = 0.8;
 static const double MAX_BOOST = 0.5;
+static const double BOOST_GAIN = 2; /* m/s asked for, for each m/s short */
+/* Two ticks may come almost together. A rate taken over less than this share of a period would be noise. */
+static const double SHORTEST_STEP = 0.1;
 
 /* The gain sets on either side of the present speed, calm then seaway, and the weight of each. */
 typedef struct {
@@ -54,7 +57,7 @@ void pm_extended_start(pm_kernel *kernel) {
  * the acceleration that would have made the last prediction right. C(s) is two equal lags. */
 static void adapt(pm_kernel *kernel, const double motion[PM_AXES], double share) {
     pm_extended_state *state = &kernel->extended;
-    const double per_step = 1 / larger(kernel->step_s, 0.1 * kernel->config.period_s);
+    const double per_step = 1 / larger(kernel->step_s, SHORTEST_STEP * kernel->config.period_s);
     double sigma[PM_AXES];
     for (int i = 0; i < PM_AXES; i++) {
         sigma[i] = (motion[i] - state->last_motion[i]) * per_step - state->last_acceleration[i];
@@ -158,7 +161,8 @@ static void guide(const schedule *gains, double turn_radius_m, double signals[PM
         signals[PM_OFFSET_Y + axis] = near * approach_m;
         const double steering = limit((signals[PM_DRIFT_Y + axis] + approach) / max_steering, 1);
         signals[PM_DRIFT_Y + axis] = steering * max_steering - near;
-        /* At its cap the steering is a whole turn by itself, so the path's own turn is not added to it. */
+        /* At its cap the steering is a whole turn by itself, so the path's own turn is not added to it.
+         * The fourth power leaves that turn whole near the path (94 % at half the cap), where the linear design holds. */
         signals[PM_PATH_YAW_RATE - axis] *= 1 - steering * steering * steering * steering;
     }
 }
@@ -185,7 +189,7 @@ static double feed_back(const schedule *gains, const double signals[PM_SIGNALS],
 static void drive(pm_kernel *kernel) {
     const pm_plane_config *config = &kernel->config.planes;
     const double wanted = kernel->config.speed_mps;
-    const double boost = clamp(2 * (BOOST_BELOW * wanted - kernel->extended.water_mps), 0, MAX_BOOST * wanted);
+    const double boost = clamp(BOOST_GAIN * (BOOST_BELOW * wanted - kernel->extended.water_mps), 0, MAX_BOOST * wanted);
     kernel->out.command.propeller_rps =
         smaller((wanted + boost) * config->propeller_rev_per_m, config->propeller_max_rps);
 }

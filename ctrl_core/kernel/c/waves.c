@@ -2,6 +2,9 @@
 #include "internal.h"
 
 static const double CALM_AGAIN = 0.5; /* share of the onset level below which the sea counts as calm */
+/* Against the wave memory: the filter comes in quickly and leaves slowly, and its frequency moves in between. */
+static const double ONSET_PACE = 4;
+static const double TUNING_PACE = 2;
 
 /* A trapezoidal state-variable filter, which stays stable while its frequency moves. */
 typedef struct {
@@ -12,6 +15,7 @@ typedef struct {
 } response;
 
 static tuning tune(double radps, double width, double period_s) {
+    /* g is tan(half), to third order. */
     const double half = 0.5 * radps * period_s, g = half * (1 + half * half / 3);
     return (tuning){g, width, 1 / (1 + g * (g + width))};
 }
@@ -50,10 +54,10 @@ void pm_track_waves(pm_kernel *kernel, double sway_mps2, double heave_mps2) {
 
     const double onset = config->wave_onset_mps2 * (state->rough ? CALM_AGAIN : 1);
     state->rough = state->power > onset * onset;
-    out->seaway = clamp(out->seaway + (state->rough ? 4 * share : -share), 0, 1);
+    out->seaway = clamp(out->seaway + (state->rough ? ONSET_PACE * share : -share), 0, 1);
     if (state->rough) {
         const double seen = clamp(sqrt(state->slope_power / state->power), band[0], band[1]);
-        out->encounter_radps = blend(out->encounter_radps, seen, 2 * share);
+        out->encounter_radps = blend(out->encounter_radps, seen, TUNING_PACE * share);
     }
 }
 

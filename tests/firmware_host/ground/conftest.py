@@ -9,18 +9,18 @@ from unittest.mock import Mock
 import pytest
 from pymavlink.dialects.v20 import common as mav
 
-from ctrl_core.design.image import build_image
-from ctrl_core.events import StatusWatch
 from ctrl_core.files.schema import validate
 from ctrl_core.kernel.binding import MODES, Kernel, ffi, lib
+from ctrl_core.onboard.events import StatusWatch
+from ctrl_core.onboard.image.build import build_image
 from ctrl_core.rotations import quaternion_from_euler
+from firmware_host.configuration.deployment import Deployment
 from firmware_host.ground.helm import Helm
 from firmware_host.ground.radio import Radio
 from firmware_host.ground.station import Station, signing_for
 from firmware_host.links.base import Hooks
 from firmware_host.links.orders import WithOrders
 from firmware_host.runtime.sidecar import OrderPort
-from firmware_host.settings import Deployment
 
 STEP_S = 0.01
 DOCUMENT = {

@@ -9,8 +9,8 @@ from pymavlink.dialects.v20 import common as mav
 
 from ctrl_core.errors import InputError
 from ctrl_core.files.schema import validate
+from firmware_host.configuration.ground import GroundSettings
 from firmware_host.ground.radio import listen
-from firmware_host.ground.settings import GroundSettings
 
 ACCEPTED, DENIED = mav.MAV_RESULT_ACCEPTED, mav.MAV_RESULT_DENIED
 NOW = 40_000_000_000_000

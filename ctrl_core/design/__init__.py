@@ -1,1 +1,0 @@
-"""What is computed before the run: matrices, gains and margins."""

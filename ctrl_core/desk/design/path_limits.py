@@ -1,0 +1,94 @@
+"""A path against what the vehicle can do and where it may go."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from ctrl_core.arrays import Array
+from ctrl_core.desk.design.findings import Finding, Stretch
+from ctrl_core.desk.terrain.grid import Grid
+from ctrl_core.paths.bernstein import Path, curve
+from ctrl_core.settings.mission import Mission
+
+STATIONS, MAX_STATIONS = 4000, 40_000
+STATIONS_PER_LENGTH, STATIONS_PER_SEGMENT = 4, 16
+
+
+@dataclass(frozen=True)
+class Survey:
+    """The path at closely spaced stations."""
+
+    distance_m: Array
+    position_m: Array
+    tangent: Array
+    curvature: Array  # 1/m
+
+    def against(self, name: str, values: Array, side: Literal["<=", ">="], limit: float, unit: str) -> Finding:
+        """The worst of `values`, with each stretch in which they pass the limit."""
+        excess = values - limit if side == "<=" else limit - values
+        edges = np.flatnonzero(np.diff(excess > 0, prepend=False, append=False))
+        stretches = []
+        for first, after in edges.reshape(-1, 2):
+            worst = first + excess[first:after].argmax()
+            start, end, at = self.distance_m[[first, after - 1, worst]].tolist()
+            stretches.append(Stretch(start, end, at, self.position_m[worst].tolist()))
+        return Finding(name, float(values[excess.argmax()]), side, limit, unit, tuple(stretches))
+
+
+def survey(path: Path, vehicle_length_m: float) -> Survey:
+    """Even stations, and more in each segment so that a short, sharp one is not stepped over."""
+    count = int(np.clip(STATIONS_PER_LENGTH * path.length_m / vehicle_length_m, STATIONS, MAX_STATIONS))
+    fractions = np.linspace(0, 1, max(STATIONS_PER_SEGMENT, STATIONS // len(path.segments)))
+    points = np.concatenate([curve(segment, fractions) for segment in path.segments])
+    chords = np.cumsum(np.linalg.norm(np.diff(points, axis=0), axis=1))
+    distance_m = np.union1d(np.linspace(0, 1, count), chords / chords[-1]) * path.length_m
+    position, tangent, bend = path.sample(distance_m)
+    return Survey(distance_m, position, tangent, np.linalg.norm(bend, axis=1))
+
+
+def max_rate_radps(mission: Mission, water_mps: float) -> float:
+    """ω_c,max: the rate of the vehicle's tightest turn."""
+    return water_mps / mission.vehicle.limits.min_turn_radius_m
+
+
+def steering_limits(mission: Mission, path: Survey, water_mps: float, current_mps: list[float]) -> Iterator[Finding]:
+    limits = mission.vehicle.limits
+    with np.errstate(divide="ignore"):
+        yield path.against("turning radius", 1 / path.curvature, ">=", limits.min_turn_radius_m, "m")
+    pitch_deg = np.degrees(np.arcsin(np.minimum(np.abs(path.tangent[:, 2]), 1)))
+    yield path.against("pitch", pitch_deg, "<=", limits.max_path_pitch_deg, "°")
+
+    along = path.tangent[:, :2] @ current_mps
+    across_squared = np.maximum(math.hypot(*current_mps) ** 2 - along**2, 0)
+    if any(current_mps):
+        opposing = np.sqrt(across_squared + np.minimum(along, 0) ** 2)
+        yield path.against("current across and against the path", opposing, "<=", water_mps, "m/s")
+    ground_mps = np.maximum(along + np.sqrt(np.maximum(water_mps**2 - across_squared, 0)), 0)
+    most_degps = math.degrees(max_rate_radps(mission, water_mps))
+    yield path.against("rate command", np.degrees(ground_mps * path.curvature), "<=", most_degps, "°/s")
+
+
+def room_limits(mission: Mission, path: Survey, floor: Grid | float | None) -> Iterator[Finding]:
+    """The surface, the floor (a grid or a flat depth), and the failsafes' bounds."""
+    vehicle, failsafes = mission.vehicle, mission.failsafes
+    north, east, depth = path.position_m.T
+    yield path.against("least depth", depth, ">=", max(vehicle.surface_depth_m, failsafes.min_depth_m or 0), "m")
+    if failsafes.max_depth_m:
+        yield path.against("greatest depth", depth, "<=", failsafes.max_depth_m, "m")
+    if fence := failsafes.fence:
+        range_m = np.linalg.norm(path.position_m[:, :2] - fence.centre_m, axis=1)
+        yield path.against("range from the fence's centre", range_m, "<=", fence.radius_m, "m")
+    if floor is None:
+        return
+    if isinstance(floor, Grid):
+        altitude, clearance = floor.floor_at(north, east) - depth, floor.clearance(path.position_m)
+    else:
+        altitude = clearance = floor - depth
+    # Where the grid has no data, no room can be shown.
+    name = "clearance (zero off the grid)" if np.isnan(clearance).any() else "clearance"
+    yield path.against(name, np.nan_to_num(clearance), ">=", vehicle.keel_m, "m")
+    if failsafes.min_altitude_m:
+        yield path.against("altitude", np.nan_to_num(altitude), ">=", failsafes.min_altitude_m, "m")

@@ -1,0 +1,44 @@
+"""What the planner is asked for, and how it says no."""
+
+import math
+from dataclasses import dataclass
+
+from ctrl_core.arrays import Array
+from ctrl_core.desk.terrain.grid import Grid
+from ctrl_core.paths.waypoints import Limits
+
+
+class Blocked(Exception):
+    """No path was found. The message says what stood in the way, and where.
+
+    Args:
+        limit: One of "depth", "clearance", "coverage", "radius" and "pitch".
+        position: North, east and depth of the place.
+        message: One line for the user.
+    """
+
+    def __init__(self, limit: str, position: Array, message: str) -> None:
+        super().__init__(message)
+        self.limit = limit
+        self.position = position
+
+
+@dataclass(frozen=True, eq=False)
+class Request:
+    """A route to plan."""
+
+    points: Array  # The start, any waypoints and the goal, as rows of north, east and depth.
+    limits: Limits
+    min_depth_m: float = 0.0
+    max_depth_m: float = math.inf
+    grid: Grid | None = None  # Without one, the water is open.
+    clearance_m: float = 0.0
+
+    def name(self, index: int) -> str:
+        """What messages call one of the points."""
+        return {0: "the start", len(self.points) - 1: "the goal"}.get(index, f"waypoint {index}")
+
+
+def place(position: Array) -> str:
+    """A position, for messages."""
+    return f"north {round(position[0])}, east {round(position[1])}"

@@ -1,0 +1,145 @@
+"""A first, rough route: hybrid A* over position and heading, in steps that the vehicle can turn and climb.
+
+It settles which side of each obstacle to pass, and where to loop or spiral. States keep their exact
+positions, and a coarse cell admits only the first to arrive. They are expanded in batches, for NumPy's sake.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ctrl_core.arrays import Array
+from ctrl_core.desk.planning.chart import Chart
+from ctrl_core.desk.planning.request import Request
+
+# A state is a row of these. TARGET indexes the point it is making for, and PARENT the state it came from.
+NORTH, EAST, DEPTH, HEADING, TARGET, COST, ESTIMATE, PARENT = range(8)
+
+_MAX_EXPANDED_PER_LEG = 300_000
+_MIN_BATCH = 100
+_WIDEST_TURN_RAD = math.radians(45)
+# Overstating the distance to go by this much keeps the search from trying every near tie.
+_HASTE = 1.1
+# Manoeuvres cost this fraction of a step, so that the route makes none without reason.
+_MANOEUVRE_COST = 0.03
+_CAPTURE_STEPS = 0.6
+_CELL_STEPS = 0.6
+
+
+class Effort(NamedTuple):
+    """How finely to search."""
+
+    headings: int
+    steps_per_leg: int  # The step grows past one heading's worth of turning, to keep within this many.
+    share_of_limits: float  # What is held back is room for smoothing.
+
+
+class DeadEnd(NamedTuple):
+    """The point that the search could not reach, and the nearest that it came."""
+
+    target: int
+    position: Array
+
+
+class Search:
+    """One search of a request."""
+
+    def __init__(self, request: Request, chart: Chart | None, effort: Effort) -> None:
+        self._request, self._chart, self._headings = request, chart, effort.headings
+        self._slope = math.tan(effort.share_of_limits * request.limits.max_pitch_rad)
+        legs = self._distance(request.points[:-1], request.points[1:])
+        self._beyond = np.concatenate([[0], np.cumsum(legs[::-1])[::-1][1:], [0, 0]])
+        angle = math.tau / effort.headings
+        turning_step = angle * request.limits.min_radius_m / effort.share_of_limits
+        self._step = max(turning_step, float(legs.max()) / effort.steps_per_leg)
+        widest = min(int(self._step / turning_step), round(_WIDEST_TURN_RAD / angle))
+        turns = sorted({-widest, -1, 0, 1, widest})
+        self._turn, self._dive = (np.ravel(axis) for axis in np.meshgrid(turns, [-1, 0, 1]))
+        self._visited: set[bytes] = set()
+
+    def run(self) -> list[Array] | DeadEnd:
+        """A polyline for each leg of the request, or where the search gave out."""
+        waiting = np.zeros((self._headings, PARENT + 1))
+        waiting[:, :HEADING], waiting[:, HEADING] = self._request.points[0], np.arange(self._headings)
+        waiting[:, TARGET], waiting[:, PARENT] = 1, -1
+        waiting = self._scored(waiting)
+        expanded: list[Array] = []
+        count, farthest, budget = 0, 1, _MAX_EXPANDED_PER_LEG
+        while len(waiting) and count < budget:
+            size = min(len(waiting), max(_MIN_BATCH, len(waiting) // 30))
+            order = np.argpartition(waiting[:, ESTIMATE], size - 1)
+            batch, waiting = waiting[order[:size]], waiting[order[size:]]
+            arrived = batch[batch[:, TARGET] == len(self._request.points)]
+            if len(arrived):
+                return self._legs(arrived[arrived[:, ESTIMATE].argmin()], expanded)
+            expanded.append(batch)
+            waiting = np.vstack([waiting, self._children(batch, count)])
+            count += size
+            if (leading := int(batch[:, TARGET].max())) > farthest:
+                # Legs long since flown are not searched again, or each waypoint would multiply the work.
+                farthest, budget = leading, count + _MAX_EXPANDED_PER_LEG
+                waiting = waiting[waiting[:, TARGET] >= farthest - 1]
+        states = np.vstack(expanded)
+        states = states[states[:, TARGET] == states[:, TARGET].max()]
+        nearest = states[(states[:, ESTIMATE] - states[:, COST]).argmin()]
+        return DeadEnd(int(nearest[TARGET]), nearest[:HEADING])
+
+    def _distance(self, start: Array, end: Array) -> Array:
+        """The least run, seen from above, from each start to its end."""
+        offset = end - start
+        return np.asarray(np.maximum(np.hypot(offset[:, 0], offset[:, 1]), np.abs(offset[:, 2]) / self._slope))
+
+    def _children(self, batch: Array, first_number: int) -> Array:
+        moves = len(self._turn)
+        turn, dive = np.tile(self._turn, len(batch)), np.tile(self._dive, len(batch))
+        parents = np.repeat(batch, moves, axis=0)
+        states = parents.copy()
+        course = (states[:, HEADING] + turn / 2) * math.tau / self._headings
+        states[:, NORTH] += self._step * np.cos(course)
+        states[:, EAST] += self._step * np.sin(course)
+        depth = states[:, DEPTH] + dive * self._step * self._slope
+        states[:, DEPTH] = np.clip(depth, self._request.min_depth_m, self._request.max_depth_m)
+        states[:, HEADING] = (states[:, HEADING] + turn) % self._headings
+        states[:, COST] += self._step * (1 + _MANOEUVRE_COST * ((turn != 0) + np.abs(dive) / 2))
+        states[:, PARENT] = first_number + np.arange(len(states)) // moves
+        if self._chart:
+            states = states[self._chart.is_clear(parents[:, :HEADING], states[:, :HEADING])]
+        return self._unvisited(self._scored(states))
+
+    def _scored(self, states: Array) -> Array:
+        """Move on the target of each state that has reached it, and estimate each one's total cost."""
+        points = self._request.points
+        target = states[:, TARGET].astype(int)
+        to_go = self._distance(states[:, :HEADING], points[target])
+        reached = np.flatnonzero(to_go <= _CAPTURE_STEPS * self._step)
+        if self._chart:
+            reached = reached[self._chart.is_clear(states[reached, :HEADING], points[target[reached]])]
+        states[reached, TARGET] += 1
+        states[reached, COST] += to_go[reached] * (target[reached] == len(points) - 1)
+        target = states[:, TARGET].astype(int)
+        to_go = self._distance(states[:, :HEADING], points[np.minimum(target, len(points) - 1)])
+        states[:, ESTIMATE] = states[:, COST] + _HASTE * (to_go * (target < len(points)) + self._beyond[target])
+        return states
+
+    def _unvisited(self, states: Array) -> Array:
+        states = states[np.argsort(states[:, COST], kind="stable")]
+        cell = _CELL_STEPS * self._step
+        keys = np.floor(states[:, :COST] / [cell, cell, cell * self._slope, 1, 1]).astype(np.int32)
+        fresh = []
+        for index, key in enumerate(keys.view(f"V{keys.itemsize * COST}").ravel().tolist()):
+            if key not in self._visited:
+                self._visited.add(key)
+                fresh.append(index)
+        return states[fresh]
+
+    def _legs(self, last: Array, expanded: list[Array]) -> list[Array]:
+        states, trail = np.vstack([*expanded, last]), [last]
+        while trail[-1][PARENT] >= 0:
+            trail.append(states[int(trail[-1][PARENT])])
+        route, points = np.array(trail[::-1]), self._request.points
+        # A leg's first state only came near its waypoint, so the waypoint takes its place.
+        return [
+            np.vstack([points[target - 1], route[route[:, TARGET] == target][1:, :HEADING], points[target]])
+            for target in range(1, len(points))
+        ]

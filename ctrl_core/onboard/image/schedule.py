@@ -1,0 +1,163 @@
+"""The extended law's gains: a linear-quadratic regulator about the path, at each of a range of speeds."""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy import linalg
+
+from ctrl_core.arrays import Array
+from ctrl_core.errors import InputError
+from ctrl_core.settings.controller import Extended
+from ctrl_core.settings.mission import time_scale
+from ctrl_core.vehicles.description import Vehicle
+from ctrl_core.vehicles.linear import LinearModel
+
+# The signals, in the kernel's order. The first ten are the state of the error model.
+OFFSET, DRIFT, ROLL, MOTION, DISTURBANCE = slice(0, 2), slice(2, 4), 4, slice(5, 10), slice(10, 15)
+SLOPE, PATH_RATES = 15, slice(16, 18)
+STATES, SIGNALS = 10, 18
+SPEEDS = 24
+# The schedule's ends, for the BB2. Beyond them the gains are held.
+SPEED_RANGE_MPS = (0.6, 20.0)
+# Encounter frequencies that the wave filter follows. They are the sea's, so they do not scale.
+WAVE_BAND_RADPS = (0.3, 1.5)
+
+# Each of the two notches is (s² + ω²) / (s² + NOTCH_LAG_S ω² s + ω²).
+NOTCH_LAG_S = 1.2
+# The demand reaches the planes through a first-order lag of this length, on the BB2. Margins must count it.
+SMOOTHING_S = 0.6
+
+# Each error is weighed against moving every plane by this share of its travel.
+PLANE_EFFORT = 1 / 3
+MIN_OFFSET_LENGTHS = 0.004
+ROLL_RAD = 0.5
+TURN_RATE_PER_LENGTH = 0.1
+PITCH_TRIM_RAD = 0.1
+FREE_TRIM_RAD = 10.0  # so large that heel and sideslip cost nothing
+MAX_APPROACH_SLOPE = 0.5  # sideways: about 30° to the path
+CLIMB_TRAVEL = 0.5  # a climb may take this share of any plane's travel, which leaves the rest to steer with
+
+
+class Bandwidths(NamedTuple):
+    tracking_radps: float
+    adaptation_radps: float
+
+
+# On the BB2. In a seaway the loop must stay well below the notches.
+CALM, SEAWAY = Bandwidths(0.09, 0.25), Bandwidths(0.032, 0.14)
+
+
+@dataclass(frozen=True)
+class GainSet:
+    """Plane angles = gain × signals, and the line-of-sight caps that go with it."""
+
+    gain: Array
+    approach_m: Array
+    max_approach: Array
+    max_steering: Array
+    bandwidth_radps: float
+
+
+def bandwidths(settings: Extended, vehicle: Vehicle) -> tuple[Bandwidths, Bandwidths]:
+    """For calm water, and for a seaway."""
+    pace = 1 / time_scale(vehicle)
+    return (
+        Bandwidths(
+            settings.tracking_radps or CALM.tracking_radps * pace,
+            settings.adaptation_radps or CALM.adaptation_radps * pace,
+        ),
+        Bandwidths(
+            settings.seaway_tracking_radps or SEAWAY.tracking_radps * pace,
+            settings.seaway_adaptation_radps or SEAWAY.adaptation_radps * pace,
+        ),
+    )
+
+
+def filters_waves(settings: Extended, vehicle: Vehicle) -> bool:
+    """A notch suits only a loop that is much slower than the waves. A small vehicle rides them instead."""
+    slow_enough = bandwidths(settings, vehicle)[1].tracking_radps <= WAVE_BAND_RADPS[0] / 8
+    if settings.wave_filter and not slow_enough:
+        raise InputError(
+            "controller.extended.wave_filter: the notch would sit inside the loop's own band; "
+            f"turn it off, or set seaway_tracking_radps to {WAVE_BAND_RADPS[0] / 8:g} or less"
+        )
+    return slow_enough and settings.wave_filter is not False
+
+
+def scheduled_speeds(vehicle: Vehicle) -> Array:
+    return np.geomspace(*SPEED_RANGE_MPS, SPEEDS) * time_scale(vehicle)
+
+
+def error_model(linear: LinearModel, u: float) -> tuple[Array, Array]:
+    """The signals' rates, as (from all the signals, from the planes), at speed `u` through the water."""
+    damping, planes, restoring = linear.accelerations()
+    a, b = np.zeros((STATES, SIGNALS)), np.zeros((STATES, planes.shape[1]))
+    v, w, p, q, r = range(MOTION.start, MOTION.stop)
+    pitch = np.zeros(SIGNALS)
+    pitch[[SLOPE, w, DRIFT.stop - 1]] = 1, 1, -1
+    a[MOTION, MOTION] = u * damping
+    a[MOTION, DISTURBANCE] = u * np.eye(5)
+    a[MOTION, ROLL] = restoring[:, 0] / u
+    a[MOTION] += np.outer(restoring[:, 1], pitch) / u
+    b[MOTION] = u * planes
+    a[OFFSET, DRIFT] = u * np.eye(2)
+    a[DRIFT], b[DRIFT] = a[[v, w]], b[[v, w]]
+    a[DRIFT, [r, q]] += u * np.diag([1, -1])
+    a[DRIFT, PATH_RATES] += u * np.array([[0, -1], [1, 0]])
+    a[ROLL, p] = u
+    return a, b
+
+
+def gain_set(vehicle: Vehicle, linear: LinearModel, u: float, wanted: Bandwidths) -> GainSet:
+    a, b = error_model(linear, u)
+    travel = np.radians([plane.limit_deg for plane in vehicle.planes])
+    effort = PLANE_EFFORT * travel
+
+    # An offset costs as much as the effort whose direct force would shake the hull that far at the
+    # tracking frequency. That keeps the loop's speed, in seconds, much the same at every vehicle speed.
+    push = u**2 * np.linalg.norm(linear.planes[:2] * effort, axis=1) / np.diag(linear.inertia)[:2]
+    offset_m = np.maximum(push / wanted.tracking_radps**2, MIN_OFFSET_LENGTHS * vehicle.length_m)
+    turn_rate = TURN_RATE_PER_LENGTH / vehicle.length_m
+    size = np.array([*offset_m, np.inf, np.inf, ROLL_RAD, np.inf, np.inf, np.inf, turn_rate, turn_rate])
+    try:
+        cost = linalg.solve_continuous_are(a[:, :STATES], b * effort, np.diag(size**-2.0), np.eye(len(effort)))
+    except (linalg.LinAlgError, ValueError):
+        raise InputError(
+            f"vehicle {vehicle.name!r}: planes: they cannot hold a path at {u:.2g} m/s; check their coefficients"
+        ) from None
+    feedback = effort[:, None] ** 2 * (b.T @ cost)
+    state, planes = _trim(a, b, effort, u)
+    gain = np.hstack([-feedback, planes + feedback @ state])
+
+    steering = np.linalg.norm(gain[:, DRIFT], axis=0)
+    climb = min(
+        math.radians(vehicle.limits.max_path_pitch_deg), CLIMB_TRAVEL / np.abs(planes[:, SLOPE - STATES] / travel).max()
+    )
+    turn = np.linalg.norm(gain[:, PATH_RATES.stop - 1]) / vehicle.limits.min_turn_radius_m / steering[0]
+    return GainSet(
+        gain=gain,
+        approach_m=steering / np.linalg.norm(gain[:, OFFSET], axis=0),
+        max_approach=np.array([MAX_APPROACH_SLOPE, climb]),
+        max_steering=np.array([turn, climb]),
+        bandwidth_radps=wanted.adaptation_radps,
+    )
+
+
+def _trim(a: Array, b: Array, effort: Array, u: float) -> tuple[Array, Array]:
+    """The state and the plane angles that hold the path against each disturbance and path signal.
+
+    With more planes than it needs, the vehicle picks the least effort. That is how heave and pitch come
+    to be shared between bow and stern planes, differently at each speed.
+    """
+    v, w, _, q, r = range(MOTION.start, MOTION.stop)
+    state = np.zeros((STATES, SIGNALS - STATES))
+    state[[q, r], [-2, -1]] = 1
+    free = [ROLL, v, w]
+    cheapness = np.array([FREE_TRIM_RAD, FREE_TRIM_RAD, PITCH_TRIM_RAD, *effort])
+    means = np.hstack([a[MOTION][:, free], b[MOTION]]) * cheapness
+    load = a[MOTION, :STATES] @ state + a[MOTION, STATES:]
+    solution = -cheapness[:, None] * np.linalg.lstsq(means / u, load / u, rcond=None)[0]
+    state[free] = solution[:3]
+    return state, solution[3:]

@@ -1,0 +1,201 @@
+"""A smooth path along a list of waypoints, within a vehicle's limits.
+
+Legs are straight, and each corner is cut by a quintic whose curvature is zero at both ends. Waypoints too
+close together for that, such as a traced curve, get one cubic spline through them all.
+"""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.interpolate import CubicSpline
+
+from ctrl_core.arrays import Array
+from ctrl_core.errors import InputError
+from ctrl_core.paths.bernstein import MAX_COORDINATE_M, Path, curve
+from ctrl_core.paths.bounds import steepest, tightest
+
+MAX_WAYPOINTS = 4000
+# A cut any sharper would pass its waypoint at well over a turning radius.
+MAX_TURN_RAD = math.radians(121)
+MIN_LEG_M = 1e-3
+
+# A corner's control points on each leg, as fractions of its reach. They keep its curvature nearly even.
+_CORNER_SHAPE = np.array([1.0, 0.8, 0.36])
+_RADIUS_MARGIN = 1.005
+# Given room, a corner is eased until it passes this fraction of the turning radius from its waypoint.
+_EASY_MISS = 0.02
+_LEAD_IN_TURN_RAD = math.radians(60)
+_LEAD_IN_HALVINGS = 8
+_USABLE_LEG = 0.999
+
+
+class Limits(NamedTuple):
+    """What a vehicle can follow."""
+
+    min_radius_m: float
+    max_pitch_rad: float
+
+
+def smooth_waypoints(points: ArrayLike, limits: Limits, start_direction: Array | None = None) -> Path:
+    """A path of continuous curvature from the first waypoint to the last, proved to be within the limits.
+
+    Args:
+        points: Rows of north, east and depth.
+        limits: The tightest turn and the steepest pitch allowed.
+        start_direction: The way the vehicle is moving at the first point. The path leaves that way, no
+            steeper than the limit, and turns towards the second.
+
+    Raises:
+        InputError: No such path was found. The message names the waypoint, counting from 1.
+    """
+    waypoints = _checked(points, limits)
+    numbers = list(range(1, len(waypoints) + 1))
+    if start_direction is None:
+        direction, polygons = None, [(waypoints, numbers)]
+    else:
+        direction = _flyable(start_direction, limits)
+        polygons = [
+            (np.vstack([lead_in, waypoints[1:]]), [1] * len(lead_in) + numbers[1:])
+            for lead_in in _lead_ins(waypoints[0], direction, waypoints[1], limits)
+        ]
+    refusals = []
+    for polygon, labels in polygons:
+        try:
+            return _proved(*_cut_corners(polygon, labels, limits.min_radius_m), limits)
+        except InputError as refusal:
+            refusals.append(refusal)
+    try:
+        return _proved(_spline(waypoints, direction), numbers, limits)
+    except InputError as refusal:
+        raise (refusals or [refusal])[0] from None
+
+
+def _checked(points: ArrayLike, limits: Limits) -> Array:
+    waypoints = np.asarray(points, dtype=float)
+    if waypoints.ndim != 2 or waypoints.shape[1] != 3 or not 2 <= len(waypoints) <= MAX_WAYPOINTS:
+        raise InputError(f"give 2 to {MAX_WAYPOINTS} waypoints, each as north, east and depth")
+    for index in np.flatnonzero(~(np.abs(waypoints) <= MAX_COORDINATE_M).all(axis=1)):
+        raise InputError(f"waypoint {index + 1} must be finite and within {MAX_COORDINATE_M:g} m")
+    for number, (north, east, down) in enumerate(np.diff(waypoints, axis=0), 2):
+        if math.hypot(north, east, down) < MIN_LEG_M:
+            raise InputError(f"waypoint {number} repeats the one before it: remove it")
+        pitch = math.atan2(abs(down), math.hypot(north, east))
+        if pitch > limits.max_pitch_rad:
+            raise InputError(
+                f"the leg to waypoint {number} slopes at {math.degrees(pitch):.1f}°, over the limit of "
+                f"{math.degrees(limits.max_pitch_rad):g}°: lengthen it, or change depth by less"
+            )
+    return waypoints
+
+
+def _flyable(direction: Array, limits: Limits) -> Array:
+    north, east, down = direction
+    heading, steepest_rad = math.atan2(east, north), 0.8 * limits.max_pitch_rad
+    dive = min(max(math.atan2(down, math.hypot(north, east)), -steepest_rad), steepest_rad)
+    return np.array([math.cos(dive) * math.cos(heading), math.cos(dive) * math.sin(heading), math.sin(dive)])
+
+
+def _lead_ins(start: Array, direction: Array, target: Array, limits: Limits) -> Iterator[Array]:
+    """Corners that bring a vehicle round to face the target: one alone, then a loop either way."""
+    heading = math.atan2(direction[1], direction[0])
+    # The allowance covers levelling off in the first corner.
+    widest = _LEAD_IN_TURN_RAD + limits.max_pitch_rad / 2
+    reach = float(_least_reach(np.array([widest]))[0]) * limits.min_radius_m
+    # A target that is close ahead must not be overshot and circled back to.
+    for halvings in range(_LEAD_IN_HALVINGS):
+        corner = start + reach / 2**halvings * direction
+        if abs(_turn_towards(corner, heading, target)) <= _LEAD_IN_TURN_RAD:
+            yield np.array([start, corner])
+    first = start + reach * direction
+    short_way = math.copysign(1, _turn_towards(first, heading, target))
+    for side in (short_way, -short_way):
+        corners, facing = [start, first], heading
+        for _ in range(round(math.tau / _LEAD_IN_TURN_RAD) + 1):
+            if abs(_turn_towards(corners[-1], facing, target)) <= _LEAD_IN_TURN_RAD:
+                yield np.array(corners)
+                break
+            facing += side * _LEAD_IN_TURN_RAD
+            corners.append(corners[-1] + 2 * reach * np.array([math.cos(facing), math.sin(facing), 0]))
+
+
+def _turn_towards(position: Array, heading: float, target: Array) -> float:
+    return math.remainder(math.atan2(target[1] - position[1], target[0] - position[0]) - heading, math.tau)
+
+
+def _least_reach(turns: Array) -> Array:
+    """How far before and after each corner its curve must reach, for a turning radius of one."""
+    # The corner is symmetric. Along its chord it scales with cos(turn / 2), and across with sin(turn / 2).
+    shape = np.zeros((6, 3))
+    shape[:, 0] = np.concatenate([-_CORNER_SHAPE, _CORNER_SHAPE[::-1]])
+    shape[:, 1] = np.abs(shape[:, 0])
+    first, second = (curve(shape, np.linspace(0, 0.5, 65), order) for order in (1, 2))
+    along, across = np.cos(turns / 2)[:, None], np.sin(turns / 2)[:, None]
+    cross = along * across * (first[:, 0] * second[:, 1] - first[:, 1] * second[:, 0])
+    curvature = np.abs(cross) / np.hypot(along * first[:, 0], across * first[:, 1]) ** 3
+    return np.asarray(_RADIUS_MARGIN * curvature.max(axis=1))
+
+
+def _reaches(lengths: Array, turns: Array, labels: list[int], radius_m: float) -> Array:
+    """How far each corner's curve reaches along its legs. The two ends have none."""
+    for corner in np.flatnonzero(turns > MAX_TURN_RAD):
+        raise InputError(
+            f"waypoint {labels[corner + 1]} turns by {math.degrees(turns[corner]):.0f}°, "
+            "too sharply to pass near it: share the turn with another waypoint"
+        )
+    needed = np.pad(_least_reach(turns) * radius_m, 1)
+    spare = _USABLE_LEG * lengths - needed[:-1] - needed[1:]
+    for leg in np.flatnonzero(spare < 0):
+        raise InputError(
+            f"the leg to waypoint {labels[leg + 1]} is {lengths[leg]:.1f} m long, and its turns need "
+            f"{lengths[leg] - spare[leg]:.1f} m at a radius of {radius_m:g} m: lengthen it, or turn less"
+        )
+    miss_per_reach = np.sin(turns / 2) * (_CORNER_SHAPE @ [1, 5, 10]) / 16
+    easy = radius_m * _EASY_MISS / np.maximum(miss_per_reach, _EASY_MISS)
+    room = needed[1:-1] + np.minimum(spare[:-1], spare[1:]) / 2
+    return np.pad(np.clip(easy, needed[1:-1], room), 1)
+
+
+def _cut_corners(polygon: Array, labels: list[int], radius_m: float) -> tuple[list[Array], list[int]]:
+    """The segments, and the waypoint to which each belongs."""
+    legs = np.diff(polygon, axis=0)
+    lengths = np.linalg.norm(legs, axis=1)
+    ways = legs / np.maximum(lengths, MIN_LEG_M)[:, None]
+    turns = np.arctan2(np.linalg.norm(np.cross(ways[:-1], ways[1:]), axis=1), np.sum(ways[:-1] * ways[1:], 1))
+    reaches = _reaches(lengths, turns, labels, radius_m)
+    segments, owners = [], []
+    for leg, way in enumerate(ways):
+        corner, offsets = polygon[leg + 1], reaches[leg + 1] * _CORNER_SHAPE[:, None]
+        segments.append(np.array([polygon[leg] + reaches[leg] * way, corner - offsets[0] * way]))
+        owners.append(labels[leg + 1])
+        if leg + 1 < len(ways):
+            segments.append(np.vstack([corner - offsets * way, corner + offsets[::-1] * ways[leg + 1]]))
+            owners.append(labels[leg + 1])
+    return segments, owners
+
+
+def _spline(waypoints: Array, direction: Array | None) -> list[Array]:
+    chords = np.linalg.norm(np.diff(waypoints, axis=0), axis=1)
+    knots = np.append(0, np.cumsum(chords))
+    start = "not-a-knot" if direction is None else (1, direction)
+    velocity = CubicSpline(knots, waypoints, bc_type=(start, "not-a-knot"))(knots, 1)
+    before, after, third = waypoints[:-1], waypoints[1:], chords[:, None] / 3
+    return list(np.stack([before, before + third * velocity[:-1], after - third * velocity[1:], after], axis=1))
+
+
+def _proved(segments: list[Array], owners: list[int], limits: Limits) -> Path:
+    radius, pitch = tightest(segments), steepest(segments)
+    if radius.value < limits.min_radius_m:
+        raise InputError(
+            f"the turn at waypoint {owners[int(radius.parameter)]} has a radius of {radius.value:.1f} m, "
+            f"under the limit of {limits.min_radius_m:g} m: spread the waypoints out"
+        )
+    if pitch.value > limits.max_pitch_rad:
+        number = owners[int(pitch.parameter)]
+        raise InputError(
+            f"the turn at waypoint {number} slopes at {math.degrees(pitch.value):.1f}°, "
+            f"over the limit of {math.degrees(limits.max_pitch_rad):g}°: change depth by less on either side"
+        )
+    return Path(segments)

@@ -1,0 +1,159 @@
+"""A mission, and how the computer that flies it is wired."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from ctrl_core.errors import InputError
+from ctrl_core.files.schema import NonNegative, Positive, Section
+from ctrl_core.settings.mission import Mission
+from firmware_host.configuration.ground import GroundSettings
+from firmware_host.configuration.mavlink import MavlinkSettings
+from firmware_host.devices.table import DEVICES
+from firmware_host.links.pulses import Pulses
+
+Pulse = Annotated[float, Field(ge=500, le=2500)]
+Channel = Annotated[int, Field(ge=0, le=23)]
+
+
+class SerialPort(Section):
+    port: str | None = None
+    baud: Annotated[int, Field(ge=300, le=12_000_000)] = 115200
+
+
+class ImuPort(SerialPort):
+    device: str = "vectornav"
+
+
+class DvlPort(SerialPort):
+    device: str = "waterlinked"
+    age_s: NonNegative = 0.0  # of a ping on arrival, beyond what the device itself reports
+
+
+class DepthPort(SerialPort):
+    device: str = "isdpt"
+
+
+class ServoPort(SerialPort):
+    """A Pololu Maestro. These must match what is stored in the board."""
+
+    timeout_s: Annotated[float, Field(ge=0, le=655.35)] | None = None
+    crc: bool = False
+    device_number: Annotated[int, Field(ge=0, le=127)] | None = None
+    multiple_targets: bool = True
+
+
+class Serial(Section):
+    imu: ImuPort = ImuPort()
+    dvl: DvlPort = DvlPort()
+    depth: DepthPort = DepthPort()
+    servos: ServoPort = ServoPort()
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        for kind in ("imu", "dvl", "depth"):
+            known = [name for name, device in DEVICES.items() if device.kind == kind]
+            if (name := getattr(self, kind).device) not in known:
+                raise InputError(f"{kind}.device: no {kind} called {name!r}; use one of {', '.join(known)}")
+        return self
+
+
+class Pressure(Section):
+    """How pressure becomes depth. With none of these set, a sensor's own depth is used if it gives one."""
+
+    tare: bool = False
+    surface_pa: NonNegative | None = None
+    water_density_kgpm3: Annotated[float, Field(ge=900, le=1300)] | None = None
+
+
+class PlaneOutput(Section):
+    channel: Channel
+    trim_us: Pulse = 1500.0  # the pulse that centres the plane
+    range_us: Annotated[float, Field(gt=0, le=1000)] = 490.0  # from there to the plane's limit
+    reverse: bool = False
+
+
+class PropellerOutput(Section):
+    channel: Channel
+    stop_us: Pulse = 1500.0
+    full_us: Pulse = 2000.0  # the pulse for the propeller's max_rps
+
+
+class Outputs(Section):
+    """Channels count from 0. Left out, the planes take the first ones and the propeller the next."""
+
+    planes: list[PlaneOutput] | None = None
+    propeller: PropellerOutput | None = None
+
+
+class LoopSettings(Section):
+    tick: Literal["imu", "timer"] = "imu"
+    priority: Annotated[int, Field(ge=0, le=99)] = 50  # SCHED_FIFO; 0 for ordinary scheduling
+    core: Annotated[int, Field(ge=0)] | None = None  # the last one, if left out
+
+
+class RecordingSettings(Section):
+    """With `max_mb`, recordings are cut into parts and the oldest parts are deleted."""
+
+    max_mb: Positive | None = None
+
+
+class Deployment(Mission):
+    link: Literal["serial", "mavlink"] = "serial"
+    serial: Serial = Serial()
+    mavlink: MavlinkSettings = MavlinkSettings()
+    pressure: Pressure = Pressure()
+    outputs: Outputs = Outputs()
+    loop: LoopSettings = LoopSettings()
+    recording: RecordingSettings = RecordingSettings()
+    ground_station: GroundSettings | None = None
+
+    @property
+    def period_ns(self) -> int:
+        return round(self.period_s * 1e9)
+
+    @property
+    def ports(self) -> dict[str, tuple[str | None, int]]:
+        """The address and baud rate of each port of the link, by its table in the file."""
+        if self.link == "mavlink":
+            return {"mavlink": (self.mavlink.port, self.mavlink.baud)}
+        return {f"serial.{name}": (table.port, table.baud) for name, table in self.serial}
+
+    @property
+    def pulses(self) -> Pulses:
+        count = len(self.vehicle.planes)
+        planes = self.outputs.planes or [PlaneOutput(channel=channel) for channel in range(count)]
+        propeller = self.outputs.propeller or PropellerOutput(channel=count)
+        return Pulses.calibrated(
+            channels=[*(output.channel for output in planes), propeller.channel],
+            trims_us=[*(output.trim_us for output in planes), propeller.stop_us],
+            spans_us=[
+                *(-output.range_us if output.reverse else output.range_us for output in planes),
+                propeller.full_us - propeller.stop_us,
+            ],
+            limits_deg=[plane.limit_deg for plane in self.vehicle.planes],
+            max_rps=self.vehicle.propeller.max_rps,
+        )
+
+    @model_validator(mode="after")
+    def _check_outputs(self) -> Self:
+        planes, propeller = self.outputs.planes, self.outputs.propeller
+        if planes is not None and len(planes) != len(self.vehicle.planes):
+            raise InputError(f"outputs.planes: give one for each of the vehicle's {len(self.vehicle.planes)} planes")
+        if propeller and propeller.full_us == propeller.stop_us:
+            raise InputError("outputs.propeller: full_us must differ from stop_us")
+        channels = self.pulses.channels
+        if len(set(channels)) < len(channels):
+            raise InputError(f"outputs: channels {list(channels)} are not all different; give each output its own")
+        return self
+
+    @model_validator(mode="after")
+    def _check_autopilot(self) -> Self:
+        if self.link != "mavlink":
+            return self
+        if self.mavlink.command == "rates" and self.controller.preset != "paper":
+            raise InputError('mavlink.command: only the paper law makes a rate target; set controller.preset = "paper"')
+        room = 16 if self.mavlink.autopilot == "ardusub" else 6
+        if self.mavlink.command == "planes" and max(self.pulses.channels) >= room:
+            raise InputError(f"outputs: {self.mavlink.autopilot} can be sent only channels 0 to {room - 1}")
+        return self

@@ -1,0 +1,19 @@
+"""All that an operator may change while the loop runs."""
+
+# A ground station's name for each, and the field of the kernel's configuration. An order names the field.
+ADJUSTABLE = {
+    "SPEED_MPS": "speed_mps",
+    "ADAPTATION": "adaptation",
+    "GUID_TARGET_GAIN": "guidance.target_gain",
+    "GUID_ATT_GAIN": "guidance.attitude_gain",
+    "GUID_APPROACH_M": "guidance.approach_m",
+    "PITCH_KP": "autopilot.proportional.0",
+    "PITCH_KI": "autopilot.integral.0",
+    "YAW_KP": "autopilot.proportional.1",
+    "YAW_KI": "autopilot.integral.1",
+    "FS_MAX_DEPTH_M": "failsafes.max_depth_m",
+    "FS_MIN_DEPTH_M": "failsafes.min_depth_m",
+    "FS_MIN_ALT_M": "failsafes.min_altitude_m",
+    "FS_MAX_XTRACK_M": "failsafes.max_cross_track_m",
+    "FS_MAX_TIME_S": "failsafes.max_mission_s",
+}

@@ -1,0 +1,1 @@
+"""Flying a test: in one process, in two, or again from a recording."""

@@ -1,0 +1,51 @@
+"""The flights that `design` and `check` ask for, kept in memory."""
+
+import numpy as np
+
+from ctrl_core.desk.design.check import Setting
+from ctrl_core.desk.design.manoeuvres import Flight
+from ctrl_core.errors import InputError
+from ctrl_core.files.schema import validate
+from ctrl_core.settings.mission import Mission
+from hil.describing.scenario import Scenario
+from hil.flying.simulation import Simulation
+from sim_plant.settings import Sensors
+
+MAX_TICKS = 400_000
+
+
+def fly(scenario: Scenario) -> Flight:
+    blocks: list[tuple[np.ndarray, np.ndarray]] = []
+    summary = Simulation(scenario).run(sink=lambda truth, outputs: blocks.append((truth.copy(), outputs.copy())))
+    if summary["outcome"] == "interrupted":
+        raise KeyboardInterrupt
+    truth, outputs = (np.concatenate(column) for column in zip(*blocks, strict=True))
+    under_way = truth["time_s"] > 0
+    return Flight(summary, truth[under_way], outputs[under_way])
+
+
+def prove(mission: Mission) -> Flight:
+    """In calm, open water."""
+    return fly(validate(Scenario, mission.document(), mission.vehicle.name))
+
+
+def setting_of(scenario: Scenario) -> Setting:
+    if scenario.trial:
+        raise InputError("trial: it follows no path and uses no controller, so there is nothing to check")
+    floor = scenario.grid or scenario.sea.floor_m
+    return Setting(
+        scenario.sea.current_mps, floor, scenario.plant.delay_s, scenario.duration_s, lambda: _rehearse(scenario)
+    )
+
+
+def _rehearse(scenario: Scenario) -> Flight:
+    """The theorem knows nothing of sensors or faults, so they are left out. The sea is kept."""
+    changes = {
+        "sensors": Sensors(),
+        "faults": [],
+        "failsafes": scenario.failsafes.model_copy(update={"at_end": "stop"}),
+        "duration_s": min(scenario.time_limit_s, MAX_TICKS * scenario.period_s),
+    }
+    flight = fly(scenario.model_copy(update=changes))
+    ended_early = flight.summary["sim_time_s"] < scenario.time_limit_s - scenario.period_s
+    return flight._replace(cut_short=flight.summary["outcome"] == "duration" and ended_early)

@@ -1,0 +1,74 @@
+"""A recording as CSV files."""
+
+import csv
+from collections.abc import Callable, Iterable, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from ctrl_core.errors import InputError
+from ctrl_core.files.schema import FORMAT
+from ctrl_core.files.text import as_text
+from ctrl_core.onboard.events import describe
+from firmware_host.recording.names import Names
+from firmware_host.recording.reader import Recording
+
+_NED, _BODY, _TURNS = ("north", "east", "down"), ("roll", "pitch", "yaw"), ("pitch", "yaw")
+_PARTS: dict[str, Sequence[str]] = {
+    **dict.fromkeys(("position_m", "velocity_mps", "current_mps"), _NED),
+    **dict.fromkeys(("rate_radps", "gyro_bias_radps"), _BODY),
+    **dict.fromkeys(("rate_command_radps", "rate_desired_radps", "rate_reference_radps", "l1_estimate"), _TURNS),
+    "attitude": "wxyz",
+    "motion": "uvwpqr",
+    "cross_track_m": "yz",
+}
+BLOCK = 4096
+
+
+def _columns(rows: np.ndarray, planes: int, names: Names) -> dict[str, list[object]]:
+    words: dict[str, Callable[[int], str]] = {
+        "mode": names.modes.__getitem__,
+        "reason": names.reasons.__getitem__,
+        "hazards": names.raised,
+    }
+    columns: dict[str, list[object]] = {}
+    for name in rows.dtype.names or ():
+        values = rows[name]
+        if values.ndim == 1:
+            columns[name] = list(map(words[name], values.tolist())) if name in words else values.tolist()
+        else:
+            parts: Iterable[object] = _PARTS.get(name, range(1, planes + 1))
+            columns |= {f"{name}.{part}": column for part, column in zip(parts, values.T.tolist(), strict=False)}
+    return columns
+
+
+def _write(path: Path, header: Iterable[str], rows: Iterable[Iterable[object]]) -> None:
+    with path.open("x", newline="", encoding="utf-8") as file:
+        writer = csv.writer(file)
+        writer.writerow([*header, "format"])
+        writer.writerows([*row, FORMAT] for row in rows)
+
+
+def export(recording: Recording, folder: Path) -> list[Path]:
+    if "settings" not in recording.header:
+        raise InputError("that is the plant's recording; give the run's folder")
+    planes = len(recording.header["settings"]["vehicle"]["planes"])
+    names = Names.of(recording.header)
+    tables = {folder / "ticks.csv": recording.ticks, folder / "truth.csv": recording.truth}
+    paths = [*(path for path, rows in tables.items() if rows is not None), folder / "events.csv"]
+    for path in filter(Path.exists, paths):
+        raise InputError(f"{path}: it exists; remove it, or give another folder with --out")
+    folder.mkdir(parents=True, exist_ok=True)
+    for path, rows in tables.items():
+        if rows is not None:
+            blocks = (
+                _columns(rows[start : start + BLOCK], planes, names).values() for start in range(0, len(rows), BLOCK)
+            )
+            _write(
+                path,
+                _columns(rows[:0], planes, names),
+                (row for block in blocks for row in zip(*block, strict=True)),
+            )
+    events = ([event["time_s"], event["kind"], as_text(describe(event))] for event in recording.events)
+    _write(paths[-1], ["time_s", "kind", "text"], events)
+    return paths

@@ -1,0 +1,45 @@
+"""Runs as JUnit XML: a suite for each run, and a case for each of its checks."""
+
+import re
+from pathlib import Path
+from xml.etree.ElementTree import Element, ElementTree, SubElement, indent
+
+from ctrl_core.errors import InputError
+from ctrl_core.files.schema import FORMAT, Document
+from hil.judging.results import shown
+
+
+def _legal(text: str) -> str:
+    return re.sub(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff]", "?", text)
+
+
+def require_replaceable(path: Path | None) -> None:
+    """CI names the same file each time, so an earlier JUnit file may go. Nothing else may."""
+    if path and path.is_dir():
+        raise InputError(f"{path}: --junit: it is a folder; name a file")
+    if path and path.is_file() and path.stat().st_size:
+        with path.open("rb") as file:
+            if b"<testsuite" not in file.read(1000):
+                raise InputError(f"{path}: --junit: it exists, and is not JUnit XML; name a new file")
+
+
+def write_junit(summaries: list[Document], path: Path) -> None:
+    root = Element("testsuites", name="planesman")
+    for summary in summaries:
+        name, checks = _legal(summary["scenario"]), summary["checks"]
+        failures = sum(not entry["passed"] for entry in checks)
+        counts = {
+            "tests": str(len(checks)),
+            "failures": str(failures),
+            "time": f"{summary['wall_time_s']:.3f}",
+        }
+        suite = SubElement(root, "testsuite", {"name": name, **counts})
+        SubElement(SubElement(suite, "properties"), "property", name="format", value=str(FORMAT))
+        for entry in checks:
+            case = SubElement(suite, "testcase", classname=name, name=entry["name"])
+            if not entry["passed"]:
+                message = f"{shown(entry['value'])}, wanted {entry['wanted']}"
+                SubElement(case, "failure", message=message).text = summary["message"]
+    indent(root)
+    path.parent.mkdir(parents=True, exist_ok=True)
+    ElementTree(root).write(path, encoding="utf-8", xml_declaration=True)

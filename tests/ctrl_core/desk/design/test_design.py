@@ -1,0 +1,111 @@
+import json
+import math
+import tomllib
+
+import numpy as np
+import pytest
+
+from ctrl_core.desk.design.loops import loops_of
+from ctrl_core.desk.design.manoeuvres import MANOEUVRES, helix
+from ctrl_core.desk.design.margins import margins
+from ctrl_core.desk.design.proposal import design
+from ctrl_core.desk.design.trim import trim
+from ctrl_core.errors import InputError
+from ctrl_core.files.schema import validate
+from ctrl_core.paths.bernstein import Path
+from ctrl_core.settings.controller import ControllerSettings
+from ctrl_core.vehicles.description import load_vehicle
+from hil.describing.scenario import Scenario, load_scenario
+from hil.flying.proving import fly, prove
+
+# Speed, depth, and the cross-track error allowed, in lengths.
+SHIPPED = {"bb2": (2.0, 15.0, 0.05), "bb2-model": (0.7, 3.0, 0.05), "remus100": (1.5, 5.0, 0.25)}
+
+
+def flown(name, manoeuvre):
+    speed, depth, _ = SHIPPED[name]
+    segments = [each.tolist() for each in MANOEUVRES[manoeuvre](load_vehicle(name), depth)]
+    scenario = validate(Scenario, {"vehicle": name, "speed_mps": speed, "path": {"segments": segments}}, name)
+    summary = fly(scenario).summary
+    assert summary["outcome"] == "completed"
+    return summary["tracking"]["max_cross_track_m"] / scenario.vehicle.length_m
+
+
+@pytest.mark.parametrize("preset", ["paper", "extended"])
+@pytest.mark.parametrize("name", SHIPPED)
+def test_each_shipped_vehicle_flies_both_manoeuvres_on_its_designed_file(tmp_path, name, preset):
+    speed, depth, allowed = SHIPPED[name]
+    result, file = design(load_vehicle(name), speed, depth, preset, prove), tmp_path / "controller.toml"
+    assert result.passed
+    file.write_text(result.as_toml(), encoding="utf-8")
+    assert tomllib.loads(result.as_toml()) == result.document()
+    assert validate(ControllerSettings, str(file), "scenario") == result.settings
+    assert list(result.flights) == ["lane_change", "helix"]
+    for flight in result.flights.values():
+        assert flight.summary["tracking"]["max_cross_track_m"] < allowed * result.vehicle.length_m
+
+
+@pytest.mark.parametrize("name", SHIPPED)
+def test_the_default_law_needs_no_controller_file(name):
+    assert max(flown(name, manoeuvre) for manoeuvre in MANOEUVRES) < SHIPPED[name][2]
+
+
+def test_the_helix_is_a_helix():
+    path = Path(helix(load_vehicle("bb2"), 50.0)[1:])
+    _, tangent, bend = path.sample(np.linspace(0, path.length_m, 200))
+    np.testing.assert_allclose(1 / np.linalg.norm(bend, axis=1), 6 * 70.2, rtol=0.01)
+    np.testing.assert_allclose(np.degrees(np.arcsin(tangent[:, 2])), 3, rtol=0.01)
+    assert path.length_m == pytest.approx(2 * math.pi * 6 * 70.2, rel=0.01)
+
+
+@pytest.mark.parametrize(
+    ("vehicle", "speed", "preset"),
+    [("bb2", 5.0, "paper"), ("bb2", 3.0, "extended"), ("remus100", 2.0, "extended")],
+)
+def test_the_linear_delay_margin_is_the_kernels_own(vehicle, speed, preset):
+    """The real kernel and plant, either side of the margin, with planes too quick to reach a rate limit."""
+    hull = load_vehicle(vehicle).document()
+    hull["planes"] = [plane | {"rate_degps": 1e4} for plane in hull["planes"]]
+    line = [[0, 0, 50], [120 * hull["length_m"], 0, 50]]
+    settings = {"vehicle": hull, "speed_mps": speed, "controller.preset": preset, "path.control_points": line}
+    settings |= {"navigation.filter": False, "controller.extended.wave_filter": False}
+    scenario = load_scenario("lane-change", overrides=settings)
+    (loop,) = loops_of(scenario, trim(scenario.vehicle, speed, 50, mixed=preset == "paper"))
+
+    def final_swing_deg(share):
+        late = load_scenario("lane-change", overrides=settings | {"plant.delay_s": share * margins(loop).delay_s})
+        planes = fly(late).truth["plane_rad"]
+        return math.degrees(np.ptp(planes[-len(planes) // 10 :], axis=0).max())
+
+    assert final_swing_deg(0.9) < 0.1
+    assert final_swing_deg(1.1) > 2
+
+
+def test_a_speed_at_which_the_papers_law_cannot_work_fails():
+    result = design(load_vehicle("bb2"), 1.1, 50.0, "paper", prove)
+    assert not result.passed
+    assert "FAIL  delay margin" in "\n".join(result.lines())
+
+
+@pytest.mark.parametrize(
+    ("speed", "depth", "preset", "message"),
+    [
+        (0.0, 50.0, "paper", "--speed 0: give 0.52 to 40"),
+        (41.0, 50.0, "paper", "--speed"),
+        (math.nan, 50.0, "paper", "--speed"),
+        (2.0, -50.0, "paper", "--depth -50: .* positive down"),
+        (2.0, 50.0, "lqr", "--preset lqr: use paper or extended"),
+    ],
+)
+def test_bad_requests_name_the_flag(speed, depth, preset, message):
+    with pytest.raises(InputError, match=message):
+        design(load_vehicle("bb2"), speed, depth, preset, prove)
+
+
+def test_the_command_writes_a_controller_and_a_plot(planesman, tmp_path):
+    done = planesman("design", "remus100", "--speed", 2, "--depth", 10, "--out", "out", "--json")
+    assert done.returncode == 0, done.stderr
+    written = tomllib.loads((tmp_path / "out/controller.toml").read_text(encoding="utf-8"))
+    assert (written["format"], written["preset"]) == (1, "extended")
+    assert json.loads(done.stdout)["design"] == written["design"]
+    assert (tmp_path / "out/design.png").read_bytes().startswith(b"\x89PNG")

@@ -1,0 +1,236 @@
+"""The bounds, the waypoint smoother and the planner, each judged by dense sampling through SciPy."""
+
+import tomllib
+from dataclasses import replace
+from pathlib import Path
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+from scipy.interpolate import BPoly
+
+from ctrl_core.desk.planning.clearance import nearest
+from ctrl_core.desk.planning.planner import plan, prove
+from ctrl_core.desk.planning.request import Blocked, Request
+from ctrl_core.desk.terrain.grid import Grid
+from ctrl_core.desk.terrain.read import read_grid
+from ctrl_core.errors import InputError
+from ctrl_core.paths import bounds
+from ctrl_core.paths.waypoints import Limits, smooth_waypoints
+
+LIMITS = Limits(250, np.radians(10))
+ARCH = np.array([[100.0, 200, 50], [400, 200, 90], [600, 500, 20], [900, 500, 60]])
+
+
+def sampled(segments, count=400):
+    at = np.linspace(0, 1, count)
+    curves = [BPoly(points[:, None], [0, 1]) for points in segments]
+    position, first, second = (np.stack([curve(at, order) for curve in curves]) for order in range(3))
+    speed = np.linalg.norm(first, axis=2, keepdims=True)
+    bend = np.cross(first, second) / speed**3
+    return SimpleNamespace(
+        position=position.reshape(-1, 3),
+        tangent=(first / speed).reshape(-1, 3),
+        radius=1 / max(np.linalg.norm(bend, axis=2).max(), 1e-9),
+        pitch=np.arcsin(np.abs(first[..., 2:] / speed)).max(),
+        curvature_jump=np.abs(bend[1:, 0] - bend[:-1, -1]).max(initial=0),
+    )
+
+
+def assert_flyable(path, limits=LIMITS):
+    truth = sampled(path.segments)
+    assert truth.radius >= limits.min_radius_m
+    assert truth.pitch <= limits.max_pitch_rad
+    assert truth.curvature_jump < 0.01 / limits.min_radius_m
+    return truth
+
+
+def floor(shape):
+    north, east = np.meshgrid(np.arange(0, 2001, 20.0), np.arange(0, 1201, 20.0), indexing="ij")
+    return Grid(0, 0, 20, 20, shape(north, east) + 0 * north, "test")
+
+
+@pytest.mark.parametrize("degree", [2, 3, 5, 11, 30])
+def test_bounds_are_safe_and_tight(degree):
+    random = np.random.default_rng(degree)
+    points = np.cumsum(random.uniform([30, -60, -15], [90, 60, 15], (degree + 1, 3)), axis=0)
+    truth = sampled([points], 20_000)
+    assert truth.radius * 0.9998 <= bounds.tightest([points]).value <= truth.radius * (1 + 1e-12)
+    assert -1e-12 <= bounds.steepest([points]).value - truth.pitch <= 2e-5
+    assert -1e-12 <= truth.position[:, 2].min() - bounds.shallowest([points]).value <= 2e-4
+    assert -1e-12 <= bounds.deepest([points]).value - truth.position[:, 2].max() <= 2e-4
+
+
+def test_a_parabola_is_tightest_at_its_vertex():
+    bound = bounds.tightest([np.array([[-100.0, 50, 0], [0, -50, 0], [100, 50, 0]])])
+    assert bound == pytest.approx((100, 0.5), rel=1e-3)
+
+
+def test_a_cusp_has_no_radius():
+    assert bounds.tightest([np.array([[0.0, 0, 0], [90, 70, 0], [0, 70, 0], [90, 0, 0]])]).value < 1e-3
+
+
+def test_a_needle_that_sampling_would_miss_is_found():
+    depth = np.full((4001, 101), 100.0)
+    depth[1777, 50] = 52
+    line = [np.array([[100.0, 50, 50], [3900, 50, 50]])]
+    bound = nearest(line, Grid(0, 0, 1, 1, depth, "needle"))
+    assert 1.95 <= bound.value <= 2
+    assert 100 + 3800 * bound.parameter == pytest.approx(1777, abs=0.5)
+
+
+@pytest.mark.parametrize("limit", ["radius", "pitch", "shallow", "deep", "clearance"])
+def test_each_limit_is_proved_from_both_sides(limit):
+    grid = floor(lambda north, east: 100 + 15 * np.sin(north / 70) * np.cos(east / 90))
+    truth = sampled([ARCH], 3000)
+    loose = Request(ARCH[[0, -1]], Limits(1, 1), grid=grid, clearance_m=1)
+
+    def demanding(more):
+        changes = {
+            "radius": {"limits": Limits(truth.radius * (1 + more), 1)},
+            "pitch": {"limits": Limits(1, truth.pitch * (1 - more))},
+            "shallow": {"min_depth_m": truth.position[:, 2].min() * (1 + more)},
+            "deep": {"max_depth_m": truth.position[:, 2].max() * (1 - more)},
+            "clearance": {"clearance_m": grid.clearance(truth.position).min() * (1 + more)},
+        }
+        return replace(loose, **changes[limit])
+
+    assert prove([ARCH], demanding(-3e-3)).path.length_m > 850
+    with pytest.raises(Blocked) as refusal:
+        prove([ARCH], demanding(1e-6))
+    assert refusal.value.limit == {"shallow": "depth", "deep": "depth"}.get(limit, limit)
+
+
+def test_a_survey_keeps_to_its_legs_and_cuts_its_corners():
+    points = np.array([[2000 * ((k + 1) // 2 % 2), 700 * (k // 2), 50 + 5 * (k % 3)] for k in range(12)], float)
+    truth = assert_flyable(smooth_waypoints(points, LIMITS))
+    assert truth.position[[0, -1]] == pytest.approx(points[[0, -1]])
+    assert np.linalg.norm(truth.position[:, None] - points, axis=2).min(axis=0).max() < 0.5 * 250
+    assert np.linalg.norm(truth.position - points[2:4].mean(axis=0), axis=1).min() < 3
+
+
+def test_a_traced_circle_is_followed_if_it_is_wide_enough():
+    angles = np.radians(np.arange(0, 300, 10))
+    circle = np.column_stack([np.cos(angles), np.sin(angles), angles / 50])
+    truth = assert_flyable(smooth_waypoints(260 * circle, LIMITS))
+    assert np.hypot(*truth.position[:, :2].T) == pytest.approx(260, abs=0.1)
+    with pytest.raises(InputError, match="radius of 250 m"):
+        smooth_waypoints(245 * circle, LIMITS)
+
+
+@pytest.mark.parametrize("heading_deg", range(0, 360, 40))
+@pytest.mark.parametrize("distance", [400, 2000])
+def test_a_moving_vehicle_is_brought_round_to_its_first_waypoint(heading_deg, distance):
+    heading = np.radians(heading_deg)
+    direction = np.array([np.cos(heading), np.sin(heading), 0.05])
+    truth = assert_flyable(smooth_waypoints([[0, 0, 50], [distance, 0, 60]], LIMITS, 3 * direction))
+    assert truth.tangent[0] == pytest.approx(direction / np.linalg.norm(direction))
+    assert truth.position[-1] == pytest.approx([distance, 0, 60])
+
+
+@pytest.mark.parametrize(
+    ("points", "cause"),
+    [
+        ([[0, 0, 50], [1000, 0, 227]], "leg to waypoint 2 slopes at 10.0°"),
+        ([[0, 0, 50], [900, 0, 50], [900, 0, 50]], "waypoint 3 repeats"),
+        ([[0, 0, 50], [900, 0, 50], [0, 0, 50]], "waypoint 2 turns by 180°"),
+        ([[0, 0, 50], [200, 0, 50], [200, 200, 50]], "leg to waypoint 2 is 200.0 m long"),
+        ([[0, 0, 50], [900, 0, 195], [900, 900, 340]], "turn at waypoint 2 slopes"),
+        ([[0, 0, 50], [np.nan, 0, 50]], "waypoint 2 must be finite"),
+        ([[0, 0, 50]], "give 2 to"),
+    ],
+)
+def test_waypoints_that_cannot_be_flown_are_named(points, cause):
+    with pytest.raises(InputError, match=cause):
+        smooth_waypoints(points, LIMITS)
+
+
+@pytest.mark.parametrize("target", [[20, 0, 50], [100, 5, 51], [250, -60, 55]])
+def test_a_waypoint_close_ahead_is_not_circled_back_to(target):
+    path = smooth_waypoints([[0, 0, 50], target], LIMITS, np.array([1.0, 0, 0]))
+    assert_flyable(path)
+    assert path.length_m < 1.05 * target[0]
+
+
+def test_a_leg_just_inside_the_pitch_limit_is_accepted():
+    assert smooth_waypoints([[0, 0, 50], [1000, 0, 226]], LIMITS).length_m == pytest.approx(np.hypot(1000, 176))
+
+
+def planned(request):
+    found = plan(request)
+    truth = assert_flyable(found.path, request.limits)
+    assert truth.tangent[0, 2] == pytest.approx(0, abs=1e-12)
+    assert request.min_depth_m - 1e-9 <= truth.position[:, 2].min()
+    assert truth.position[:, 2].max() <= request.max_depth_m + 1e-9
+    assert np.linalg.norm(truth.position[:, None] - request.points, axis=2).min(axis=0).max() < 0.05
+    if request.grid:
+        assert request.clearance_m <= found.min_clearance_m <= request.grid.clearance(truth.position[::5]).min()
+    return found
+
+
+@pytest.mark.parametrize("name", ["10m", "lonlat"])
+def test_monterey_is_no_longer_than_the_route_placed_by_eye(reference, name):
+    grid = read_grid(reference(f"bathymetry/monterey_canyon_head_{name}.asc"), origin=None, z=None, units=None)
+    ends = np.array([[290.0, 850, 85], [-950, -820, 120]])
+    assert planned(Request(ends, LIMITS, 80, grid=grid, clearance_m=30)).path.length_m < 2214
+
+
+def test_a_dive_on_the_spot_spirals():
+    found = planned(Request(np.array([[0.0, 0, 20], [0, 0, 220]]), LIMITS))
+    assert found.path.length_m < 1.1 * 2 * np.pi * 250
+
+
+def test_a_hairpin_loops_through_its_waypoints_at_one_depth():
+    points = np.array([[0.0, 0, 20], [1000, 0, 20], [1000, 100, 20], [0, 100, 20]])
+    assert planned(Request(points, LIMITS, 20, 20)).path.length_m < 2500
+
+
+ENDS = np.array([[200.0, 600, 60], [1800, 600, 60]])
+
+
+def test_a_gap_in_the_data_is_gone_round():
+    grid = floor(lambda north, east: np.where(np.hypot(north - 1000, east - 600) < 150, np.nan, 100))
+    found = planned(Request(ENDS, LIMITS, 50, grid=grid, clearance_m=20))
+    assert np.hypot(*(sampled(found.path.segments).position[:, :2] - [1000, 600]).T).min() > 170
+
+
+def test_a_sill_is_crossed_if_the_band_allows_and_named_if_not():
+    def ridge(north, east):
+        return 100 - (50 + np.abs(east - 800) / 20) * np.exp(-(((north - 1000) / 150) ** 2))
+
+    request = Request(ENDS, LIMITS, 27, grid=floor(ridge), clearance_m=20)
+    assert planned(request).min_depth_m < 30
+    with pytest.raises(Blocked, match="depth of about 30 m") as refusal:
+        plan(replace(request, min_depth_m=32))
+    assert refusal.value.position[:2] == pytest.approx([1000, 800], abs=25)
+
+
+def dogleg(north, east):
+    first, second = (np.abs(east - 600) < 60) & (north < 1060), (np.abs(north - 1000) < 60) & (east > 540)
+    return np.where(first | second, 100, 0)
+
+
+@pytest.mark.parametrize(
+    ("shape", "goal", "limit", "cause"),
+    [
+        (lambda n, e: 100, [1800, 600, 40], "depth", "goal, at depth 40 m"),
+        (lambda n, e: 100, [1800, 600, 81], "clearance", "goal is 19.00 m from"),
+        (lambda n, e: 100, [1800, 600, 101], "clearance", "under the sea floor"),
+        (lambda n, e: 100, [2100, 600, 60], "coverage", "north 0 to 2000"),
+        (lambda n, e: np.where(n == 1000, np.nan, 100), [1800, 600, 60], "coverage", "no data"),
+        (dogleg, [1000, 1100, 60], "radius", "radius of 250 m"),
+        (lambda n, e: 4 * dogleg(n, e), [900, 600, 300], "pitch", "pitch of 10°"),
+    ],
+)
+def test_what_blocks_a_route_is_named(shape, goal, limit, cause):
+    with pytest.raises(Blocked, match=cause) as refusal:
+        plan(Request(np.array([ENDS[0], goal]), LIMITS, 50, grid=floor(shape), clearance_m=20))
+    assert refusal.value.limit == limit
+
+
+def test_the_built_in_canyon_keeps_its_stated_clearance():
+    scenario = tomllib.loads((Path(__file__).parents[4] / "hil/describing/scenarios/canyon.toml").read_text())
+    segments = [np.array(points) for points in scenario["path"]["segments"]]
+    grid = read_grid(scenario["terrain"]["grid"], origin=None, z=None, units=None)
+    ends = np.array([segments[0][0], segments[-1][-1]])
+    assert prove(segments, Request(ends, LIMITS, 90, grid=grid, clearance_m=30)).min_clearance_m < 31

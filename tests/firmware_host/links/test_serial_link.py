@@ -1,0 +1,70 @@
+import numpy as np
+import pytest
+from wired import Wired
+
+from firmware_host.devices.table import DEVICES
+from firmware_host.links.arrival import DeviceClock
+from firmware_host.links.depth import DepthGauge, GaugeSpec
+
+TURN = {"path__control_points": [[0, 0, 50], [100, 100, 50], [200, 200, 53], [500, 250, 60]], "speed_mps": 4.0}
+MOUNT = {"rotation_deg": [170, -15, 45], "lever_m": [12, 1, 4]}
+
+
+@pytest.mark.parametrize("device", DEVICES)
+def test_every_device_closes_the_loop_however_it_is_mounted(device):
+    kind = DEVICES[device].kind
+    wired = Wired(**TURN, **{f"serial__{kind}__device": device, f"navigation__{kind}": MOUNT}).run(50)
+    assert wired.mode == "follow"
+    assert list(wired.kernel.outputs.estimate.position_m) == pytest.approx(list(wired.truth.position_m), abs=0.1)
+    assert np.hypot(*wired.kernel.outputs.command.cross_track_m) < 3
+
+
+def test_trim_direction_and_range():
+    planes = [{"channel": 2 * n, "trim_us": 1400 + 10 * n, "range_us": 300, "reverse": n == 1} for n in range(5)]
+    pulses = Wired(outputs={"planes": planes, "propeller": {"channel": 11, "stop_us": 1000, "full_us": 1800}})
+    command = pulses.kernel.outputs.command
+    command.plane_rad, command.propeller_rps = np.radians([30, 15, -30, 0, 0]).tolist(), 5
+    assert pulses.scenario.pulses.meter(command, 4)() == [4 * us for us in (1700, 1260, 1120, 1430, 1440, 1400)]
+
+
+@pytest.mark.parametrize("servos", [{"crc": True, "device_number": 12}, {"multiple_targets": False}])
+def test_the_maestros_other_forms(servos):
+    wired = Wired(**TURN, serial__servos=servos).run(10)
+    assert list(wired.truth.plane_rad) == pytest.approx(list(wired.kernel.outputs.command.plane_rad), abs=2e-3)
+    assert abs(wired.truth.plane_rad[0]) > 0.01
+
+
+def test_a_board_that_never_replies_is_not_armed():
+    wired = Wired()
+    wired.rig.peer.receive = lambda *_: False
+    assert wired.run(5).mode == "disarmed"
+
+
+def test_the_boards_errors_are_polled_and_named():
+    wired = Wired(faults=[{"kind": "corrupt", "target": "servos", "share": 0.05, "at_s": 1, "for_s": 1}]).run(4)
+    assert "the servo board reports: protocol" in wired.said
+
+
+def test_a_baud_rate_too_low_for_the_imu_shows_as_stale_data():
+    def mode(baud):
+        return Wired(sensors__baud_delay=True, controller__period_s=0.01, serial__imu__baud=baud).run(8).mode
+
+    assert (mode(57600), mode(38400)) == ("follow", "stop")
+
+
+def test_intervals_come_from_the_devices_clock():
+    clock = DeviceClock()
+    bunched = [clock.measured_at(0.016 * np.ceil((0.005 * n + 0.001) / 0.016), 1000 + 0.005 * n) for n in range(200)]
+    assert np.diff(bunched[50:]) == pytest.approx(0.005, abs=1e-4)
+    assert clock.measured_at(2.0, 3.0) == 2.0  # it has restarted
+
+
+@pytest.mark.parametrize(
+    ("surface_pa", "expected_m"), [(99_000, 10), (300, 10), (160_000, 10 + (160_000 - 101_325) / 9806.2)]
+)
+def test_a_tare_is_taken_only_at_the_surface(surface_pa, expected_m):
+    notes = []
+    gauge = DepthGauge(GaugeSpec(True, None, 1000, np.radians(45)), notes.append)
+    assert [gauge.depth_m(0, surface_pa) for _ in range(10)] == 10 * [None]
+    assert gauge.depth_m(0, surface_pa + 98_062) == pytest.approx(expected_m, abs=1e-3)
+    assert len(notes) == 1
