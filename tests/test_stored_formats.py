@@ -1,41 +1,112 @@
-"""What a release wrote must open in every later one. Add a folder for each new format, and never edit an old one."""
+"""What a release wrote must open in every later one. Add a folder for each new format, and never edit an old one.
 
+Each folder's files were written by that release. `exports.json`, `interface.json` and `answers.json` hold what it
+made of them, and what tests/interface.py found in it.
+"""
+
+import csv
 import json
 import shutil
 from pathlib import Path
 
+import interface
 import pytest
 from flying import fly
 
 from firmware_host.recording.reader import read_recording
-from hil.replay import replay
-from hil.report.runs import Run
+from hil.flying.replay import replay
+from hil.report.drawing import draw_report
+from hil.report.export import export
 
-FORMATS = pytest.mark.parametrize(
-    "stored", sorted((Path(__file__).parent / "formats").iterdir()), ids=lambda path: path.name
-)
+RUNS = ["sim-run", "serial-run", "mavlink-run", "vehicle-run"]
 
 
-@FORMATS
-def test_a_recording(stored):
-    run, summary = (
-        Run.of(stored / "run", read_recording(stored / "run")),
-        json.loads((stored / "run/summary.json").read_text()),
-    )
-    assert (run.recording.whole, len(run.ticks)) == (True, summary["timing"]["ticks"])
-    assert run.states["position_m"][:, 2].max() == pytest.approx(summary["tracking"]["max_depth_m"])
+@pytest.fixture(params=sorted((Path(__file__).parent / "formats").iterdir()), ids=lambda path: path.name)
+def stored(request, tmp_path):
+    return shutil.copytree(request.param, tmp_path / "stored")
+
+
+def loaded(path):
+    return json.loads(path.read_text())
+
+
+@pytest.mark.parametrize("run", RUNS)
+def test_export_gives_every_row_and_the_old_columns(stored, run):
+    recording = read_recording(stored / run)
+    written = {
+        path.name: list(csv.DictReader(path.read_text().splitlines())) for path in export(recording, stored / "csv")
+    }
+    assert recording.whole
+    for name, was in loaded(stored / "exports.json")[run].items():
+        assert len(written[name]) == was["rows"]
+        assert {**written[name][-1], "format": was["last"]["format"]}.items() >= was["last"].items()
+
+
+@pytest.mark.parametrize("run", RUNS)
+def test_report_draws_it(stored, run):
+    draw_report(stored / run, read_recording(stored / run))
+    page = (stored / run / "report.html").read_text()
+    assert "Plane angles" in page and "mode follow, because of checks_passed" in page
+
+
+@pytest.mark.parametrize("run", ["run", *RUNS])
+def test_replay_goes_through_it_and_names_the_release(stored, run):
+    result = replay(stored / run, {})
+    assert (result["ticks"], result["same_release"]) == (len(read_recording(stored / run).ticks), False)
+
+
+def test_the_papers_law_commands_what_it_did(stored, planesman):
+    result = planesman("replay", stored / "run", "--json")
+    assert "recorded by another release" in result.stderr
     # To the bit only with the libraries that made it.
-    assert replay(stored / "run", {})["max_plane_difference_deg"] < 0.01
+    assert json.loads(result.stdout)["max_plane_difference_deg"] < 0.01
 
 
-@FORMATS
-def test_a_scenario_with_its_vehicle_and_a_controller_file(stored):
-    summary = fly(str(stored / "run/scenario.toml"), controller=str(stored / "controller.toml"))
-    assert (summary["passed"], summary["preset"]) == (True, "paper")
+@pytest.mark.parametrize("name", ["planned.toml", "starter.toml", "sim-run/scenario.toml", "serial-run/scenario.toml"])
+def test_a_scenario_flies(stored, name):
+    assert fly(str(stored / name))["passed"]
 
 
-@FORMATS
-def test_a_campaign(stored, planesman, tmp_path):
-    shutil.copytree(stored / "campaign", tmp_path / "campaign")
-    assert json.loads(planesman("campaign", "campaign", "--json").stdout)["runs"] == 3
-    assert (tmp_path / "campaign/rows.csv").read_bytes() == (stored / "campaign/rows.csv").read_bytes()
+@pytest.mark.parametrize(
+    ("name", "controller", "preset"),
+    [("run/scenario.toml", "controller.toml", "paper"), ("planned.toml", "remus-controller.toml", "extended")],
+)
+def test_a_controller_file_flies(stored, name, controller, preset):
+    summary = fly(str(stored / name), controller=str(stored / controller))
+    assert (summary["passed"], summary["preset"]) == (True, preset)
+
+
+def test_a_suite_passes_with_the_summarys_old_keys(stored, planesman):
+    summaries = json.loads(planesman("suite", stored / "suite.toml", "--json").stdout)
+    assert [summary["passed"] for summary in summaries] == [True, True]
+    assert interface.keys_of(summaries[0]) >= set(loaded(stored / "interface.json")["summary keys"])
+
+
+def test_a_finished_campaign_is_summed_up_and_left_alone(stored, planesman):
+    rows = (stored / "campaign/rows.csv").read_bytes()
+    summary = json.loads(planesman("campaign", stored / "campaign", "--json").stdout)
+    assert (summary["runs"], (stored / "campaign/rows.csv").read_bytes()) == (3, rows)
+    assert interface.keys_of(summary) >= set(loaded(stored / "interface.json")["campaign keys"])
+
+
+def test_a_half_finished_campaign_says_why_it_cannot_resume_and_can_be_flown_afresh(stored, planesman):
+    rows = (stored / "half-campaign/rows.csv").read_bytes()
+    refused = planesman("campaign", stored / "half-campaign")
+    assert refused.returncode == 2 and "its 2 rows were flown by planesman" in refused.stderr
+    assert json.loads(planesman("campaign", stored / "half-campaign", "--out", "new", "--json").stdout)["runs"] == 4
+    assert (stored / "half-campaign/rows.csv").read_bytes() == rows
+
+
+def test_a_new_campaign_names_no_absolute_path(stored, planesman):
+    assert planesman("campaign", stored / "campaign.toml", "--out", stored / "new").returncode == 0
+    assert str(stored) not in (stored / "new/campaign.json").read_text()
+
+
+def test_every_released_name_is_still_there(stored):
+    now = interface.declared() | {"replay keys": interface.keys_of(replay(stored / "serial-run", {}))}
+    released = loaded(stored / "interface.json")
+    assert {kind: set(released[kind]) - names for kind, names in now.items()} == {kind: set() for kind in now}
+
+
+def test_a_script_gets_the_same_answers(stored):
+    assert interface.scripted_answers() == pytest.approx(loaded(stored / "answers.json"), rel=1e-9, abs=1e-12)
