@@ -5,7 +5,7 @@ import numpy as np
 from ctrl_core.files.schema import Document
 from ctrl_core.vehicles.description import AXES, Vehicle, term_factors
 from ctrl_core.vehicles.hydrodynamics import GRAVITY, hydrodynamics
-from sim_plant.settings import PlantErrors
+from sim_plant.world.errors import PlantErrors
 
 
 def _factors(vehicle: Vehicle, errors: PlantErrors, random: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:

@@ -12,11 +12,11 @@ from ctrl_core.kernel.structs import dtype_of, fill
 from ctrl_core.rotations import quaternion_from_euler
 from ctrl_core.settings.mission import time_scale
 from sim_plant._native import ffi, lib
-from sim_plant.faults import Fault
 from sim_plant.hull import vehicle_fields
 from sim_plant.sensors import SENSORS, fault_fields, sensor_fields
-from sim_plant.settings import World
 from sim_plant.waves import sea_fields
+from sim_plant.world.faults import Fault
+from sim_plant.world.whole import World
 
 TRUTH = dtype_of(ffi, "sp_truth")
 CONDITIONS = ("held", "running", "surfaced", "grounded", "diverged")

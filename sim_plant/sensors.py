@@ -7,9 +7,10 @@ import numpy as np
 
 from ctrl_core.files.schema import Document
 from ctrl_core.settings.mission import time_scale
-from ctrl_core.settings.safety import Mount
-from sim_plant.faults import Fault
-from sim_plant.settings import PositionModel, SensorModel, World
+from ctrl_core.settings.navigation import Mount
+from sim_plant.world.faults import Fault
+from sim_plant.world.sensors import PositionModel, SensorModel
+from sim_plant.world.whole import World
 
 SENSORS = ("imu", "dvl", "depth", "fix")
 # Left to themselves, the DVL and the depth sensor report this often on the BB2, or every tick if that is slower.

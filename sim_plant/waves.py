@@ -7,7 +7,7 @@ import numpy as np
 from ctrl_core.arrays import Array
 from ctrl_core.files.schema import Document
 from ctrl_core.vehicles.hydrodynamics import GRAVITY
-from sim_plant.settings import Sea
+from sim_plant.world.sea import Sea
 
 # Wavelength and amplitude in metres, as in the University of Iowa's BB2 model. States 0 and 1 are calm.
 SEA_STATES = {

@@ -71,7 +71,7 @@ def scripted_answers():
 def _flags():
     for name in COMMANDS:
         app = typer.Typer(add_completion=False)
-        app.command(name)(importlib.import_module(f"hil.cli.{name}").command)
+        app.command(name)(importlib.import_module(f"hil.cli.commands.{name}").command)
         parameters = [each for each in typer.main.get_command(app).params if not getattr(each, "hidden", False)]
         flags = [flag for each in parameters for flag in (*each.opts, *each.secondary_opts) if flag.startswith("-")]
         yield from (name, *(f"{name} {flag}" for flag in flags))

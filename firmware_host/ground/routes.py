@@ -11,8 +11,8 @@ from ctrl_core.errors import InputError
 from ctrl_core.files.geodesy import Origin, to_global, to_local
 from ctrl_core.paths.bernstein import Path
 from ctrl_core.paths.waypoints import Limits, smooth_waypoints
+from ctrl_core.settings.failsafes import Fence
 from ctrl_core.settings.mission import Mission
-from ctrl_core.settings.safety import Fence
 from firmware_host.devices.mavlink import dialect
 
 MAX_ITEMS = 500

@@ -35,6 +35,8 @@ typedef struct {
     pm_outputs *output_log;
 } cl_loop;
 
+void cl_deliver(const cl_loop *loop, pm_kernel *kernel, sp_plant *plant);
+
 /* Runs up to `ticks` ticks, and returns how many. Stops early after a change of mode, hazards or the
  * plant's condition. */
 int cl_run(cl_loop *loop, pm_kernel *kernel, sp_plant *plant, cl_score *score, int ticks);

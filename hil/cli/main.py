@@ -3,6 +3,7 @@
 import importlib
 import io
 import os
+import pkgutil
 import sys
 from importlib.metadata import version
 from typing import Annotated
@@ -10,12 +11,9 @@ from typing import Annotated
 import typer
 
 from ctrl_core.errors import InputError
+from hil.cli import commands
 
-# Each is a module of this package with a `command`. Only the one asked for is imported.
-COMMANDS = (
-    *("sim", "hil", "suite", "plant", "run", "decode", "replay", "report", "export"),
-    *("design", "check", "plan", "campaign", "init", "doctor", "latency"),
-)
+COMMANDS = [module.name for module in pkgutil.iter_modules(commands.__path__)]  # only the one asked for is imported
 BAD_INPUT = 2
 
 
@@ -45,7 +43,7 @@ def main() -> None:
     app.callback()(_root)
     asked = [name for name in sys.argv[1:2] if name in COMMANDS]
     for name in asked or COMMANDS:
-        app.command(name)(importlib.import_module(f"hil.cli.{name}").command)
+        app.command(name)(importlib.import_module(f"hil.cli.commands.{name}").command)
     try:
         app(prog_name="planesman")
     except InputError as error:

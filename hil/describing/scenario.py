@@ -11,7 +11,7 @@ from ctrl_core.errors import InputError
 from ctrl_core.files.schema import FORMAT, Document, NonNegative, Positive, Section, validate
 from ctrl_core.files.toml import find, override, parse_overrides, read_toml
 from ctrl_core.kernel.binding import HAZARDS
-from sim_plant.settings import World
+from sim_plant.world.whole import World
 
 BUILT_IN = Path(__file__).parent / "scenarios"
 

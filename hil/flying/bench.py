@@ -24,8 +24,8 @@ from hil.judging.score import Score
 from hil.judging.timing import before_the_end, timing_checks, timing_figures
 from hil.judging.verdict import check, summarise
 from sim_plant.emulator.process import LATENCIES, RESULT
-from sim_plant.faults import SIM_KINDS
 from sim_plant.plant import Plant
+from sim_plant.world.faults import SIM_KINDS
 
 
 def free_port(kind: socket.SocketKind) -> int:

@@ -9,7 +9,7 @@ from ctrl_core.files.schema import validate
 from ctrl_core.settings.mission import Mission
 from hil.describing.scenario import Scenario
 from hil.flying.simulation import Simulation
-from sim_plant.settings import Sensors
+from sim_plant.world.sensors import Sensors
 
 MAX_TICKS = 400_000
 

@@ -19,9 +19,9 @@ from hil._native import ffi, lib
 from hil.describing.scenario import Scenario
 from hil.judging.score import Score
 from hil.judging.verdict import summarise
-from sim_plant.faults import WIRE_KINDS, FaultSchedule
 from sim_plant.plant import ARMING_PATIENCE_S, TRUTH, Plant
-from sim_plant.settings import Sensors
+from sim_plant.world.faults import WIRE_KINDS, FaultSchedule
+from sim_plant.world.sensors import Sensors
 
 BLOCK = 2048
 # Given each block's true states and the kernel's outputs, row for row. The arrays are reused.

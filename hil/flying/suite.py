@@ -8,7 +8,7 @@ from hil.describing.scenario import Scenario
 from hil.flying.bench import rehearse, run_bench
 from hil.flying.simulation import Simulation
 from hil.judging.results import SCENARIO_FILE, save_summary
-from sim_plant.faults import SIM_KINDS
+from sim_plant.world.faults import SIM_KINDS
 
 
 def fly_case(scenario: Scenario, name: str, parent: Path) -> Document:

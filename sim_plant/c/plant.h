@@ -3,7 +3,7 @@
 #ifndef PLANESMAN_PLANT_H
 #define PLANESMAN_PLANT_H
 
-#include <stdint.h>
+#include "sensors.h"
 
 enum {
     SP_MAX_PLANES = 16,
@@ -11,11 +11,9 @@ enum {
     SP_MAX_DEPTHS = 8,
     SP_MAX_SECTIONS = 32,
     SP_MAX_WAVES = 96,
-    SP_WAVE_POINTS = 49,   /* the centre of gravity, the planes and the sections */
-    SP_QUEUE = 1024        /* readings or commands in transit on one link */
+    SP_WAVE_POINTS = 49 /* the centre of gravity, the planes and the sections */
 };
 
-typedef enum { SP_IMU, SP_DVL, SP_DEPTH, SP_FIX, SP_SENSORS } sp_sensor_id;
 typedef enum { SP_HELD, SP_RUNNING, SP_SURFACED, SP_GROUNDED, SP_DIVERGED } sp_condition;
 
 typedef struct {
@@ -77,33 +75,6 @@ typedef struct {
     double propeller_rps;
     double plane_rad[SP_MAX_PLANES];
 } sp_truth;
-
-/* IMU: quaternion, then rates. DVL: velocity, then altitude. Depth: depth. Fix: north, east. */
-typedef struct {
-    int64_t taken_ns, due_ns;
-    double value[7];
-    int32_t valid;
-} sp_reading;
-
-typedef struct {
-    int32_t first, count;
-} sp_queue;
-
-typedef struct {
-    int64_t period_ns; /* 0: not fitted */
-    int64_t age_ns;    /* from measuring to delivering */
-    double rotation[4], lever_m[3];
-    int32_t in_world_axes; /* a DVL that reports north, east and down, as an autopilot does */
-    /* IMU: angles, then rates. The others as in their readings. */
-    double noise[6], bias[6];
-    double resolution, scale_error, range_m;
-    int32_t silent, frozen, invalid;
-    uint64_t random;
-    int64_t next_ns;
-    sp_reading last;
-    sp_queue queue;
-    sp_reading readings[SP_QUEUE];
-} sp_sensor;
 
 typedef struct {
     int64_t due_ns;

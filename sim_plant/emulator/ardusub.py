@@ -8,7 +8,7 @@ from firmware_host.mavlink.profiles import LEAVE_ALONE, PASS_THROUGH, PILOT_CHAN
 from sim_plant.emulator.autopilot import NEUTRAL_US, OUTPUTS, Autopilot
 from sim_plant.emulator.peer import Send
 from sim_plant.plant import Plant
-from sim_plant.settings import World
+from sim_plant.world.whole import World
 
 MANUAL = 19
 RC_READ_NS = 20_000_000

@@ -14,7 +14,7 @@ from sim_plant.emulator.devices import absolute_pressure_pa
 from sim_plant.emulator.peer import Send
 from sim_plant.plant import Plant
 from sim_plant.sensors import SENSORS
-from sim_plant.settings import World
+from sim_plant.world.whole import World
 
 IMU, DVL, DEPTH, FIX = map(SENSORS.index, ("imu", "dvl", "depth", "fix"))
 HEARTBEAT = dialect.MAVLink_heartbeat_message

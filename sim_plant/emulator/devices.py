@@ -12,7 +12,7 @@ from firmware_host.links.serial import DEPTH, DVL, IMU, QUARTERS, SERVOS
 from firmware_host.runtime.prepare import gauge_spec
 from sim_plant.emulator.peer import Send
 from sim_plant.plant import Plant
-from sim_plant.settings import World
+from sim_plant.world.whole import World
 
 WATER_C = 10.0
 

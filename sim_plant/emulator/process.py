@@ -20,7 +20,7 @@ from firmware_host.runtime.wires import Wires
 from sim_plant.emulator.pacing import hear_out, run_lockstep, run_paced
 from sim_plant.emulator.rig import Rig
 from sim_plant.plant import ARMING_PATIENCE_S, TRUTH, Plant
-from sim_plant.settings import World
+from sim_plant.world.whole import World
 
 RESULT, LATENCIES = "plant.json", "latency_ns.npy"
 NEWS_S = 0.1

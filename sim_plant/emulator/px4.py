@@ -13,7 +13,7 @@ from firmware_host.mavlink.profiles import PX4_DISARM, PX4_OFFBOARD
 from sim_plant.emulator.autopilot import NEUTRAL_US, Autopilot
 from sim_plant.emulator.peer import Send
 from sim_plant.plant import Plant
-from sim_plant.settings import World
+from sim_plant.world.whole import World
 
 MANUAL = 1
 

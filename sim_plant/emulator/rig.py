@@ -13,9 +13,9 @@ from sim_plant.emulator.devices import SerialDevices
 from sim_plant.emulator.lines import Line
 from sim_plant.emulator.peer import Peer
 from sim_plant.emulator.px4 import Px4
-from sim_plant.faults import Fault, FaultSchedule
 from sim_plant.plant import Plant
-from sim_plant.settings import World
+from sim_plant.world.faults import Fault, FaultSchedule
+from sim_plant.world.whole import World
 
 SETTLE_S = 1.0
 GRACE_NS = 25_000_000  # an autopilot reads its inputs only so often

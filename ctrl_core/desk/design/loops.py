@@ -10,7 +10,7 @@ from ctrl_core.desk.design.systems import MARGINAL, Response, response, system_o
 from ctrl_core.desk.design.trim import DEPTH, EAST, PITCH, ROLL, STATES, P, Trim, V
 from ctrl_core.onboard.image import schedule
 from ctrl_core.onboard.image.l1 import StateSpace, design_l1, discretise
-from ctrl_core.onboard.image.safety import navigation_fields
+from ctrl_core.onboard.image.navigation import navigation_fields
 from ctrl_core.settings.controller import Guidance
 from ctrl_core.settings.mission import Mission, time_scale
 from ctrl_core.vehicles.linear import plane_mix

@@ -27,7 +27,7 @@ static uint32_t equipment_faults(pm_kernel *kernel, int missed) {
                        2 * limits->max_overrun_s);
     return sensor_faults(&navigation->imu, now_s - limits->imu_timeout_s, PM_HAZARD_IMU_STALE) |
            sensor_faults(&navigation->dvl, now_s - limits->dvl_timeout_s, PM_HAZARD_DVL_STALE) |
-           sensor_faults(&navigation->depth, now_s - limits->depth_timeout_s, PM_HAZARD_DEPTH_STALE) |
+           sensor_faults(&kernel->vertical.gauge, now_s - limits->depth_timeout_s, PM_HAZARD_DEPTH_STALE) |
            flag(PM_HAZARD_NON_FINITE, kernel->law_failed) | flag(PM_HAZARD_ACTUATOR_LINK, !kernel->in.actuators_ready) |
            flag(PM_HAZARD_LEAK, kernel->in.leak) | flag(PM_HAZARD_OVERRUNS, *overrun_s > limits->max_overrun_s) |
            flag(PM_HAZARD_PLANE_JAMMED, kernel->out.status.jammed_plane != 0);
@@ -67,7 +67,7 @@ static uint32_t envelope_faults(pm_kernel *kernel, const axes *body) {
     const pm_failsafe_config *limits = &kernel->config.failsafes;
     const pm_estimate *estimate = &kernel->out.estimate;
     const double depth = estimate->position_m[2], sink = limits->lookahead_s * estimate->velocity_mps[2];
-    const double closing = limits->lookahead_s * smaller(kernel->navigation.altitude_rate_mps, 0);
+    const double closing = limits->lookahead_s * smaller(kernel->vertical.altitude_rate_mps, 0);
     /* Pitch answers the planes sooner than depth does, so it needs less warning. */
     const double pitch_rate = -to_world(body, cross(vec_of(estimate->rate_radps), (vec){1, 0, 0})).z;
     const double pitch = -body->x.z, pitch_ahead = pitch + 0.25 * limits->lookahead_s * pitch_rate;

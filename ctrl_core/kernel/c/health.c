@@ -6,6 +6,10 @@ static const double LIVELY = 0.9;  /* a noisy sensor almost never repeats itself
 static const double REAL_CHANGE = 1e-9;
 static const double GATE_SIGMAS = 5;
 
+pm_sensor_health pm_unheard(void) {
+    return (pm_sensor_health){.heard_s = -INFINITY, .accepted_s = -INFINITY, .signature = NAN};
+}
+
 /* Takes a waiting reading, and returns whether it is worth using.
  * A sensor is frozen when it repeats itself for a while although it used to be noisy, or although the
  * vehicle has moved. A quiet sensor on a still vehicle is neither. */

@@ -42,7 +42,12 @@ void pm_navigation_reset(pm_kernel *kernel);
 void pm_navigate(pm_kernel *kernel);
 void pm_track_attitude(pm_kernel *kernel);
 
+/* vertical.c */
+void pm_vertical_reset(pm_kernel *kernel);
+void pm_track_vertical(pm_kernel *kernel, const axes *body, double model_sink_mps);
+
 /* health.c */
+pm_sensor_health pm_unheard(void);
 int pm_hear(pm_kernel *kernel, pm_sensor_health *health, pm_stamp *stamp, double signature);
 int pm_plausible(pm_sensor_health *health, double miss_square, double variance, double gate, int widen);
 

@@ -5,7 +5,6 @@
 #include <stddef.h>
 
 /* A change this large must show in a working sensor. */
-static const double NOTICEABLE_DEPTH_M = 0.3;
 static const double NOTICEABLE_SPEED_MPS = 0.05;
 /* How well the split between own speed and current is known at the start. */
 static const double START_CURRENT_MPS = 0.05;
@@ -13,17 +12,17 @@ static const double JUMP_SIGMAS = 5;
 
 void pm_navigation_reset(pm_kernel *kernel) {
     pm_navigation_state *state = &kernel->navigation;
-    const pm_sensor_health unheard = {.heard_s = -INFINITY, .accepted_s = -INFINITY, .signature = NAN};
-    state->imu = state->dvl = state->depth = state->fix = unheard;
-    state->range_s = -INFINITY;
+    state->imu = state->dvl = state->fix = pm_unheard();
     state->place[0].value = kernel->config.navigation.start_m[0];
     state->place[1].value = kernel->config.navigation.start_m[1];
     for (int i = 0; i < PM_HISTORY; i++) {
         state->history[i].time_s = -INFINITY;
     }
     kernel->out.estimate.attitude[0] = 1;
-    kernel->out.estimate.altitude_m = NAN;
+    pm_vertical_reset(kernel);
 }
+
+static pm_axis *axis_of(pm_kernel *kernel, int i) { return i < 2 ? &kernel->navigation.place[i] : &kernel->vertical.axis; }
 
 /* Surge, sway and heave through the water, from the commands and the measured rates.
  * Damping is taken implicitly, so that a long step cannot make it unstable. */
@@ -57,7 +56,7 @@ static void predict(pm_kernel *kernel, const axes *body) {
     double told[3];
     vec_put(told, scale(0.5 * dt, add(before, vec_of(state->model_velocity_mps))));
     for (int i = 0; i < 3; i++) {
-        axis_predict(&state->place[i], &config->motion_noise, told[i], dt, keep);
+        axis_predict(axis_of(kernel, i), &config->motion_noise, told[i], dt, keep);
     }
     state->dvl.moved += (state->model_mps[0] - surge_before + state->model_mps[1] - sway_before) / NOTICEABLE_SPEED_MPS;
 }
@@ -111,8 +110,8 @@ static void align_velocity(pm_kernel *kernel, const axes *body, vec velocity) {
     double rest[3];
     vec_put(rest, sub(velocity, vec_of(state->model_velocity_mps)));
     for (int i = 0; i < 3; i++) {
-        state->place[i].slow = rest[i];
-        state->place[i].ss = START_CURRENT_MPS * START_CURRENT_MPS;
+        axis_of(kernel, i)->slow = rest[i];
+        axis_of(kernel, i)->ss = START_CURRENT_MPS * START_CURRENT_MPS;
     }
 }
 
@@ -122,14 +121,14 @@ static void dead_reckon(pm_kernel *kernel, vec velocity) {
     const vec run = scale(0.5 * kernel->step_s, add(vec_of(state->model_velocity_mps), velocity));
     state->place[0].value += run.x;
     state->place[1].value += run.y;
-    state->place[2].value += run.z;
+    kernel->vertical.axis.value += run.z;
     vec_put(state->model_velocity_mps, velocity);
 }
 
 static int correct_velocity(pm_kernel *kernel, const pm_past *then, vec velocity) {
     const pm_navigation_config *config = &kernel->config.navigation;
     pm_axis *place = kernel->navigation.place;
-    const vec error = {axis_rate(&place[0]), axis_rate(&place[1]), axis_rate(&place[2])};
+    const vec error = {axis_rate(&place[0]), axis_rate(&place[1]), axis_rate(&kernel->vertical.axis)};
     const vec miss = sub(sub(velocity, vec_of(then->model_velocity_mps)), error);
     const double variance = axis_rate_variance(&place[0]) + config->dvl_variance;
     if (!pm_plausible(&kernel->navigation.dvl, dot(miss, miss), variance, config->dvl_gate_mps, 1)) {
@@ -137,7 +136,7 @@ static int correct_velocity(pm_kernel *kernel, const pm_past *then, vec velocity
     }
     axis_see_rate(&place[0], miss.x, config->dvl_variance);
     axis_see_rate(&place[1], miss.y, config->dvl_variance);
-    axis_see_rate(&place[2], miss.z, config->dvl_variance);
+    axis_see_rate(&kernel->vertical.axis, miss.z, config->dvl_variance);
     return 1;
 }
 
@@ -160,32 +159,8 @@ static void use_dvl(pm_kernel *kernel, const axes *body, const pm_past *now) {
     }
     if (then) {
         state->dvl.accepted_s = in->dvl.time_s;
-        state->ping_sink_mps = velocity.z;
+        kernel->vertical.ping_sink_mps = velocity.z;
     }
-}
-
-static void use_depth(pm_kernel *kernel, const axes *body) {
-    const pm_navigation_config *config = &kernel->config.navigation;
-    pm_navigation_state *state = &kernel->navigation;
-    pm_inputs *in = &kernel->in;
-    pm_axis *depth = &state->place[2];
-    if (!pm_hear(kernel, &state->depth, &in->depth, in->depth_m)) {
-        return;
-    }
-    const double age_s = kernel->out.status.time_s - in->depth.time_s;
-    const double sink_mps = state->model_velocity_mps[2] + axis_rate(depth);
-    const double seen = in->depth_m - to_world(body, vec_of(config->depth.lever_m)).z + age_s * sink_mps;
-    const double miss = seen - depth->value;
-    if (!config->filter || !pm_under_way(kernel->out.status.mode)) {
-        depth->value = seen;
-        depth->vv = config->depth_variance;
-        depth->vf = depth->vs = 0;
-    } else if (pm_plausible(&state->depth, miss * miss, depth->vv + config->depth_variance, config->depth_gate_m, 0)) {
-        axis_see_value(depth, miss, config->depth_variance);
-    } else {
-        return;
-    }
-    state->depth.accepted_s = in->depth.time_s;
 }
 
 static void use_fix(pm_kernel *kernel) {
@@ -225,33 +200,11 @@ static void use_fix(pm_kernel *kernel) {
     state->unaided_m = 0;
 }
 
-static void use_altitude(pm_kernel *kernel, const axes *body) {
-    pm_navigation_state *state = &kernel->navigation;
-    pm_estimate *estimate = &kernel->out.estimate;
-    pm_stamp *range = &kernel->in.range;
-    if (range->fresh && range->valid) {
-        const double seen = kernel->in.altitude_m + to_world(body, vec_of(kernel->config.navigation.dvl.lever_m)).z;
-        if (isnan(estimate->altitude_m)) {
-            state->altitude_rate_mps = 0;
-        } else {
-            const double gap_s = larger(range->time_s - state->range_s, 0);
-            const double memory_s = 0.25 * kernel->config.failsafes.lookahead_s;
-            state->altitude_rate_mps =
-                (memory_s * state->altitude_rate_mps + seen - estimate->altitude_m) / (memory_s + gap_s);
-        }
-        estimate->altitude_m = seen;
-        state->range_s = range->time_s;
-    } else if (kernel->out.status.time_s - state->range_s > kernel->config.failsafes.dvl_timeout_s) {
-        estimate->altitude_m = NAN;
-    }
-    range->fresh = 0;
-}
-
 static void publish(pm_kernel *kernel) {
     const pm_navigation_config *config = &kernel->config.navigation;
     pm_navigation_state *state = &kernel->navigation;
     pm_estimate *estimate = &kernel->out.estimate;
-    for (int i = 0; i < 3; i++) {
+    for (int i = 0; i < 2; i++) {
         estimate->position_m[i] = state->place[i].value;
         estimate->velocity_mps[i] = state->model_velocity_mps[i] + axis_rate(&state->place[i]);
     }
@@ -259,7 +212,6 @@ static void publish(pm_kernel *kernel) {
     estimate->current_mps[1] = state->place[1].slow;
     if (kernel->supervisor.launched) {
         state->unaided_m += norm(vec_of(estimate->velocity_mps)) * kernel->step_s;
-        state->depth.moved += state->ping_sink_mps * kernel->step_s / NOTICEABLE_DEPTH_M;
     }
     estimate->uncertainty_m = sqrt(state->place[0].vv + state->place[1].vv) + config->drift_per_m * state->unaided_m;
 }
@@ -276,9 +228,8 @@ void pm_navigate(pm_kernel *kernel) {
     }
     const pm_past now = present(kernel);
     use_dvl(kernel, &body, &now);
-    use_depth(kernel, &body);
     use_fix(kernel);
-    use_altitude(kernel, &body);
+    pm_track_vertical(kernel, &body, state->model_velocity_mps[2]);
     publish(kernel);
     if (filtering && now.time_s - state->history[state->newest % PM_HISTORY].time_s >= config->history_step_s) {
         state->history[++state->newest % PM_HISTORY] = now;

@@ -1,7 +1,9 @@
-/* The navigation filter, and the health of its sensors. */
+/* The navigation filter. */
 #ifndef PLANESMAN_NAVIGATION_H
 #define PLANESMAN_NAVIGATION_H
 
+#include "axis.h"
+#include "health.h"
 #include "planes.h"
 
 #include <stdint.h>
@@ -12,12 +14,6 @@ typedef struct {
     double rotation[4]; /* sensor axes to body axes */
     double lever_m[3];  /* from the centre of gravity */
 } pm_mount;
-
-/* The noise that drives a pm_axis: variance gained per second. */
-typedef struct {
-    double value, fast, slow;
-    double fast_decay; /* 1/s */
-} pm_axis_noise;
 
 typedef struct {
     int32_t filter; /* 0 takes each measurement as it comes */
@@ -39,36 +35,19 @@ typedef struct {
     double sway_planes[PM_MAX_PLANES], heave_planes[PM_MAX_PLANES];
 } pm_navigation_config;
 
-/* One axis of the Kalman filter: a value, and the fast and slow errors in the rate that it is told. */
-typedef struct {
-    double value, fast, slow;
-    double vv, vf, vs, ff, fs, ss; /* covariance */
-} pm_axis;
-
-typedef struct {
-    double heard_s, accepted_s, changed_s;
-    double signature;   /* of the last reading, to see it repeat */
-    double liveliness;  /* how often it differed from the one before */
-    double moved;       /* what it should have seen since it last changed, in units of "enough" */
-    double scatter;     /* mean square of recent innovations */
-    int32_t repeated, frozen;
-} pm_sensor_health;
-
 typedef struct {
     double time_s;
     double attitude[4], rate_radps[3], model_velocity_mps[3];
 } pm_past;
 
 typedef struct {
-    pm_axis angle[3], place[3];
-    pm_sensor_health imu, dvl, depth, fix;
+    pm_axis angle[3], place[2];
+    pm_sensor_health imu, dvl, fix;
     double gyro_radps[3];
     double last_plane_rad[PM_MAX_PLANES]; /* while the IMU repeats itself */
     double model_mps[3];          /* through the water, in body axes */
     double model_velocity_mps[3]; /* the same in world axes */
     double unaided_m;             /* distance run since the last fix */
-    double ping_sink_mps;         /* what the DVL alone says of the depth rate */
-    double range_s, altitude_rate_mps;
     pm_past history[PM_HISTORY];
     uint32_t newest;
 } pm_navigation_state;

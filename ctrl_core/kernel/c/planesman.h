@@ -17,6 +17,7 @@
 #include "path.h"
 #include "planes.h"
 #include "supervisor.h"
+#include "vertical.h"
 
 /* Computed before the run, and never written by the kernel. */
 typedef struct {
@@ -48,6 +49,7 @@ typedef struct {
     pm_extended_state extended;
     pm_supervisor_state supervisor;
     pm_navigation_state navigation;
+    pm_vertical_state vertical;
     pm_config config;
 } pm_kernel;
 

@@ -4,10 +4,10 @@ import pytest
 from flying import fly
 
 from ctrl_core.kernel.binding import HAZARDS
-from hil.flying.simulation import Simulation
 from hil.describing.suite import load_suite
+from hil.flying.simulation import Simulation
 from hil.flying.suite import fly_case
-from sim_plant.faults import WIRE_KINDS
+from sim_plant.world.faults import WIRE_KINDS
 
 CASES = load_suite("hazards")
 

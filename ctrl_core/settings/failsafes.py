@@ -1,41 +1,14 @@
-"""The `[navigation]` and `[failsafes]` tables."""
+"""The `[failsafes]` table."""
 
-import math
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
 from ctrl_core.errors import InputError
-from ctrl_core.files.schema import Document, NonNegative, Pair, Positive, Section, Triple
+from ctrl_core.files.schema import NonNegative, Pair, Positive, Section
 from ctrl_core.kernel.binding import HAZARDS
-from ctrl_core.rotations import quaternion_from_euler
 
 Action = Literal["report", "hold", "surface", "stop"]
-
-
-class Mount(Section):
-    rotation_deg: Triple = [0.0, 0.0, 0.0]  # roll, pitch and yaw of the sensor's axes in the body's
-    lever_m: Triple = [0.0, 0.0, 0.0]  # from the centre of gravity
-
-    def fields(self) -> Document:
-        """As the kernel and the plant keep it."""
-        return {"rotation": quaternion_from_euler(*map(math.radians, self.rotation_deg)), "lever_m": self.lever_m}
-
-
-class Navigation(Section):
-    """Where the sensors sit, and how far to trust them. Noise is one standard deviation a reading."""
-
-    filter: bool = True
-    imu: Mount = Mount()
-    dvl: Mount = Mount()
-    depth: Mount = Mount()
-    attitude_noise_deg: Positive = 0.03
-    gyro_noise_degps: Positive = 0.01
-    gyro_bias_degps: NonNegative = 0.02
-    dvl_noise_mps: Positive = 0.005
-    depth_noise_m: Positive = 0.01
-    fix_noise_m: Positive = 0.5
-    drift_percent: NonNegative = 0.3
 
 
 class Fence(Section):

@@ -19,8 +19,8 @@ from hil.campaign.inputs import require_unchanged
 from hil.campaign.rows import CAMPAIGN_FILE, ROWS, RowFile, StoredCampaign, read_rows, store_campaign, stored_campaign
 from hil.campaign.statistics import Tally
 from hil.cli import options
+from hil.cli.commands.sim import simulate
 from hil.cli.progress import counting_bar
-from hil.cli.sim import simulate
 from hil.describing.campaign import BUILT_IN, Campaign, load_cases
 from hil.flying.trials import simulation_of
 from hil.judging.results import SUMMARY, lookup, shown

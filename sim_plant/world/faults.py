@@ -7,7 +7,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from ctrl_core.errors import InputError
-from ctrl_core.files.schema import Seconds, Section
+from ctrl_core.files.schema import Delay, Seconds, Section
 
 _SENSORS = ("imu", "dvl", "depth", "fix")
 _PORTS = ("imu", "dvl", "depth", "servos", "mavlink")
@@ -40,7 +40,7 @@ class Fault(Section):
     at_s: Seconds  # from launch
     for_s: Annotated[Seconds, Field(gt=0)] | None = None  # for good, if left out
     target: str | None = None
-    delay_s: Annotated[float, Field(ge=0, le=10)] | None = None
+    delay_s: Delay | None = None
     share: Annotated[float, Field(ge=0, le=1)] | None = None  # of the bytes
     plane: int | None = None
     angle_deg: float | None = None

@@ -1,0 +1,25 @@
+"""The `[plant]` table."""
+
+from typing import Annotated
+
+from pydantic import Field
+
+from ctrl_core.files.schema import (
+    Delay,
+    Section,
+)
+from sim_plant.world.autopilot import EmulatedAutopilot
+
+
+class PlantErrors(Section):
+    """How the real vehicle differs from its file. The controller is told none of it."""
+
+    buoyancy_kg: float = 0.0  # positive is light
+    trim_kgm: float = 0.0  # positive lifts the nose
+    from_rest: bool = False  # starts adrift, with its propeller stopped
+    delay_s: Delay = 0.0  # from a command to the actuators
+    # Every hull and plane coefficient is scaled by its own factor, drawn evenly within this much of 1.
+    coefficient_spread: Annotated[float, Field(ge=0, lt=1)] = 0.0
+    hull_scale: dict[str, dict[str, float]] = {}  # axis, then term
+    plane_scale: dict[str, float] = {}  # by plane number, from 1
+    autopilot: EmulatedAutopilot = EmulatedAutopilot()
