@@ -131,6 +131,14 @@ class Limits(Section):
     max_path_pitch_deg: Annotated[float, Field(gt=0, le=60)]
 
 
+class AbortDevice(Section):
+    """A drop weight, or ballast that is blown. It works once."""
+
+    lift_kg: Positive  # the buoyancy that it gives
+    time_s: NonNegative = 0.0  # to give all of it
+    forward_m: float = 0.0  # where it acts, from the centre of gravity
+
+
 class Vehicle(Section):
     """A vehicle: its mass, hydrodynamics, planes and propeller."""
 
@@ -146,6 +154,8 @@ class Vehicle(Section):
     water_density_kgpm3: Positive = 1025.0
     surface_depth_m: NonNegative
     keel_m: NonNegative
+    rated_depth_m: Positive | None = None
+    abort: AbortDevice | None = None
     limits: Limits
     hull: Hull
     propeller: Propeller

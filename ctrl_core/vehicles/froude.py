@@ -6,7 +6,7 @@ from ctrl_core.errors import InputError
 from ctrl_core.files.schema import Document
 
 # The power of the length ratio. Time scales as its square root. Longer endings come first.
-_POWERS = {"_per_m": -1, "_m": 1, "_m3": 3, "_kg": 3, "_kgm2": 5, "_degps": -0.5, "_rps": -0.5, "_rps2": -1}
+_POWERS = {"_per_m": -1, "_m": 1, "_m3": 3, "_kg": 3, "_kgm2": 5, "_degps": -0.5, "_rps": -0.5, "_rps2": -1, "_s": 0.5}
 
 
 def froude_scaled(vehicle: Document, length_m: object) -> Document:
