@@ -2,6 +2,7 @@
 #ifndef PLANESMAN_INTERNAL_H
 #define PLANESMAN_INTERNAL_H
 
+#include "navigator.h"
 #include "planesman.h"
 #include "vector.h"
 
@@ -36,11 +37,6 @@ void pm_reallocate(pm_kernel *kernel);
 
 /* planes.c */
 void pm_move_planes(pm_kernel *kernel);
-
-/* navigation.c, attitude.c */
-void pm_navigation_reset(pm_kernel *kernel);
-void pm_navigate(pm_kernel *kernel);
-void pm_track_attitude(pm_kernel *kernel);
 
 /* vertical.c */
 void pm_vertical_reset(pm_kernel *kernel);

@@ -9,6 +9,8 @@ static const double NOTICEABLE_SPEED_MPS = 0.05;
 /* How well the split between own speed and current is known at the start. */
 static const double START_CURRENT_MPS = 0.05;
 static const double JUMP_SIGMAS = 5;
+/* The 95 % radius of an error that lies along one line, over its root mean square. */
+static const double STATED_OVER_RMS = 1.96;
 
 void pm_navigation_reset(pm_kernel *kernel) {
     pm_navigation_state *state = &kernel->navigation;
@@ -214,6 +216,7 @@ static void publish(pm_kernel *kernel) {
         state->unaided_m += norm(vec_of(estimate->velocity_mps)) * kernel->step_s;
     }
     estimate->uncertainty_m = sqrt(state->place[0].vv + state->place[1].vv) + config->drift_per_m * state->unaided_m;
+    estimate->stated_m = STATED_OVER_RMS * estimate->uncertainty_m;
 }
 
 void pm_navigate(pm_kernel *kernel) {

@@ -2,20 +2,10 @@
 #ifndef PLANESMAN_OUTPUTS_H
 #define PLANESMAN_OUTPUTS_H
 
+#include "estimate.h"
 #include "planes.h"
 
 #include <stdint.h>
-
-typedef struct {
-    double position_m[3];
-    double velocity_mps[3]; /* over ground, in world axes */
-    double attitude[4];
-    double rate_radps[3];
-    double current_mps[2];
-    double gyro_bias_radps[3];
-    double uncertainty_m;
-    double altitude_m; /* NaN when unknown */
-} pm_estimate;
 
 typedef struct {
     double progress_m;               /* gamma, as distance along the path */

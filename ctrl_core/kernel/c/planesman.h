@@ -56,12 +56,7 @@ typedef struct {
 /* Clears everything but `config` and `path`, which the caller has filled. */
 void pm_reset(pm_kernel *kernel);
 
-void pm_feed_imu(pm_kernel *kernel, double time_s, int valid, double w, double x, double y, double z,
-                 double p, double q, double r);
-void pm_feed_dvl(pm_kernel *kernel, double time_s, int valid, int frame, double x, double y, double z);
-void pm_feed_altitude(pm_kernel *kernel, double time_s, double altitude_m);
-void pm_feed_depth(pm_kernel *kernel, double time_s, int valid, double depth_m);
-void pm_feed_fix(pm_kernel *kernel, double time_s, double north_m, double east_m, double error_m);
+#include "feeds.h"
 
 /* One whole tick: navigate, supervise, then the law. `missed` counts deadlines missed since the last.
  * Returns nonzero when the mode or the hazards changed. */
