@@ -18,7 +18,7 @@ from numpy.typing import NDArray
 from ctrl_core.arrays import Array
 from ctrl_core.errors import InputError
 from ctrl_core.files.numbers import is_number, parse_numbers
-from ctrl_core.files.table import DELIMITERS, MAX_TITLE_ROWS, Row, _sheets, _split
+from ctrl_core.files.table import DELIMITERS, MAX_TITLE_ROWS, Row, sheet_rows, split_rows
 from ctrl_core.files.text import decode, read_bytes
 
 MAX_BYTES = 200_000_000
@@ -160,7 +160,7 @@ def _find_table(path: Path, renamed: Mapping[str, _Meaning]) -> tuple[Row, Itera
     data = read_bytes(path, MAX_BYTES)
     readings: list[tuple[list[Row], Iterable[Row], str]]
     if data.startswith(_ZIP_MARK):
-        readings = [(rows[:MAX_TITLE_ROWS], rows, ".") for rows in _sheets(data, path).values()]
+        readings = [(rows[:MAX_TITLE_ROWS], rows, ".") for rows in sheet_rows(data, path).values()]
     else:
         lines = decode(data, path).split("\n")
         if len(lines) > MAX_ROWS + MAX_TITLE_ROWS:
@@ -182,7 +182,7 @@ def _find_table(path: Path, renamed: Mapping[str, _Meaning]) -> tuple[Row, Itera
 
 def _rows(lines: list[str], delimiter: str, path: Path) -> Iterator[Row]:
     try:
-        yield from _split(lines, delimiter)
+        yield from split_rows(lines, delimiter)
     except csv.Error as error:
         raise InputError(f"{path} is not a table ({error}): check its quotation marks") from None
 

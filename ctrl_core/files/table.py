@@ -50,10 +50,10 @@ def text_table(text: str, path: Path, max_rows: int) -> Table:
     try:
         for find in (_find_header, _find_bare_numbers):
             for delimiter in DELIMITERS:
-                header = find(islice(_split(lines, delimiter), MAX_TITLE_ROWS))
+                header = find(islice(split_rows(lines, delimiter), MAX_TITLE_ROWS))
                 if header:
                     mark = "," if delimiter == ";" else "."
-                    return _table(_split(lines, delimiter), header, mark, path, max_rows)
+                    return _table(split_rows(lines, delimiter), header, mark, path, max_rows)
     except csv.Error as error:
         raise InputError(f"{path} is not a table ({error}): check its quotation marks") from None
     raise _no_header(path)
@@ -61,7 +61,7 @@ def text_table(text: str, path: Path, max_rows: int) -> Table:
 
 def workbook_table(data: bytes, path: Path, max_rows: int) -> Table:
     """The table on the one sheet of an xlsx workbook that has one."""
-    sheets = _sheets(data, path)
+    sheets = sheet_rows(data, path)
     for find in (_find_header, _find_bare_numbers):
         found = {name: header for name, rows in sheets.items() if (header := find(rows[:MAX_TITLE_ROWS]))}
         if len(found) > 1:
@@ -71,7 +71,7 @@ def workbook_table(data: bytes, path: Path, max_rows: int) -> Table:
     raise _no_header(path)
 
 
-def _split(lines: list[str], delimiter: str) -> Iterator[Row]:
+def split_rows(lines: list[str], delimiter: str) -> Iterator[Row]:
     if delimiter == " ":
         # A comment sign is joined to its word, so that "# x y z" heads three columns.
         return ((number, line.replace("# ", "#", 1).split()) for number, line in enumerate(lines, 1))
@@ -79,7 +79,7 @@ def _split(lines: list[str], delimiter: str) -> Iterator[Row]:
     return ((reader.line_num, cells) for cells in reader)
 
 
-def _sheets(data: bytes, path: Path) -> dict[str, list[Row]]:
+def sheet_rows(data: bytes, path: Path) -> dict[str, list[Row]]:
     import openpyxl  # Slow to import, and most runs never need it.
 
     try:
@@ -95,7 +95,7 @@ def _sheets(data: bytes, path: Path) -> dict[str, list[Row]]:
             for sheet in book.worksheets:
                 if sheet.sheet_state == "visible":
                     sheet.reset_dimensions()  # type: ignore[union-attr, attr-defined, unused-ignore]
-                    sheets[sheet.title] = list(_sheet_rows(sheet.iter_rows(values_only=True), path))
+                    sheets[sheet.title] = list(_filled_rows(sheet.iter_rows(values_only=True), path))
             return sheets
     except InputError:
         raise
@@ -103,7 +103,7 @@ def _sheets(data: bytes, path: Path) -> dict[str, list[Row]]:
         raise InputError(f"{path} is not a readable workbook ({error}): save it as xlsx or CSV") from None
 
 
-def _sheet_rows(rows: Iterable[tuple[object, ...]], path: Path) -> Iterator[Row]:
+def _filled_rows(rows: Iterable[tuple[object, ...]], path: Path) -> Iterator[Row]:
     for number, row in enumerate(rows, 1):
         cells = [_cell_text(cell) for cell in row[:MAX_WORKBOOK_COLUMNS]]
         if any(cells):

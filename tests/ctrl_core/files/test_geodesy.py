@@ -1,39 +1,42 @@
+import subprocess
+import sys
+
 import numpy as np
 import pytest
+from geographiclib.geodesic import Geodesic
 
 from ctrl_core.errors import InputError
-from ctrl_core.files.geodesy import Origin, metres_per_degree, to_global, to_local
+from ctrl_core.files.geodesy import Origin, to_global, to_local
+
+ORIGINS = [Origin(36.8, -121.815), Origin(-62, 179.999), Origin(0, 0), Origin(78.95, 11.9), Origin(-89, 40)]
 
 
-def earth_centred(latitude_deg, longitude_deg):
-    major, minor = 6378137.0, 6356752.314245
-    reduced, longitude = (
-        np.arctan(minor / major * np.tan(np.radians(latitude_deg))),
-        np.radians(longitude_deg),
-    )
-    across = major * np.cos(reduced)
-    return np.array([across * np.cos(longitude), across * np.sin(longitude), minor * np.sin(reduced)])
+@pytest.mark.parametrize("origin", ORIGINS)
+@pytest.mark.parametrize(("distance_m", "tolerance_m"), [(0, 1e-6), (1000, 1e-5), (50_000, 0.003), (500_000, 3)])
+def test_places_keep_their_geodesic_distance_and_bearing(origin, distance_m, tolerance_m):
+    for bearing in range(0, 360, 15):
+        place = Geodesic.WGS84.Direct(*origin, bearing, distance_m)
+        expected = distance_m * np.cos(np.radians(bearing)), distance_m * np.sin(np.radians(bearing))
+        found = to_local(origin, place["lat2"], place["lon2"])
+        assert np.hypot(*np.subtract(found, expected)) < tolerance_m
+        latitude, longitude = to_global(origin, *found)
+        assert -180 <= longitude < 180
+        assert Geodesic.WGS84.Inverse(latitude, longitude, place["lat2"], place["lon2"])["s12"] < 1e-6
 
 
-@pytest.mark.parametrize("origin", [Origin(36.8, -121.815), Origin(-62, 179.999), Origin(0, 0)])
-def test_distances_match_chords_of_the_ellipsoid(origin):
-    latitude, longitude = to_global(origin, 600.0, 800.0)
-    assert latitude > origin.latitude_deg
-    assert -180 <= longitude < 180
-    assert np.linalg.norm(earth_centred(latitude, longitude) - earth_centred(*origin)) == pytest.approx(1000, abs=0.1)
-    assert to_local(origin, latitude, longitude) == pytest.approx((600, 800))
-
-
-def test_the_antimeridian_is_crossed_the_short_way():
-    _, east = to_local(Origin(0, 179.99), np.zeros(2), np.array([-179.99, 179.98]))
+def test_arrays_cross_the_antimeridian_the_short_way():
+    origin, longitudes = Origin(0, 179.99), np.array([-179.99, 179.98])
+    north, east = to_local(origin, np.zeros(2), longitudes)
     assert east == pytest.approx([2226.39, -1113.195], abs=0.01)
-
-
-def test_the_scale_matches_the_monterey_survey():
-    assert metres_per_degree(Origin(36.8, -121.815)) == pytest.approx((110_973.90, 89_244.26), abs=0.05)
+    assert to_global(origin, north, east)[1] == pytest.approx(longitudes, abs=1e-11)
 
 
 def test_the_poles_are_refused():
-    assert metres_per_degree(Origin(89, 0))[1] > 0
+    assert to_local(Origin(89, 0), 89, 0) == (0, 0)
     with pytest.raises(InputError, match="latitude"):
-        metres_per_degree(Origin(89.1, 0))
+        to_local(Origin(89.1, 0), 89, 0)
+
+
+def test_plain_numbers_need_no_numpy():
+    script = "import sys; from ctrl_core.files.geodesy import *; o = Origin(1, 2); to_global(o, *to_local(o, 1.1, 2))"
+    subprocess.run([sys.executable, "-c", f"{script}; assert 'numpy' not in sys.modules"], check=True)

@@ -11,7 +11,7 @@ from ctrl_core.files.points import MAX_POINTS, read_points
 
 ROWS = [[0, -2.5, 50], [1200.25, 35, 60.5]]
 DEGREES = [[36.8, -121.815, 50], [36.81, -121.805, 60]]
-DEGREES_IN_METRES = np.array([[0, 0, 50], [1109.739, 892.443, 60]])
+DEGREES_IN_METRES = np.array([[0, 0, 50], [1109.7866, 892.3266, 60]])  # by GeographicLib
 
 
 @pytest.fixture
