@@ -10,38 +10,50 @@ from ctrl_core.errors import InputError
 from ctrl_core.files.schema import Document
 from ctrl_core.kernel.structs import dtype_of, fill
 from ctrl_core.rotations import quaternion_from_euler
-from ctrl_core.settings.mission import time_scale
+from ctrl_core.settings.mission import awash_m, time_scale
+from ctrl_core.vehicles.description import Vehicle
+from ctrl_core.vehicles.hydrodynamics import hydrodynamics
 from sim_plant._native import ffi, lib
 from sim_plant.hull import vehicle_fields
 from sim_plant.sensors import SENSORS, fault_fields, sensor_fields
-from sim_plant.waves import sea_fields
+from sim_plant.shape import shape_fields
+from sim_plant.waves import RAMP_S, sea_fields
+from sim_plant.world.errors import Launch
 from sim_plant.world.faults import Fault
 from sim_plant.world.whole import World
 
 TRUTH = dtype_of(ffi, "sp_truth")
-CONDITIONS = ("held", "running", "surfaced", "grounded", "diverged")
+CONDITIONS = ("held", "running", "grounded", "diverged")
 MAX_STEP_S = 0.05  # on the BB2
 FLOOR_BELOW_PATH_M = 50.0
+LAUNCH_RAMP_S = 10.0  # a launch is made into the whole sea
+STAY_S = 600.0  # on the BB2: how long a vehicle must lie still to show that it will
+FLOODABLE_SHARE = 0.5  # of the vehicle's mass
 ARMING_PATIENCE_S = 30.0  # how long a bench run may stay held
 
 
 class Plant:
-    """Owns one `sp_plant`, as `c`. It is held on the path's first point until the propeller is ordered on."""
+    """Owns one `sp_plant`, as `c`. It is held where it starts until the propeller is ordered on."""
 
     def __init__(self, world: World) -> None:
         self.c: Any = ffi.new("sp_plant *")
         self.leaking = False
         self.reboots = 0
         self.delay_ns = round(world.plant.delay_s * 1e9)
+        vehicle, launch = world.vehicle, world.plant.launch
         hull_random, sensor_random = np.random.default_rng(world.seed).spawn(2)
         fill(
             self.c,
             {
                 "max_step_ns": round(MAX_STEP_S * min(time_scale(world.vehicle), 1) * 1e9),
                 "vehicle": vehicle_fields(world.vehicle, world.plant, hull_random),
-                "sea": sea_fields(world.sea, world.seed),
+                "sea": sea_fields(world.sea, world.seed, LAUNCH_RAMP_S if launch else RAMP_S),
+                "shape": shape_fields(hydrodynamics(vehicle)),
+                "surface": {"felt": bool(launch), "floating": bool(launch and launch.depth_m is None)},
+                "ballast": _ballast_fields(vehicle),
+                "rest": {"awash_m": awash_m(vehicle), "stay_s": STAY_S * time_scale(vehicle)},
                 "floor": self._floor_fields(world),
-                "truth": _start(world),
+                "truth": _adrift(launch) if launch else _on_the_path(world),
             },
         )
         self._healthy = sensor_fields(world, sensor_random)
@@ -50,15 +62,18 @@ class Plant:
         self.suffer([])
         lib.sp_start(self.c)
         if self.c.truth.altitude_m < world.vehicle.keel_m:
-            raise InputError("path: it starts in the sea floor; start shallower, or check terrain and sea.floor_m")
+            raise InputError(
+                f"{'plant.launch' if launch else 'path'}: it starts in the sea floor; start shallower, or check terrain and sea.floor_m"
+            )
 
     @property
     def condition(self) -> str:
         return CONDITIONS[int(self.c.condition)]
 
     def command(self, values: Sequence[float]) -> None:
-        """Plane angles, then the shaft speed."""
-        lib.sp_command(self.c, values, values[-1])
+        """Plane angles, the shaft speed and, if it is wired, the abort output, which fires past half way."""
+        rps, *abort = values[self.c.vehicle.planes :]
+        lib.sp_command(self.c, values, rps, sum(abort) > 0.5)
 
     def advance(self, until_ns: int) -> None:
         lib.sp_advance(self.c, until_ns)
@@ -84,11 +99,13 @@ class Plant:
                 "delay_ns": self.delay_ns + round(late_s * 1e9),
                 "jammed": [plane in jams for plane in planes],
                 "jam_rad": [jams.get(plane, 0.0) for plane in planes],
+                "reversed": [any(fault.kind == "reverse" and fault.plane == n for fault in faults) for n in planes],
                 "fouled": any(fault.kind == "foul" for fault in faults),
             },
         )
         self.reboots = sum(fault.kind == "reboot" for fault in faults) or self.reboots
-        self.leaking = any(fault.kind == "leak" for fault in faults)
+        self.c.ballast.leak_kgps = sum(fault.flood_kgps or 0 for fault in faults)
+        self.leaking = self.c.truth.flood_kg > 0 or any(fault.kind == "leak" for fault in faults)
 
     def _floor_fields(self, world: World) -> Document:
         if (grid := world.grid) is None:
@@ -104,13 +121,26 @@ class Plant:
         }
 
 
-def _start(world: World) -> Document:
+def _ballast_fields(vehicle: Vehicle) -> Document:
+    device = vehicle.abort
+    lift = {"lift_kg": device.lift_kg, "lift_s": device.time_s, "lift_forward_m": device.forward_m} if device else {}
+    return lift | {"floodable_kg": FLOODABLE_SHARE * vehicle.mass_kg}
+
+
+def _adrift(launch: Launch) -> Document:
+    return {
+        "position_m": [*launch.position_m, launch.depth_m or 0],
+        "attitude": quaternion_from_euler(0, 0, math.radians(launch.heading_deg)),
+    }
+
+
+def _on_the_path(world: World) -> Document:
     """Level, and crabbed so that at speed it moves along the path over ground."""
     (position,), (tangent,), _ = world.curve.sample(0)
     if position[2] < world.vehicle.surface_depth_m:
         raise InputError(
-            f"path: it starts at {position[2]:g} m, and the plant holds only below "
-            f"{world.vehicle.surface_depth_m:g} m; depth is positive down"
+            f"path: it starts at {position[2]:g} m, and the hull breaks the surface at "
+            f"{world.vehicle.surface_depth_m:g} m; depth is positive down, and plant.launch starts a run afloat"
         )
     course = math.atan2(tangent[1], tangent[0])
     north, east = world.sea.current_mps

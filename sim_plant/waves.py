@@ -21,6 +21,7 @@ SEA_STATES = {
 COMPONENTS = 96
 BAND = (0.6, 3.0)  # times the peak frequency
 RAMP_S = 100.0
+RAREST_CREST = 5.0  # standard deviations
 
 
 def jonswap(hs_m: float, tp_s: float, gamma: float, random: np.random.Generator) -> tuple[Array, Array]:
@@ -33,7 +34,7 @@ def jonswap(hs_m: float, tp_s: float, gamma: float, random: np.random.Generator)
     return ratio * 2 * math.pi / tp_s, np.sqrt(2 * (hs_m / 4) ** 2 * energy / energy.sum())
 
 
-def sea_fields(sea: Sea, seed: int) -> Document:
+def sea_fields(sea: Sea, seed: int, ramp_s: float = RAMP_S) -> Document:
     radps = amplitude = phase = np.zeros(0)
     if sea.hs_m and sea.tp_s:
         random = np.random.default_rng(seed if sea.seed is None else sea.seed)
@@ -48,7 +49,8 @@ def sea_fields(sea: Sea, seed: int) -> Document:
         "current_mps": sea.current_mps,
         "towards": [-math.cos(heading), -math.sin(heading)],
         "peak_radps": 2 * math.pi / sea.tp_s if sea.tp_s else radps.sum(),
-        "ramp_s": RAMP_S,
+        "ramp_s": ramp_s,
+        "highest_m": min(amplitude.sum(), RAREST_CREST * np.sqrt(amplitude @ amplitude / 2)),
         "count": len(radps),
         "waves": [
             {"amplitude_m": a, "radps": w, "wavenumber": w * w / GRAVITY, "phase_rad": p}

@@ -28,6 +28,11 @@ def time_scale(vehicle: Vehicle) -> float:
     return math.sqrt(vehicle.length_m / REFERENCE_LENGTH_M)
 
 
+def awash_m(vehicle: Vehicle) -> float:
+    """A vehicle whose top is no deeper than this is at the surface."""
+    return max(0.01 * vehicle.length_m, 0.3)
+
+
 def cruising_speed(vehicle: Vehicle) -> float:
     """A speed to start from: the BB2's 3 m/s scaled, but enough to steer by, and within the propeller's reach."""
     return min(round(max(3 * time_scale(vehicle), 1.5), 1), vehicle.propeller.top_speed_mps)

@@ -1,14 +1,14 @@
 #include "closed_loop.h"
 
 int cl_run(cl_loop *loop, pm_kernel *kernel, sp_plant *plant, cl_score *score, int ticks) {
-    const int32_t condition = plant->condition;
+    const int32_t condition = plant->condition, felt = plant->surface.felt;
     int done = 0;
     loop->changed = 0;
-    while (done < ticks && !loop->changed && plant->condition == condition) {
+    while (done < ticks && !loop->changed && plant->condition == condition && plant->surface.felt == felt) {
         sp_advance(plant, loop->next_tick_ns);
         cl_deliver(loop, kernel, plant);
         loop->changed = pm_tick(kernel, 1e-9 * (double)loop->next_tick_ns, 0);
-        sp_command(plant, kernel->out.command.plane_rad, kernel->out.command.propeller_rps);
+        sp_command(plant, kernel->out.command.plane_rad, kernel->out.command.propeller_rps, 0);
         loop->next_tick_ns += loop->period_ns;
         cl_score_ticks(score, &plant->truth, &kernel->out, 1);
         if (loop->truth_log) {

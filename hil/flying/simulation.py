@@ -92,6 +92,8 @@ class Simulation:
             return "never_armed" if self.plant.c.now_ns > ARMING_PATIENCE_S * 1e9 else ""
         if self.plant.condition != "running":
             return self.plant.condition
+        if self.plant.c.surface.felt and not self._scenario.plant.launch:
+            return "surfaced"
         if self.kernel.outputs.status.mode == binding.lib.PM_MODE_STOP:
             return "stopped"
         return "duration" if self.plant.c.truth.time_s >= self._scenario.time_limit_s - 1e-9 else ""

@@ -54,7 +54,8 @@ static inline double small_asin(double x) {
     return x + x * s * (low + s2 * (middle + s2 * high));
 }
 
-static inline void add_plane_loads(const sp_plant *plant, vec velocity, vec rate, double load[6]) {
+static inline void add_plane_loads(const sp_plant *plant, vec velocity, vec rate, double lifting,
+                                   const sp_wetness *wetness, double load[6]) {
     const sp_vehicle *vehicle = &plant->vehicle;
     const double (*water)[SP_MAX_PLANES] = plant->field.plane_water_mps;
     const int pairs = (vehicle->planes + 1) / 2;
@@ -72,11 +73,31 @@ static inline void add_plane_loads(const sp_plant *plant, vec velocity, vec rate
     for (int i = 0; i < vehicle->planes; i++) {
         const double angle = plant->truth.plane_rad[i] +
                              vehicle->flow_gain[i] * (fabs(sine[i]) < SMALL_SINE ? inflow[i] : asin(limit(sine[i], 1)));
-        const double lift = speed2[i] * angle;
+        const double lift = speed2[i] * angle * (wetness ? lifting * wetness->plane[i] : lifting);
         load[0] += vehicle->plane_force[i][0] * (lift * angle);
         for (int axis = 1; axis < 6; axis++) {
             load[axis] += vehicle->plane_force[i][axis] * lift;
         }
+    }
+}
+
+/* The coefficients are for flow from ahead. Between these angles of attack, as tangents, the lift that they describe
+ * gives way to plain drag. That is how a stopped hull drifts, rises and sinks. */
+static const double STALL_BEGINS = 0.7, STALL_ENDS = 2.7; /* 35 and 70 degrees */
+
+static inline double lifting_share(const sp_shape *shape, vec flow, vec rate) {
+    const double swing2 = (rate.y * rate.y + rate.z * rate.z) * shape->length_m * shape->length_m / 12;
+    const double across2 = flow.y * flow.y + flow.z * flow.z + swing2;
+    if (flow.x <= 0 || across2 <= STALL_BEGINS * STALL_BEGINS * flow.x * flow.x) {
+        return flow.x > 0;
+    }
+    return larger((STALL_ENDS - sqrt(across2) / flow.x) / (STALL_ENDS - STALL_BEGINS), 0);
+}
+
+static void stall(const sp_shape *shape, vec flow, vec rate, double lifting, double load[6]) {
+    const double motion[6] = {flow.x, flow.y, flow.z, rate.x, rate.y, rate.z};
+    for (int axis = 0; axis < 6; axis++) {
+        load[axis] = blend(-shape->broadside[axis] * motion[axis] * fabs(motion[axis]), load[axis], lifting);
     }
 }
 
@@ -91,15 +112,29 @@ static void derivative(const sp_plant *plant, const double *restrict state, doub
 
     double load[6];
     hull_loads(plant, flow, rate, load);
-    const vec advance = {n * n, n * flow.x, flow.x * fabs(flow.x)};
+    const double lifting = lifting_share(&plant->shape, flow, rate);
+    if (lifting < 1) {
+        stall(&plant->shape, flow, rate, lifting, load);
+    }
+    sp_wetness wetness;
+    const int near = sp_near_surface(plant);
+    if (near) {
+        sp_wet(plant, state[POSITION + 2], down, flow, rate, &wetness);
+        vec_put(load, add(scale(wetness.hull, vec_of(load)), wetness.force));
+        vec_put(load + 3, add(scale(wetness.hull, vec_of(load + 3)), wetness.moment));
+    }
+    const sp_ballast *ballast = &plant->ballast;
+    const double buoyancy_n = vehicle->buoyancy_n + GRAVITY * (ballast->lifted_kg - plant->truth.flood_kg);
+    const double trim_nm = vehicle->trim_nm + GRAVITY * ballast->lifted_kg * ballast->lift_forward_m;
+    const vec advance = scale(near ? wetness.propeller : 1, (vec){n * n, n * flow.x, flow.x * fabs(flow.x)});
     const vec spin = {mass[3] * rate.x, mass[4] * rate.y, mass[5] * rate.z};
-    const vec force = add(scale(vehicle->buoyancy_n, down), scale(mass[0], cross(rate, velocity)));
+    const vec force = add(scale(buoyancy_n, down), scale(mass[0], cross(rate, velocity)));
     const vec moment = {dot(vec_of(vehicle->torque), advance) - vehicle->righting_nm * down.y,
-                        vehicle->righting_nm * down.x + vehicle->trim_nm * down.z, -vehicle->trim_nm * down.y};
+                        vehicle->righting_nm * down.x + trim_nm * down.z, -trim_nm * down.y};
     vec_put(load, add(sub(vec_of(load), force), vec_of(plant->field.load)));
     vec_put(load + 3, add(add(vec_of(load + 3), sub(moment, cross(rate, spin))), vec_of(plant->field.load + 3)));
     load[0] += dot(vec_of(vehicle->thrust), advance);
-    add_plane_loads(plant, velocity, rate, load);
+    add_plane_loads(plant, velocity, rate, lifting, near ? &wetness : NULL, load);
 
     const double (*inverse)[6] = vehicle->inverse_mass;
     for (int i = 0; i < 6; i++) {

@@ -5,6 +5,21 @@
 #include "plant.h"
 #include "vector.h"
 
+static const double GRAVITY = 9.81;
+
+/* What being partly out of the water does, in body axes; and the share of each part that is still in it. */
+typedef struct {
+    vec force, moment;
+    double hull, propeller, plane[SP_MAX_PLANES];
+} sp_wetness;
+
+void sp_start_surface(sp_plant *plant);
+void sp_update_surface(sp_plant *plant, double dt);
+int sp_near_surface(const sp_plant *plant);
+double sp_slice_forward_m(const sp_shape *shape, int slice);
+void sp_wet(const sp_plant *plant, double depth_m, vec down, vec flow, vec rate, sp_wetness *wetness);
+void sp_update_ballast(sp_plant *plant, double dt);
+void sp_watch_rest(sp_plant *plant);
 void sp_integrate(sp_plant *plant, double dt);
 void sp_start_waves(sp_plant *plant);
 void sp_update_waves(sp_plant *plant, double dt);

@@ -4,6 +4,7 @@
 #define PLANESMAN_PLANT_H
 
 #include "sensors.h"
+#include "surface.h"
 
 enum {
     SP_MAX_PLANES = 16,
@@ -14,7 +15,7 @@ enum {
     SP_WAVE_POINTS = 49 /* the centre of gravity, the planes and the sections */
 };
 
-typedef enum { SP_HELD, SP_RUNNING, SP_SURFACED, SP_GROUNDED, SP_DIVERGED } sp_condition;
+typedef enum { SP_HELD, SP_RUNNING, SP_GROUNDED, SP_DIVERGED } sp_condition;
 
 typedef struct {
     double inverse_mass[6][6]; /* symmetric or not, stored by columns */
@@ -51,6 +52,7 @@ typedef struct {
     double towards[2]; /* where the waves run to */
     double peak_radps;
     double ramp_s;
+    double highest_m; /* of any crest */
     int32_t count;
     sp_wave waves[SP_MAX_WAVES];
 } sp_sea;
@@ -74,17 +76,22 @@ typedef struct {
     double travel_rad; /* summed over the planes */
     double propeller_rps;
     double plane_rad[SP_MAX_PLANES];
+    double immersion_m; /* below the sea's own surface, waves and all */
+    double flood_kg;
+    int32_t aborted, afloat;
 } sp_truth;
 
 typedef struct {
     int64_t due_ns;
     double propeller_rps, plane_rad[SP_MAX_PLANES];
+    int32_t abort;
 } sp_order;
 
 typedef struct {
     int64_t delay_ns;
     int32_t jammed[SP_MAX_PLANES];
     double jam_rad[SP_MAX_PLANES];
+    int32_t reversed[SP_MAX_PLANES];
     int32_t fouled; /* the propeller has stopped */
     sp_order order; /* in force */
     sp_queue queue;
@@ -106,6 +113,10 @@ typedef struct {
     double terms[SP_MAX_TERMS]; /* at the present depth */
     double terms_depth_m;
     sp_vehicle vehicle;
+    sp_shape shape;
+    sp_surface surface;
+    sp_ballast ballast;
+    sp_rest rest;
     sp_floor floor;
     sp_sea sea;
     sp_wave_field field;
@@ -116,7 +127,7 @@ typedef struct {
 /* Call once the fields are filled. The vehicle is then held, sensors running, until its propeller is ordered on. */
 void sp_start(sp_plant *plant);
 
-void sp_command(sp_plant *plant, const double *plane_rad, double propeller_rps);
+void sp_command(sp_plant *plant, const double *plane_rad, double propeller_rps, int abort);
 
 /* Runs the vehicle and its sensors up to `until_ns`. */
 void sp_advance(sp_plant *plant, int64_t until_ns);
@@ -126,6 +137,10 @@ const sp_reading *sp_take(sp_plant *plant, int sensor);
 
 /* When a reading is next taken or falls due. */
 int64_t sp_next_reading_ns(const sp_plant *plant);
+
+/* How far a point on the hull is below the sea's surface, and the depth that the pressure there stands for. */
+double sp_immersion(const sp_plant *plant, const double lever_m[3]);
+double sp_pressure_depth(const sp_plant *plant, const double lever_m[3]);
 
 /* The rates of (u, v, w, p, q, r) in the present state. */
 void sp_accelerations(sp_plant *plant, double rates[6]);

@@ -4,7 +4,6 @@
  * with the waves, these first-order terms would rectify into a large mean force that is not real. */
 #include "parts.h"
 
-static const double GRAVITY = 9.81;
 static const double REFRESH_S = 0.5; /* the mean attitude changes little in this time */
 static const double SLOWEST_NOTCH_RADPS = 0.2;
 
@@ -70,20 +69,27 @@ static void refresh(sp_plant *plant, int points) {
     }
 }
 
+/* How far the vehicle is along the waves' travel. They ride on the current. */
+static double run_m(const sp_plant *plant, double time_s) {
+    const sp_sea *sea = &plant->sea;
+    const double *mean = plant->field.mean;
+    return (mean[0] - sea->current_mps[0] * time_s) * sea->towards[0] +
+           (mean[1] - sea->current_mps[1] * time_s) * sea->towards[1];
+}
+
+static double ramp(const sp_sea *sea, double time_s) { return time_s < sea->ramp_s ? time_s / sea->ramp_s : 1; }
+
 /* The water's velocity at the planes and the centre of gravity, and its acceleration at the sections:
  * along the waves' travel, and upward. */
 static void sum_waves(const sp_plant *plant, double time_s, int points, double along[], double up[]) {
     const sp_sea *sea = &plant->sea;
     const double *mean = plant->field.mean;
-    /* The waves ride on the current. */
-    const double run = (mean[0] - sea->current_mps[0] * time_s) * sea->towards[0] +
-                       (mean[1] - sea->current_mps[1] * time_s) * sea->towards[1];
-    const double ramp = time_s < sea->ramp_s ? time_s / sea->ramp_s : 1;
+    const double run = run_m(plant, time_s);
     for (int i = 0; i < sea->count; i++) {
         const sp_wave *wave = &sea->waves[i];
         const double *real = plant->field.relative[i][0], *imaginary = plant->field.relative[i][1];
         const double phase = wave->wavenumber * run - wave->radps * time_s + wave->phase_rad;
-        const double speed = ramp * wave->amplitude_m * wave->radps * exp(-wave->wavenumber * larger(mean[2], 0));
+        const double speed = ramp(sea, time_s) * wave->amplitude_m * wave->radps * exp(-wave->wavenumber * larger(mean[2], 0));
         const double c = speed * cos(phase), s = speed * sin(phase);
         for (int j = 0; j <= plant->vehicle.planes; j++) {
             along[j] += c * real[j] - s * imaginary[j];
@@ -92,6 +98,36 @@ static void sum_waves(const sp_plant *plant, double time_s, int points, double a
         for (int j = plant->vehicle.planes + 1; j < points; j++) {
             along[j] += wave->radps * (s * real[j] + c * imaginary[j]);
             up[j] -= wave->radps * (c * real[j] - s * imaginary[j]);
+        }
+    }
+}
+
+/* The sea's height along the hull, and the head of its pressure at the hull's depth. */
+static void raise_surface(sp_plant *plant, double time_s) {
+    const sp_sea *sea = &plant->sea;
+    sp_surface *surface = &plant->surface;
+    const vec nose = axes_of(unit_quat(quat_of(plant->field.mean + 3))).x;
+    const double along = nose.x * sea->towards[0] + nose.y * sea->towards[1], run = run_m(plant, time_s);
+    const double first_m = run + along * sp_slice_forward_m(&plant->shape, 0);
+    const double step_m = along * plant->shape.length_m / SP_SLICES;
+    const int near = sp_near_surface(plant);
+    *surface = (sp_surface){.felt = 1, .pressure_share = surface->pressure_share};
+    for (int i = 0; i < sea->count; i++) {
+        const sp_wave *wave = &sea->waves[i];
+        const double k = wave->wavenumber, phase = wave->phase_rad - wave->radps * time_s;
+        const double height_m = ramp(sea, time_s) * wave->amplitude_m;
+        surface->head_m += height_m * exp(-k * larger(plant->field.mean[2], 0)) * cos(k * run + phase);
+        if (!near) {
+            continue;
+        }
+        /* Each cosine follows from the two before it. */
+        const double twice = 2 * cos(k * step_m);
+        double before = cos(k * (first_m - step_m) + phase), here = cos(k * first_m + phase);
+        for (int slice = 0; slice < SP_SLICES; slice++) {
+            const double next = twice * here - before;
+            surface->elevation_m[slice] += height_m * here;
+            before = here;
+            here = next;
         }
     }
 }
@@ -109,6 +145,9 @@ void sp_update_waves(sp_plant *plant, double dt) {
     }
     double along[SP_WAVE_POINTS] = {0}, up[SP_WAVE_POINTS] = {0};
     sum_waves(plant, time_s, points, along, up);
+    if (plant->surface.felt) {
+        raise_surface(plant, time_s);
+    }
 
     const axes body =
         axes_of(unit_quat(turned(quat_of(plant->truth.attitude), scale(0.5 * dt, vec_of(plant->truth.motion + 3)))));

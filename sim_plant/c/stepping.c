@@ -10,11 +10,14 @@ static void observe(sp_plant *plant) {
 
 void sp_start(sp_plant *plant) {
     plant->terms_depth_m = NAN;
+    sp_start_surface(plant);
+    sp_update_surface(plant, 0);
     sp_start_waves(plant);
+    plant->rest.awash_s = -INFINITY;
     observe(plant);
 }
 
-void sp_command(sp_plant *plant, const double *plane_rad, double propeller_rps) {
+void sp_command(sp_plant *plant, const double *plane_rad, double propeller_rps, int abort) {
     sp_actuators *actuators = &plant->actuators;
     if (plant->condition == SP_HELD && propeller_rps > 0) {
         plant->condition = SP_RUNNING;
@@ -29,6 +32,7 @@ void sp_command(sp_plant *plant, const double *plane_rad, double propeller_rps) 
     sp_order *order = slot == SP_QUEUE ? &actuators->order : &actuators->orders[slot];
     order->due_ns = plant->now_ns + actuators->delay_ns;
     order->propeller_rps = propeller_rps;
+    order->abort = abort;
     for (int i = 0; i < plant->vehicle.planes; i++) {
         order->plane_rad[i] = plane_rad[i];
     }
@@ -40,7 +44,8 @@ static void move_actuators(sp_plant *plant, double dt) {
     sp_truth *truth = &plant->truth;
     double travel = 0;
     for (int i = 0; i < vehicle->planes; i++) {
-        const double wanted = actuators->jammed[i] ? actuators->jam_rad[i] : actuators->order.plane_rad[i];
+        const double ordered = actuators->reversed[i] ? -actuators->order.plane_rad[i] : actuators->order.plane_rad[i];
+        const double wanted = actuators->jammed[i] ? actuators->jam_rad[i] : ordered;
         const double move =
             limit(limit(wanted, vehicle->limit_rad[i]) - truth->plane_rad[i], vehicle->rate_radps[i] * dt);
         truth->plane_rad[i] += move;
@@ -66,13 +71,14 @@ static void step(sp_plant *plant, int64_t step_ns) {
     if (plant->sea.count) {
         sp_update_waves(plant, dt);
     }
+    sp_update_ballast(plant, dt);
     sp_integrate(plant, dt);
     truth->time_s = 1e-9 * (double)(plant->now_ns - plant->launch_ns);
     observe(plant);
+    sp_update_surface(plant, dt);
+    sp_watch_rest(plant);
     if (!isfinite(total(vec_of(truth->velocity_mps)) + total(vec_of(truth->motion + 3)))) {
         plant->condition = SP_DIVERGED;
-    } else if (truth->position_m[2] < plant->vehicle.surface_depth_m) {
-        plant->condition = SP_SURFACED;
     } else if (truth->altitude_m < plant->vehicle.keel_m) {
         plant->condition = SP_GROUNDED;
     }

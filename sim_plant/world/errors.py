@@ -6,9 +6,19 @@ from pydantic import Field
 
 from ctrl_core.files.schema import (
     Delay,
+    Pair,
+    Positive,
     Section,
 )
 from sim_plant.world.autopilot import EmulatedAutopilot
+
+
+class Launch(Section):
+    """Adrift, with the propeller stopped."""
+
+    position_m: Pair
+    heading_deg: float = 0.0
+    depth_m: Positive | None = None  # at its draught, if left out
 
 
 class PlantErrors(Section):
@@ -16,6 +26,7 @@ class PlantErrors(Section):
 
     buoyancy_kg: float = 0.0  # positive is light
     trim_kgm: float = 0.0  # positive lifts the nose
+    launch: Launch | None = None  # with it, a run is a whole dive
     from_rest: bool = False  # starts adrift, with its propeller stopped
     delay_s: Delay = 0.0  # from a command to the actuators
     # Every hull and plane coefficient is scaled by its own factor, drawn evenly within this much of 1.

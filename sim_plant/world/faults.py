@@ -7,7 +7,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from ctrl_core.errors import InputError
-from ctrl_core.files.schema import Delay, Seconds, Section
+from ctrl_core.files.schema import Delay, NonNegative, Seconds, Section
 
 _SENSORS = ("imu", "dvl", "depth", "fix")
 _PORTS = ("imu", "dvl", "depth", "servos", "mavlink")
@@ -17,11 +17,13 @@ _KINDS: dict[str, tuple[tuple[str, ...], tuple[str, ...]]] = {
     "dropout": (_SENSORS, ()),
     "invalid": (("imu", "dvl"), ()),
     "frozen": (_SENSORS, ()),
+    "blocked": (("depth",), ()),
     "delay": ((*_SENSORS, "servos"), ("delay_s",)),
     "bias": (tuple(_BIASES), ()),
     "corrupt": (_PORTS, ("share",)),
     "unplug": (_PORTS, ()),
     "jam": ((), ("plane", "angle_deg")),
+    "reverse": ((), ("plane",)),
     "foul": ((), ()),
     "leak": ((), ()),
     "stall": ((), ("for_s",)),
@@ -48,6 +50,7 @@ class Fault(Section):
     heading_deg: float | None = None
     velocity_mps: float | None = None
     depth_m: float | None = None
+    flood_kgps: NonNegative | None = None  # of a leak. Without it, the leak only wets its sensor.
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -59,6 +62,7 @@ class Fault(Section):
         if missing := [key for key in needed if key not in given] or (sizes and not given & set(sizes) and sizes):
             raise InputError(f"a {self.kind} fault needs {' or '.join(missing)}")
         allowed = {"kind", "at_s", "for_s", *needed, *sizes, *(["target"] if targets else [])}
+        allowed |= {"flood_kgps"} if self.kind == "leak" else set()
         if extra := sorted(given - allowed):
             raise InputError(f"{extra[0]}: a {self.kind} fault has no use for it; remove it")
         return self
