@@ -9,7 +9,8 @@ from pydantic_core import ErrorDetails
 
 from ctrl_core.errors import InputError
 
-FORMAT = 1
+FORMAT = 2
+FORMATS = range(1, FORMAT + 1)  # all are read
 
 Positive = Annotated[float, Field(gt=0, le=1e15)]
 NonNegative = Annotated[float, Field(ge=0, le=1e15)]
@@ -64,6 +65,11 @@ def validate(schema: type[SectionT], document: Any, source: str, folder: Path | 
         return schema.model_validate(document, context={"folder": folder or Path()})
     except ValidationError as error:
         raise InputError(f"{source}: {_explain(error.errors()[0])}") from None
+
+
+def require_format(found: object, path: Path) -> None:
+    if found not in FORMATS:
+        raise InputError(f"{path}: format: this release reads formats 1 to {FORMAT}, not {found!r}; upgrade planesman")
 
 
 def folder_of(info: ValidationInfo) -> Path:

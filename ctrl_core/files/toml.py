@@ -8,13 +8,14 @@ from pathlib import Path
 from typing import Any
 
 from ctrl_core.errors import InputError
-from ctrl_core.files.schema import FORMAT, Document
+from ctrl_core.files.schema import Document, require_format
 from ctrl_core.files.text import decode, is_legacy, read_bytes
 
 MAX_BYTES = 8_000_000
 
 
-def read_toml(path: Path) -> Document:
+def read_toml(path: Path, keep_format: bool = False) -> Document:
+    """Only a scenario's meaning depends on its `format`, so from other files the key is removed."""
     data = read_bytes(path, MAX_BYTES)
     text = decode(data, path)
     # A guessed code page can do no harm in a comment. Anywhere else it would misspell a name without a word.
@@ -28,11 +29,10 @@ def read_toml(path: Path) -> Document:
     if not document:
         raise InputError(f"{path}: it holds no settings; fill it in, or name another file")
     document = {key.lower(): value for key, value in document.items()}
-    found = document.pop("format", FORMAT)
+    found = document.get("format", 1) if keep_format else document.pop("format", 1)
     if not isinstance(found, int):
         raise InputError(f"{path}: format: should be a whole number without quotes, not {found!r:.40}")
-    if found != FORMAT:
-        raise InputError(f"{path}: format: this release reads format {FORMAT}, not {found!r}; upgrade planesman")
+    require_format(found, path)
     return document
 
 

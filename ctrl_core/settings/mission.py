@@ -2,14 +2,14 @@
 
 import math
 from functools import cached_property
-from typing import Any, Self
+from typing import Annotated, Any, Self
 
 import numpy as np
-from pydantic import ValidationInfo, model_validator
+from pydantic import Field, ValidationInfo, model_validator
 
 from ctrl_core.errors import InputError
 from ctrl_core.files.geodesy import Origin
-from ctrl_core.files.schema import Positive, Section
+from ctrl_core.files.schema import FORMAT, Positive, Section
 from ctrl_core.paths.bernstein import Path
 from ctrl_core.paths.waypoints import Limits, smooth_waypoints
 from ctrl_core.settings.controller import ControllerSettings
@@ -39,6 +39,7 @@ def cruising_speed(vehicle: Vehicle) -> float:
 
 
 class Mission(Section):
+    format: Annotated[int, Field(ge=1, le=FORMAT)] = 1  # from 2 on, what is left out gets a safe default
     description: str = ""
     vehicle: Vehicle
     speed_mps: Positive
@@ -52,6 +53,10 @@ class Mission(Section):
     def period_s(self) -> float:
         suited = (period for period in _PERIODS_S if period <= 0.0501 * time_scale(self.vehicle))
         return self.controller.period_s or next(suited, _PERIODS_S[-1])
+
+    @property
+    def can_abort(self) -> bool:
+        return self.vehicle.abort is not None
 
     @property
     def geodetic_origin(self) -> Origin | None:

@@ -13,7 +13,8 @@ from firmware_host.devices.table import DEVICES
 from firmware_host.links.pulses import Pulses
 
 Pulse = Annotated[float, Field(ge=500, le=2500)]
-Channel = Annotated[int, Field(ge=0, le=23)]
+MAESTRO_CHANNELS, AUTOPILOT_CHANNELS = 24, {"ardusub": 16, "px4": 6}
+Channel = Annotated[int, Field(ge=0, lt=MAESTRO_CHANNELS)]
 
 
 class SerialPort(Section):
@@ -79,11 +80,19 @@ class PropellerOutput(Section):
     full_us: Pulse = 2000.0  # the pulse for the propeller's max_rps
 
 
+class AbortOutput(Section):
+    channel: Channel
+    safe_us: Pulse = 1500.0
+    fire_us: Pulse = 2000.0
+    on_timeout: bool = False  # the servo board or the autopilot is set to fire it when this computer falls silent
+
+
 class Outputs(Section):
     """Channels count from 0. Left out, the planes take the first ones and the propeller the next."""
 
     planes: list[PlaneOutput] | None = None
     propeller: PropellerOutput | None = None
+    abort: AbortOutput | None = None  # never driven unless it is given
 
 
 class LoopSettings(Section):
@@ -124,7 +133,7 @@ class Deployment(Mission):
         count = len(self.vehicle.planes)
         planes = self.outputs.planes or [PlaneOutput(channel=channel) for channel in range(count)]
         propeller = self.outputs.propeller or PropellerOutput(channel=count)
-        return Pulses.calibrated(
+        pulses = Pulses.calibrated(
             channels=[*(output.channel for output in planes), propeller.channel],
             trims_us=[*(output.trim_us for output in planes), propeller.stop_us],
             spans_us=[
@@ -134,6 +143,27 @@ class Deployment(Mission):
             limits_deg=[plane.limit_deg for plane in self.vehicle.planes],
             max_rps=self.vehicle.propeller.max_rps,
         )
+        abort = self.outputs.abort
+        return pulses.with_abort(abort.channel, abort.safe_us, abort.fire_us) if abort else pulses
+
+    @property
+    def can_abort(self) -> bool:
+        return self.outputs.abort is not None
+
+    @property
+    def spare_abort_output(self) -> AbortOutput | None:
+        """On the next channel, if the vehicle has a device that is not wired yet and the link has room."""
+        channel = max(self.pulses.channels) + 1
+        if self.vehicle.abort is None or self.can_abort or channel >= self._channels:
+            return None
+        return AbortOutput(channel=channel)
+
+    @property
+    def _channels(self) -> int:
+        """How many outputs the link can be sent."""
+        if self.link == "serial":
+            return MAESTRO_CHANNELS
+        return 0 if self.mavlink.command == "rates" else AUTOPILOT_CHANNELS[self.mavlink.autopilot]
 
     @model_validator(mode="after")
     def _check_outputs(self) -> Self:
@@ -142,6 +172,10 @@ class Deployment(Mission):
             raise InputError(f"outputs.planes: give one for each of the vehicle's {len(self.vehicle.planes)} planes")
         if propeller and propeller.full_us == propeller.stop_us:
             raise InputError("outputs.propeller: full_us must differ from stop_us")
+        if (abort := self.outputs.abort) and self.vehicle.abort is None:
+            raise InputError("outputs.abort: the vehicle has no abort device; give its file abort.lift_kg")
+        if abort and abort.fire_us == abort.safe_us:
+            raise InputError("outputs.abort: fire_us must differ from safe_us")
         channels = self.pulses.channels
         if len(set(channels)) < len(channels):
             raise InputError(f"outputs: channels {list(channels)} are not all different; give each output its own")
@@ -153,7 +187,9 @@ class Deployment(Mission):
             return self
         if self.mavlink.command == "rates" and self.controller.preset != "paper":
             raise InputError('mavlink.command: only the paper law makes a rate target; set controller.preset = "paper"')
-        room = 16 if self.mavlink.autopilot == "ardusub" else 6
+        if self.mavlink.command == "rates" and self.outputs.abort:
+            raise InputError('outputs.abort: rate targets carry no outputs; set mavlink.command = "planes"')
+        room = self._channels
         if self.mavlink.command == "planes" and max(self.pulses.channels) >= room:
             raise InputError(f"outputs: {self.mavlink.autopilot} can be sent only channels 0 to {room - 1}")
         return self

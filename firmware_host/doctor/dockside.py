@@ -18,10 +18,11 @@ from firmware_host.runtime.wires import PortSpec, Wires
 
 SWING_SHARE = 1 / 3  # of a plane's travel
 DWELL_S = 0.5
+FIRING_S = 3.0
 
 
 class Dock:
-    """It opens only the actuators' port, and commands nothing unless asked to move a plane."""
+    """It opens only the actuators' port, and commands nothing unless asked to move a plane or fire the abort."""
 
     def __init__(self, deployment: Deployment, spec: PortSpec) -> None:
         flight = prepare_flight(deployment, start=False)
@@ -70,6 +71,21 @@ class Dock:
             else "the link was lost"
         )
         return Finding("planes", followed, found, "check the servos' power, and the autopilot's output functions")
+
+    def fire(self) -> Finding:
+        """Holds the abort output at its firing pulse, then returns it to safe."""
+        command = self._kernel.outputs.command
+        try:
+            command.abort = 1
+            self._run(FIRING_S, commanding=True)
+            followed = bool(self._kernel.inputs.actuators_ready)
+        finally:
+            command.abort = 0
+            self._link.centre()
+        found = (
+            "the command was taken; see that the device released, then reset it" if followed else "the link was lost"
+        )
+        return Finding("abort", followed, found, "check its power, and the autopilot's output function")
 
     def _run(self, seconds: float, commanding: bool) -> None:
         due_ns = now_ns = self._clock.now()

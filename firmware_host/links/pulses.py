@@ -1,4 +1,4 @@
-"""Plane angles and shaft speed as servo pulses. The propeller is always the last output."""
+"""Commands as servo pulses: the planes, then the propeller, then the abort output if there is one."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -12,6 +12,7 @@ class Pulses(NamedTuple):
     trims_us: tuple[float, ...]
     slopes_us: tuple[float, ...]  # per radian, or per rev/s
     max_rps: float
+    planes: int
 
     @classmethod
     def calibrated(
@@ -24,7 +25,19 @@ class Pulses(NamedTuple):
     ) -> Self:
         full_scale = [*map(math.radians, limits_deg), max_rps]
         slopes = (span / scale for span, scale in zip(spans_us, full_scale, strict=True))
-        return cls(tuple(channels), tuple(trims_us), tuple(slopes), max_rps)
+        return cls(tuple(channels), tuple(trims_us), tuple(slopes), max_rps, len(limits_deg))
+
+    def with_abort(self, channel: int, safe_us: float, fire_us: float) -> Self:
+        return self._replace(
+            channels=(*self.channels, channel),
+            trims_us=(*self.trims_us, safe_us),
+            slopes_us=(*self.slopes_us, fire_us - safe_us),
+        )
+
+    @property
+    def motion_channels(self) -> tuple[int, ...]:
+        """Those that must go to neutral when this computer dies."""
+        return self.channels[: self.planes + 1]
 
     def meter(self, command: Any, steps_per_us: int) -> Callable[[], list[int]]:
         """A function that gives the pulses for whatever the kernel's `command` holds by then.
@@ -33,10 +46,10 @@ class Pulses(NamedTuple):
         a third of the time of cffi's fields.
         """
         values = memoryview(ffi.buffer(ffi.addressof(command))).cast("d")
-        fields = [*(("plane_rad", plane) for plane in range(len(self.channels) - 1)), ("propeller_rps",)]
+        fields = [*(("plane_rad", plane) for plane in range(self.planes)), ("propeller_rps",), ("abort",)]
         outputs = [
             (steps_per_us * trim + 0.5, steps_per_us * slope, ffi.offsetof("pm_command", *field) // values.itemsize)
-            for trim, slope, field in zip(self.trims_us, self.slopes_us, fields, strict=True)
+            for trim, slope, field in zip(self.trims_us, self.slopes_us, fields, strict=False)
         ]
         return lambda: [math.floor(trim + slope * values[place]) for trim, slope, place in outputs]
 
@@ -44,7 +57,7 @@ class Pulses(NamedTuple):
         return [math.floor(steps_per_us * trim + 0.5) for trim in self.trims_us]
 
     def values(self, widths_us: Sequence[float]) -> list[float]:
-        """What servos calibrated like this do with these pulses: angles, then the shaft speed."""
+        """What servos calibrated like this do with these pulses: angles, the shaft speed, and 1 for an abort."""
         return [
             (width - trim) / slope for width, trim, slope in zip(widths_us, self.trims_us, self.slopes_us, strict=True)
         ]

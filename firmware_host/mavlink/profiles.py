@@ -83,7 +83,7 @@ class ArduSub(Profile):
             yield Objection("pilot_failsafe_off", "FS_PILOT_INPUT is not 2 (disarm)")
         if values["FS_PILOT_TIMEOUT"] > MAX_FAILSAFE_S:
             yield Objection("slow_failsafe", f"FS_PILOT_TIMEOUT is over {MAX_FAILSAFE_S:g} s")
-        if max(self._pulses.channels) >= PILOT_CHANNELS:
+        if max(self._pulses.motion_channels) >= PILOT_CHANNELS:
             yield Objection("channels_above_6", "outputs above the sixth keep their last value")
         if known.version < SAFE_ARDUSUB:
             yield Objection("old_firmware", "before ArduSub 4.5, overrides may not feed the pilot failsafe")

@@ -13,7 +13,6 @@ from ctrl_core.kernel.binding import ffi
 from ctrl_core.kernel.structs import dtype_of
 from ctrl_core.onboard.loop import Timing
 
-FORMAT = 1
 RECORDING, TRUTH = "recording.mcap", "truth.mcap"
 CDR = b"\x00\x01\x00\x00"  # little-endian
 OUTPUTS = dtype_of(ffi, "pm_outputs")

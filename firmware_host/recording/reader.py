@@ -14,7 +14,7 @@ from mcap.stream_reader import StreamReader
 from zstandard import ZstdError
 
 from ctrl_core.errors import InputError
-from ctrl_core.files.schema import Document
+from ctrl_core.files.schema import Document, require_format
 from ctrl_core.onboard.events import Event
 from firmware_host.recording import layout
 
@@ -80,10 +80,7 @@ class Messages:
 
 
 def _checked_header(header: Document, path: Path) -> Document:
-    if header.get("format") != layout.FORMAT:
-        raise InputError(
-            f"{path}: format: this release reads format {layout.FORMAT}, not {header.get('format')}; upgrade planesman"
-        )
+    require_format(header.get("format"), path)
     return header
 
 

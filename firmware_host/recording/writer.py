@@ -8,7 +8,7 @@ import numpy as np
 from mcap.writer import IndexType, Writer
 
 from ctrl_core.files.release import RELEASE
-from ctrl_core.files.schema import Document
+from ctrl_core.files.schema import FORMAT, Document
 from firmware_host.recording import layout, names
 
 _JSON_SCHEMAS = {
@@ -31,7 +31,7 @@ class RecordingWriter:
         self._writer = Writer(self._file, index_types=IndexType.CHUNK)
         self._channels: dict[str, int] = {}
         self._writer.start(library="planesman")
-        self.add_json("/config", 0, {"format": layout.FORMAT, "version": RELEASE, "names": names.CURRENT, **header})
+        self.add_json("/config", 0, {"format": FORMAT, "version": RELEASE, "names": names.CURRENT, **header})
 
     @property
     def size(self) -> int:

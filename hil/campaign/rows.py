@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from ctrl_core.errors import InputError
 from ctrl_core.files.release import FIRST_RELEASE, RELEASE
-from ctrl_core.files.schema import FORMAT, Document, validate
+from ctrl_core.files.schema import FORMAT, Document, require_format, validate
 from ctrl_core.files.text import as_text
 from hil.campaign.inputs import digests
 from hil.describing.campaign import Campaign
@@ -40,10 +40,7 @@ def stored_campaign(folder: Path) -> StoredCampaign:
         found, document, files = stored["format"], stored["campaign"], Path(stored["files"])
     except (OSError, ValueError, KeyError, TypeError):
         raise InputError(f"{folder}: not a campaign's folder; it has no readable {CAMPAIGN_FILE}") from None
-    if found != FORMAT:
-        raise InputError(
-            f"{folder / CAMPAIGN_FILE}: format: this release reads format {FORMAT}, not {found}; upgrade planesman"
-        )
+    require_format(found, folder / CAMPAIGN_FILE)
     return StoredCampaign(
         validate(Campaign, document, str(folder / CAMPAIGN_FILE)),
         folder / files,

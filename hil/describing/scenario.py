@@ -8,7 +8,7 @@ import tomli_w
 from pydantic import Field, model_validator
 
 from ctrl_core.errors import InputError
-from ctrl_core.files.schema import FORMAT, Document, NonNegative, Positive, Section, validate
+from ctrl_core.files.schema import Document, NonNegative, Positive, Section, validate
 from ctrl_core.files.toml import find, override, parse_overrides, read_toml
 from ctrl_core.kernel.binding import HAZARDS
 from sim_plant.world.whole import World
@@ -71,16 +71,23 @@ class Scenario(World):
     timing: Budgets = Budgets()
     expect: Expectations = Expectations()
 
+    def on_the_bench(self) -> Self:
+        """With what a crew would add on the day: where it is put in the water, and a wire to its abort device."""
+        filled: Document = {}
+        if self.outputs.planes is None and (spare := self.spare_abort_output):
+            filled["outputs"] = self.outputs.model_copy(update={"abort": spare})
+        return self.model_copy(update=filled)
+
     def save(self, path: Path) -> None:
         """As one file that needs no other, apart from a terrain grid."""
-        path.write_text(tomli_w.dumps({"format": FORMAT, **self.document()}), encoding="utf-8")
+        path.write_text(tomli_w.dumps(self.document()), encoding="utf-8")
 
 
 def load_scenario(name: str | Path, assignments: Iterable[str] = (), overrides: Document | None = None) -> Scenario:
     """A file or a built-in name, with `KEY=VALUE` assignments and then dotted `overrides` applied."""
     path = find(str(name), BUILT_IN, "scenario")
     changes = parse_overrides(assignments) | (overrides or {})
-    document = read_toml(path)
+    document = read_toml(path, keep_format=True)
     try:
         document = override(document, changes)
     except InputError as error:

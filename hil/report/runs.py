@@ -13,7 +13,7 @@ from scipy.spatial import KDTree
 from ctrl_core.arrays import Array
 from ctrl_core.desk.terrain.grid import Grid
 from ctrl_core.errors import InputError
-from ctrl_core.files.schema import FORMAT, Document, validate
+from ctrl_core.files.schema import FORMATS, Document, validate
 from firmware_host.recording.reader import Recording, folder_of_run
 from hil.describing.scenario import Scenario
 from hil.judging.results import SUMMARY
@@ -32,7 +32,7 @@ def _if_there(path: Path, read: Callable[[Path], Any]) -> Any:
 
 def _read_summary(path: Path) -> Document:
     summary = json.loads(path.read_bytes())
-    if not isinstance(summary, dict) or summary.get("format") != FORMAT or "checks" not in summary:
+    if not isinstance(summary, dict) or summary.get("format") not in FORMATS or "checks" not in summary:
         raise ValueError("not a run's summary")
     return summary
 

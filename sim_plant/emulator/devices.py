@@ -30,7 +30,9 @@ class ServoBoard:
         self._plant, self._send, self._pulses = plant, send, world.pulses
         self._reader = maestro.MaestroReader(settings.crc)
         self._neutral = dict(zip(self._pulses.channels, self._pulses.neutral(QUARTERS), strict=True))
-        self._targets = dict(self._neutral)
+        self._targets, self._on_error = dict(self._neutral), dict(self._neutral)
+        if (abort := world.outputs.abort) and abort.on_timeout:
+            self._on_error[abort.channel] = round(QUARTERS * abort.fire_us)
         self._errors = 0
         self._heard_ns: int | None = None
         self.timeout_s = max(1.0, 3 * world.period_s) if settings.timeout_s is None else settings.timeout_s
@@ -63,7 +65,7 @@ class ServoBoard:
 
     def _fail(self, errors: int) -> None:
         self._errors |= errors
-        self._targets = dict(self._neutral)
+        self._targets = dict(self._on_error)
         self._drive()
 
     def _drive(self) -> None:

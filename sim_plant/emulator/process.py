@@ -11,7 +11,7 @@ from typing import Self
 
 import numpy as np
 
-from ctrl_core.files.schema import Document
+from ctrl_core.files.schema import FORMAT, Document
 from firmware_host.ports import Port
 from firmware_host.recording import layout
 from firmware_host.recording.writer import RecordingWriter
@@ -108,7 +108,7 @@ class Emulator:
     def _finish(self, supervised: bool) -> Document:
         rig, truth = self._rig, self._rig.plant.c.truth
         result: Document = {
-            "format": layout.FORMAT,
+            "format": FORMAT,
             "outcome": self._outcome() or "controller_ended",
             "sim_time_s": truth.time_s,
             "wall_time_s": time.monotonic() - self._launched_at if self._launched_at else 0.0,

@@ -18,6 +18,7 @@ typedef struct {
     double encounter_radps;
     double propeller_rps;
     double plane_rad[PM_MAX_PLANES];
+    double abort; /* 1 once the abort output has fired */
 } pm_command;
 
 typedef struct {

@@ -22,7 +22,7 @@ def test_a_mission_starts_where_the_vehicle_is_and_reads_back(rig):
 def test_global_waypoints_and_a_first_one_under_the_vehicle(rig):
     assert rig.download()[1] == pytest.approx((45e7 + 3000 / 111_132 * 1e7, 10e7, -50), abs=2)
     assert rig.upload([(45, 10, -50), (45.02, 10.01, -70)], frame=3) == mav.MAV_MISSION_ACCEPTED
-    assert rig.path_at(math.inf)[0] == pytest.approx([2222.6, 788.5, 70], abs=0.1)
+    assert rig.path_at(math.inf)[0] == pytest.approx([2222.7, 788.2, 70], abs=0.1)
     assert rig.kernel.c.path.length_m < 2400
 
 

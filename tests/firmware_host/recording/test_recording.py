@@ -51,7 +51,7 @@ def test_stock_readers_decode_it_from_its_own_schemas(tmp_path):
         )
     assert (last.time_s, last.missed, list(last.plane_rad)) == (2, 7, np.random.default_rng(2).normal(size=16).tolist())
     assert (received.port, bytes(received.data)) == (2, b"$ISDPT")
-    assert (config["format"], event) == (1, {"kind": "end"})
+    assert (config["format"], event) == (2, {"kind": "end"})
 
 
 @pytest.mark.parametrize("lost_bytes", [0, 1, 500, 5000])
@@ -72,7 +72,7 @@ def test_something_else_is_refused(tmp_path, content):
 
 
 def test_a_later_format_is_refused(tmp_path):
-    RecordingWriter(tmp_path / "recording.mcap", {"format": 2}).close()
+    RecordingWriter(tmp_path / "recording.mcap", {"format": 3}).close()
     with pytest.raises(InputError, match="upgrade planesman"):
         read_recording(tmp_path)
 

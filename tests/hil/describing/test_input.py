@@ -105,7 +105,7 @@ def test_a_mistake_is_named_with_its_file_and_field(file, assignment, message):
         ("speed_mps = 2,5", "write decimals with a point"),
         ("vehicle = “bb2”", "straight quotes"),
         ('vehicle = "C:\\Users\\boat.toml"', "forward slashes"),
-        ("format = 2", "upgrade planesman"),
+        ("format = 3", "upgrade planesman"),
         ('format = "1"', "without quotes"),
         ("x = " + 5000 * "[", "not valid TOML"),
         (8_000_001 * "#", "over the limit"),
