@@ -9,6 +9,7 @@ from pydantic import Field, ValidationInfo, model_validator
 
 from ctrl_core.errors import InputError
 from ctrl_core.files.schema import (
+    Delay,
     Document,
     NonNegative,
     Pair,
@@ -21,6 +22,8 @@ from ctrl_core.files.schema import (
 )
 from ctrl_core.files.toml import find, layer, read_toml
 from ctrl_core.vehicles.froude import froude_scaled
+from ctrl_core.vehicles.tape import guessed
+from ctrl_core.vehicles.uncertainty import Uncertainty, figure
 
 BUILT_IN = Path(__file__).parent
 MAX_PLANES = 16
@@ -34,6 +37,8 @@ _TERM = re.compile(rf"({_FACTOR})({_FACTOR})?")
 _ADDED_MASS = re.compile(r"([uvwpqr])dot")
 
 Terms = dict[str, float | list[float]]
+Damping = Annotated[list[NonNegative], Field(min_length=3, max_length=3)]
+Offset = Annotated[float, Field(ge=-45, le=45)]
 
 
 def term_factors(term: str) -> tuple[str, ...]:
@@ -53,6 +58,9 @@ class Hull(Section):
 
     reference_m: Triple = [0.0, 0.0, 0.0]
     depths_m: Annotated[list[float], Field(max_length=MAX_DEPTHS)] = []
+    # Damping that does not grow with speed: along the three axes, and about them.
+    damping_nspm: Damping = [0.0, 0.0, 0.0]
+    damping_nms: Damping = [0.0, 0.0, 0.0]
     x: Terms
     y: Terms = {}
     z: Terms = {}
@@ -101,11 +109,29 @@ class Plane(Section):
         return self
 
 
+class Servo(Section):
+    """What lies between the command and each plane."""
+
+    delay_s: Delay = 0.0
+    lag_s: Delay = 0.0  # first-order, after the delay
+    backlash_deg: Annotated[float, Field(ge=0, le=20)] = 0.0  # the whole width of the play
+    offset_deg: Offset | list[Offset] = 0.0  # where a plane sits when zero is asked for
+
+    def offsets_deg(self, planes: int) -> list[float]:
+        if not isinstance(self.offset_deg, list):
+            return planes * [self.offset_deg]
+        if len(self.offset_deg) != planes:
+            raise InputError(f"servo.offset_deg: give one number, or one for each of the {planes} planes")
+        return self.offset_deg
+
+
 class Propeller(Section):
     diameter_m: Positive
     thrust: Triple  # K_T, as a polynomial in the advance ratio
-    torque: Triple = [0.0, 0.0, 0.0]  # K_Q
+    torque: Triple = [0.0, 0.0, 0.0]  # K_Q: positive for a right-handed propeller, which heels the hull to port
     thrust_deduction: Annotated[float, Field(ge=0, lt=1)] = 0.0
+    thrust_line_m: Pair = [0.0, 0.0]  # to starboard of the centre of gravity, and below it
+    lag_s: Delay = 0.0  # of the shaft, first-order
     min_rps: NonNegative = 0.0
     max_rps: Positive
     acceleration_rps2: Positive
@@ -151,6 +177,7 @@ class Vehicle(Section):
     inertia_kgm2: Annotated[list[Positive], Field(min_length=3, max_length=3)]
     buoyancy_above_cg_m: float
     net_buoyancy_kg: float = 0.0
+    trim_kgm: float = 0.0  # a static moment; positive lifts the nose
     water_density_kgpm3: Positive = 1025.0
     surface_depth_m: NonNegative
     keel_m: NonNegative
@@ -161,6 +188,8 @@ class Vehicle(Section):
     propeller: Propeller
     planes: Annotated[list[Plane], Field(min_length=1, max_length=MAX_PLANES)]
     sections: Annotated[list[HullSection], Field(max_length=MAX_SECTIONS)] = []
+    servo: Servo = Servo()
+    uncertainty: Uncertainty | None = None
 
     @model_validator(mode="before")
     @classmethod
@@ -171,11 +200,18 @@ class Vehicle(Section):
     def _check(self) -> Self:
         if len({plane.mix is None for plane in self.planes}) > 1:
             raise InputError("planes: give a mix for every plane, or for none")
+        self.servo.offsets_deg(len(self.planes))
+        if self.uncertainty:
+            document = self.document()
+            for key in self.uncertainty.within:
+                figure(document, key)
         return self
 
 
 def _expand(table: Any, folder: Path, depth: int = 0) -> Any:
-    """Lay the table over the vehicle that it is based on, after scaling that one if asked."""
+    """Lay the table over the vehicle that it is based on, or that its `[tape]` suggests."""
+    if isinstance(table, dict) and "tape" in map(str.lower, table):
+        return guessed(table)
     if not isinstance(table, dict) or "based_on" not in table:
         return table
     own: Document = dict(table)

@@ -6,7 +6,20 @@ from ctrl_core.errors import InputError
 from ctrl_core.files.schema import Document
 
 # The power of the length ratio. Time scales as its square root. Longer endings come first.
-_POWERS = {"_per_m": -1, "_m": 1, "_m3": 3, "_kg": 3, "_kgm2": 5, "_degps": -0.5, "_rps": -0.5, "_rps2": -1, "_s": 0.5}
+_POWERS = {
+    "_per_m": -1,
+    "_m": 1,
+    "_m3": 3,
+    "_kg": 3,
+    "_kgm": 4,
+    "_kgm2": 5,
+    "_degps": -0.5,
+    "_rps": -0.5,
+    "_rps2": -1,
+    "_s": 0.5,
+    "_nspm": 2.5,
+    "_nms": 4.5,
+}
 
 
 def froude_scaled(vehicle: Document, length_m: object) -> Document:
@@ -14,7 +27,8 @@ def froude_scaled(vehicle: Document, length_m: object) -> Document:
         raise InputError("froude_scale_to_m: give the new length, in metres")
     if vehicle["convention"] != "prime":
         raise InputError('froude_scale_to_m: only a vehicle with convention = "prime" can be scaled')
-    scaled: Document = _scale(vehicle, length_m / vehicle["length_m"], 0)
+    # What was learnt about one hull says little of a hull of another size.
+    scaled: Document = _scale(vehicle | {"uncertainty": None}, length_m / vehicle["length_m"], 0)
     return scaled
 
 

@@ -24,14 +24,17 @@ class Hydrodynamics:
     term_factors: NDArray[np.int_]  # terms × 2
     term_values: Array  # depths × terms
     depths_m: Array
+    damping: Array  # on each motion at the hull's reference point, whatever the speed; never positive
     plane_forces: Array  # planes × 6, per |V|² and per radian (squared, for X)
     plane_positions_m: Array
     plane_normals: Array
     plane_flow_gains: Array
     thrust: Array  # per n², n u and u²
+    thrust_axis: Array  # the forces and moments of a newton of thrust
     torque: Array
     buoyancy_n: float  # in excess of the weight
     righting_nm: float  # per unit sine of roll or pitch
+    trim_nm: float  # nose up, when level
 
     @property
     def rigid_mass(self) -> Array:
@@ -88,14 +91,17 @@ def hydrodynamics(vehicle: Vehicle) -> Hydrodynamics:
         term_factors=np.array(factors, dtype=int).reshape(-1, 2),
         term_values=np.array(values).reshape(-1, len(depths)).T,
         depths_m=np.array(depths),
+        damping=-np.array([*vehicle.hull.damping_nspm, *vehicle.hull.damping_nms]),
         plane_forces=np.array([[getattr(plane, axis) for axis in AXES] for plane in planes]) * unit,
         plane_positions_m=np.array([plane.position_m for plane in planes]),
         plane_normals=normals / np.linalg.norm(normals, axis=1, keepdims=True),
         plane_flow_gains=np.array([plane.flow_gain for plane in planes]),
         thrust=(1 - propeller.thrust_deduction) * per_advance * propeller.thrust,
+        thrust_axis=at_point([0.0, *propeller.thrust_line_m])[0],
         torque=-propeller.diameter_m * per_advance * propeller.torque,
         buoyancy_n=vehicle.net_buoyancy_kg * GRAVITY,
         righting_nm=(vehicle.mass_kg + vehicle.net_buoyancy_kg) * GRAVITY * vehicle.buoyancy_above_cg_m,
+        trim_nm=vehicle.trim_kgm * GRAVITY,
     )
     if np.linalg.eigvalsh(model.mass_matrix + model.mass_matrix.T).min() <= 0:
         raise InputError(
@@ -111,7 +117,7 @@ def loads(model: Hydrodynamics, motion: Array, attitude: Array, planes: Array, r
     reference = at_point(model.vehicle.hull.reference_m)
     factors = np.concatenate([reference @ motion, np.abs(reference @ motion)])
     terms = model.terms_at(depth_m) * factors[model.term_factors].prod(axis=1)
-    total: Array = reference.T @ np.bincount(model.term_axes, terms, minlength=6)
+    total: Array = reference.T @ (np.bincount(model.term_axes, terms, minlength=6) + model.damping * factors[:6])
 
     flow = velocity + np.cross(rate, model.plane_positions_m)
     speed = np.linalg.norm(flow, axis=1)
@@ -120,7 +126,7 @@ def loads(model: Hydrodynamics, motion: Array, attitude: Array, planes: Array, r
     total[1:] += (speed**2 * angle) @ model.plane_forces[:, 1:]
 
     advance = np.array([rps**2, rps * velocity[0], velocity[0] * abs(velocity[0])])
-    total[0] += model.thrust @ advance
+    total += model.thrust @ advance * model.thrust_axis
     total[3] += model.torque @ advance
 
     roll, pitch = attitude
@@ -128,4 +134,5 @@ def loads(model: Hydrodynamics, motion: Array, attitude: Array, planes: Array, r
     momentum = model.rigid_mass * motion
     total[:3] -= model.buoyancy_n * down + np.cross(rate, momentum[:3])
     total[3:] += model.righting_nm * np.array([-down[1], down[0], 0]) - np.cross(rate, momentum[3:])
+    total[4:] += model.trim_nm * np.array([down[2], -down[1]])
     return total

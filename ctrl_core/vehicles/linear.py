@@ -7,22 +7,26 @@ import numpy as np
 
 from ctrl_core.arrays import Array
 from ctrl_core.errors import InputError
-from ctrl_core.vehicles.hydrodynamics import Hydrodynamics, loads
+from ctrl_core.vehicles.hydrodynamics import Hydrodynamics, at_point, loads
 
 
 @dataclass(frozen=True)
 class LinearModel:
-    """With x = (v, w, p, q, r): inertia ẋ = u damping x + u² planes δ + restoring (roll, pitch)."""
+    """With x = (v, w, p, q, r): inertia ẋ = (u damping + still_damping) x + u² planes δ + restoring (roll, pitch)."""
 
     inertia: Array
     damping: Array
     planes: Array
     restoring: Array
+    still_damping: Array
 
     def accelerations(self) -> tuple[Array, Array, Array]:
         """Damping, planes and restoring, each divided through by the inertia."""
         inverse = np.linalg.inv(self.inertia)
         return inverse @ self.damping, inverse @ self.planes, inverse @ self.restoring
+
+    def still_accelerations(self) -> Array:
+        return np.asarray(np.linalg.solve(self.inertia, self.still_damping), dtype=float)
 
 
 def jacobian(function: Callable[[Array], Array], at: Array, step: float = 1e-7) -> Array:
@@ -35,7 +39,9 @@ def linear_model(model: Hydrodynamics) -> LinearModel:
         return loads(model, np.append(1, x[:5]), x[5:7], x[7:], 0, model.depths_m[-1])[1:]
 
     slopes = jacobian(at_unit_speed, np.zeros(7 + len(model.plane_forces)))
-    return LinearModel(model.mass_matrix[1:, 1:], slopes[:, :5], slopes[:, 7:], slopes[:, 5:7])
+    reference = at_point(model.vehicle.hull.reference_m)
+    still = (reference.T @ np.diag(model.damping) @ reference)[1:, 1:]
+    return LinearModel(model.mass_matrix[1:, 1:], slopes[:, :5] - still, slopes[:, 7:], slopes[:, 5:7], still)
 
 
 def plane_mix(model: Hydrodynamics) -> Array:
