@@ -62,9 +62,8 @@ class Plant:
         self.suffer([])
         lib.sp_start(self.c)
         if self.c.truth.altitude_m < world.vehicle.keel_m:
-            raise InputError(
-                f"{'plant.launch' if launch else 'path'}: it starts in the sea floor; start shallower, or check terrain and sea.floor_m"
-            )
+            key = "plant.launch" if launch else "path"
+            raise InputError(f"{key}: it starts in the sea floor; start shallower, or check terrain and sea.floor_m")
 
     @property
     def condition(self) -> str:

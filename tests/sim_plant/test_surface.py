@@ -86,7 +86,7 @@ def test_a_small_hull_rides_the_waves(sea):
     plant = released(**REMUS, **AFLOAT, sea=sea)
     depth, immersion = track(plant, 120, lambda truth: (truth.position_m[2], truth.immersion_m))[1500:].T
     assert depth.std() == pytest.approx(0.94 / np.sqrt(2) if "state" in sea else 1.5 / 4, rel=0.2)
-    assert immersion.min() > 0 and immersion.max() < 0.3  # short waves wash over it
+    assert immersion.std() < depth.std() / 5 and np.median(immersion) == pytest.approx(0.11, abs=0.05)
 
 
 def test_planes_and_propeller_have_no_grip_in_air():
