@@ -1,12 +1,17 @@
-"""Serial ports and sockets behind one small interface, none of whose calls ever block."""
+"""Serial ports, sockets and I²C behind one small interface, none of whose calls ever block."""
 
 import contextlib
 import errno
+import fcntl
+import math
 import os
 import re
 import select
 import socket
+import subprocess
+import sys
 import time
+from collections.abc import Iterator
 from typing import Protocol
 
 import serial
@@ -16,7 +21,10 @@ from ctrl_core.errors import InputError
 READ_BYTES = 16_384
 BITS_PER_BYTE = 10  # 8N1
 CONNECT_PATIENCE_S = 3.0
+REQUEST_PERIOD_S = 0.1  # for a sensor that speaks only when asked
 _NETWORK = re.compile(r"(tcp|tcpin|udp|udpin):(.+):(\d{1,5})")
+_I2C_BUS = re.compile(r"/dev/i2c-\d+")
+_I2C_SLAVE, _BAR30_ADDRESS = 0x0703, 0x76  # Linux's request that picks a chip, and the only chip that we read
 _FIXES = {
     errno.ENOENT: "no such port; plug the device in, or look in /dev/serial/by-id",
     errno.EACCES: "permission denied; add this user to the dialout group",
@@ -24,6 +32,12 @@ _FIXES = {
     errno.EBUSY: "the port is busy; stop the program that has it open",
     errno.EADDRINUSE: "the port is busy; stop the program that has it open, or choose another",
     errno.ECONNREFUSED: "nothing is listening there; check the address and the device's power",
+}
+
+
+_I2C_FIXES = _FIXES | {
+    errno.ENOENT: "no such bus; turn I²C on, and load the i2c-dev module",
+    errno.EACCES: "permission denied; add this user to the i2c group",
 }
 
 
@@ -74,6 +88,24 @@ class StreamPort:
 
     def close(self) -> None:
         self._owner.close()
+
+
+class BusPort(StreamPort):
+    """An I²C bus, by way of a process that does all the waiting. It takes over `bus`."""
+
+    def __init__(self, bus: int) -> None:
+        ours, theirs = socket.socketpair()
+        passed = bus, theirs.fileno()
+        with theirs, open(bus, "rb", buffering=0):
+            command = [sys.executable, "-P", "-m", "firmware_host.devices.i2c", *map(str, passed)]
+            self._reader = subprocess.Popen(command, pass_fds=passed, stdin=subprocess.DEVNULL, start_new_session=True)
+        ours.setblocking(False)
+        super().__init__(ours)
+
+    def close(self) -> None:
+        super().close()
+        self._reader.kill()  # and never waited for: it may be stuck in the bus's driver
+        self._reader.poll()
 
 
 class TcpServer:
@@ -158,15 +190,26 @@ def is_network(address: str) -> bool:
     return address.startswith(("tcp:", "tcpin:", "udp:", "udpin:"))
 
 
+def is_bus(address: str) -> bool:
+    return bool(_I2C_BUS.fullmatch(address))
+
+
+def has_baud(address: str) -> bool:
+    return not (is_network(address) or is_bus(address))
+
+
 def open_port(address: str, baud: int = 115200, wait: bool = True) -> Port:
-    """A device path, `tcp:HOST:PORT`, `udp:HOST:PORT`, or `tcpin:` or `udpin:` to listen.
+    """A serial device, `/dev/i2c-N`, `tcp:HOST:PORT`, `udp:HOST:PORT`, or `tcpin:` or `udpin:` to listen.
 
     Without `wait`, a TCP connection may still be under way; if it then fails, the port is lost.
     """
     try:
+        if is_bus(address):
+            return _open_bus(address)
         return _open_socket(address, wait) if is_network(address) else _open_serial(address, baud)
     except (OSError, ValueError, OverflowError) as error:
-        fix = _FIXES.get(getattr(error, "errno", None) or 0, f"cannot open it ({error}); check the address")
+        fixes = _I2C_FIXES if is_bus(address) else _FIXES
+        fix = fixes.get(getattr(error, "errno", None) or 0, f"cannot open it ({error}); check the address")
         raise InputError(f"{address}: {fix}") from None
 
 
@@ -175,6 +218,12 @@ def _open_serial(path: str, baud: int) -> Port:
     with contextlib.suppress(ValueError, OSError):  # sets an FTDI adapter's latency timer to 1 ms
         device.set_low_latency_mode(True)
     return StreamPort(device)
+
+
+def _open_bus(path: str) -> Port:
+    with open(path, "r+b", buffering=0) as bus:
+        fcntl.ioctl(bus, _I2C_SLAVE, _BAR30_ADDRESS)
+        return BusPort(os.dup(bus.fileno()))
 
 
 def _open_socket(address: str, wait: bool) -> Port:
@@ -216,3 +265,15 @@ def _connect(channel: socket.socket, place: tuple[object, ...]) -> None:
     for option in (socket.TCP_NODELAY, socket.TCP_KEEPIDLE, socket.TCP_KEEPINTVL):
         channel.setsockopt(socket.IPPROTO_TCP, option, 1)
     channel.setsockopt(socket.IPPROTO_TCP, socket.TCP_KEEPCNT, 3)
+
+
+def overhear(port: Port, request: bytes, seconds: float = math.inf) -> Iterator[bytes]:
+    """For the tools, which may wait: what a port says for a while. Any `request` is sent again and again."""
+    asked, until = -math.inf, time.monotonic() + seconds
+    with contextlib.closing(port), contextlib.suppress(PortLost):
+        while (now := time.monotonic()) < until:
+            if request and now >= asked + REQUEST_PERIOD_S:
+                asked = now
+                port.write(request)
+            if select.select([port], [], [], min(until - now, REQUEST_PERIOD_S))[0]:
+                yield port.read()

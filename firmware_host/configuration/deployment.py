@@ -5,58 +5,19 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from ctrl_core.errors import InputError
+from ctrl_core.files.geodesy import Origin
 from ctrl_core.files.schema import NonNegative, Positive, Section
 from ctrl_core.settings.mission import Mission
+from ctrl_core.settings.path import OriginSettings
 from firmware_host.configuration.ground import GroundSettings
 from firmware_host.configuration.mavlink import MavlinkSettings
-from firmware_host.devices.table import DEVICES
+from firmware_host.configuration.serial import GnssPort, Serial
 from firmware_host.links.pulses import Pulses
 
 Pulse = Annotated[float, Field(ge=500, le=2500)]
+NOWHERE = OriginSettings(latitude_deg=45.0, longitude_deg=-30.0)  # the open Atlantic
 MAESTRO_CHANNELS, AUTOPILOT_CHANNELS = 24, {"ardusub": 16, "px4": 6}
 Channel = Annotated[int, Field(ge=0, lt=MAESTRO_CHANNELS)]
-
-
-class SerialPort(Section):
-    port: str | None = None
-    baud: Annotated[int, Field(ge=300, le=12_000_000)] = 115200
-
-
-class ImuPort(SerialPort):
-    device: str = "vectornav"
-
-
-class DvlPort(SerialPort):
-    device: str = "waterlinked"
-    age_s: NonNegative = 0.0  # of a ping on arrival, beyond what the device itself reports
-
-
-class DepthPort(SerialPort):
-    device: str = "isdpt"
-
-
-class ServoPort(SerialPort):
-    """A Pololu Maestro. These must match what is stored in the board."""
-
-    timeout_s: Annotated[float, Field(ge=0, le=655.35)] | None = None
-    crc: bool = False
-    device_number: Annotated[int, Field(ge=0, le=127)] | None = None
-    multiple_targets: bool = True
-
-
-class Serial(Section):
-    imu: ImuPort = ImuPort()
-    dvl: DvlPort = DvlPort()
-    depth: DepthPort = DepthPort()
-    servos: ServoPort = ServoPort()
-
-    @model_validator(mode="after")
-    def _check(self) -> Self:
-        for kind in ("imu", "dvl", "depth"):
-            known = [name for name, device in DEVICES.items() if device.kind == kind]
-            if (name := getattr(self, kind).device) not in known:
-                raise InputError(f"{kind}.device: no {kind} called {name!r}; use one of {', '.join(known)}")
-        return self
 
 
 class Pressure(Section):
@@ -126,7 +87,21 @@ class Deployment(Mission):
         """The address and baud rate of each port of the link, by its table in the file."""
         if self.link == "mavlink":
             return {"mavlink": (self.mavlink.port, self.mavlink.baud)}
-        return {f"serial.{name}": (table.port, table.baud) for name, table in self.serial}
+        tables = {name: getattr(self.serial, name) for name in (*(unit.name for unit in self.serial.units), "servos")}
+        return {f"serial.{name}": (table.port, table.baud) for name, table in tables.items()}
+
+    @property
+    def gnss_origin(self) -> Origin | None:
+        """What the serial link's fixes are measured from."""
+        spare = self.serial.gnss and self.serial.gnss.origin
+        return self.geodetic_origin or (Origin(spare.latitude_deg, spare.longitude_deg) if spare else None)
+
+    @property
+    def serial_with_gnss(self) -> Serial:
+        """For a bench whose sensors give fixes: with a receiver, and a place for it to be."""
+        if self.link != "serial" or self.serial.gnss:
+            return self.serial
+        return self.serial.model_copy(update={"gnss": GnssPort(origin=None if self.origin else NOWHERE)})
 
     @property
     def pulses(self) -> Pulses:
@@ -179,6 +154,12 @@ class Deployment(Mission):
         channels = self.pulses.channels
         if len(set(channels)) < len(channels):
             raise InputError(f"outputs: channels {list(channels)} are not all different; give each output its own")
+        return self
+
+    @model_validator(mode="after")
+    def _check_gnss(self) -> Self:
+        if self.link == "serial" and self.serial.gnss and not self.gnss_origin:
+            raise InputError("serial.gnss: its fixes are placed by origin; add that, with a latitude and a longitude")
         return self
 
     @model_validator(mode="after")

@@ -8,7 +8,7 @@ import math
 import re
 import struct
 from abc import ABC, abstractmethod
-from typing import Generic, TypeVar
+from typing import Any, Generic, TypeVar
 
 from firmware_host.devices.messages import Message
 
@@ -28,6 +28,19 @@ def xor(data: bytes) -> int:
     for byte in data:
         check ^= byte
     return check
+
+
+def sentence(body: bytes) -> bytes:
+    """A line in the manner of NMEA 0183."""
+    return b"$%s*%02X\r\n" % (body, xor(body))
+
+
+def fields_of(line: bytes) -> list[bytes]:
+    """The fields of such a line, its name first."""
+    body, _, check = line[1:].rstrip().rpartition(b"*")
+    if len(check) != 2 or int(check, 16) != xor(body):
+        raise ValueError("bad checksum")
+    return body.split(b",")
 
 
 class Stream(ABC, Generic[MessageT]):
@@ -89,6 +102,16 @@ class Frames(Stream[MessageT]):
             place += 1
         self._pending = data[place:]
         return messages
+
+
+class Bundles(Frames[Any]):
+    """For formats in which one frame may hold several messages."""
+
+    @abstractmethod
+    def _parse(self, frame: bytes) -> list[Message]: ...
+
+    def feed(self, data: bytes, ended: bool = False) -> list[Message]:
+        return [message for bundle in super().feed(data, ended) for message in bundle]
 
 
 class Lines(Decoder):

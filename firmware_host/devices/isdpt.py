@@ -1,6 +1,6 @@
 """The $ISDPT sentence of Impact Subsea and Valeport depth sensors."""
 
-from firmware_host.devices.framing import Lines, finite, xor
+from firmware_host.devices.framing import Lines, fields_of, finite, sentence
 from firmware_host.devices.messages import Depth, Message
 
 PA_PER_BAR = 1e5
@@ -10,10 +10,7 @@ class Isdpt(Lines):
     START = b"$ISDPT"
 
     def _parse(self, line: bytes) -> Message:
-        body, _, check = line[1:].rstrip().rpartition(b"*")
-        if len(check) != 2 or int(check, 16) != xor(body):
-            raise ValueError("bad checksum")
-        _, depth, unit, pressure, _, temperature, _ = body.split(b",")
+        _, depth, unit, pressure, _, temperature, _ = fields_of(line)
         if unit.strip() not in (b"M", b""):
             raise ValueError("not metres")
         reading = float(depth), float(pressure) * PA_PER_BAR, float(temperature)
@@ -23,5 +20,4 @@ class Isdpt(Lines):
 
 def encode(reading: Depth) -> bytes:
     values = reading.depth_m or 0, (reading.pressure_pa or 0) / PA_PER_BAR, reading.temperature_c or 0
-    body = b"ISDPT,%08.3f,M,%08.4f,B,%05.2f,C" % values
-    return b"$%s*%02X\r\n" % (body, xor(body))
+    return sentence(b"ISDPT,%08.3f,M,%08.4f,B,%05.2f,C" % values)

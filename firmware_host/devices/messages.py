@@ -5,6 +5,7 @@ from typing import Any, Literal, NamedTuple
 from ctrl_core.rotations import Quaternion
 
 Vector = tuple[float, float, float]
+SECONDS_A_DAY = 86_400
 
 
 class Imu(NamedTuple):
@@ -38,6 +39,24 @@ class Depth(NamedTuple):
     temperature_c: float | None = None
 
 
+class Fix(NamedTuple):
+    """One position. It is None unless the device stands by it."""
+
+    valid: bool
+    latitude_deg: float | None = None
+    longitude_deg: float | None = None
+    hdop: float | None = None
+    error_m: float | None = None  # one standard deviation on each axis, where the device says
+    device_time_s: float | None = None  # of the day
+
+
+class Range(NamedTuple):
+    """One altimeter ping. `altitude_m` is None unless the ping is usable."""
+
+    valid: bool
+    altitude_m: float | None = None
+
+
 class Other(NamedTuple):
     """A well-formed message that navigation has no use for."""
 
@@ -45,4 +64,6 @@ class Other(NamedTuple):
     fields: dict[str, Any]
 
 
-Message = Imu | Dvl | Depth | Other
+Message = Imu | Dvl | Depth | Fix | Range | Other
+# What each of a vehicle's sensors is listened to for, by its name in files.
+KINDS: dict[str, type[Message]] = {"imu": Imu, "dvl": Dvl, "depth": Depth, "gnss": Fix, "altimeter": Range}

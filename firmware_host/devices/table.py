@@ -1,29 +1,66 @@
-"""Every serial sensor that the controller reads and the emulator plays, by the name used in files."""
+"""Every sensor that the controller reads and the emulator plays, by the name used in files."""
 
+import copy
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from firmware_host.devices import isdpt, pd0, pd4, pd6, vectornav, waterlinked, xsens
+from firmware_host.devices import (
+    bar30,
+    exail,
+    isdpt,
+    microstrain,
+    nmea,
+    nortek,
+    pd0,
+    pd4,
+    pd6,
+    ping,
+    vectornav,
+    waterlinked,
+    xsens,
+)
 from firmware_host.devices.framing import Decoder
 from firmware_host.devices.teledyne import inverted
 
+Encode = Callable[[Any], bytes]
+
 
 class Device(NamedTuple):
-    kind: str  # imu, dvl or depth
+    kind: str  # one of messages.KINDS
     decoder: Callable[[], Decoder]
-    encode: Callable[[Any], bytes]
+    encode: Encode
+    also: tuple[str, ...] = ()  # the other kinds that the same unit can serve as
+    request: bytes = b""  # what it must be sent for each reading
+
+    @property
+    def kinds(self) -> tuple[str, ...]:
+        return self.kind, *self.also
+
+    def encoder(self) -> Encode:
+        """One emulated unit's own. Some keep a reading back, to send it with another."""
+        return copy.copy(self.encode)
 
 
 DEVICES = {
     "vectornav": Device("imu", vectornav.VectorNav, vectornav.encode_binary),
     "vectornav-ascii": Device("imu", vectornav.VectorNav, vectornav.encode_ascii),
+    "vn200": Device("imu", vectornav.VectorNavIns, vectornav.encode_ins),
+    "vn300": Device("imu", vectornav.VectorNavIns, vectornav.encode_ins),
     "xsens": Device("imu", xsens.Xsens, xsens.encode),
+    "microstrain": Device("imu", microstrain.MicroStrain, microstrain.encode),
+    "exail": Device("imu", exail.Exail, exail.encode, also=("dvl", "gnss")),
+    "nortek": Device("dvl", nortek.Nortek, nortek.NucleusEncoder(), also=("imu", "depth", "altimeter")),
+    "nortek-dvl1000": Device("dvl", nortek.Nortek, nortek.encode_df21),
     "waterlinked": Device("dvl", waterlinked.WaterLinked, waterlinked.encode_serial),
     "waterlinked-json": Device("dvl", waterlinked.WaterLinked, waterlinked.encode_json),
     "pd0": Device("dvl", pd0.Pd0, pd0.encode),
     "pd4": Device("dvl", pd4.Pd4, pd4.encode),
     "pd6": Device("dvl", pd6.Pd6, pd6.encode),
-    "pd4-down": Device("dvl", pd4.Pd4Down, lambda ping: pd4.encode(inverted(ping))),
+    "pd4-down": Device("dvl", pd4.Pd4Down, pd4.encode_down),
     "pd6-down": Device("dvl", pd6.Pd6Down, lambda ping: pd6.encode(inverted(ping))),
+    "waterlinked-pd4": Device("dvl", pd4.WaterLinkedPd4, pd4.encode_water_linked),
     "isdpt": Device("depth", isdpt.Isdpt, isdpt.encode),
+    "bar30": Device("depth", bar30.Bar30, bar30.encode),
+    "nmea": Device("gnss", nmea.Nmea, nmea.encode),
+    "ping": Device("altimeter", ping.Ping, ping.encode, request=ping.REQUEST),
 }

@@ -7,11 +7,13 @@ from ctrl_core.errors import InputError
 from firmware_host.configuration.deployment import Deployment
 from firmware_host.doctor.dockside import Dock
 from firmware_host.doctor.findings import Finding
-from firmware_host.doctor.sensors import check_latency_timer, check_sensor
+from firmware_host.doctor.sensors import check_latency_timer, check_unit
+from firmware_host.links.serial import ALTIMETER_PATIENCE_S
 from firmware_host.runtime.wires import PortSpec
 
 # A sensor should speak at least this many times within its time-out.
 READINGS_PER_TIMEOUT = 2
+FIXES_HZ = 0.2
 
 
 def _check_port(deployment: Deployment, name: str, spec: PortSpec, seconds: float) -> Iterator[Finding]:
@@ -19,9 +21,15 @@ def _check_port(deployment: Deployment, name: str, spec: PortSpec, seconds: floa
         with contextlib.closing(Dock(deployment, spec)) as dock:
             yield from dock.check(seconds)
         return
-    timeout_s = getattr(deployment.failsafes, f"{name}_timeout_s")
-    needed_hz = 1 / deployment.period_s if name == "imu" else READINGS_PER_TIMEOUT / timeout_s
-    yield from check_sensor(name, getattr(deployment.serial, name).device, spec, seconds, needed_hz)
+    needed_hz = {
+        "imu": 1 / deployment.period_s,
+        "dvl": READINGS_PER_TIMEOUT / deployment.failsafes.dvl_timeout_s,
+        "depth": READINGS_PER_TIMEOUT / deployment.failsafes.depth_timeout_s,
+        "gnss": FIXES_HZ,
+        "altimeter": READINGS_PER_TIMEOUT / ALTIMETER_PATIENCE_S,
+    }
+    unit = next(unit for unit in deployment.serial.units if unit.name == name)
+    yield from check_unit(unit, spec, seconds, needed_hz)
 
 
 def check_wiring(deployment: Deployment, specs: tuple[PortSpec, ...], seconds: float) -> Iterator[Finding]:

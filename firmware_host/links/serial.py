@@ -1,27 +1,41 @@
-"""An IMU, a DVL, a depth sensor and a Maestro, each on its own port."""
+"""Sensors and a Maestro, each unit on its own port. The IMU's is the first, and the Maestro's the last."""
 
+import math
 from typing import NamedTuple
 
 from ctrl_core.kernel.binding import lib
 from firmware_host.devices.maestro import Maestro, error_names
-from firmware_host.devices.messages import Depth, Dvl, Imu
+from firmware_host.devices.messages import KINDS, Depth, Dvl, Fix, Imu, Message, Range
 from firmware_host.devices.table import DEVICES
 from firmware_host.links.arrival import Backlog, DeviceClock
 from firmware_host.links.base import Hooks
 from firmware_host.links.depth import DepthGauge, GaugeSpec
+from firmware_host.links.fixes import Fixes, FixSpec
 from firmware_host.links.pulses import Pulses
 
-PORTS = ("imu", "dvl", "depth", "servos")
-IMU, DVL, DEPTH, SERVOS = range(4)
+IMU = 0
 QUARTERS = 4  # a Maestro counts in quarter microseconds
 POLL_NS = 250_000_000
 REPLY_TIMEOUT_NS = 1_500_000_000
+REQUEST_NS = 100_000_000  # for a sensor that speaks only when asked
+ALTIMETER_PATIENCE_S = 2.0  # after that, the DVL's range stands in
+
+
+class Unit(NamedTuple):
+    device: str
+    kinds: tuple[str, ...]  # what it is listened to for
+
+    @property
+    def name(self) -> str:
+        """Its port's."""
+        return self.kinds[0]
 
 
 class SerialSpec(NamedTuple):
-    devices: tuple[str, str, str]
+    units: tuple[Unit, ...]
     dvl_age_s: float
     gauge: GaugeSpec
+    fixes: FixSpec | None
     pulses: Pulses
     crc: bool
     device_number: int | None
@@ -37,10 +51,16 @@ class SerialLink:
         self._spec, self._send, self._note = spec, hooks.send, hooks.note
         self._kernel, self._inputs = hooks.kernel.c, hooks.kernel.inputs
         self._read_pulses = spec.pulses.meter(hooks.kernel.outputs.command, QUARTERS)
-        self._decoders = [DEVICES[name].decoder() for name in spec.devices]
+        self._decoders = [DEVICES[unit.device].decoder() for unit in spec.units]
+        self._wanted = [{KINDS[kind] for kind in unit.kinds} for unit in spec.units]
+        self._requests = {
+            port: request for port, unit in enumerate(spec.units) if (request := DEVICES[unit.device].request)
+        }
+        self._servos = len(spec.units)
         self._imu_clock = DeviceClock()
         self._backlog = Backlog(spec.period_ns, self._hear)
         self._gauge = DepthGauge(spec.gauge, hooks.note)
+        self._fixes = Fixes(spec.fixes) if spec.fixes else None
         self._maestro = Maestro(
             spec.pulses.channels,
             device_number=spec.device_number,
@@ -49,7 +69,8 @@ class SerialLink:
         )
         self._reply = b""
         self._errors = 0
-        self._poll_ns = 0
+        self._poll_ns = self._request_ns = 0
+        self._ranged_s = -math.inf
         self._replied_until_ns = -1
 
     def receive(self, port: int, data: bytes, now_ns: int) -> bool:
@@ -63,16 +84,18 @@ class SerialLink:
                 time_s = self._imu_clock.measured_at(now_ns / 1e9, imu.device_time_s)
                 lib.pm_feed_imu(self._kernel, time_s, imu.valid, *quaternion, *rate)
                 arrived = True
+            else:
+                self._backlog.add(port, imu, now_ns)
         return arrived
 
     def discard(self, port: int) -> None:
-        if port == SERVOS:
+        if port == self._servos:
             self._reply = b""
         else:
-            self._decoders[port] = DEVICES[self._spec.devices[port]].decoder()
+            self._decoders[port] = DEVICES[self._spec.units[port].device].decoder()
 
     def command(self, now_ns: int) -> None:
-        self._send(SERVOS, self._maestro.targets(self._read_pulses()))
+        self._send(self._servos, self._maestro.targets(self._read_pulses()))
 
     def service(self, now_ns: int) -> None:
         self._backlog.clear()
@@ -81,23 +104,41 @@ class SerialLink:
         if now_ns >= self._poll_ns:
             self._poll_ns = now_ns + POLL_NS
             self._reply = b""
-            self._send(SERVOS, self._maestro.get_errors())
+            self._send(self._servos, self._maestro.get_errors())
+        if self._requests and now_ns >= self._request_ns:
+            self._request_ns = now_ns + REQUEST_NS
+            for port, request in self._requests.items():
+                self._send(port, request)
 
     def centre(self) -> None:
-        self._send(SERVOS, self._maestro.targets(self._spec.pulses.neutral(QUARTERS)))
+        self._send(self._servos, self._maestro.targets(self._spec.pulses.neutral(QUARTERS)))
 
-    def _hear(self, port: int, data: bytes, now_ns: int) -> None:
-        if not data:
-            self._note({"kind": "port", "text": f"the {PORTS[port]} port has gone; it will be reopened"})
+    def _hear(self, port: int, heard: bytes | Message, now_ns: int) -> None:
+        """Bytes, or a message that came among the IMU's."""
+        if not isinstance(heard, bytes):
+            self._feed(port, heard, now_ns / 1e9)
+        elif not heard:
+            name = "servos" if port == self._servos else self._spec.units[port].name
+            self._note({"kind": "port", "text": f"the {name} port has gone; it will be reopened"})
             self.discard(port)
-        elif port == SERVOS:
-            self._hear_servos(data, now_ns)
+        elif port == self._servos:
+            self._hear_servos(heard, now_ns)
         else:
-            for message in self._decoders[port].feed(data):
-                if type(message) is Dvl:
-                    self._feed_dvl(message, now_ns / 1e9)
-                elif type(message) is Depth:
-                    self._gauge.feed(self._kernel, now_ns / 1e9, message.depth_m, message.pressure_pa)
+            for message in self._decoders[port].feed(heard):
+                self._feed(port, message, now_ns / 1e9)
+
+    def _feed(self, port: int, message: Message, arrived_s: float) -> None:
+        if type(message) not in self._wanted[port]:
+            return
+        if type(message) is Dvl:
+            self._feed_dvl(message, arrived_s)
+        elif type(message) is Depth:
+            self._gauge.feed(self._kernel, arrived_s, message.depth_m, message.pressure_pa)
+        elif type(message) is Fix and self._fixes:
+            self._fixes.feed(self._kernel, arrived_s, message)
+        elif type(message) is Range and message.altitude_m:
+            self._ranged_s = arrived_s
+            lib.pm_feed_altitude(self._kernel, arrived_s, message.altitude_m)
 
     def _feed_dvl(self, ping: Dvl, arrived_s: float) -> None:
         time_s = arrived_s - max(ping.age_s, 0) - self._spec.dvl_age_s
@@ -108,7 +149,7 @@ class SerialLink:
             return
         in_body = lib.PM_FRAME_LEVELLED if ping.levelled else lib.PM_FRAME_BODY
         lib.pm_feed_dvl(self._kernel, time_s, True, lib.PM_FRAME_NED if ping.frame == "ned" else in_body, *velocity)
-        if ping.altitude_m is not None:
+        if ping.altitude_m is not None and arrived_s - self._ranged_s > ALTIMETER_PATIENCE_S:
             lib.pm_feed_altitude(self._kernel, time_s, ping.altitude_m)
 
     def _hear_servos(self, data: bytes, now_ns: int) -> None:

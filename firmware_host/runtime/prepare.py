@@ -13,6 +13,7 @@ from ctrl_core.onboard.image.build import build_image
 from firmware_host.configuration.deployment import Deployment
 from firmware_host.links.base import LinkSpec
 from firmware_host.links.depth import GaugeSpec
+from firmware_host.links.fixes import FixSpec
 from firmware_host.links.serial import SerialSpec
 from firmware_host.recording.recorder import RecorderSpec
 from firmware_host.runtime.children import python_command, stash
@@ -47,11 +48,12 @@ def _mavlink_spec(deployment: Deployment) -> LinkSpec:
 def link_spec(deployment: Deployment) -> LinkSpec:
     if deployment.link == "mavlink":
         return _mavlink_spec(deployment)
-    serial = deployment.serial
+    serial, origin = deployment.serial, deployment.gnss_origin
     return SerialSpec(
-        devices=(serial.imu.device, serial.dvl.device, serial.depth.device),
+        units=serial.units,
         dvl_age_s=serial.dvl.age_s,
         gauge=gauge_spec(deployment),
+        fixes=FixSpec(origin, deployment.navigation.fix_noise_m, serial.gnss.age_s) if serial.gnss and origin else None,
         pulses=deployment.pulses,
         crc=serial.servos.crc,
         device_number=serial.servos.device_number,

@@ -1,19 +1,22 @@
-"""Plays the IMU, the DVL, the depth sensor and the Maestro of a serial link."""
+"""Plays the sensors and the Maestro of a serial link."""
 
 from typing import Any
 
+from ctrl_core.files.geodesy import to_global
 from ctrl_core.vehicles.hydrodynamics import GRAVITY
 from firmware_host.devices import maestro
-from firmware_host.devices.messages import Depth, Dvl, Imu
+from firmware_host.devices.messages import Depth, Dvl, Fix, Imu, Message, Range
 from firmware_host.devices.pressure import pressure_at_depth
 from firmware_host.devices.table import DEVICES
 from firmware_host.links.depth import ATMOSPHERE_PA, GaugeSpec
-from firmware_host.links.serial import DEPTH, DVL, IMU, QUARTERS, SERVOS
+from firmware_host.links.serial import QUARTERS
 from firmware_host.runtime.prepare import gauge_spec
 from sim_plant.emulator.peer import Send
 from sim_plant.plant import Plant
+from sim_plant.sensors import SENSORS
 from sim_plant.world.whole import World
 
+IMU, DVL, DEPTH, FIX = map(SENSORS.index, ("imu", "dvl", "depth", "fix"))
 WATER_C = 10.0
 
 
@@ -28,6 +31,7 @@ class ServoBoard:
     def __init__(self, world: World, plant: Plant, send: Send) -> None:
         settings = world.serial.servos
         self._plant, self._send, self._pulses = plant, send, world.pulses
+        self.port = len(world.ports) - 1
         self._reader = maestro.MaestroReader(settings.crc)
         self._neutral = dict(zip(self._pulses.channels, self._pulses.neutral(QUARTERS), strict=True))
         self._targets, self._on_error = dict(self._neutral), dict(self._neutral)
@@ -46,10 +50,10 @@ class ServoBoard:
                 continue
             self._heard_ns = now_ns
             if order.command == maestro.GET_ERRORS:
-                self._send(SERVOS, self._errors.to_bytes(2, "little"))
+                self._send(self.port, self._errors.to_bytes(2, "little"))
                 self._errors = 0
             elif order.command == maestro.GET_POSITION:
-                self._send(SERVOS, self._targets.get(order.channel, 0).to_bytes(2, "little"))
+                self._send(self.port, self._targets.get(order.channel, 0).to_bytes(2, "little"))
             else:
                 self._targets |= order.targets
                 self.timed_out = False
@@ -76,9 +80,14 @@ class ServoBoard:
 
 class SerialDevices:
     def __init__(self, world: World, plant: Plant, send: Send) -> None:
-        serial = world.serial
         self._plant, self._send, self._gauge = plant, send, gauge_spec(world)
-        self._encode = [DEVICES[port.device].encode for port in (serial.imu, serial.dvl, serial.depth)]
+        self._origin = world.gnss_origin
+        units = world.serial.units
+        self._ports = {kind: port for port, unit in enumerate(units) for kind in unit.kinds}
+        self._encoders = [DEVICES[unit.device].encoder() for unit in units]
+        self._requests = [DEVICES[unit.device].request for unit in units]
+        self._answers: dict[int, bytes] = {}  # the newest reading of each unit that waits to be asked
+        plant.c.sensors[DVL].in_world_axes = world.serial.dvl.device == "exail"
         self._board = ServoBoard(world, plant, send)
         self.timeout_s = self._board.timeout_s
         self.command_bytes = len(maestro.Maestro(world.pulses.channels).targets(world.pulses.neutral(QUARTERS)))
@@ -88,19 +97,35 @@ class SerialDevices:
         return self._board.timed_out
 
     def receive(self, port: int, data: bytes, now_ns: int) -> bool:
-        return port == SERVOS and self._board.receive(data, now_ns)
+        if port == self._board.port:
+            return self._board.receive(data, now_ns)
+        if port in self._answers and self._requests[port] in data:
+            self._send(port, self._answers.pop(port))
+        return False
 
     def poll(self, now_ns: int) -> None:
         self._board.poll(now_ns)
-        # The ports are numbered as the plant's sensors are.
         while reading := self._plant.take(DVL):
-            self._send(DVL, self._encode[DVL](self._ping(reading, now_ns)))
+            ping = self._ping(reading, now_ns)
+            self._say("dvl", ping)
+            self._say("altimeter", Range(ping.altitude_m is not None, ping.altitude_m))
         while reading := self._plant.take(DEPTH):
             depth_m = reading.value[0]
-            message = Depth(depth_m, absolute_pressure_pa(depth_m, self._gauge), WATER_C)
-            self._send(DEPTH, self._encode[DEPTH](message))
+            self._say("depth", Depth(depth_m, absolute_pressure_pa(depth_m, self._gauge), WATER_C))
+        while reading := self._plant.take(FIX):
+            if self._origin:
+                latitude, longitude = to_global(self._origin, reading.value[0], reading.value[1])
+                self._say("gnss", Fix(bool(reading.valid), latitude, longitude, device_time_s=reading.taken_ns / 1e9))
         while reading := self._plant.take(IMU):
-            self._send(IMU, self._encode[IMU](_imu(reading)), True)
+            self._say("imu", _imu(reading))
+
+    def _say(self, kind: str, message: Message) -> None:
+        if (port := self._ports.get(kind)) is None or not (data := self._encoders[port](message)):
+            return
+        if self._requests[port]:
+            self._answers[port] = data
+        else:
+            self._send(port, data, kind == "imu")
 
     def _ping(self, reading: Any, now_ns: int) -> Dvl:
         x, y, z, altitude_m = reading.value[0:4]

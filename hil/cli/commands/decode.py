@@ -3,7 +3,6 @@
 import contextlib
 import json
 import math
-import select
 import signal
 import sys
 from collections.abc import Iterator
@@ -16,7 +15,7 @@ from ctrl_core.errors import InputError
 from firmware_host.devices.framing import Decoder
 from firmware_host.devices.messages import Message, Other
 from firmware_host.devices.table import DEVICES
-from firmware_host.ports import READ_BYTES, PortLost, is_network, open_port
+from firmware_host.ports import READ_BYTES, has_baud, open_port, overhear
 
 TLOG_STAMP_BYTES = 8
 
@@ -31,11 +30,9 @@ def _decoder(name: str) -> Decoder:
     return DEVICES[name].decoder()
 
 
-def _reads(source: str, baud: int) -> Iterator[bytes]:
-    if is_network(source) or (Path(source).is_char_device() and source not in ("/dev/null", "/dev/stdin")):
-        with contextlib.closing(open_port(source, baud)) as port, contextlib.suppress(PortLost):
-            while select.select([port], [], []):
-                yield port.read()
+def _reads(source: str, baud: int, request: bytes) -> Iterator[bytes]:
+    if not has_baud(source) or (Path(source).is_char_device() and source not in ("/dev/null", "/dev/stdin")):
+        yield from overhear(open_port(source, baud), request)
     else:
         with open(0 if source == "-" else source, "rb", buffering=0) as file:
             yield from iter(lambda: file.read(READ_BYTES), b"")
@@ -58,14 +55,13 @@ def _line(message: Message) -> str:
 
 
 def command(
-    name: Annotated[
-        str, typer.Argument(metavar="FORMAT", help="vectornav, xsens, waterlinked, pd0, pd4, pd6, isdpt or mavlink.")
-    ],
+    name: Annotated[str, typer.Argument(metavar="FORMAT", help=f"{', '.join(DEVICES)} or mavlink.")],
     source: Annotated[str, typer.Argument(metavar="FILE", help="A capture, - for stdin, or a live port.")],
     baud: Annotated[int, typer.Option(min=300, help="For a serial port.")] = 115200,
 ) -> None:
     """Print a capture or a live port as JSON lines, one for each valid message."""
     decoder, count = _decoder(name.lower()), 0
+    request = DEVICES[name.lower()].request if name.lower() in DEVICES else b""
     signal.signal(signal.SIGPIPE, signal.SIG_DFL)
 
     def show(messages: list[Message]) -> None:
@@ -75,7 +71,7 @@ def command(
         sys.stdout.flush()
 
     with contextlib.suppress(KeyboardInterrupt):
-        for data in _reads(source, baud):
+        for data in _reads(source, baud, request):
             show(decoder.feed(data))
     show(decoder.finish())
     skipped = max(decoder.skipped_bytes - TLOG_STAMP_BYTES * count * source.endswith(".tlog"), 0)

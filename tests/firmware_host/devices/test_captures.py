@@ -3,14 +3,16 @@
 import csv
 import json
 import random
+import struct
 from collections import Counter
 
 import numpy as np
+import pynmea2
 import pytest
 from scipy.spatial.transform import Rotation
 
 from firmware_host.devices.mavlink import MavlinkDecoder
-from firmware_host.devices.messages import Depth, Dvl, Imu
+from firmware_host.devices.messages import Depth, Dvl, Fix, Imu, Range
 from firmware_host.devices.table import DEVICES
 
 
@@ -165,6 +167,75 @@ def test_pd6(capture):
 
 def test_isdpt(capture):
     assert capture("isdpt", "isd4000_two_lines.txt") == [Depth(-0.485, pytest.approx(96890), 30.81)]
+
+
+def test_nmea_from_a_cold_start(capture, reference):
+    fixes = capture("nmea", "nmea_mtk3301_cold_start.txt", Fix)
+    assert fixes[:7] == 7 * [Fix(False)]
+    assert fixes[7] == pytest.approx(Fix(True, 52.216368917, 6.885023233, 2.88, None, 29_676), abs=1e-9)
+    lines = reference("devices/captures/nmea_mtk3301_cold_start.txt").read_text().splitlines()
+    theirs = [pynmea2.parse(line) for line in lines if "GGA" in line][7:]
+    assert np.array([fix[1:3] for fix in fixes[7:]]) == pytest.approx(
+        np.array([(gga.latitude, gga.longitude) for gga in theirs]), abs=1e-12
+    )
+
+
+def test_a_nucleus_out_of_the_water(capture):
+    messages = capture("nortek", "nortek_nucleus.bin")
+    assert Counter(getattr(m, "type", type(m)) for m in messages) == {
+        Imu: 99,
+        Depth: 99,
+        Dvl: 15,
+        "water_track": 15,
+        Range: 5,
+    }
+    assert yaw_pitch_roll(messages[0]) == pytest.approx([284.0294 - 360, 7.5189, -0.9795], abs=1e-3)
+    assert (messages[0].device_time_s, messages[1].depth_m) == pytest.approx((5.301, 0.6429), abs=1e-4)
+    assert {m for m in messages if isinstance(m, Dvl | Range)} == {Dvl(False, "body", None), Range(False)}
+
+
+def test_a_dvl1000_without_lock(capture):
+    assert capture("nortek-dvl1000", "nortek_dvl1000_df21.bin") == [Dvl(False, "body", None)]
+
+
+def test_microstrain_fields_are_joined_across_packets(capture):
+    assert len(capture("microstrain", "microstrain_mip.bin")) == 178
+    packets = capture("microstrain", "microstrain_mip.bin", Imu)
+    assert [*packets[0].rate_radps, *np.divide(packets[0].acceleration_mps2, 9.80665)] == pytest.approx(
+        [-0.0030306, 0.0003115, -0.0042688, 0.0174176, -0.0066652, -0.98564], abs=1e-7
+    )
+    assert packets[0].device_time_s == 282.809
+    attitudes = [imu for imu in packets if imu.quaternion]
+    first_filtered = attitudes[4]  # after it, the plain sensor's angles are left out
+    assert np.radians(yaw_pitch_roll(first_filtered)) == pytest.approx([-1.1539786, 0.0174389, 0.0067967], abs=1e-7)
+    assert np.diff([imu.device_time_s for imu in attitudes[4:]]) == pytest.approx(0.05)
+    for imu in attitudes[4:]:
+        assert imu.valid and imu.rate_radps
+        assert rotation(imu).apply(imu.acceleration_mps2) == pytest.approx([0, 0, -9.67], abs=0.05)
+
+
+def test_exail_while_it_aligns(capture):
+    imu, ping, fix = capture("exail", "exail_stdbin_v2.bin")
+    assert yaw_pitch_roll(imu) == pytest.approx([209.982 - 360, -0.206, 0.016], abs=1e-4)
+    assert (imu.valid, ping, fix) == (False, Dvl(False, "ned", None), Fix(False))
+
+
+def test_exails_signs_agree_with_its_own_quaternion(capture, reference):
+    packets = capture("exail", "exail_stdbin_v3.bin", Imu)
+    data = reference("devices/captures/exail_stdbin_v3.bin").read_bytes()
+    # Block 26 of the last frame turns north-west-up into forward-port-up.
+    w, x, y, z = struct.unpack_from(">4f", data, len(data) - 729 + 25 + 261)
+    flip = Rotation.from_euler("x", np.pi)
+    assert len(packets) == 17
+    assert (flip * Rotation.from_quat([x, y, z, w]) * flip * rotation(packets[-1])).magnitude() < 1e-4
+
+
+def test_exails_position_and_velocity_once_its_status_is_clear(reference):
+    frame = bytearray(reference("devices/captures/exail_stdbin_v2.bin").read_bytes()[:-4])
+    frame[frame.index(b"\x4c\0\0\0")] = 0
+    imu, ping, fix = DEVICES["exail"].decoder().feed(bytes(frame) + sum(frame).to_bytes(4, "big"))
+    assert imu.valid and ping.velocity_mps == pytest.approx((-0.00158, -0.02776, -0.04512), abs=1e-5)
+    assert fix[1:3] == pytest.approx((2.1332412116, 48.0000371788), abs=1e-10)
 
 
 def test_the_ardusub_log(capture):

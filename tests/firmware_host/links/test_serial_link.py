@@ -1,16 +1,19 @@
 import numpy as np
 import pytest
+from flying import scenario
 from wired import Wired
 
+from ctrl_core import InputError
+from firmware_host.devices.messages import Range
 from firmware_host.devices.table import DEVICES
-from firmware_host.links.arrival import DeviceClock
+from firmware_host.links.arrival import DeviceClock, FixClock
 from firmware_host.links.depth import DepthGauge, GaugeSpec
 
 TURN = {"path__control_points": [[0, 0, 50], [100, 100, 50], [200, 200, 53], [500, 250, 60]], "speed_mps": 4.0}
 MOUNT = {"rotation_deg": [170, -15, 45], "lever_m": [12, 1, 4]}
 
 
-@pytest.mark.parametrize("device", DEVICES)
+@pytest.mark.parametrize("device", [name for name in DEVICES if DEVICES[name].kind in ("imu", "dvl", "depth")])
 def test_every_device_closes_the_loop_however_it_is_mounted(device):
     kind = DEVICES[device].kind
     wired = Wired(**TURN, **{f"serial__{kind}__device": device, f"navigation__{kind}": MOUNT}).run(50)
@@ -67,4 +70,62 @@ def test_a_tare_is_taken_only_at_the_surface(surface_pa, expected_m):
     gauge = DepthGauge(GaugeSpec(True, None, 1000, np.radians(45)), notes.append)
     assert [gauge.depth_m(0, surface_pa) for _ in range(10)] == 10 * [None]
     assert gauge.depth_m(0, surface_pa + 98_062) == pytest.approx(expected_m, abs=1e-3)
-    assert len(notes) == 1
+    assert notes[-1]["text"].startswith("no tare" if surface_pa == 160_000 else "surface pressure taken")
+
+
+@pytest.mark.parametrize(
+    ("device", "kinds", "ports"),
+    [("nortek", ("imu", "dvl", "depth", "altimeter"), ["imu"]), ("exail", ("imu", "dvl"), ["imu", "depth"])],
+)
+def test_one_unit_serves_as_several_sensors_on_one_port(device, kinds, ports):
+    wired = Wired(**TURN, serial={kind: {"device": device, "port": "/dev/ttyS9"} for kind in kinds}).run(20)
+    assert list(wired.scenario.ports) == [f"serial.{name}" for name in (*ports, "servos")]
+    assert wired.mode == "follow"
+    assert list(wired.kernel.outputs.estimate.position_m) == pytest.approx(list(wired.truth.position_m), abs=0.1)
+
+
+def test_the_altimeter_is_asked_and_the_dvl_stands_in_for_it():
+    wired = Wired(serial__altimeter={"device": "ping"}).run(2)
+    assert wired.kernel.inputs.altitude_m == pytest.approx(wired.truth.altitude_m, abs=0.01)
+    wired.rig.peer._encoders[3] = lambda _: DEVICES["ping"].encode(Range(True, 77.0))
+    assert wired.run(1).kernel.inputs.altitude_m == 77
+    wired.rig.peer._encoders[3] = lambda _: DEVICES["ping"].encode(Range(False))
+    assert wired.run(1.5).kernel.inputs.altitude_m == 77
+    assert wired.run(1).kernel.inputs.altitude_m == pytest.approx(wired.truth.altitude_m, abs=0.01)
+
+
+@pytest.mark.parametrize("device", ["nmea", "exail"])
+@pytest.mark.parametrize("origin", [(36.8, -121.8), (-16.5, 179.9995)])
+def test_fixes_are_placed_by_the_origin_and_timed_by_the_receiver(device, origin):
+    place = dict(zip(("latitude_deg", "longitude_deg"), origin, strict=True))
+    late = {"kind": "delay", "target": "fix", "delay_s": 2, "at_s": 20}
+    wired = Wired(**TURN, origin=place, serial__gnss={"device": device}, sensors__fix={"rate_hz": 1}, faults=[late])
+    fed = wired.run(25).kernel.inputs
+    age_s = wired.now() / 1e9 - fed.fix.time_s
+    assert 1.99 < age_s < 3.01
+    then_m = np.array(list(wired.truth.position_m)) - age_s * np.array(list(wired.truth.velocity_mps))
+    assert list(fed.fix_m) == pytest.approx(then_m[:2], abs=0.3)
+
+
+def test_a_fix_is_as_late_as_its_stamp_says_across_midnight_and_a_dive():
+    clock = FixClock()
+    arrivals = [(10.3, 86_398), (11.0, 86_399), (15.0, 1), (15.5, 0), (1015.0, 1000), (1016.0, 500)]
+    assert [clock.measured_at(*pair) for pair in arrivals] == pytest.approx(
+        [10.3, 11, 13, None, 1012.1, 1016], abs=0.01
+    )
+
+
+@pytest.mark.parametrize(
+    ("serial", "named"),
+    [
+        ({"gnss": {"port": "/dev/ttyS9"}}, "placed by origin"),
+        ({"altimeter": {"device": "pd0"}}, "use one of nortek, ping"),
+        (
+            {"imu": {"device": "nortek", "port": "a"}, "dvl": {"device": "Nortek", "port": "b"}},
+            "same unit as serial.imu",
+        ),
+    ],
+)
+def test_wiring_that_cannot_work_is_named(serial, named):
+    with pytest.raises(InputError, match=named):
+        scenario(serial=serial)

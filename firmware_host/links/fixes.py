@@ -1,0 +1,30 @@
+"""From a receiver's latitude and longitude to the kernel's north and east."""
+
+from typing import NamedTuple
+
+from ctrl_core.files.geodesy import Origin, to_local
+from ctrl_core.kernel.binding import lib
+from firmware_host.devices.messages import Fix
+from firmware_host.links.arrival import FixClock
+
+
+class FixSpec(NamedTuple):
+    origin: Origin
+    error_m: float  # under an open sky
+    age_s: float
+
+
+class Fixes:
+    def __init__(self, spec: FixSpec) -> None:
+        self._spec, self._clock = spec, FixClock()
+        self._last: Fix | None = None
+
+    def feed(self, kernel: object, arrived_s: float, fix: Fix) -> None:
+        # A source that has lost its target may go on repeating its last word.
+        if fix.latitude_deg is None or fix.longitude_deg is None or fix == self._last:
+            return
+        self._last, spec = fix, self._spec
+        if (time_s := self._clock.measured_at(arrived_s, fix.device_time_s)) is not None:
+            north, east = to_local(spec.origin, fix.latitude_deg, fix.longitude_deg)
+            error_m = fix.error_m or spec.error_m * max(fix.hdop or 1, 1)
+            lib.pm_feed_fix(kernel, time_s - spec.age_s, north, east, error_m)
