@@ -2,7 +2,10 @@
 
 import codecs
 import stat
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
+from typing import BinaryIO
 
 from ctrl_core.errors import InputError
 
@@ -19,13 +22,25 @@ _DOS_END_OF_FILE = "\x1a"
 
 def read_bytes(path: Path, limit_bytes: int) -> bytes:
     """A file's contents. One that is missing, unreadable or larger than the limit is an InputError."""
+    with _opened(path) as file:
+        if (size := path.stat().st_size) > limit_bytes:
+            raise InputError(f"{path} has {size:,} bytes, over the limit of {limit_bytes:,}")
+        return file.read()
+
+
+def read_head(path: Path) -> bytes:
+    """Enough of a file to tell its kind."""
+    with _opened(path) as file:
+        return file.read(_SNIFF_BYTES)
+
+
+@contextmanager
+def _opened(path: Path) -> Iterator[BinaryIO]:
     try:
-        status = path.stat()
-        if not stat.S_ISREG(status.st_mode):
+        if not stat.S_ISREG(path.stat().st_mode):
             raise InputError(f"{path} is a folder or a device: give a file")
-        if status.st_size > limit_bytes:
-            raise InputError(f"{path} has {status.st_size:,} bytes, over the limit of {limit_bytes:,}")
-        return path.read_bytes()
+        with path.open("rb") as file:
+            yield file
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}") from None
 

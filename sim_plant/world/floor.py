@@ -1,25 +1,26 @@
 """The `[terrain]` table: the chart that gives the sea floor."""
 
 from functools import cached_property
-from typing import Any, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import ModelWrapValidatorHandler, ValidationInfo, model_validator
+import numpy as np
+from pydantic import Field, ModelWrapValidatorHandler, ValidationInfo, model_validator
 
-from ctrl_core.desk.terrain.grid import Grid
+from ctrl_core.arrays import Array
+from ctrl_core.desk.terrain.grid import Box, Grid
+from ctrl_core.desk.terrain.raster import EPSG_CODE, MAX_WATER_LEVEL_M, DepthUnits, Source, Units
 from ctrl_core.errors import InputError
-from ctrl_core.files.geodesy import Origin
-from ctrl_core.files.schema import (
-    Section,
-    folder_of,
-    locate,
-)
+from ctrl_core.files.schema import Section, folder_of, locate
 from firmware_host.configuration.deployment import Deployment
 
 
 class Terrain(Section):
     grid: str
     z: Literal["up", "down"] | None = None
-    units: Literal["metres", "degrees"] | None = None
+    units: Units | None = None
+    z_units: DepthUnits | None = None
+    crs: Annotated[str, Field(pattern=EPSG_CODE)] | None = None
+    water_level_m: Annotated[float, Field(ge=-MAX_WATER_LEVEL_M, le=MAX_WATER_LEVEL_M)] | None = None
 
     @model_validator(mode="before")
     @classmethod
@@ -29,10 +30,9 @@ class Terrain(Section):
             return {**given, "grid": str(path.resolve())}
         return given
 
-    def read(self, origin: Origin | None) -> Grid:
-        from ctrl_core.desk.terrain.read import read_grid
-
-        return read_grid(self.grid, origin=origin, z=self.z, units=self.units)
+    @property
+    def source(self) -> Source:
+        return Source(**self.document())
 
 
 class Charted(Deployment):
@@ -40,14 +40,27 @@ class Charted(Deployment):
 
     @cached_property
     def grid(self) -> Grid | None:
-        return self.terrain.read(self.geodetic_origin) if self.terrain else None
+        """The part of the chart that a run may reach."""
+        if self.terrain is None:
+            return None
+        from ctrl_core.desk.terrain.read import margin_for, read_grid
+
+        margin_m = margin_for(self.vehicle.limits.min_turn_radius_m)
+        return read_grid(self.terrain.source, self.geodetic_origin, Box.round(self._places()), margin_m)
+
+    def _places(self) -> Array:
+        """Rows of north and east, whose box holds all that the vehicle is meant to visit."""
+        return np.vstack(self.curve.segments)[:, :2]
 
     @model_validator(mode="wrap")
     @classmethod
     def _check_placement(cls, given: Any, validated: ModelWrapValidatorHandler[Self]) -> Self:
-        """Points in degrees bring an origin of their own, which says nothing of where a grid in metres lies."""
+        """Points in degrees bring an origin of their own, which says nothing of where a bare grid in metres lies."""
         world = validated(given)
         brought = world.origin and isinstance(given, dict) and "origin" not in map(str.lower, given)
-        if brought and world.terrain and world.terrain.read(None).origin is None:
-            raise InputError("origin: the path is in degrees and terrain.grid in metres; give the grid's origin")
+        if brought and world.grid and not world.grid.is_on_the_globe:
+            raise InputError(
+                "origin: the path is in degrees and terrain.grid does not say where its metres are; "
+                "give the grid's origin, or terrain.crs"
+            )
         return world

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from ctrl_core.arrays import Array
-from ctrl_core.desk.terrain.raster import Raster, check_size
+from ctrl_core.desk.terrain.raster import Raster, Statement, check_size
 from ctrl_core.errors import InputError
 from ctrl_core.files.numbers import parse_numbers
 
@@ -42,6 +42,8 @@ def read_esri(text: str, path: Path) -> Raster:
     rows, columns = int(field("nrows")), int(field("ncols"))
     check_size(rows, columns, path)
     x_step, y_step = field("cellsize", "dx"), field("cellsize", "dy")
+    if min(x_step, y_step) <= 0:
+        raise InputError(f"{path}: the cell size must be positive")
     x = field("xllcenter", "xllcorner") + (0 if "xllcenter" in header else x_step / 2)
     y = field("yllcenter", "yllcorner") + (0 if "yllcenter" in header else y_step / 2)
     values = np.concatenate([np.empty(0), *_blocks(text, entries[-1].end(), path)])
@@ -50,7 +52,7 @@ def read_esri(text: str, path: Path) -> Raster:
             f"{path} has {len(values):,} values, but its header calls for {rows * columns:,}: export it again"
         )
     values[values == header.get("nodata_value", np.nan)] = np.nan
-    return Raster(x, y, x_step, y_step, values.reshape(rows, columns)[::-1])
+    return Raster.upright((x, y), (x_step, y_step), values.reshape(rows, columns)[::-1], Statement())
 
 
 def _blocks(text: str, start: int, path: Path) -> Iterator[Array]:

@@ -1,107 +1,153 @@
-"""From a bathymetry file to a grid in local metres, positive down."""
+"""From a chart's file to a grid in a route's north and east, in metres below the water."""
 
+import importlib.util
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from dataclasses import replace
+from functools import lru_cache
 from pathlib import Path
 
 import numpy as np
 
-from ctrl_core.arrays import Array
+from ctrl_core.desk.terrain import datasets
 from ctrl_core.desk.terrain.esri import is_esri, read_esri
 from ctrl_core.desk.terrain.generated import GENERATED_CANYON, generated_canyon
-from ctrl_core.desk.terrain.geotiff import TIFF_MAGICS, read_geotiff
-from ctrl_core.desk.terrain.grid import Grid
-from ctrl_core.desk.terrain.raster import Raster, Units
+from ctrl_core.desk.terrain.grid import Box, Grid
+from ctrl_core.desk.terrain.heights import Heights
+from ctrl_core.desk.terrain.placement import Locator
+from ctrl_core.desk.terrain.raster import Raster, Source, Statement
+from ctrl_core.desk.terrain.window import Lattice, read_window
 from ctrl_core.desk.terrain.xyz import read_xyz
-from ctrl_core.errors import InputError
-from ctrl_core.files.columns import Vertical
-from ctrl_core.files.geodesy import Origin, metres_per_degree, to_local
-from ctrl_core.files.text import decode, read_bytes
+from ctrl_core.errors import InputError, require_extra
+from ctrl_core.files import kinds
+from ctrl_core.files.geodesy import Origin
+from ctrl_core.files.text import read_head, read_text
 
-MAX_FILE_BYTES = 300_000_000
+MAX_TEXT_BYTES = 300_000_000
+MAX_PRJ_BYTES = 100_000
+# A vehicle may be launched, hold or drift this far from its path, whichever is more.
+MARGIN_M, MARGIN_RADII = 500.0, 12
 
-# No sea is deeper, so such values are markers for no data, as is the customary -9999.
-_DEEPEST_M = 11_500.0
-_CUSTOMARY_NO_DATA = 9999.0
-# No survey has cells under 2 cm, and none that is worth flying by has cells of half a degree.
-_FINEST_STEP_M = 0.02
-_COARSEST_STEP_DEG = 0.5
+_WHOLE_CHART = Box(-2e7, 2e7, -2e7, 2e7)
 
 
-def read_grid(source: str | Path, *, origin: Origin | None, z: Vertical | None, units: Units | None) -> Grid:
-    """Read an ESRI ASCII, XYZ or GeoTIFF grid. Its contents say which, not its name.
+class Chart:
+    """An open chart, from which grids are read."""
 
-    Args:
-        source: The file, or "generated-canyon".
-        origin: Where north and east are zero. For a grid in degrees it defaults to the centre.
-        z: Whether the values are elevations ("up") or depths ("down"), where they leave that open.
-        units: The horizontal units, where the file leaves them open.
+    def __init__(self, raster: Raster, source: Source) -> None:
+        self._path = Path(source.grid)
+        self._locator = Locator(raster, source)
+        self._heights = Heights(raster, source, self._locator.in_feet)
+
+    @property
+    def centre(self) -> Origin | None:
+        """The middle of a chart in degrees."""
+        return self._locator.centre
+
+    @property
+    def is_on_the_globe(self) -> bool:
+        return self._locator.system is not None
+
+    def grid(self, origin: Origin | None, route: Box, margin_m: float) -> Grid:
+        """The floor within at least `margin_m` of the box that holds a route."""
+        placement = self._locator.place(origin, route)
+        lattice = read_window(placement, self._heights, route, margin_m, self._path)
+        near = route.widened(max(margin_m, 1))
+        if lattice is None:
+            lattice = Lattice(near.south, near.west, *near.size, np.full((2, 2), np.nan))
+        notes = [placement.note] if placement.note else []
+        if lattice.merged > 1:
+            notes.append(
+                f"the route spans so many cells that each {lattice.merged} by {lattice.merged} count as their shoalest"
+            )
+        system = self._locator.system
+        return Grid(
+            *lattice[:5],
+            label=self._path.name,
+            origin=placement.origin,
+            chart=placement.bounds,
+            is_on_the_globe=system is not None,
+            own_degrees=system.to_degrees if system and placement.system is None else None,
+            notes=tuple(notes),
+        )
+
+
+class _Canyon(Chart):
+    """The built-in chart, which is always read whole."""
+
+    centre = None
+    is_on_the_globe = False
+
+    def __init__(self, source: Source) -> None:
+        self._level_m = source.water_level_m or 0.0
+
+    def grid(self, origin: Origin | None, route: Box, margin_m: float) -> Grid:
+        canyon = generated_canyon()
+        return replace(canyon, depth_m=canyon.depth_m + self._level_m, origin=origin)
+
+
+def margin_for(turn_radius_m: float) -> float:
+    return max(MARGIN_M, MARGIN_RADII * turn_radius_m)
+
+
+@contextmanager
+def open_chart(source: Source) -> Iterator[Chart]:
+    """Open a GeoTIFF, NetCDF, BAG, ESRI ASCII or XYZ chart. Its contents say which, not its name.
 
     Raises:
         InputError: The file is unreadable, too large or ambiguous.
     """
-    if str(source) == GENERATED_CANYON:
-        return replace(generated_canyon(), origin=origin)
-    path = Path(source)
-    raster = _read_raster(path)
-    if not (raster.x_step > 0 and raster.y_step > 0):
-        raise InputError(f"{path}: the cell size must be positive")
-    depth = _depths(raster, z, path)
-    if (units or raster.units or _evident_units(raster, path)) == "metres":
-        return Grid(raster.y, raster.x, raster.y_step, raster.x_step, depth, path.name, origin)
-    if not _fits_the_globe(raster):
-        raise InputError(
-            f"{path}: x and y are not longitude and latitude: check their order, "
-            'or set terrain.units (--grid-units for plan) to "metres"'
-        )
-    rows, columns = depth.shape
-    half_height, half_width = raster.y_step * (rows - 1) / 2, raster.x_step * (columns - 1) / 2
-    centre = Origin(raster.y + half_height, (raster.x + half_width + 180) % 360 - 180)
-    origin = origin or centre
-    north, east = to_local(origin, *centre)
-    per_latitude, per_longitude = metres_per_degree(origin)
-    corner = north - half_height * per_latitude, east - half_width * per_longitude
-    return Grid(*corner, raster.y_step * per_latitude, raster.x_step * per_longitude, depth, path.name, origin)
-
-
-def _read_raster(path: Path) -> Raster:
-    data = read_bytes(path, MAX_FILE_BYTES)
-    if data.startswith(TIFF_MAGICS):
-        return read_geotiff(data, path)
-    text = decode(data, path)
-    return read_esri(text, path) if is_esri(text) else read_xyz(text, path)
-
-
-def _depths(raster: Raster, z: Vertical | None, path: Path) -> Array:
-    size = np.abs(raster.values)
-    values = np.where((size > _DEEPEST_M) | (size == _CUSTOMARY_NO_DATA), np.nan, raster.values)
-    if np.isnan(values).all():
-        raise InputError(f"{path} has no depths: every cell is marked as no data")
-    lowest, highest = np.nanmin(values), np.nanmax(values)
-    if z is None:
-        # With one sign throughout, only one reading leaves any water.
-        evident: Vertical | None = "up" if highest <= 0 else "down" if lowest >= 0 else None
-        z = evident or raster.z
-        if z is None or raster.z not in (None, z):
+    if source.grid == GENERATED_CANYON:
+        yield _Canyon(source)
+        return
+    path = Path(source.grid)
+    kind = kinds.kind_of(read_head(path))
+    with ExitStack() as stack:
+        if kind in datasets.KINDS:
+            raster = stack.enter_context(datasets.open_dataset(path, kind))
+        elif kind:
             raise InputError(
-                f"{path}: values from {lowest:g} to {highest:g} could be elevations or depths: "
-                'set terrain.z (--grid-z for plan) to "up" for elevations or "down" for depths'
+                f"{path} is {kind}, not a chart that is read: give GeoTIFF, NetCDF, BAG, ESRI ASCII or XYZ"
             )
-    return values if z == "down" else 0.0 - values
+        else:
+            text = read_text(path, MAX_TEXT_BYTES)
+            raster = read_esri(text, path) if is_esri(text) else read_xyz(text, path)
+            del text
+        yield Chart(replace(raster, stated=_completed(raster.stated, source)), source)
 
 
-def _fits_the_globe(raster: Raster) -> bool:
-    rows, columns = raster.values.shape
-    north, east = raster.y + (rows - 1) * raster.y_step, raster.x + (columns - 1) * raster.x_step
-    return raster.y >= -90 and north <= 90 and raster.x >= -360 and east <= 360
+def read_grid(source: Source, origin: Origin | None = None, route: Box = _WHOLE_CHART, margin_m: float = 0) -> Grid:
+    """The floor round a route. Asked for the same again, as reports and campaigns do, it reads nothing."""
+    try:
+        status = Path(source.grid).stat()
+    except OSError:
+        return _read_grid.__wrapped__(source, origin, route, margin_m, ())
+    return _read_grid(source, origin, route, margin_m, (status.st_ino, status.st_size, status.st_ctime_ns))
 
 
-def _evident_units(raster: Raster, path: Path) -> Units:
-    step = max(raster.x_step, raster.y_step)
-    if step < _FINEST_STEP_M:
-        return "degrees"
-    if step >= _COARSEST_STEP_DEG or not _fits_the_globe(raster):
-        return "metres"
-    raise InputError(
-        f"{path}: cells of {step:g} could be in metres or degrees: "
-        'set terrain.units (--grid-units for plan) to "metres" or "degrees"'
+@lru_cache(maxsize=1)
+def _read_grid(source: Source, origin: Origin | None, route: Box, margin_m: float, _version: object) -> Grid:
+    with open_chart(source) as chart:
+        return chart.grid(origin, route, margin_m)
+
+
+def _completed(stated: Statement, source: Source) -> Statement:
+    """With the coordinate system that the user gives or, if the file has none, that of the .prj file beside it."""
+    path, definition = Path(source.grid), source.crs
+    if definition is None and stated.crs is None:
+        beside = next(filter(Path.is_file, (path.with_suffix(suffix) for suffix in (".prj", ".PRJ"))), None)
+        if beside and not (source.units and importlib.util.find_spec("pyproj") is None):
+            path, definition = beside, read_text(beside, MAX_PRJ_BYTES)
+    if definition is None:
+        return stated
+    require_extra("pyproj", "maps", f"Reading the coordinate system of {path}")
+    from ctrl_core.desk.terrain.systems import stated_by
+
+    told = stated_by(definition, path)
+    return Statement(
+        told.crs,
+        told.units,
+        told.directions | stated.directions,
+        told.z_units + stated.z_units,
+        told.from_ellipsoid or stated.from_ellipsoid,
     )

@@ -6,7 +6,7 @@ import numpy as np
 
 from ctrl_core.arrays import Array
 from ctrl_core.desk.terrain.distance import Indices
-from ctrl_core.desk.terrain.raster import Raster, Units, check_size
+from ctrl_core.desk.terrain.raster import Raster, Statement, Units, check_size
 from ctrl_core.errors import InputError
 from ctrl_core.files.columns import Vertical
 from ctrl_core.files.table import text_table
@@ -40,7 +40,8 @@ def read_xyz(text: str, path: Path) -> Raster:
     if len(clashes):
         raise InputError(f"{path}, line {table.lines[clashes[0]]}: this node has two depths: keep one")
     units, z = _UNITS.get(table.roles[0]), _DIRECTIONS.get(table.roles[2])
-    return Raster(float(x.min()), float(y.min()), x_step, y_step, values, units, z)
+    stated = Statement(units=units, directions=frozenset([z] if z else []))
+    return Raster.upright((x.min(), y.min()), (x_step, y_step), values, stated)
 
 
 def _lattice(coordinate: Array, path: Path) -> tuple[Indices, float]:

@@ -3,6 +3,7 @@
 import json
 import math
 import sys
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -14,12 +15,12 @@ from ctrl_core.desk.planning.planner import Route, plan
 from ctrl_core.desk.planning.request import Blocked, Request
 from ctrl_core.desk.planning.scenario import relative_to, scenario_text
 from ctrl_core.desk.terrain.generated import GENERATED_CANYON
-from ctrl_core.desk.terrain.grid import Grid
-from ctrl_core.desk.terrain.raster import Units
-from ctrl_core.desk.terrain.read import read_grid
+from ctrl_core.desk.terrain.grid import Box, Grid
+from ctrl_core.desk.terrain.raster import DepthUnits, Source, Units
+from ctrl_core.desk.terrain.read import margin_for, open_chart
 from ctrl_core.errors import InputError
 from ctrl_core.files.columns import Vertical
-from ctrl_core.files.geodesy import Origin, metres_per_degree
+from ctrl_core.files.geodesy import Origin, check_origin
 from ctrl_core.files.points import Axes, read_points
 from ctrl_core.files.schema import FORMAT
 from ctrl_core.paths.waypoints import Limits
@@ -52,6 +53,9 @@ def command(
     axes: Annotated[Axes | None, _option("Which way the waypoints' x and y point.")] = None,
     grid_z: Annotated[Vertical | None, _option("Which way the grid's values point.")] = None,
     grid_units: Annotated[Units | None, _option("The grid's horizontal units.")] = None,
+    grid_z_units: Annotated[DepthUnits | None, _option("The unit of the grid's values.")] = None,
+    grid_crs: Annotated[str | None, _option("The grid's coordinate system.", "EPSG:CODE")] = None,
+    water_level: Annotated[float | None, _option("The water's height above the grid's zero.", "METRES")] = None,
     out: Annotated[Path | None, _option("The scenario to write. Default: stdout.", "FILE")] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print only the summary, as JSON.")] = False,
 ) -> None:
@@ -63,16 +67,19 @@ def command(
     boat, datum = load_vehicle(vehicle), _origin(origin)
     speed = cruising_speed(boat) if speed is None else speed
     _within("--speed", speed, 0.01, boat.propeller.top_speed_mps)
-    floor = read_grid(grid, origin=datum, z=grid_z, units=grid_units) if grid else None
-    datum = floor.origin if floor else datum
-    between = [_numbers("--via", text, POINT) for text in via or []]
-    if waypoints:
-        listed = read_points(waypoints, origin=datum, z=z, axes=axes)
-        if floor and listed.origin != datum:
-            raise InputError(f"{waypoints} is in degrees and {grid} in metres: give the grid's --origin LAT,LON")
-        between, datum = list(listed.rows), listed.origin
-    points = _route(start, between, goal)
     limits = _limits(boat, min_radius, max_pitch)
+    source = Source(grid, grid_z, grid_units, grid_z_units, grid_crs, water_level) if grid else None
+    with open_chart(source) if source else nullcontext() as chart:
+        datum = datum or (chart.centre if chart else None)
+        between = [_numbers("--via", text, POINT) for text in via or []]
+        if waypoints:
+            listed = read_points(waypoints, origin=datum, z=z, axes=axes)
+            if chart and not chart.is_on_the_globe and listed.origin != datum:
+                raise InputError(f"{waypoints} is in degrees and {grid} in metres: give the grid's --origin LAT,LON")
+            between, datum = list(listed.rows), listed.origin
+        points = _route(start, between, goal)
+        box = Box.round(points)
+        floor = chart.grid(datum, box, margin_for(limits.min_radius_m) + 2 * math.hypot(*box.size)) if chart else None
     request = _request(points, boat, limits, (min_depth, max_depth), floor, clearance)
     found = _plan_or_exit(request, as_json)
     if points[:, 2].min() < boat.surface_depth_m:
@@ -88,8 +95,8 @@ def command(
         "speed_mps": speed,
         "origin": datum._asdict() if datum else None,
     }
-    source = relative_to(folder, grid) if grid and grid != GENERATED_CANYON else grid
-    terrain = {"grid": source, "z": grid_z, "units": grid_units} if grid else {}
+    name = relative_to(folder, grid) if grid and grid != GENERATED_CANYON else grid
+    terrain = source._asdict() | {"grid": name} if source else {}
     _deliver(found, scenario_text(found, settings, terrain), out, as_json)
 
 
@@ -113,7 +120,7 @@ def _origin(text: str | None) -> Origin | None:
     if text is None:
         return None
     origin = Origin(*_numbers("--origin", text, "LAT,LON").tolist())
-    metres_per_degree(origin)  # Refuses a place that is not on the globe.
+    check_origin(origin)  # Refuses a place that is not on the globe.
     return origin
 
 

@@ -13,6 +13,7 @@ from ctrl_core.desk.planning.clearance import nearest
 from ctrl_core.desk.planning.planner import plan, prove
 from ctrl_core.desk.planning.request import Blocked, Request
 from ctrl_core.desk.terrain.grid import Grid
+from ctrl_core.desk.terrain.raster import Source
 from ctrl_core.desk.terrain.read import read_grid
 from ctrl_core.errors import InputError
 from ctrl_core.paths import bounds
@@ -170,7 +171,7 @@ def planned(request):
 
 @pytest.mark.parametrize("name", ["10m", "lonlat"])
 def test_monterey_is_no_longer_than_the_route_placed_by_eye(reference, name):
-    grid = read_grid(reference(f"bathymetry/monterey_canyon_head_{name}.asc"), origin=None, z=None, units=None)
+    grid = read_grid(Source(str(reference(f"bathymetry/monterey_canyon_head_{name}.asc"))))
     ends = np.array([[290.0, 850, 85], [-950, -820, 120]])
     assert planned(Request(ends, LIMITS, 80, grid=grid, clearance_m=30)).path.length_m < 2214
 
@@ -231,6 +232,6 @@ def test_what_blocks_a_route_is_named(shape, goal, limit, cause):
 def test_the_built_in_canyon_keeps_its_stated_clearance():
     scenario = tomllib.loads((Path(__file__).parents[4] / "hil/describing/scenarios/canyon.toml").read_text())
     segments = [np.array(points) for points in scenario["path"]["segments"]]
-    grid = read_grid(scenario["terrain"]["grid"], origin=None, z=None, units=None)
+    grid = read_grid(Source(scenario["terrain"]["grid"]))
     ends = np.array([segments[0][0], segments[-1][-1]])
     assert prove(segments, Request(ends, LIMITS, 90, grid=grid, clearance_m=30)).min_clearance_m < 31
