@@ -62,14 +62,17 @@ def recognise(headings: Sequence[str]) -> list[Column]:
     return sorted(columns, key=lambda column: len(headings[column.position].strip()) == 1)
 
 
+def horizontal(columns: Sequence[Column]) -> tuple[Column, ...]:
+    """Two horizontal columns, or nothing."""
+    by_role = {column.role: column for column in reversed(columns)}
+    return next((tuple(by_role[role] for role in pair) for pair in _HORIZONTAL if set(pair) <= by_role.keys()), ())
+
+
 def coordinates(columns: Sequence[Column]) -> tuple[Column, ...]:
     """Two horizontal columns and a vertical one, or nothing if any is missing."""
-    by_role = {column.role: column for column in reversed(columns)}
-    horizontal = next((pair for pair in _HORIZONTAL if set(pair) <= by_role.keys()), None)
-    vertical = next((role for role in _VERTICAL if role in by_role), None)
-    if horizontal is None or vertical is None:
-        return ()
-    return tuple(by_role[role] for role in (*horizontal, vertical))
+    vertical = next((column for role in _VERTICAL for column in columns if column.role == role), None)
+    level = horizontal(columns)
+    return (*level, vertical) if level and vertical else ()
 
 
 def with_units(columns: Sequence[Column], row: Sequence[str]) -> list[Column]:
@@ -78,7 +81,7 @@ def with_units(columns: Sequence[Column], row: Sequence[str]) -> list[Column]:
     for column in columns:
         cell = row[column.position].strip() if column.position < len(row) else ""
         meaning = _MEANINGS.get(column.role + _key(cell)) if cell else None
-        if meaning is None and column in coordinates(columns):
+        if meaning is None and column in (coordinates(columns) or horizontal(columns)):
             return []
         scaled.append(column._replace(scale=meaning[1]) if meaning and _key(cell) else column)
     return scaled

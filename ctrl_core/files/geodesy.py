@@ -40,12 +40,6 @@ def check_origin(origin: Origin) -> Origin:
     return origin
 
 
-def metres_per_degree(origin: Origin) -> tuple[float, float]:
-    """The length of a degree of latitude, and of longitude, at the origin itself."""
-    ground = _Ground.at(origin)
-    return math.radians(ground.meridian_m), math.radians(ground.prime_vertical_m * ground.cos)
-
-
 @overload
 def to_local(origin: Origin, lat_deg: float, lon_deg: float) -> tuple[float, float]: ...
 @overload

@@ -4,7 +4,7 @@ import re
 
 TIFF, NETCDF, HDF5 = "a TIFF image", "a NetCDF file", "an HDF5 file (NetCDF 4 or BAG)"
 ZIP, OLD_OFFICE = "a zip archive", "an old or password-protected Office document"
-KML, GPX, JSON = "a KML file", "a GPX file", "a JSON file"
+KML, GPX, XML, JSON = "a KML file", "a GPX file", "an XML file", "a JSON file"
 
 _SIGNATURES = {
     TIFF: rb"II[*+]\0|MM\0[*+]",
@@ -57,5 +57,5 @@ def kind_of(head: bytes) -> str | None:
     text = head.replace(b"\0", b"").decode("ascii", errors="ignore").lstrip()
     if _MARKUP.match(text):
         root = _FIRST_ELEMENT.search(re.sub(r"<!--.*?(-->|\Z)", "", text, flags=re.DOTALL))
-        return _ROOTS.get(root[1].lower() if root else "", "an XML file")
+        return _ROOTS.get(root[1].lower() if root else "", XML)
     return JSON if re.match(r"\{|\[\s*[\[{]", text) else None

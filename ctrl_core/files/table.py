@@ -4,7 +4,6 @@ import csv
 import io
 import re
 import warnings
-import zipfile
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from itertools import chain, islice
@@ -14,12 +13,13 @@ import numpy as np
 
 from ctrl_core.arrays import Array
 from ctrl_core.errors import InputError
-from ctrl_core.files.columns import UNNAMED, Column, coordinates, recognise, with_units
+from ctrl_core.files.columns import UNNAMED, Column, coordinates, horizontal, recognise, with_units
+from ctrl_core.files.nested import open_archive, unpack
 from ctrl_core.files.numbers import Stored, is_number, parse_numbers
+from ctrl_core.files.sides import Side, choose_side
 
 DELIMITERS = "\t;,| "
 MAX_TITLE_ROWS = 100
-MAX_WORKBOOK_BYTES = 64_000_000
 MAX_WORKBOOK_ROWS = 100_000
 MAX_WORKBOOK_COLUMNS = 256
 _SPREADSHEET_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?]|##+)")
@@ -32,23 +32,26 @@ Row = tuple[int, list[str]]  # A line number and its cells.
 
 @dataclass(frozen=True)
 class Table:
-    """The two horizontal columns and the vertical column of a table, in metres or degrees."""
+    """The two horizontal columns and any vertical column of a table, in metres or degrees."""
 
     roles: tuple[str, ...]
     values: Array
     lines: list[int]
     segments: list[str]  # Each row's entry in the `segment` column. Empty if there is none.
+    row_word: str = "line"  # What `lines` counts.
 
 
-def text_table(text: str, path: Path, max_rows: int) -> Table:
-    """The table in text delimited by tabs, semicolons, commas, bars or spaces."""
+def text_table(text: str, path: Path, max_rows: int, *, level_too: bool = False) -> Table:
+    """The table in text delimited by tabs, semicolons, commas, bars or spaces. `level_too` lets it lack depths."""
     if not text or text.isspace():
         raise InputError(f"{path} is empty")
     if text.count("\n") > 3 * max_rows + MAX_TITLE_ROWS:
         raise _too_long(path, max_rows)
     lines = text.split("\n")
     try:
-        for find in (_find_header, _find_bare_numbers):
+        for find in (
+            (_find_header, _find_level_header, _find_bare_numbers) if level_too else (_find_header, _find_bare_numbers)
+        ):
             for delimiter in DELIMITERS:
                 header = find(islice(split_rows(lines, delimiter), MAX_TITLE_ROWS))
                 if header:
@@ -62,7 +65,7 @@ def text_table(text: str, path: Path, max_rows: int) -> Table:
 def workbook_table(data: bytes, path: Path, max_rows: int) -> Table:
     """The table on the one sheet of an xlsx workbook that has one."""
     sheets = sheet_rows(data, path)
-    for find in (_find_header, _find_bare_numbers):
+    for find in (_find_header, _find_level_header, _find_bare_numbers):
         found = {name: header for name, rows in sheets.items() if (header := find(rows[:MAX_TITLE_ROWS]))}
         if len(found) > 1:
             raise InputError(f"{path}: sheets {', '.join(map(repr, found))} all hold points: keep one")
@@ -83,12 +86,10 @@ def sheet_rows(data: bytes, path: Path) -> dict[str, list[Row]]:
     import openpyxl  # Slow to import, and most runs never need it.
 
     try:
-        with zipfile.ZipFile(io.BytesIO(data)) as archive:
-            if sum(member.file_size for member in archive.infolist()) > MAX_WORKBOOK_BYTES:
-                raise InputError(f"{path} unpacks to over {MAX_WORKBOOK_BYTES:,} bytes: save the points alone")
+        with open_archive(data, path) as archive:
             sheet_files = (name for name in archive.namelist() if name.startswith("xl/worksheets/"))
             # A script leaves its formulas without values. Read as they are, they cannot pass for blank cells.
-            calculated = not any(_UNCALCULATED.search(archive.read(name)) for name in sheet_files)
+            calculated = not any(_UNCALCULATED.search(unpack(archive, name, path)) for name in sheet_files)
         with warnings.catch_warnings(action="ignore"):
             book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=calculated)
             sheets = {}
@@ -121,6 +122,10 @@ def _find_header(rows: Iterable[Row]) -> Row | None:
     return next((row for row in rows if coordinates(recognise(row[1]))), None)
 
 
+def _find_level_header(rows: Iterable[Row]) -> Row | None:
+    return next((row for row in rows if horizontal(recognise(row[1]))), None)
+
+
 def _find_bare_numbers(rows: Iterable[Row]) -> Row | None:
     """A stand-in header, for three columns of numbers that have none."""
     for line, cells in rows:
@@ -136,37 +141,46 @@ def _is_blank(cells: list[str]) -> bool:
     return not "".join(cells).strip()
 
 
-def _is_comment(cells: list[str], known: Iterable[Column]) -> bool:
+def _is_comment(cells: list[str], known: Iterable[Column], start: int = 0) -> bool:
     """Whether a row starts with #, other than as a failed formula or a label such as #3."""
     first = cells[0].strip()
     if not first.startswith("#"):
         return False
     if _SPREADSHEET_ERROR.fullmatch(first):
         return not any(map(is_number, cells))
-    return not _NUMBER_LABEL.fullmatch(first) or any(column.position == 0 for column in known)
+    return not _NUMBER_LABEL.fullmatch(first) or any(column.position == start for column in known)
 
 
-def _body(rows: Iterable[Row], header: Row) -> tuple[list[Column], Iterator[Row]]:
-    """The known columns, scaled by any row of units under the header, and the rows of data."""
+def _body(rows: Iterable[Row], header: Row, path: Path) -> tuple[list[Column], Iterator[Row]]:
+    """The table's known columns, scaled by any row of units under the header, and its rows of data."""
     header_line, headings = header
-    known = recognise(headings)
-    body = (
-        (line, row)
-        for line, row in rows
-        if line > header_line
-        and not (_is_blank(row) or row == headings or _is_comment(row, known))
-        and row[0].strip(" :").lower() not in _SUMMARY_LABELS
-    )
+    beneath = (row for row in rows if row[0] > header_line)
+    top = list(islice(beneath, MAX_TITLE_ROWS))
+    side = choose_side(headings, [cells for _, cells in top if cells != headings and not _is_remark(cells)], path)
+    body = (row for row in chain(top, beneath) if row[1] != headings and _is_data(row[1], side, len(headings)))
     first = list(islice(body, 1))
-    if first and (scaled := with_units(known, first[0][1])):
+    if first and (scaled := with_units(side.known, first[0][1])):
         return scaled, body
-    return known, chain(first, body)
+    return side.known, chain(first, body)
+
+
+def _is_remark(cells: list[str]) -> bool:
+    return _is_blank(cells) or _is_comment(cells, ())
+
+
+def _is_data(cells: list[str], side: Side, width: int) -> bool:
+    own = cells[side.span.start : side.span.stop]
+    return not (
+        _is_blank(own + cells[width:])
+        or _is_comment(own, side.known, side.span.start)
+        or own[0].strip(" :").lower() in _SUMMARY_LABELS
+    )
 
 
 def _table(rows: Iterable[Row], header: Row, usual_mark: str, path: Path, max_rows: int) -> Table:
     headings = header[1]
-    known, body = _body(rows, header)
-    columns = coordinates(known)
+    known, body = _body(rows, header, path)
+    columns = coordinates(known) or horizontal(known)
     _refuse_twins(columns, known, headings, path)
     segment = next((column.position for column in known if column.role == "segment"), None)
     lines: list[int] = []
@@ -189,9 +203,9 @@ def _table(rows: Iterable[Row], header: Row, usual_mark: str, path: Path, max_ro
         raise InputError(f"{path} has no rows of numbers under its header")
 
     def place(index: int) -> str:
-        return f"{path}, line {lines[index // 3]}, column {columns[index % 3].role}"
+        return f"{path}, line {lines[index // len(columns)]}, column {columns[index % len(columns)].role}"
 
-    values = parse_numbers(cells, usual_mark, place).reshape(-1, 3)
+    values = parse_numbers(cells, usual_mark, place).reshape(-1, len(columns))
     scales = np.array([column.scale for column in columns])
     return Table(tuple(column.role for column in columns), values * scales, lines, segments)
 

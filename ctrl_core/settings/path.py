@@ -5,8 +5,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, ValidationInfo, model_validator
 
 from ctrl_core.errors import InputError
-from ctrl_core.files.geodesy import Origin
-from ctrl_core.files.schema import Document, Section, Triple, folder_of, locate
+from ctrl_core.files.schema import Document, NonNegative, Section, Triple, folder_of
 
 
 class OriginSettings(Section):
@@ -14,6 +13,14 @@ class OriginSettings(Section):
 
     latitude_deg: Annotated[float, Field(ge=-89, le=89)]
     longitude_deg: Annotated[float, Field(ge=-180, le=180)]
+
+
+class FileSettings(Section):
+    """What a file of points may leave open."""
+
+    z: Literal["up", "down"] | None = None
+    axes: Literal["north-east", "east-north"] | None = None
+    depth_m: NonNegative | None = None
 
 
 class PathSettings(Section):
@@ -33,26 +40,6 @@ class PathSettings(Section):
 
 
 def with_points(document: Document, key: str, info: ValidationInfo) -> Document:
-    """The document with the points that its path names written out."""
-    from ctrl_core.files.points import read_points
+    from importlib import import_module
 
-    table = dict(document["path"])
-    name = table.pop(key)
-    try:
-        settings = PathSettings.model_validate({key: [], **table})
-        origin = OriginSettings.model_validate(document["origin"]) if "origin" in document else None
-    except ValueError:
-        return {**document, "path": {key: [], **table}}  # the full validation will name the field
-    try:
-        points = read_points(
-            locate(name, folder_of(info)),
-            origin=Origin(**origin.document()) if origin else None,
-            z=settings.z,
-            axes=settings.axes,
-        )
-    except InputError as error:
-        raise InputError(f"path.{key}: {error}") from None
-    chain = key.lower() == "control_points" and len(points.segments) > 1
-    table |= {"segments": [rows.tolist() for rows in points.segments]} if chain else {key: points.rows.tolist()}
-    found = {"origin": points.origin._asdict()} if points.origin else {}
-    return {**document, **found, "path": table}
+    return dict(import_module("ctrl_core.settings.named_files").resolve_files(document, folder_of(info)))

@@ -1,4 +1,5 @@
 import json
+from pathlib import Path
 
 import numpy as np
 import openpyxl
@@ -63,7 +64,8 @@ def test_feet_are_converted(read):
         ("north,east,depth\nm,m,fathoms\n0,0,5\n", "line 2"),
         ("lat,lon,depth\n-121.8,36.8,5\n", "out of range"),
         ("lat,lon,depth\n36.8,-121.8,5\n36.8,121.8,5\n", "point 2 .* origin"),
-        ("north,east\n0,0\n", "no header"),
+        ("north,east\n0,0\n", "no depths.*--depth"),
+        ("north,depth\n0,0\n", "no header"),
         ("north,east,depth\n", "no rows"),
         ("", "empty"),
         (b"PK\x03\x04 cut short", "workbook"),
@@ -132,7 +134,7 @@ def plan(*items):
 
 def test_a_plan_gives_its_waypoints_and_those_of_its_surveys(read):
     survey = {"type": "ComplexItem", "TransectStyleComplexItem": {"Items": [item(*DEGREES[1])]}}
-    change_speed = item(0, 0, 0, command=178, frame=2)
+    change_speed = item(0, 0, 0, command=178, frame=2) | {"params": [1, 2, -1, 0, 0, 0, 0]}
     assert read(plan(item(*DEGREES[0]), change_speed, survey)).rows == pytest.approx(DEGREES_IN_METRES, abs=1e-3)
 
 
@@ -174,3 +176,32 @@ def test_a_row_of_uncalculated_formulas_is_not_taken_for_a_blank_one(tmp_path):
 def test_a_lone_d_gives_way_to_another_vertical_column(read):
     assert read("north,east,alt,d\n0,0,-5,0\n90,0,-6,90", z="up").rows[:, 2].tolist() == [5, 6]
     assert read("n,e,alt,d\n0,0,20,5\n90,0,21,6").rows[:, 2].tolist() == [5, 6]
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        (Path(__file__).parents[2] / "cases/routes/two-tables.csv").read_text(),
+        "X(m),Y(m),floor,,x,y,z\n0,0,-100,,0,0,-50\n0,900,-100,,600,0,-50\n0,950,-100,,,,\n",
+        "x,y,floor,X(m),Y(m),z\n0,0,-100,0,0,-50\nTotal,900,-100,600,0,-50\n",
+        "x,y,z,north,east\n0,0,-50,0,0\n600,0,-50,0,900\n",
+        "x,y,z,,station,depth\n0,0,-50,,1,100\n600,0,-50,,2,100\n,,,,3,100\n",
+        "x,y,,z\n0,0,,-50\n600,0,,-50\n",
+    ],
+)
+def test_of_two_tables_side_by_side_the_complete_one_is_read(read, content):
+    assert read(content, z="up", axes="north-east").rows.tolist() == [[0, 0, 50], [600, 0, 50]]
+
+
+@pytest.mark.parametrize(
+    ("content", "second"),
+    [
+        ("north,east,depth,,lat,lon,depth\n0,0,5,,1,1,9\n", "5 to 7"),
+        ("north,east,z,lat,lon,depth\n0,0,5,1,1,9\n", "4 to 6"),
+        ("north,east,,station,depth\n0,0,,1,9\n", "4 to 5"),
+        ("north,east,depth,,,,\n0,0,5,,x,y,z\n9,0,5,,1,1,9\n", "5 to 7"),
+    ],
+)
+def test_two_tables_that_could_each_be_meant_are_both_named(read, content, second):
+    with pytest.raises(InputError, match=rf"two tables.*columns 1 to . \('north, east.*columns {second}"):
+        read(content)
