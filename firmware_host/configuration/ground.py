@@ -2,7 +2,7 @@
 
 import ipaddress
 import re
-from typing import Annotated, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
@@ -32,12 +32,18 @@ class GroundSettings(Section):
     send_to: str | None = None  # a station that waits to be spoken to
     system_id: Annotated[int, Field(ge=1, le=254)] = 1
     key_file: str | None = None
+    passphrase_file: str | None = None
     stamp_file: str | None = None  # beside the key, if left out
     allow_unsigned: bool = False
+    mode_numbers: Literal["px4", "ardusub"] = "px4"  # whose the heartbeat shows; both are obeyed
+
+    @property
+    def secret_file(self) -> str | None:
+        return self.key_file or self.passphrase_file
 
     @property
     def obeys_unsigned(self) -> bool:
-        return self.key_file is None and (self.allow_unsigned or is_loopback(self.listen))
+        return self.secret_file is None and (self.allow_unsigned or is_loopback(self.listen))
 
     @field_validator("listen", "send_to")
     @classmethod
@@ -45,7 +51,7 @@ class GroundSettings(Section):
         split_address(address)
         return address
 
-    @field_validator("key_file", "stamp_file")
+    @field_validator("key_file", "passphrase_file", "stamp_file")
     @classmethod
     def _find_file(cls, name: str, info: ValidationInfo) -> str:
         if re.fullmatch(r"\s*[0-9a-fA-F]{64}\s*", name):
@@ -54,8 +60,10 @@ class GroundSettings(Section):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if self.key_file and self.allow_unsigned:
-            raise InputError("allow_unsigned would make key_file pointless; remove one of them")
+        if self.key_file and self.passphrase_file:
+            raise InputError("key_file and passphrase_file each give the key; remove one of them")
+        if self.secret_file and self.allow_unsigned:
+            raise InputError("allow_unsigned would make the key pointless; remove one of them")
         if self.send_to and is_loopback(self.listen) and not is_loopback(self.send_to):
             raise InputError("send_to cannot be reached from loopback; set listen to this computer's address")
         return self

@@ -7,12 +7,12 @@ from ctrl_core.settings.mission import Mission
 from firmware_host.devices.mavlink import dialect
 from firmware_host.ground.budget import Budget, Clock
 from firmware_host.ground.helm import BUSY, NO_ANSWER, Helm
+from firmware_host.ground.modes import asked_for
 from firmware_host.ground.radio import Radio, Request
 from firmware_host.ground.routes import Refusal, place_of
-from firmware_host.ground.telemetry import AUTO, SUB_MODES, Telemetry
+from firmware_host.ground.telemetry import Telemetry
 
 FIXES_PER_S = 5
-_MODE_NAMES = {(AUTO, sub_mode): name for name, sub_mode in SUB_MODES.items()}
 _ASKS_FOR = {
     dialect.MAV_CMD_REQUEST_AUTOPILOT_CAPABILITIES: dialect.MAVLINK_MSG_ID_AUTOPILOT_VERSION,
     dialect.MAV_CMD_GET_HOME_POSITION: dialect.MAVLINK_MSG_ID_HOME_POSITION,
@@ -38,7 +38,7 @@ def _wish(command: Any) -> str | None:
         case dialect.MAV_CMD_NAV_LAND, _:
             return "surface"
         case dialect.MAV_CMD_DO_SET_MODE, _:
-            return _MODE_NAMES.get((command.param2, command.param3))
+            return asked_for(command.param2, command.param3)
     return None
 
 
@@ -55,12 +55,11 @@ class Commands:
             # Stations send this unprompted, so it is denied without a complaint.
             done = not request.objection and self._telemetry.set_interval(message.param1, message.param2)
             self._acknowledge(request, dialect.MAV_RESULT_ACCEPTED if done else dialect.MAV_RESULT_DENIED)
-        elif (wish := _wish(message)) is None:
-            self._acknowledge(request, dialect.MAV_RESULT_UNSUPPORTED)
-        elif self._radio.authorise(request):
-            self._ask(request, wish)
         else:
-            self._acknowledge(request, dialect.MAV_RESULT_DENIED)
+            self._ask(request, _wish(message))
+
+    def on_set_mode(self, request: Request) -> None:
+        self._ask(request, asked_for(request.message.custom_mode))
 
     def on_fix(self, request: Request) -> None:
         fix = request.message
@@ -83,12 +82,16 @@ class Commands:
             self._radio.complain(f"fix refused: {failure}")
 
     def _tell(self, request: Request, number: float) -> None:
-        messages = self._telemetry.messages(number)
+        messages = self._telemetry.messages(number, request.message.param2)
         self._acknowledge(request, dialect.MAV_RESULT_ACCEPTED if messages else dialect.MAV_RESULT_UNSUPPORTED)
         for message in messages:
             self._radio.reply(request, message)
 
-    def _ask(self, request: Request, wish: str) -> None:
+    def _ask(self, request: Request, wish: str | None) -> None:
+        if wish is None or not self._radio.authorise(request):
+            self._acknowledge(request, dialect.MAV_RESULT_DENIED if wish else dialect.MAV_RESULT_UNSUPPORTED)
+            return
+
         def outcome(failure: str) -> None:
             if failure:
                 self._radio.complain(f"{wish.removesuffix('ed')} refused: {failure}")
@@ -97,5 +100,6 @@ class Commands:
         self._helm.order({"op": "arm"} if wish == "arm" else {"op": "mode", "mode": wish}, outcome)
 
     def _acknowledge(self, request: Request, result: int) -> None:
-        ack = dialect.MAVLink_command_ack_message(request.message.command, result, 0, 0, *request.sender)
-        self._radio.reply(request, ack)
+        # SET_MODE has no acknowledgement of its own. As on ArduPilot, it gets a command's, under its message's number.
+        number = getattr(request.message, "command", dialect.MAVLINK_MSG_ID_SET_MODE)
+        self._radio.reply(request, dialect.MAVLink_command_ack_message(number, result, 0, 0, *request.sender))

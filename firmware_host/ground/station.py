@@ -17,10 +17,11 @@ from firmware_host.devices.mavlink import dialect
 from firmware_host.ground.budget import Clock
 from firmware_host.ground.commands import Commands
 from firmware_host.ground.helm import ORDERS_PER_S, Helm, LoopEnded
+from firmware_host.ground.keys import read_key, read_passphrase
 from firmware_host.ground.missions import Missions
 from firmware_host.ground.parameters import Parameters
 from firmware_host.ground.radio import Radio, Request, listen
-from firmware_host.ground.signing import Signing, read_key
+from firmware_host.ground.signing import Signing
 from firmware_host.ground.telemetry import SHORTEST_INTERVAL_S, Telemetry
 
 # Well below the loop even where that has no real-time rights, yet able to answer on a busy computer.
@@ -30,7 +31,7 @@ NICENESS = 10
 def _severity(event: Event) -> int:
     if event["kind"] == "hazard" or event.get("reason") in HAZARDS:
         return int(dialect.MAV_SEVERITY_CRITICAL)
-    routine = event["kind"] in ("mode", "recovery", "realtime", "end")
+    routine = event["kind"] in ("mode", "recovery", "realtime", "end", "battery")
     return int(dialect.MAV_SEVERITY_INFO if routine else dialect.MAV_SEVERITY_WARNING)
 
 
@@ -44,6 +45,7 @@ class Station:
         self._handlers: dict[str, Callable[[Request], None]] = {
             "COMMAND_LONG": commands.on_command,
             "COMMAND_INT": commands.on_command,
+            "SET_MODE": commands.on_set_mode,
             "GPS_INPUT": commands.on_fix,
             "PARAM_REQUEST_LIST": parameters.on_list,
             "PARAM_REQUEST_READ": parameters.on_read,
@@ -61,6 +63,8 @@ class Station:
         """Never waits. Raises LoopEnded once the loop has gone."""
         for event in self._helm.listen():
             self._radio.say(describe(event), _severity(event))
+            if event["kind"] == "battery":
+                self._telemetry.hear_battery(event["volts"], event["percent"])
         for request in self._radio.receive():
             if handler := self._handlers.get(request.message.get_type()):
                 handler(request)
@@ -71,10 +75,10 @@ class Station:
 
 
 def signing_for(settings: GroundSettings, clock: Clock) -> Signing | None:
-    if settings.key_file is None:
+    if settings.secret_file is None:
         return None
-    stamp_file = Path(settings.stamp_file or settings.key_file + ".stamp")
-    return Signing(read_key(Path(settings.key_file)), stamp_file, clock)
+    key = (read_key if settings.key_file else read_passphrase)(Path(settings.secret_file))
+    return Signing(key, Path(settings.stamp_file or settings.secret_file + ".stamp"), clock)
 
 
 class StationSpec(NamedTuple):

@@ -11,22 +11,23 @@ from ctrl_core.files.geodesy import to_global
 from ctrl_core.kernel.binding import MODES, hazard_names, lib
 from ctrl_core.onboard.image.failsafes import failsafe_fields
 from ctrl_core.rotations import euler_from_quaternion
-from ctrl_core.settings.mission import Mission
+from firmware_host.configuration.deployment import Deployment
 from firmware_host.devices.mavlink import dialect
 from firmware_host.ground.budget import Clock
 from firmware_host.ground.helm import Helm
+from firmware_host.ground.modes import AVAILABLE_MODES, Packed, available_modes, shown_as
 from firmware_host.ground.routes import DEGREE, saturated
 
-# MAVLink has no common numbers for modes. MAVSDK uses PX4's for any vehicle but ArduPilot's, so these are
-# the main mode and sub-modes that it calls ready, hold, mission and land.
-AUTO = 4
-SUB_MODES = {"stop": 1, "hold": 3, "follow": 4, "surface": 6}
 SHORTEST_INTERVAL_S = 0.05
+# Without this message some QGroundControl versions fall back to MAVLink 1.
+PROTOCOL_VERSION, _PROTOCOL_VERSION_CRC = 300, 217
 CAPABILITIES = (
     dialect.MAV_PROTOCOL_CAPABILITY_MISSION_INT
     | dialect.MAV_PROTOCOL_CAPABILITY_COMMAND_INT
     | dialect.MAV_PROTOCOL_CAPABILITY_MAVLINK2
 )
+_FLOAT_MAX = float(np.finfo(np.float32).max)
+_NO_BATTERY = 0xFFFF, -1, -1  # millivolts, current and per cent
 # Each health bit, and how the names of the hazards that clear it begin.
 _HEALTH = {
     dialect.MAV_SYS_STATUS_SENSOR_3D_GYRO: ("imu",),
@@ -41,21 +42,12 @@ _HEALTH = {
 }
 
 
-class _ProtocolVersion(dialect.MAVLink_message):  # type: ignore[misc]
-    """pymavlink lacks this message, and without it some QGroundControl versions fall back to MAVLink 1."""
-
-    id, crc_extra = 300, 217
-
-    def __init__(self) -> None:
-        super().__init__(self.id, "PROTOCOL_VERSION")
-
-    def pack(self, encoder: Any) -> bytes:
-        return bytes(self._pack(encoder, self.crc_extra, struct.pack("<3H16x", 200, 100, 200)))
-
-
 class Telemetry:
-    def __init__(self, mission: Mission, helm: Helm, clock: Clock) -> None:
+    def __init__(self, mission: Deployment, helm: Helm, clock: Clock) -> None:
         self._helm, self._clock, self._origin = helm, clock, mission.geodetic_origin
+        self._numbers = mission.ground_station.mode_numbers if mission.ground_station else "px4"
+        self._max_rps = mission.vehicle.propeller.max_rps
+        self._battery = _NO_BATTERY
         self._arming_checks = failsafe_fields(mission)["arming_checks"]
         self._streams: dict[int, tuple[float, Callable[[], list[Any]]]] = {
             dialect.MAVLINK_MSG_ID_HEARTBEAT: (1.0, self._heartbeat),
@@ -63,9 +55,11 @@ class Telemetry:
             dialect.MAVLINK_MSG_ID_ATTITUDE: (0.1, self._attitude),
             dialect.MAVLINK_MSG_ID_ATTITUDE_QUATERNION: (0.5, self._quaternion),
             dialect.MAVLINK_MSG_ID_LOCAL_POSITION_NED: (0.2, self._local_position),
+            dialect.MAVLINK_MSG_ID_VFR_HUD: (0.5, self._instruments),
+            dialect.MAVLINK_MSG_ID_EXTENDED_SYS_STATE: (1.0, self._under_way),
             dialect.MAVLINK_MSG_ID_NAMED_VALUE_FLOAT: (0.5, self._named_values),
             dialect.MAVLINK_MSG_ID_AUTOPILOT_VERSION: (math.inf, _version),
-            _ProtocolVersion.id: (math.inf, lambda: [_ProtocolVersion()]),
+            PROTOCOL_VERSION: (math.inf, _protocol),
         }
         if self._origin:
             self._streams[dialect.MAVLINK_MSG_ID_GLOBAL_POSITION_INT] = (0.2, self._global_position)
@@ -84,8 +78,13 @@ class Telemetry:
                 messages += self.messages(number)
         return messages
 
-    def messages(self, number: float) -> list[Any]:
+    def hear_battery(self, volts: float, percent: int) -> None:
+        self._battery = min(round(1000 * volts), _NO_BATTERY[0]), -1, percent
+
+    def messages(self, number: float, index: float = 0) -> list[Any]:
         """None for a message that we do not have. Old measurements are never passed off as new."""
+        if number == AVAILABLE_MODES:
+            return available_modes(self._numbers, index)
         if number not in self._streams:
             return []
         interval_s, build = self._streams[int(number)]
@@ -118,7 +117,7 @@ class Telemetry:
             state = dialect.MAV_STATE_CRITICAL if outputs["reason"] < lib.PM_HAZARDS else dialect.MAV_STATE_ACTIVE
         if not self._helm.fresh:
             state = dialect.MAV_STATE_EMERGENCY if outputs["reason"] or outputs["time_s"] else dialect.MAV_STATE_BOOT
-        custom = AUTO << 16 | SUB_MODES.get(mode, SUB_MODES["stop"]) << 24
+        custom = shown_as(mode, self._numbers)
         kind = (dialect.MAV_TYPE_SUBMARINE, dialect.MAV_AUTOPILOT_GENERIC)
         return [dialect.MAVLink_heartbeat_message(*kind, flags, custom, state, 3)]
 
@@ -129,8 +128,7 @@ class Telemetry:
         if not hazards & self._arming_checks:
             healthy |= dialect.MAV_SYS_STATUS_PREARM_CHECK
         present = sum(_HEALTH) | dialect.MAV_SYS_STATUS_PREARM_CHECK
-        no_battery = (0xFFFF, -1, -1)
-        return [dialect.MAVLink_sys_status_message(present, present, healthy, 0, *no_battery, *[0] * 6)]
+        return [dialect.MAVLink_sys_status_message(present, present, healthy, 0, *self._battery, *[0] * 6)]
 
     def _attitude(self) -> list[Any]:
         angles = euler_from_quaternion(self._helm.outputs["attitude"])
@@ -159,6 +157,17 @@ class Telemetry:
         place = (saturated(angle * DEGREE) for angle in self._origin)
         return [dialect.MAVLink_home_position_message(*place, 0, 0, 0, 0, [1, 0, 0, 0], 0, 0, 0)]
 
+    def _instruments(self) -> list[Any]:
+        north, east, down, _, _, depth, rps = self._floats("velocity_mps", "position_m", "propeller_rps")
+        heading = saturated(math.degrees(euler_from_quaternion(self._helm.outputs["attitude"])[2])) % 360
+        speed, throttle = min(math.hypot(north, east), _FLOAT_MAX), min(abs(saturated(100 * rps / self._max_rps)), 100)
+        return [dialect.MAVLink_vfr_hud_message(speed, speed, heading, throttle, -depth, -down)]
+
+    def _under_way(self) -> list[Any]:
+        resting = MODES[self._helm.outputs["mode"]] in ("disarmed", "ready")
+        state = dialect.MAV_LANDED_STATE_ON_GROUND if resting else dialect.MAV_LANDED_STATE_IN_AIR
+        return [dialect.MAVLink_extended_sys_state_message(dialect.MAV_VTOL_STATE_UNDEFINED, state)]
+
     def _named_values(self) -> list[Any]:
         names = (b"L1_PITCH", b"L1_YAW", b"XTRACK_Y", b"XTRACK_Z", b"PROGRESS")
         values = self._floats("l1_estimate", "cross_track_m", "progress_m")
@@ -166,6 +175,10 @@ class Telemetry:
             dialect.MAVLink_named_value_float_message(self._ms(), name, value)
             for name, value in zip(names, values, strict=True)
         ]
+
+
+def _protocol() -> list[Any]:
+    return [Packed(PROTOCOL_VERSION, _PROTOCOL_VERSION_CRC, struct.pack("<3H16x", 200, 100, 200))]
 
 
 def _version() -> list[Any]:

@@ -1,5 +1,6 @@
 """Who may give orders. Frames are signed, and ours are checked, by pymavlink."""
 
+import hashlib
 import math
 import random
 import socket
@@ -84,6 +85,53 @@ def test_a_second_station_may_lag_by_a_minute(keyed, key_file):
         assert rig.arm() == result
 
 
+HOUR = 3600 * 100_000
+
+
+@pytest.mark.parametrize(
+    ("ahead_h", "result"), [(1, ACCEPTED), (5.75, ACCEPTED), (26, ACCEPTED), (1.1, DENIED), (27, DENIED)]
+)
+def test_one_stations_time_zone_does_not_lock_another_out(keyed, key_file, ahead_h, result):
+    rig = keyed()
+    sign(rig, key_file, NOW + round(ahead_h * HOUR))
+    assert rig.arm() == ACCEPTED
+    sign(rig, key_file, NOW, link=1)
+    assert rig.arm() == result
+
+
+def test_nor_does_it_after_a_restart_and_neither_can_be_replayed(keyed, key_file):
+    rig, frames = keyed(), []
+    for link, ahead in enumerate((9 * HOUR, 0)):
+        sign(rig, key_file, NOW + ahead, link)
+        frames.append(rig.send(arming(rig)))
+    later = keyed()
+    assert [later.ask(frame, "COMMAND_ACK").result for frame in frames] == [DENIED, DENIED]
+    for link in (2, 1):  # a new station, and a known one
+        sign(later, key_file, NOW + round(0.37 * HOUR), link)
+        assert later.arm() == ACCEPTED
+
+
+def test_a_released_stamp_file_still_holds(keyed, key_file):
+    key_file.with_name("link.key.stamp").write_text(f'{{"format": 1, "newest": {NOW}}}')
+    keyed()
+    rig = keyed()
+    sign(rig, key_file)
+    assert rig.arm() == DENIED
+    sign(rig, key_file, NOW + 1)
+    assert rig.arm() == ACCEPTED
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
+def test_a_passphrase_gives_the_key_that_stations_make_of_it(make_rig, key_file, encoding):
+    key_file.write_text("öppna havet 42\r\n", encoding=encoding)
+    rig = make_rig(ground_station={"passphrase_file": str(key_file)})
+    assert rig.arm() == DENIED
+    signing = rig.mav.signing
+    signing.secret_key = hashlib.sha256("öppna havet 42".encode()).digest()
+    signing.sign_outgoing, signing.timestamp = True, NOW
+    assert rig.arm() == ACCEPTED
+
+
 def test_our_frames_are_believed_though_our_clock_says_1970(keyed, key_file, monkeypatch):
     monkeypatch.setattr("time.time", lambda: 0.0)
     rig = keyed()
@@ -158,6 +206,7 @@ def test_a_file_that_is_not_a_stamp_is_left_alone(make_rig, key_file):
         ({"listen": "boat:14555"}, "numeric address"),
         ({"listen": "127.0.0.1:65536"}, "numeric address"),
         ({"key_file": "ab" * 32}, "looks like a key"),
+        ({"key_file": "k", "passphrase_file": "p"}, "remove one"),
         ({"key_file": "k", "allow_unsigned": True}, "remove one"),
         ({"send_to": "192.0.2.1:14550"}, "cannot be reached"),
     ],

@@ -1,10 +1,14 @@
+import json
 import math
 
 import pytest
 from pymavlink.dialects.v20 import common as mav
+from pymavlink.dialects.v20 import development
+from pymavlink.mavutil import mode_mapping_sub, mode_string_v10
 from scipy.spatial.transform import Rotation
 
 from firmware_host.ground.helm import LoopEnded
+from firmware_host.service.actions import actions
 
 ACCEPTED, DENIED = mav.MAV_RESULT_ACCEPTED, mav.MAV_RESULT_DENIED
 # A degree at 45° on WGS 84, from published tables.
@@ -29,6 +33,9 @@ def test_telemetry_at_a_tilted_pose(rig):
     named = {message.name: message.value for message in rig.all("NAMED_VALUE_FLOAT")}
     assert named["XTRACK_Y"] == pytest.approx(local.y, abs=1)
     assert named["L1_YAW"] != 0
+    hud = rig.all("VFR_HUD")[-1]
+    assert (hud.groundspeed, hud.climb, hud.alt) == pytest.approx((math.hypot(*ned[:2]), -ned[2], -50), abs=0.01)
+    assert (hud.heading, rig.all("EXTENDED_SYS_STATE")[-1].landed_state) == (245, mav.MAV_LANDED_STATE_IN_AIR)
     assert len(rig.all("ATTITUDE")) == pytest.approx(50, abs=2)
 
 
@@ -75,6 +82,49 @@ def test_each_command_reaches_its_mode(rig):
         ((mav.MAV_CMD_COMPONENT_ARM_DISARM, 0), "disarmed"),
     ]:
         assert (rig.command(*command), rig.mode) == (ACCEPTED, mode)
+
+
+@pytest.mark.parametrize("as_command", [True, False], ids=["DO_SET_MODE", "SET_MODE"])
+def test_ardusubs_numbers_are_obeyed_and_so_are_the_heartbeats(rig, as_command):
+    def choose(number):
+        if as_command:
+            return rig.command(mav.MAV_CMD_DO_SET_MODE, 1, number), rig.mode
+        return rig.ask(rig.mav.set_mode_encode(1, 1, number), "COMMAND_ACK").result, rig.mode
+
+    numbers, shown = {name: number for number, name in mode_mapping_sub.items()}, {}
+    rig.arm()
+    for name, mode in (("AUTO", "follow"), ("POSHOLD", "hold"), ("SURFACE", "surface"), ("MANUAL", "stop")):
+        assert choose(numbers[name]) == (ACCEPTED, mode)
+        rig.run(0.1)
+        shown[mode] = rig.all("HEARTBEAT")[-1].custom_mode
+    assert shown == {"follow": 0x4040000, "hold": 0x3040000, "surface": 0x6040000, "stop": 0x1040000}
+    assert [choose(number) for number in shown.values()] == [(ACCEPTED, mode) for mode in shown]
+    assert [choose(numbers[name]) for name in ("GUIDED", "STABILIZE")] == 2 * [(mav.MAV_RESULT_UNSUPPORTED, "stop")]
+
+
+def test_each_of_qgroundcontrols_buttons_does_what_it_says(rig):
+    rig.arm()
+    done = {entry["label"]: (rig.command(entry["mavCmd"]), rig.mode) for entry in json.loads(actions())["actions"]}
+    assert done == {"Start": (ACCEPTED, "follow"), "Hold": (ACCEPTED, "hold"), "Surface": (ACCEPTED, "surface")}
+
+
+def test_the_heartbeat_can_show_ardusubs_numbers(make_rig):
+    rig = make_rig(ground_station={"mode_numbers": "ardusub"})
+    rig.start()
+    rig.run(0.1)
+    assert mode_string_v10(rig.all("HEARTBEAT")[-1]) == "AUTO"
+
+
+def test_the_modes_are_named_one_at_a_time(rig):
+    rig.parser, names = development.MAVLink(None), {}
+    for index in range(1, 6):
+        assert rig.command(mav.MAV_CMD_REQUEST_MESSAGE, 435, index) == ACCEPTED
+        (mode,) = rig.all("AVAILABLE_MODES")
+        assert (mode.mode_index, mode.number_modes) == (index, 5)
+        names[mode.custom_mode] = mode.mode_name
+    rig.start()
+    rig.run(0.1)
+    assert names[rig.all("HEARTBEAT")[-1].custom_mode] == "Mission"
 
 
 @pytest.mark.parametrize("sub_mode", [1, 3, 4, 6])
