@@ -5,16 +5,21 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ctrl_core.arrays import Array
 from ctrl_core.files.schema import Document
 from ctrl_core.settings.mission import time_scale
 from ctrl_core.settings.navigation import Mount
 from sim_plant.world.faults import Fault
-from sim_plant.world.sensors import PositionModel, SensorModel
+from sim_plant.world.sensors import FixModel, GnssModel, ImuModel, PositionModel, SensorModel
 from sim_plant.world.whole import World
 
 SENSORS = ("imu", "dvl", "depth", "fix")
 # Left to themselves, the DVL and the depth sensor report this often on the BB2, or every tick if that is slower.
 SLOW_SENSOR_PERIOD_S = 0.05
+# A fix's wandering error is forgotten over this long.
+WANDER_S = 60.0
+# A hull floats awash, so its antenna is on a mast of this height, and this share of its length.
+MAST_M, MAST_SHARE = 0.15, 0.01
 
 
 def sensor_fields(world: World, random: np.random.Generator) -> dict[str, Document]:
@@ -32,6 +37,7 @@ def sensor_fields(world: World, random: np.random.Generator) -> dict[str, Docume
 
     def position(model: PositionModel, mount: Mount) -> Document:
         extra = {"noise": 2 * [model.noise_m], "resolution": model.resolution_m}
+        extra |= {"wild_share": model.wild_percent / 100, "wild_size": model.wild_m}
         return common(model, mount, ticks, 2 * [model.bias_m]) | extra
 
     imu_bias = np.radians([*2 * [imu.tilt_bias_deg], imu.heading_bias_deg, *3 * [imu.gyro_bias_degps]])
@@ -47,11 +53,32 @@ def sensor_fields(world: World, random: np.random.Generator) -> dict[str, Docume
             "resolution": dvl.resolution_mps,
             "scale_error": random.normal() * dvl.scale_error_percent / 100,
             "range_m": dvl.range_m or math.inf,
+            "miss_share": dvl.missed_percent / 100,
         },
         "depth": position(world.sensors.depth, world.navigation.depth),
     }
-    if world.sensors.fix:
-        fields["fix"] = position(world.sensors.fix, Mount())
+    if receiver := world.sensors.receiver:
+        fields["fix"] = position(receiver, Mount())
+        fields["fix"] |= _receiver_fields(receiver, fields["fix"]["period_ns"] / 1e9, world.vehicle.length_m)
+    fields["imu"]["deviation_rad"] = _deviation_rad(imu, random)
+    declination_deg = world.navigation.declination_deg if imu.declination_deg is None else imu.declination_deg
+    fields["imu"]["declination_rad"] = fields["dvl"]["declination_rad"] = math.radians(declination_deg)
+    if not world.navigation.has_dvl:
+        del fields["dvl"]
+    return fields
+
+
+def _deviation_rad(imu: ImuModel, random: np.random.Generator) -> Array:
+    amplitudes = np.radians([random.uniform(min(imu.deviation_deg), max(imu.deviation_deg)), imu.twice_a_turn_deg])
+    phases = random.uniform(0, 2 * math.pi, 2)
+    return np.array([amplitudes * np.cos(phases), amplitudes * np.sin(phases)]).T
+
+
+def _receiver_fields(model: FixModel, period_s: float, length_m: float) -> Document:
+    fields: Document = {"wander_m": model.wander_m, "wander_keep": math.exp(-period_s / WANDER_S)}
+    if isinstance(model, GnssModel):
+        fields |= {"surface_only": True, "clearance_m": MAST_M + MAST_SHARE * length_m}
+        fields |= {"acquire_ns": round(model.acquire_s * 1e9), "stale_ns": round(model.stale_s * 1e9)}
     return fields
 
 
@@ -67,6 +94,7 @@ def fault_fields(healthy: Document, faults: Sequence[Fault]) -> Document:
         "silent": "dropout" in kinds,
         "frozen": "frozen" in kinds,
         "invalid": "invalid" in kinds,
+        "blocked": "blocked" in kinds,
         "age_ns": healthy["age_ns"] + round(1e9 * sum(fault.delay_s or 0 for fault in faults)),
         "bias": bias,
     }

@@ -1,9 +1,17 @@
 """The `[navigation]` table."""
 
+import datetime
 import math
+from typing import Annotated, Any, Literal
 
-from ctrl_core.files.schema import Document, NonNegative, Positive, Section, Triple
+from pydantic import BeforeValidator, Field, ValidationInfo
+
+from ctrl_core.errors import InputError
+from ctrl_core.files.schema import Document, NonNegative, Pair, Positive, Section, Triple
 from ctrl_core.rotations import quaternion_from_euler
+
+# From format 2 on, a vehicle is taken to have ordinary sensors unless it is said to have better.
+ORDINARY = {"compass": "magnetic", "dvl_error_percent": 1.0, "fix_noise_m": 2.0, "current_change_mps": 0.06}
 
 
 class Mount(Section):
@@ -15,13 +23,30 @@ class Mount(Section):
         return {"rotation": quaternion_from_euler(*map(math.radians, self.rotation_deg)), "lever_m": self.lever_m}
 
 
+class Learnt(Section):
+    """What fixes taught on an earlier dive. The filter starts from it, and goes on learning."""
+
+    heading_bias_deg: Annotated[float, Field(ge=-45, le=45)] = 0.0  # these three are added to the heading
+    heading_sine_deg: Annotated[float, Field(ge=-45, le=45)] = 0.0
+    heading_cosine_deg: Annotated[float, Field(ge=-45, le=45)] = 0.0
+    dvl_scale_percent: Annotated[float, Field(ge=-50, le=50)] = 0.0  # added to the DVL's speed
+    speed_scale_percent: Annotated[float, Field(gt=-100, le=1000)] = 0.0  # added to the speed that the propeller gives
+    current_mps: Annotated[list[Annotated[float, Field(ge=-10, le=10)]], Field(min_length=2, max_length=2)] = [0.0, 0.0]
+
+
 class Navigation(Section):
-    """Where the sensors sit, and how far to trust them. Noise is one standard deviation a reading."""
+    """Where the sensors sit, and how far to trust them. A noise or an error is one standard deviation."""
 
     filter: bool = True
+    has_dvl: bool = True
+    start_m: Pair | None = None  # where it is put in the water, if not on the path's first point
     imu: Mount = Mount()
     dvl: Mount = Mount()
     depth: Mount = Mount()
+    compass: Literal["gyro", "magnetic"] = "gyro"
+    declination_deg: Annotated[float, Field(ge=-180, le=180)] = (
+        0.0  # east of true north; "auto" is turned into its number
+    )
     attitude_noise_deg: Positive = 0.03
     gyro_noise_degps: Positive = 0.01
     gyro_bias_degps: NonNegative = 0.02
@@ -29,3 +54,45 @@ class Navigation(Section):
     depth_noise_m: Positive = 0.01
     fix_noise_m: Positive = 0.5
     drift_percent: NonNegative = 0.3
+    dvl_error_percent: Annotated[float, Field(ge=0, le=50)] = 0.0
+    speed_error_percent: Annotated[float, Field(ge=0, le=100)] = 10.0
+    current_error_mps: Annotated[float, Field(ge=0, le=10)] = 0.25
+    current_change_mps: Annotated[float, Field(ge=0, le=10)] = 0.02  # in an hour
+    learnt: Learnt | None = None
+
+
+def declination_deg(latitude_deg: float, longitude_deg: float, day: datetime.date) -> float:
+    """By the World Magnetic Model, at sea level."""
+    from pygeomag import GeoMag
+
+    model, year = GeoMag(), day.year + (day.timetuple().tm_yday - 1) / 365.25
+    first, last = model.life_span
+    if not first <= year <= last:
+        raise InputError(
+            f"declination_deg: the magnetic model covers {first:.0f} to {last:.0f}, and the date here is {day}; "
+            "set its clock, upgrade pygeomag, or give the angle"
+        )
+    field = model.calculate(latitude_deg, longitude_deg, 0, year)
+    if field.in_blackout_zone:
+        raise InputError("declination_deg: a compass is of no use this near the magnetic pole; use a gyrocompass")
+    return round(float(field.d), 3)
+
+
+def _completed(given: Any, info: ValidationInfo) -> Any:
+    """Writes in what depends on the format, the origin or the date, so that the recorded settings hold it."""
+    if not isinstance(given, dict):
+        return given
+    written = {str(key).lower(): key for key in given}
+    defaults = ORDINARY if info.data.get("format", 1) >= 2 else {}
+    table = {key: value for key, value in defaults.items() if key not in written} | given
+    asked = table.get(written.get("declination_deg"))
+    if isinstance(asked, str) and asked.lower() == "auto":
+        if (origin := info.data.get("origin")) is None:
+            raise InputError('declination_deg: "auto" needs to know where; add [origin], or give the angle')
+        today = datetime.datetime.now(datetime.UTC).date()
+        table[written["declination_deg"]] = declination_deg(origin.latitude_deg, origin.longitude_deg, today)
+    return table
+
+
+# As a field of a table that has `format` and `origin` before it.
+NavigationTable = Annotated[Navigation, BeforeValidator(_completed), Field(default_factory=dict, validate_default=True)]

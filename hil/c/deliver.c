@@ -1,7 +1,7 @@
 /* Hands the plant's readings to the kernel, in place of the wire and the codecs. */
 #include "closed_loop.h"
 
-/* As on the wire, the IMU and the DVL say when they measured, and the others are taken as they arrive. */
+/* As on the wire, the IMU, the DVL and an acoustic fix say when they measured. The others are taken as they arrive. */
 void cl_deliver(const cl_loop *loop, pm_kernel *kernel, sp_plant *plant) {
     const sp_reading *r;
     while ((r = sp_take(plant, SP_IMU))) {
@@ -18,6 +18,7 @@ void cl_deliver(const cl_loop *loop, pm_kernel *kernel, sp_plant *plant) {
         pm_feed_depth(kernel, 1e-9 * (double)r->due_ns, r->valid, r->value[0]);
     }
     while ((r = sp_take(plant, SP_FIX))) {
-        pm_feed_fix(kernel, 1e-9 * (double)r->due_ns, r->value[0], r->value[1], r->valid ? loop->fix_error_m : 0);
+        const int64_t time_ns = plant->sensors[SP_FIX].surface_only ? r->due_ns : r->taken_ns;
+        pm_feed_fix(kernel, 1e-9 * (double)time_ns, r->value[0], r->value[1], r->valid ? loop->fix_error_m : 0);
     }
 }

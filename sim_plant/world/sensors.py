@@ -5,10 +5,11 @@ from typing import Annotated, Any
 from pydantic import Field, model_validator
 
 from ctrl_core.errors import InputError
-from ctrl_core.files.schema import Delay, Document, NonNegative, Positive, Section
+from ctrl_core.files.schema import Delay, Document, NonNegative, Positive, Seconds, Section
 from ctrl_core.files.toml import layer
 
 Rate = Annotated[float, Field(ge=0.001, le=10_000)]
+Percent = Annotated[float, Field(ge=0, le=100)]
 
 
 class SensorModel(Section):
@@ -22,6 +23,10 @@ class ImuModel(SensorModel):
     attitude_noise_deg: NonNegative = 0.0
     tilt_bias_deg: NonNegative = 0.0
     heading_bias_deg: NonNegative = 0.0
+    # A magnetic compass errs once in each turn of heading, by an amplitude drawn from between these two; and twice.
+    deviation_deg: Annotated[list[NonNegative], Field(min_length=2, max_length=2)] = [0.0, 0.0]
+    twice_a_turn_deg: NonNegative = 0.0
+    declination_deg: Annotated[float, Field(ge=-180, le=180)] | None = None  # navigation's, if left out
     gyro_noise_degps: NonNegative = 0.0
     gyro_bias_degps: NonNegative = 0.0
     gyro_resolution_degps: NonNegative = 0.0
@@ -33,12 +38,26 @@ class DvlModel(SensorModel):
     scale_error_percent: NonNegative = 0.0
     resolution_mps: NonNegative = 0.0
     range_m: Positive | None = None
+    missed_percent: Percent = 0.0
 
 
 class PositionModel(SensorModel):
     noise_m: NonNegative = 0.0
     bias_m: NonNegative = 0.0
     resolution_m: NonNegative = 0.0
+    wild_percent: Percent = 0.0
+    wild_m: NonNegative = 0.0  # a wild reading is out by one to two times this
+
+
+class FixModel(PositionModel):
+    wander_m: NonNegative = 0.0  # an error that changes over a minute
+
+
+class GnssModel(FixModel):
+    """Fixes at the surface only."""
+
+    acquire_s: Seconds = 0.0  # from surfacing to the first fix
+    stale_s: Seconds = 0.0  # how long it repeats the last one after diving
 
 
 SENSOR_SETS: dict[str, Document] = {
@@ -66,6 +85,32 @@ SENSOR_SETS: dict[str, Document] = {
         "depth": {"rate_hz": 10, "age_s": 0.02, "noise_m": 0.01, "bias_m": 0.02, "resolution_m": 0.001},
     },
 }
+# As the logs of an Iver2, a LAUV and a Riptide show them. docs/navigation.md says which figures are assumed.
+SENSOR_SETS["field"] = layer(
+    SENSOR_SETS["realistic"],
+    {
+        "imu": {
+            "attitude_noise_deg": 0.05,
+            "tilt_bias_deg": 0.2,
+            "heading_bias_deg": 0.35,
+            "deviation_deg": [1.5, 2.8],
+            "twice_a_turn_deg": 0.2,
+            "gyro_noise_degps": 0.02,
+        },
+        "dvl": {"noise_mps": 0.015, "bias_mps": 0.002, "scale_error_percent": 0.5, "missed_percent": 10},
+        "depth": {"noise_m": 0.015, "wild_percent": 0.1, "wild_m": 1.0},
+        "gnss": {
+            "rate_hz": 1,
+            "age_s": 0.3,
+            "noise_m": 0.4,
+            "wander_m": 1.2,
+            "wild_percent": 0.5,
+            "wild_m": 20.0,
+            "acquire_s": 10.0,
+            "stale_s": 4.0,
+        },
+    },
+)
 
 
 class Sensors(Section):
@@ -73,7 +118,13 @@ class Sensors(Section):
     imu: ImuModel = ImuModel()
     dvl: DvlModel = DvlModel()
     depth: PositionModel = PositionModel()
-    fix: PositionModel | None = None
+    gnss: GnssModel | None = None
+    fix: FixModel | None = None  # at any depth, as from a USBL
+
+    @property
+    def receiver(self) -> FixModel | None:
+        """What gives the fixes. There is one source, and `fix` takes the place of `gnss`."""
+        return self.fix or self.gnss
 
     @model_validator(mode="before")
     @classmethod
@@ -84,5 +135,5 @@ class Sensors(Section):
         own = dict(own)
         name = str(own.pop("based_on", "perfect"))
         if name.lower() not in SENSOR_SETS:
-            raise InputError(f"no sensor set called {name!r}; use {' or '.join(SENSOR_SETS)}")
+            raise InputError(f"no sensor set called {name!r}; use {', '.join(SENSOR_SETS)}")
         return layer(SENSOR_SETS[name.lower()], own)

@@ -9,9 +9,9 @@ typedef struct {
     double rate_radps[3];
     double current_mps[2];
     double gyro_bias_radps[3];
-    double uncertainty_m; /* of the horizontal position, as a root mean square */
+    double uncertainty_m; /* of the horizontal position: its root mean square, and the drift since the last fix */
     double stated_m;      /* the radius that holds the true position 95 % of the time */
-    double altitude_m; /* NaN when unknown */
+    double altitude_m;    /* NaN when unknown */
 } pm_estimate;
 
 #endif

@@ -10,4 +10,7 @@ void pm_feed_altitude(pm_kernel *kernel, double time_s, double altitude_m);
 void pm_feed_depth(pm_kernel *kernel, double time_s, int valid, double depth_m);
 void pm_feed_fix(pm_kernel *kernel, double time_s, double north_m, double east_m, double error_m);
 
+/* A tick of navigation alone, from the readings and `out.command` to `out.estimate`, for going over a log. */
+void pm_navigate_alone(pm_kernel *kernel, double time_s);
+
 #endif

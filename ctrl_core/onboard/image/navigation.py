@@ -6,12 +6,23 @@ import numpy as np
 
 from ctrl_core.files.schema import Document
 from ctrl_core.kernel.binding import lib
-from ctrl_core.settings.mission import Mission, time_scale
+from ctrl_core.rotations import quaternion_from_euler
+from ctrl_core.settings.mission import Mission, awash_m, time_scale
+from ctrl_core.settings.navigation import Learnt, Navigation
 from ctrl_core.vehicles.hydrodynamics import Hydrodynamics, loads
 from ctrl_core.vehicles.linear import LinearModel
 
-# A DVL ping may be this old and still be matched with the attitude that it was taken at.
+# A DVL ping may be this old and still be matched with the attitude that it was taken at; a fix, with the place.
 HISTORY_S = 2.0
+TRAIL_S = 32.0
+# A fix reaches the control law through two lags of this length, on the BB2.
+EASING_S = 20.0
+# One standard deviation of a magnetic compass's bias, and of its sine and of its cosine term.
+MAGNETIC_ERRORS_DEG = (1.0, 2.0, 2.0)
+# The sensors' errors may wander by their own size in this long.
+CALIBRATION_LASTS_S = 10 * 3600.0
+# Quadratic damping is measured at this drift angle, and in a turn of this many radians to a length.
+SLIP = 0.2
 
 
 def navigation_fields(mission: Mission, model: Hydrodynamics, linear: LinearModel) -> Document:
@@ -19,18 +30,23 @@ def navigation_fields(mission: Mission, model: Hydrodynamics, linear: LinearMode
     gyro_noise = math.radians(settings.gyro_noise_degps)
     gyro_bias = math.radians(settings.gyro_bias_degps)
     smoothing_s = scale * min(0.4 * math.sqrt(settings.gyro_noise_degps / 0.01), 0.6)
-    mass, side, rise = np.diag(model.mass_matrix)[:3]
-    straight = np.zeros(len(model.plane_forces))
-    drag = loads(model, np.eye(6)[0], np.zeros(2), straight, 0, model.depths_m[-1])[0]
+    # The model's velocity errs by a few mm/s, for half a minute at a time.
+    motion_noise = {"value": 1e-7, "fast": 3e-6 * math.sqrt(scale), "slow": 1e-7, "fast_decay": 0.03 / scale}
     return {
         "filter": settings.filter,
+        "has_dvl": settings.has_dvl,
+        "starts_adrift": settings.start_m is not None,
         "history_step_s": HISTORY_S / lib.PM_HISTORY,
+        "trail_step_s": TRAIL_S / lib.PM_HISTORY,
         **{sensor: getattr(settings, sensor).fields() for sensor in ("imu", "dvl", "depth")},
-        "start_m": mission.curve.segments[0][0, :2],
+        "declination": quaternion_from_euler(0, 0, math.radians(settings.declination_deg)),
+        "start_m": settings.start_m or mission.curve.segments[0][0, :2],
+        "afloat_m": mission.vehicle.surface_depth_m + awash_m(mission.vehicle),
+        **track_fields(settings, motion_noise),
         # The bias may wander by its own size in a quarter of an hour.
         "attitude_noise": {"value": gyro_noise**2 * max(period_s, 0.05) / scale, "slow": gyro_bias**2 / 900},
-        # The model's velocity errs by a few mm/s, for half a minute at a time; the current is steadier.
-        "motion_noise": {"value": 1e-7, "fast": 3e-6 / scale, "slow": 1e-7, "fast_decay": 0.03 / scale},
+        "motion_noise": motion_noise,
+        "unwatched_noise": max(3e-6 / scale - motion_noise["fast"], 0),
         "attitude_variance": math.radians(settings.attitude_noise_deg) ** 2,
         "gyro_bias_variance": gyro_bias**2,
         "dvl_variance": settings.dvl_noise_mps**2,
@@ -40,13 +56,69 @@ def navigation_fields(mission: Mission, model: Hydrodynamics, linear: LinearMode
         "depth_gate_m": 0.5,
         "fix_gate_m": 2.0,
         "rate_smoothing": -math.expm1(-period_s / smoothing_s),
+        "easing_s": EASING_S * scale,
         "drift_per_m": settings.drift_percent / 100,
         "frozen_s": mission.failsafes.frozen_s,
-        "thrust": np.array([*model.thrust[:2], drag]) / mass,
-        "surge_turn": mission.vehicle.mass_kg / mass,
-        "buoyancy_mps2": model.buoyancy_n / mass,
-        "sway": linear.damping[0, [0, 4]] / side,
-        "heave": linear.damping[1, [1, 3]] / rise,
-        "sway_planes": linear.planes[0] / side,
-        "heave_planes": linear.planes[1] / rise,
+        "model": _model_fields(model, linear),
+    }
+
+
+def track_fields(settings: Navigation, motion_noise: Document) -> Document:
+    """Where each state of the horizontal filter starts, how well that is known, and how fast it wanders."""
+    mean, error, wander = np.zeros((3, lib.PM_STATES))
+    learnt = settings.learnt or Learnt()
+    place, passing, current, fix = (
+        slice(first, first + 2) for first in (lib.PM_NORTH, lib.PM_SURGE_ERROR, lib.PM_CURRENT_NORTH, lib.PM_FIX_NORTH)
+    )
+    compass = slice(lib.PM_HEADING_BIAS, lib.PM_HEADING_COSINE + 1)
+    mean[compass] = np.radians([learnt.heading_bias_deg, learnt.heading_sine_deg, learnt.heading_cosine_deg])
+    error[compass] = np.radians(MAGNETIC_ERRORS_DEG) if settings.compass == "magnetic" else 0
+    if settings.has_dvl:
+        mean[lib.PM_DVL_SCALE] = learnt.dvl_scale_percent / 100
+        error[lib.PM_DVL_SCALE] = settings.dvl_error_percent / 100
+    mean[lib.PM_SPEED_SCALE] = learnt.speed_scale_percent / 100
+    error[lib.PM_SPEED_SCALE] = settings.speed_error_percent / 100
+    wander[:] = error**2 / CALIBRATION_LASTS_S
+
+    mean[current], error[current] = learnt.current_mps, settings.current_error_mps
+    error[fix] = 1
+    wander[place], wander[passing] = motion_noise["value"], motion_noise["fast"]
+    wander[current] = settings.current_change_mps**2 / 3600
+    return {"prior_mean": mean, "prior_variance": error**2, "wander": wander}
+
+
+def _model_fields(model: Hydrodynamics, linear: LinearModel) -> Document:
+    """The model that the filter coasts on, as accelerations."""
+    masses = np.diag(model.mass_matrix)
+    straight = np.zeros(len(model.plane_forces))
+
+    def force(axis: int, motion: int, size: float) -> float:
+        """At unit speed, with one more motion."""
+        moving = np.eye(6)[0] + size * np.eye(6)[motion]
+        return float(loads(model, moving, np.zeros(2), straight, 0, model.depths_m[-1])[axis])
+
+    def slip(axis: int, rate: int) -> Document:
+        def beyond_linear(motion: int, size: float) -> float:
+            odd = (force(axis, motion, size) - force(axis, motion, -size)) / 2
+            return float(odd - size * (linear.damping + linear.still_damping)[axis - 1, motion - 1]) / size**2
+
+        forces = {
+            "still": linear.still_damping[axis - 1, axis - 1],
+            "linear": linear.damping[axis - 1, axis - 1],
+            "quadratic": min(beyond_linear(axis, SLIP), 0),
+            "turn": linear.damping[axis - 1, rate - 1],
+            "tight_turn": beyond_linear(rate, SLIP / model.vehicle.length_m),
+            "buoyancy_mps2": model.buoyancy_n,
+            "planes": linear.planes[axis - 1],
+        }
+        return {name: value / masses[axis] for name, value in forces.items()}
+
+    return {
+        "spin_up_rps2": model.vehicle.propeller.acceleration_rps2,
+        "thrust": np.array([*model.thrust[:2], force(0, 0, 0) - model.damping[0]]) / masses[0],
+        "still": model.damping[0] / masses[0],
+        "turn": model.vehicle.mass_kg / masses[0],
+        "buoyancy_mps2": model.buoyancy_n / masses[0],
+        "sway": slip(1, 5),
+        "heave": slip(2, 4),
     }
