@@ -15,6 +15,7 @@ from ctrl_core.vehicles.description import Vehicle
 from ctrl_core.vehicles.hydrodynamics import hydrodynamics
 from sim_plant._native import ffi, lib
 from sim_plant.hull import vehicle_fields
+from sim_plant.outside import OutsidePhysics
 from sim_plant.sensors import SENSORS, fault_fields, sensor_fields
 from sim_plant.shape import shape_fields
 from sim_plant.waves import RAMP_S, sea_fields
@@ -39,14 +40,14 @@ class Plant:
         self.c: Any = ffi.new("sp_plant *")
         self.leaking = False
         self.reboots = 0
-        self.delay_ns = round(world.plant.delay_s * 1e9)
-        vehicle, launch = world.vehicle, world.plant.launch
+        vehicle, launch = world.true_vehicle, world.plant.launch
+        self.delay_ns = round((world.plant.delay_s + vehicle.servo.delay_s) * 1e9)
         hull_random, sensor_random = np.random.default_rng(world.seed).spawn(2)
         fill(
             self.c,
             {
-                "max_step_ns": round(MAX_STEP_S * min(time_scale(world.vehicle), 1) * 1e9),
-                "vehicle": vehicle_fields(world.vehicle, world.plant, hull_random),
+                "max_step_ns": round(MAX_STEP_S * min(time_scale(vehicle), 1) * 1e9),
+                "vehicle": vehicle_fields(vehicle, world.plant, hull_random),
                 "sea": sea_fields(world.sea, world.seed, LAUNCH_RAMP_S if launch else RAMP_S),
                 "shape": shape_fields(hydrodynamics(vehicle)),
                 "surface": {"felt": bool(launch), "floating": bool(launch and launch.depth_m is None)},
@@ -61,12 +62,14 @@ class Plant:
             fill(self.c.sensors[SENSORS.index(name)], fields)
         self.suffer([])
         lib.sp_start(self.c)
-        if self.c.truth.altitude_m < world.vehicle.keel_m:
+        self._outside = OutsidePhysics(world, self.c) if world.plant.physics else None
+        if self.c.truth.altitude_m < vehicle.keel_m:
             key = "plant.launch" if launch else "path"
             raise InputError(f"{key}: it starts in the sea floor; start shallower, or check terrain and sea.floor_m")
 
     @property
     def condition(self) -> str:
+        self._check_outside()
         return CONDITIONS[int(self.c.condition)]
 
     def command(self, values: Sequence[float]) -> None:
@@ -76,6 +79,7 @@ class Plant:
 
     def advance(self, until_ns: int) -> None:
         lib.sp_advance(self.c, until_ns)
+        self._check_outside()
 
     def take(self, sensor: int) -> Any:
         """The oldest reading that is due, or a null pointer."""
@@ -105,6 +109,10 @@ class Plant:
         self.reboots = sum(fault.kind == "reboot" for fault in faults) or self.reboots
         self.c.ballast.leak_kgps = sum(fault.flood_kgps or 0 for fault in faults)
         self.leaking = self.c.truth.flood_kg > 0 or any(fault.kind == "leak" for fault in faults)
+
+    def _check_outside(self) -> None:
+        if self._outside and self._outside.failure:
+            raise self._outside.failure
 
     def _floor_fields(self, world: World) -> Document:
         if (grid := world.grid) is None:

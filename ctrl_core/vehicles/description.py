@@ -38,6 +38,7 @@ _ADDED_MASS = re.compile(r"([uvwpqr])dot")
 
 Terms = dict[str, float | list[float]]
 Damping = Annotated[list[NonNegative], Field(min_length=3, max_length=3)]
+Backlash = Annotated[float, Field(ge=0, le=20)]
 Offset = Annotated[float, Field(ge=-45, le=45)]
 
 
@@ -114,7 +115,7 @@ class Servo(Section):
 
     delay_s: Delay = 0.0
     lag_s: Delay = 0.0  # first-order, after the delay
-    backlash_deg: Annotated[float, Field(ge=0, le=20)] = 0.0  # the whole width of the play
+    backlash_deg: Backlash = 0.0  # the whole width of the play
     offset_deg: Offset | list[Offset] = 0.0  # where a plane sits when zero is asked for
 
     def offsets_deg(self, planes: int) -> list[float]:

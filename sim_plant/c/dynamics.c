@@ -36,7 +36,7 @@ static inline void hull_loads(const sp_plant *plant, vec flow, vec rate, double 
     }
     int term = 0;
     for (int axis = 0; axis < 6; axis++) {
-        double sum = 0;
+        double sum = vehicle->damping[axis] * factor[axis];
         for (; term < vehicle->axis_end[axis]; term++) {
             sum += plant->terms[term] * factor[vehicle->factors[term][0]] * factor[vehicle->factors[term][1]];
         }
@@ -133,7 +133,10 @@ static void derivative(const sp_plant *plant, const double *restrict state, doub
                         vehicle->righting_nm * down.x + trim_nm * down.z, -trim_nm * down.y};
     vec_put(load, add(sub(vec_of(load), force), vec_of(plant->field.load)));
     vec_put(load + 3, add(add(vec_of(load + 3), sub(moment, cross(rate, spin))), vec_of(plant->field.load + 3)));
-    load[0] += dot(vec_of(vehicle->thrust), advance);
+    const double thrust = dot(vec_of(vehicle->thrust), advance);
+    load[0] += thrust;
+    load[4] += thrust * vehicle->thrust_line_m[1];
+    load[5] -= thrust * vehicle->thrust_line_m[0];
     add_plane_loads(plant, velocity, rate, lifting, near ? &wetness : NULL, load);
 
     const double (*inverse)[6] = vehicle->inverse_mass;

@@ -21,6 +21,7 @@ void sp_wet(const sp_plant *plant, double depth_m, vec down, vec flow, vec rate,
 void sp_update_ballast(sp_plant *plant, double dt);
 void sp_watch_rest(sp_plant *plant);
 void sp_integrate(sp_plant *plant, double dt);
+void sp_follow_outside(sp_plant *plant, double time_s);
 void sp_start_waves(sp_plant *plant);
 void sp_update_waves(sp_plant *plant, double dt);
 void sp_measure(sp_plant *plant, int sensor);

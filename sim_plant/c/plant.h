@@ -29,14 +29,17 @@ typedef struct {
     int32_t depths;
     double depth_m[SP_MAX_DEPTHS];
     double terms[SP_MAX_DEPTHS][SP_MAX_TERMS];
+    double damping[6]; /* whatever the speed */
 
     int32_t planes;
     double plane_position_m[3][SP_MAX_PLANES], plane_normal[3][SP_MAX_PLANES];
     double flow_gain[SP_MAX_PLANES], plane_force[SP_MAX_PLANES][6];
     double limit_rad[SP_MAX_PLANES], rate_radps[SP_MAX_PLANES];
+    double servo_lag_s, play_rad, offset_rad[SP_MAX_PLANES]; /* the play is each way */
 
     double thrust[3], torque[3]; /* n^2, n u, u|u| */
-    double min_rps, max_rps, acceleration_rps2;
+    double thrust_line_m[2];     /* to starboard, and down */
+    double min_rps, max_rps, acceleration_rps2, shaft_lag_s;
 
     int32_t sections;
     double section_position_m[SP_MAX_SECTIONS][3];
@@ -92,6 +95,7 @@ typedef struct {
     int32_t jammed[SP_MAX_PLANES];
     double jam_rad[SP_MAX_PLANES];
     int32_t reversed[SP_MAX_PLANES];
+    double slack_rad[SP_MAX_PLANES]; /* each servo's angle, less its plane's */
     int32_t fouled; /* the propeller has stopped */
     sp_order order; /* in force */
     sp_queue queue;
@@ -107,6 +111,16 @@ typedef struct {
 } sp_wave_field;
 
 typedef struct {
+    double time_s, position_m[3], attitude[4], motion[6];
+} sp_frame;
+
+/* Motion that another program works out. The actuators and the sensors are still the plant's own. */
+typedef struct {
+    int (*fetch)(void); /* NULL if there is no such program. Writes the next frame to `after`; 0 if it cannot */
+    sp_frame before, after;
+} sp_outside;
+
+typedef struct {
     int64_t now_ns, launch_ns, max_step_ns;
     int32_t condition;
     sp_truth truth;
@@ -120,6 +134,7 @@ typedef struct {
     sp_floor floor;
     sp_sea sea;
     sp_wave_field field;
+    sp_outside outside;
     sp_actuators actuators;
     sp_sensor sensors[SP_SENSORS];
 } sp_plant;

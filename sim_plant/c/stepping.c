@@ -38,23 +38,31 @@ void sp_command(sp_plant *plant, const double *plane_rad, double propeller_rps, 
     }
 }
 
+/* A lag's share of the way in one step. What it drives is held over the step, and so is late by just `lag_s`. */
+static inline double lagged(double way, double lag_s, double dt) { return lag_s > 0 ? way * dt / (dt + lag_s) : way; }
+
 static void move_actuators(sp_plant *plant, double dt) {
     const sp_vehicle *vehicle = &plant->vehicle;
-    const sp_actuators *actuators = &plant->actuators;
+    sp_actuators *actuators = &plant->actuators;
     sp_truth *truth = &plant->truth;
     double travel = 0;
     for (int i = 0; i < vehicle->planes; i++) {
+        const int jammed = actuators->jammed[i];
         const double ordered = actuators->reversed[i] ? -actuators->order.plane_rad[i] : actuators->order.plane_rad[i];
-        const double wanted = actuators->jammed[i] ? actuators->jam_rad[i] : ordered;
-        const double move =
-            limit(limit(wanted, vehicle->limit_rad[i]) - truth->plane_rad[i], vehicle->rate_radps[i] * dt);
+        const double wanted = jammed ? actuators->jam_rad[i] : ordered + vehicle->offset_rad[i];
+        const double way = limit(wanted, vehicle->limit_rad[i]) - truth->plane_rad[i] - actuators->slack_rad[i];
+        const double ahead =
+            actuators->slack_rad[i] + limit(lagged(way, vehicle->servo_lag_s, dt), vehicle->rate_radps[i] * dt);
+        actuators->slack_rad[i] = limit(ahead, jammed ? 0 : vehicle->play_rad);
+        const double move = ahead - actuators->slack_rad[i];
         truth->plane_rad[i] += move;
         travel += fabs(move);
     }
     truth->travel_rad += travel;
     const double wanted =
         clamp(actuators->fouled ? 0 : actuators->order.propeller_rps, vehicle->min_rps, vehicle->max_rps);
-    truth->propeller_rps += limit(wanted - truth->propeller_rps, vehicle->acceleration_rps2 * dt);
+    truth->propeller_rps +=
+        limit(lagged(wanted - truth->propeller_rps, vehicle->shaft_lag_s, dt), vehicle->acceleration_rps2 * dt);
 }
 
 static void step(sp_plant *plant, int64_t step_ns) {
@@ -72,8 +80,13 @@ static void step(sp_plant *plant, int64_t step_ns) {
         sp_update_waves(plant, dt);
     }
     sp_update_ballast(plant, dt);
-    sp_integrate(plant, dt);
-    truth->time_s = 1e-9 * (double)(plant->now_ns - plant->launch_ns);
+    const double time_s = 1e-9 * (double)(plant->now_ns - plant->launch_ns);
+    if (plant->outside.fetch) {
+        sp_follow_outside(plant, time_s);
+    } else {
+        sp_integrate(plant, dt);
+    }
+    truth->time_s = time_s;
     observe(plant);
     sp_update_surface(plant, dt);
     sp_watch_rest(plant);

@@ -10,6 +10,7 @@ from ctrl_core.files.schema import (
     Positive,
     Section,
 )
+from ctrl_core.vehicles.description import Backlash, Offset, Vehicle
 from sim_plant.world.autopilot import EmulatedAutopilot
 
 
@@ -21,9 +22,21 @@ class Launch(Section):
     depth_m: Positive | None = None  # at its draught, if left out
 
 
+class TrueServo(Section):
+    """What is left out is as the vehicle's file has it."""
+
+    delay_s: Delay | None = None
+    lag_s: Delay | None = None
+    backlash_deg: Backlash | None = None
+    offset_deg: Offset | list[Offset] | None = None
+
+
 class PlantErrors(Section):
     """How the real vehicle differs from its file. The controller is told none of it."""
 
+    vehicle: Vehicle | None = None  # flown in place of the controller's
+    physics: str | None = None  # HOST:PORT of a simulator that speaks ArduPilot's JSON protocol, and moves the hull
+    servo: TrueServo = TrueServo()
     buoyancy_kg: float = 0.0  # positive is light
     trim_kgm: float = 0.0  # positive lifts the nose
     launch: Launch | None = None  # with it, a run is a whole dive

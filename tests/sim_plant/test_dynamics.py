@@ -43,7 +43,15 @@ def test_accelerations(pose, motion, planes_deg, rps, expected):
     assert accelerations(plant) == pytest.approx(expected, rel=1e-3)
 
 
-@pytest.mark.parametrize("vehicle", ["bb2", "remus100"])
+LOPSIDED = {
+    "based_on": "remus100",
+    "trim_kgm": 0.1,
+    "hull": {"damping_nspm": [1, 2, 3], "damping_nms": [0.4, 5, 6]},
+    "propeller": {"thrust_line_m": [0.02, 0.05]},
+}
+
+
+@pytest.mark.parametrize("vehicle", ["bb2", "remus100", LOPSIDED])
 def test_the_design_model_is_the_plant(vehicle):
     model, random = hydrodynamics(scenario(vehicle=vehicle).vehicle), np.random.default_rng(0)
     for _ in range(10):
