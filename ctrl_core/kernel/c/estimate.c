@@ -85,5 +85,6 @@ void pm_publish(pm_kernel *kernel) {
         gain[i] = show(&state->gain[i], share, INFINITY);
     }
     quat_put(estimate->attitude, corrected(quat_of(state->attitude.sensed), gain[0], gain[1]));
+    memcpy(estimate->learnt, &state->track.mean[PM_SPEED_SCALE], sizeof estimate->learnt);
     state_uncertainty(kernel);
 }

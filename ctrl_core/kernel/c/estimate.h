@@ -12,6 +12,9 @@ typedef struct {
     double uncertainty_m; /* of the horizontal position: its root mean square, and the drift since the last fix */
     double stated_m;      /* the radius that holds the true position 95 % of the time */
     double altitude_m;    /* NaN when unknown */
+    double fixes;         /* how many have been accepted */
+    double fix_miss_m[2]; /* from where the vehicle was thought to be to the last of them */
+    double learnt[5];     /* the scales of the model's speed and the DVL's, then the heading's bias, sine and cosine */
 } pm_estimate;
 
 #endif

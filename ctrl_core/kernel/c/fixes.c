@@ -10,6 +10,8 @@ static const double START_ERRORS = 2;
 static const int RIVALS = 3;
 static const double RIVALRY_S = 3;
 static const double TRUSTED_S = 10;
+/* No error of heading or scale is worth more than this share of the distance. */
+static const double WORST_DRIFT = 0.5;
 
 void pm_fixes_reset(pm_kernel *kernel) {
     pm_fix_state *state = &kernel->navigation.fixes;
@@ -65,8 +67,12 @@ static int hear_fix(pm_kernel *kernel, vec *miss) {
     return 1;
 }
 
-static void accept(pm_kernel *kernel) {
+static void accept(pm_kernel *kernel, vec miss) {
     pm_fix_state *state = &kernel->navigation.fixes;
+    pm_estimate *estimate = &kernel->out.estimate;
+    estimate->fixes++;
+    estimate->fix_miss_m[0] = miss.x;
+    estimate->fix_miss_m[1] = miss.y;
     state->accepted_s = kernel->out.status.time_s;
     state->accepted_m[0] = kernel->in.fix_m[0];
     state->accepted_m[1] = kernel->in.fix_m[1];
@@ -86,7 +92,7 @@ static void move_to_fix(pm_kernel *kernel, vec miss) {
         p[place][shared] = p[shared][place] = -sqrt(1 - OWN_SHARE) * error_m;
         state->place[i] = (pm_eased){.value = state->place[i].value + (i ? miss.y : miss.x)};
     }
-    accept(kernel);
+    accept(kernel, miss);
 }
 
 void pm_take_fix(pm_kernel *kernel) {
@@ -110,6 +116,18 @@ static int rivals_win(pm_kernel *kernel, vec miss) {
     state->rival_m[0] = miss.x;
     state->rival_m[1] = miss.y;
     return state->rivals >= RIVALS && now_s - state->rival_s >= RIVALRY_S && now_s - state->accepted_s >= TRUSTED_S;
+}
+
+/* A position that proves far worse than was stated may mean sensors that are too, unless no heading or scale could
+ * have made such a miss. */
+static void doubt_sensors(pm_kernel *kernel, vec miss) {
+    pm_navigation_state *state = &kernel->navigation;
+    if (norm(miss) < WORST_DRIFT * state->fixes.unaided_m) {
+        const double share = norm(miss) / state->fixes.unaided_m;
+        for (int i = PM_DVL_SCALE; i <= PM_HEADING_COSINE; i++) {
+            state->track.covariance[i][i] += 0.5 * share * share;
+        }
+    }
 }
 
 /* The slopes of the north or east part of a fix. The older it is, the less it has seen of the current. */
@@ -152,6 +170,7 @@ void pm_filter_fix(pm_kernel *kernel, const axes *body) {
                          (isinf(state->accepted_s) ? START_ERRORS * START_ERRORS * variance : 0);
     if (!plausible(kernel, miss, added)) {
         if (rivals_win(kernel, miss)) {
+            doubt_sensors(kernel, miss);
             move_to_fix(kernel, miss);
             pm_soften(kernel);
         }
@@ -167,6 +186,6 @@ void pm_filter_fix(pm_kernel *kernel, const axes *body) {
                                 row[PM_CURRENT_NORTH + axis] * (track->mean[PM_CURRENT_NORTH + axis] - current_mps[axis]);
         pm_track_see(track, row, OWN_SHARE * variance, (axis ? miss.y : miss.x) - expected);
     }
-    accept(kernel);
+    accept(kernel, miss);
     pm_refresh(kernel, body, PM_EASE_ALL);
 }

@@ -17,6 +17,9 @@ void pm_navigation_reset(pm_kernel *kernel) {
     for (int i = 0; i < PM_HISTORY; i++) {
         state->history[i].time_s = -INFINITY;
     }
+    for (int i = 0; i < 3; i++) {
+        state->pings.misses[i].square = kernel->config.navigation.dvl_variance;
+    }
     state->attitude.heard_s = state->attitude.read_s = -INFINITY;
     state->attitude.sensed[0] = kernel->out.estimate.attitude[0] = 1;
     pm_track_reset(kernel);

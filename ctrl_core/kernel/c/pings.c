@@ -19,6 +19,9 @@ static const double CHANCE_CORRELATION = 0.5;
 static const double MOTION_SHARE = 0.2;
 /* The sensor's own noise is about this share of the variance of misses that are all noise. */
 static const double NOISE_SHARE = 0.6;
+/* The noise is taken as it was said to be, unless it is seen to be more, or this many times less. */
+static const double QUIETER = 16;
+static const double LEAST_NOISE = 1e-12;
 /* A miss of more than this many standard deviations is the model's error, and teaches nothing else. */
 static const double SURPRISE_SIGMAS = 3;
 /* A ping that moves the position by more than its miss would in this long is settling an older doubt. */
@@ -106,10 +109,11 @@ typedef struct {
     double noise, unforeseen;
 } weights;
 
-/* Waves, a jam or a fouled propeller make one miss like the next. A DVL that is noisier than it was said to be
- * does not. `variance` is the filter's own, of what the ping measures. */
-static weights weigh(pm_misses *misses, double miss, double variance, double least_noise) {
-    const double noise = larger(NOISE_SHARE * (misses->square - larger(misses->product, 0)), least_noise);
+/* Waves, a jam or a fouled propeller make one miss like the next. Noise does not, and so it can be measured.
+ * `variance` is the filter's own, of what the ping measures. */
+static weights weigh(pm_misses *misses, double miss, double variance, double said_noise) {
+    const double seen = larger(NOISE_SHARE * (misses->square - larger(misses->product, 0)), LEAST_NOISE);
+    const double noise = clamp(said_noise, seen, QUIETER * seen);
     const double motion = MOTION_SHARE * larger(misses->product - CHANCE_CORRELATION * misses->square, 0);
     misses->square = blend(misses->square, miss * miss, MEMORY);
     misses->product = blend(misses->product, miss * misses->last_mps, MEMORY);
