@@ -14,8 +14,9 @@ from ctrl_core.files.geodesy import Origin, to_local
 
 # MAVLink's MAV_CMD numbers.
 WAYPOINT, LOITER_TIME, SPLINE_WAYPOINT, DELAY, CHANGE_SPEED = 16, 19, 82, 93, 178
+RETURN, LAND, TAKE_OFF = 20, 21, 22
 KEEP_IN_CORNER, KEEP_OUT_CORNER, KEEP_IN_CIRCLE, KEEP_OUT_CIRCLE = 5001, 5002, 5003, 5004
-FENCE_RETURN_POINT, RALLY_POINT = 5000, 5100
+FIRST_FENCE_COMMAND = 5000
 # These work a camera or mark a place in the list. They move nothing that planesman controls.
 _PASSIVE = frozenset((197, 200, 202, 203, 204, 205, 206, 214, 530, 531, 532, 600, 1000, 1001, 2000, 2001, 2500, 2501))
 # And its MAV_FRAME numbers.
@@ -76,13 +77,14 @@ class Itinerary:
 
     origin: Origin | None
     stops: list[Stop] = field(default_factory=list)
+    surfaces_at: int | None = None  # The number of the item that ends the mission at the surface.
     keep_in: Table | None = None
     keep_out: list[Table] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)  # what is asked that has no bearing on how the vehicle moves
 
     @property
     def is_only_waypoints(self) -> bool:
-        return not any(stop.speed_mps or stop.hold_s or stop.survey for stop in self.stops)
+        return self.surfaces_at is None and not any(stop.speed_mps or stop.hold_s or stop.survey for stop in self.stops)
 
     def runs(self) -> list[list[Stop]]:
         """The stops, parted after each hold, and wherever the speed changes or a survey begins or ends."""
@@ -96,29 +98,38 @@ class Itinerary:
 
     def steps(self) -> list[Table]:
         """The tables of `[[mission]]`."""
-        steps: list[Table] = []
+        return [step for step, _ in self.numbered_steps()]
+
+    def numbered_steps(self) -> list[tuple[Table, list[int]]]:
+        """Each step, with the numbers of the items that it stands for."""
+        steps: list[tuple[Table, list[int]]] = []
         for run in self.runs():
             places, last = [stop.position_m for stop in run], run[-1]
             step = {"do": "goto", "to_m": places[0]} if len(run) == 1 else {"do": "follow", "waypoints": places}
-            steps += [step | last.pace(), *last.hold()]
-        return steps
+            steps.append((step | last.pace(), [stop.number for stop in run]))
+            steps += [(hold, [last.number]) for hold in last.hold()]
+        return steps + ([] if self.surfaces_at is None else [({"do": "surface"}, [self.surfaces_at])])
 
     def failsafes(self) -> Table:
         return {key: value for key, value in (("fence", self.keep_in), ("keep_out", self.keep_out)) if value}
 
 
-def translate(items: Iterable[Item], origin: Origin | None, *, shortest_hold_s: float = 0.0) -> Itinerary:
+def translate(
+    items: Iterable[Item], origin: Origin | None, *, shortest_hold_s: float = 0.0, launch_m: list[float] | None = None
+) -> Itinerary:
     """The waypoints, holds, speeds and fences of some items.
 
     Args:
         items: In order. Those of fences may be among them.
         origin: Where north and east are zero. It defaults to the first place given in degrees.
         shortest_hold_s: A hold no longer than this only means to pass through the waypoint.
+        launch_m: North and east of the launch, if the vehicle is in the water. Only then is a return obeyed, and a
+            take-off at the start taken as done.
 
     Raises:
         ItemError: An item asks for something that would not be done.
     """
-    reader = _Reader(origin, shortest_hold_s)
+    reader = _Reader(origin, shortest_hold_s, launch_m)
     for command, run in groupby(items, lambda item: item.command):
         if command in (KEEP_IN_CORNER, KEEP_OUT_CORNER):
             reader.polygons(list(run))
@@ -136,8 +147,8 @@ def command_name(command: int) -> str:
 
 
 class _Reader:
-    def __init__(self, origin: Origin | None, shortest_hold_s: float) -> None:
-        self._found, self._shortest_hold_s = Itinerary(origin), shortest_hold_s
+    def __init__(self, origin: Origin | None, shortest_hold_s: float, launch_m: list[float] | None) -> None:
+        self._found, self._shortest_hold_s, self._launch_m = Itinerary(origin), shortest_hold_s, launch_m
         self._speed_mps: float | None = None
         self._passive: set[int] = set()
         self._has_acceptance_radii = False
@@ -145,8 +156,21 @@ class _Reader:
     def read(self, item: Item) -> None:
         if not item.continues:
             raise ItemError(item, "sequence", "it waits for the operator to go on: turn its autocontinue on")
+        if self._found.surfaces_at is not None and item.command in (
+            WAYPOINT,
+            SPLINE_WAYPOINT,
+            LOITER_TIME,
+            DELAY,
+            LAND,
+            RETURN,
+        ):
+            raise ItemError(item, "sequence", "the mission has ended at the surface by then: remove it")
         if item.command in (WAYPOINT, SPLINE_WAYPOINT, LOITER_TIME):
             self._waypoint(item)
+        elif item.command == LAND or (item.command == RETURN and self._launch_m):
+            self._surface(item)
+        elif item.command == TAKE_OFF and self._launch_m and not self._found.stops:
+            self._found.notes.append(f"item {item.number}: the vehicle is launched already, and does not take off")
         elif item.command == DELAY:
             self._hold_at_last(item)
         elif item.command == CHANGE_SPEED:
@@ -199,6 +223,17 @@ class _Reader:
         if yaw and item.command != LOITER_TIME:
             raise ItemError(item, "param4", f"a yaw of {yaw:g}° cannot be obeyed, for fins follow the path: clear it")
         self._has_acceptance_radii |= item.command == WAYPOINT and second > 0
+
+    def _surface(self, item: Item) -> None:
+        """It goes to the item's place, if there is one, at the depth that it has."""
+        stops = self._found.stops
+        if not stops:
+            raise ItemError(item, "sequence", f"{command_name(item.command)} has nothing before it: add a waypoint")
+        has_place = any(value and math.isfinite(value) for value in item.position[:2])
+        place = self._launch_m if item.command == RETURN else self._place(item) if has_place else None
+        if place and place != stops[-1].position_m[:2]:
+            stops.append(Stop(item.number, [*place, stops[-1].position_m[2]], self._speed_mps, 0.0, None))
+        self._found.surfaces_at = item.number
 
     def _hold_s(self, item: Item) -> float:
         hold_s = item.parameters[0]

@@ -54,7 +54,7 @@ def waypoints_items(text: str, path: Path) -> list[Item]:
         Item(int(number), int(command), int(frame), tuple(row[4:8]), tuple(row[8:11]))
         for (number, frame, command), row in zip(codes, rows.tolist(), strict=True)
     ]
-    return [item for item in items if item.number != 0 or item.command >= mav.FENCE_RETURN_POINT]
+    return [item for item in items if item.number != 0 or item.command >= mav.FIRST_FENCE_COMMAND]
 
 
 def _mission_items(entries: list[dict[str, Any]], path: Path) -> Iterator[Item]:

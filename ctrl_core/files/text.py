@@ -1,6 +1,7 @@
 """The one place where a user's file becomes bytes or text."""
 
 import codecs
+import re
 import stat
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -18,6 +19,7 @@ _MARKS = (
 )
 _SNIFF_BYTES = 4096
 _DOS_END_OF_FILE = "\x1a"
+_NOT_IN_XML = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
 def read_bytes(path: Path, limit_bytes: int) -> bytes:
@@ -85,3 +87,8 @@ def _wide_encoding(data: bytes) -> str | None:
 def as_text(value: object) -> object:
     """Keeps a spreadsheet from running a user's text as a formula."""
     return f"'{value}" if isinstance(value, str) and value.lstrip(" ").startswith(tuple("=+-@\t\r")) else value
+
+
+def as_xml(text: str) -> str:
+    """With a question mark for each character that XML cannot hold, even escaped."""
+    return _NOT_IN_XML.sub("?", text)

@@ -1,16 +1,12 @@
 """Runs as JUnit XML: a suite for each run, and a case for each of its checks."""
 
-import re
 from pathlib import Path
 from xml.etree.ElementTree import Element, ElementTree, SubElement, indent
 
 from ctrl_core.errors import InputError
 from ctrl_core.files.schema import FORMAT, Document
+from ctrl_core.files.text import as_xml
 from hil.judging.results import shown
-
-
-def _legal(text: str) -> str:
-    return re.sub(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff]", "?", text)
 
 
 def require_replaceable(path: Path | None) -> None:
@@ -26,7 +22,7 @@ def require_replaceable(path: Path | None) -> None:
 def write_junit(summaries: list[Document], path: Path) -> None:
     root = Element("testsuites", name="planesman")
     for summary in summaries:
-        name, checks = _legal(summary["scenario"]), summary["checks"]
+        name, checks = summary["scenario"], summary["checks"]
         failures = sum(not entry["passed"] for entry in checks)
         counts = {
             "tests": str(len(checks)),
@@ -40,6 +36,9 @@ def write_junit(summaries: list[Document], path: Path) -> None:
             if not entry["passed"]:
                 message = f"{shown(entry['value'])}, wanted {entry['wanted']}"
                 SubElement(case, "failure", message=message).text = summary["message"]
+    for element in root.iter():
+        element.attrib = {key: as_xml(value) for key, value in element.attrib.items()}
+        element.text = element.text and as_xml(element.text)
     indent(root)
     path.parent.mkdir(parents=True, exist_ok=True)
     ElementTree(root).write(path, encoding="utf-8", xml_declaration=True)

@@ -5,6 +5,7 @@ The limits are pressed at samples, each with a margin. That proves nothing: the 
 
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +16,8 @@ from scipy.sparse.linalg import spsolve
 
 from ctrl_core.arrays import Array
 from ctrl_core.desk.planning.request import Request
+from ctrl_core.desk.planning.spline import Spline
+from ctrl_core.paths.fences import room_m
 
 _SHARE_OF_LIMITS = 0.98
 _SPANS_PER_RADIUS = 4
@@ -29,7 +32,6 @@ _PENALTIES = (3.0, 100.0, 10_000.0)
 _MAX_ITERATIONS = 30
 _ACTIVE_SET_PASSES = 8
 _CONVERGED = 2e-5
-_TO_BERNSTEIN = np.array([[1, 4, 1, 0], [0, 4, 2, 0], [0, 2, 4, 0], [0, 1, 4, 1]]) / 6
 
 
 class _Limit(NamedTuple):
@@ -56,41 +58,52 @@ class _Limit(NamedTuple):
         return values[0], sparse.hstack(blocks, format="csr")
 
 
-def refine(legs: list[Array], request: Request, margin_m: float) -> list[Array]:
-    """Cubic Bernstein segments of continuous curvature through the request's points, starting level.
+def refine(legs: list[Array], request: Request, margin_m: float, spans_per_leg: int = 0) -> Spline:
+    """A spline through the request's points, which starts level.
 
     Args:
         legs: A polyline from each of the request's points to the next.
         request: The points and the limits.
         margin_m: Clearance to seek beyond what is asked.
+        spans_per_leg: For the longest leg, where more are wanted than is usual.
     """
-    points, knots, span_m = _spaced(legs, request.limits.min_radius_m)
+    (points, passes), span_m = _spaced(legs, request.limits.min_radius_m, max(spans_per_leg, _USUAL_SPANS_PER_LEG))
     # The ends are given. So is the second point's depth, which makes the start level.
     free = np.ones(points.shape, dtype=bool)
     free[0] = free[-1] = free[1, 2] = False
     points[1, 2] = points[0, 2]
-    limits = _limits(request, len(points), knots, span_m, margin_m)
+    for leg in request.lines:
+        # A spline is straight where its points, and one more each way, are in line.
+        first, last = passes[leg : leg + 2]
+        pinned = np.arange(max(first - 1, 0), min(last + 2, len(points)))
+        start, end = request.points[leg : leg + 2, :2]
+        points[pinned, :2] = start + (pinned[:, None] - first) / (last - first) * (end - start)
+        free[pinned, :2] = False
+    limits = _limits(request, len(points), passes[1:-1], span_m, margin_m)
     roughness = _roughness(len(points), _BENDING_RADII * request.limits.min_radius_m / span_m)
     for penalty in _PENALTIES:
         points = _descend(points, free.ravel(order="F"), roughness, limits, penalty)
     # A spline lies within its points' hull, so this settles the depth band exactly.
     points[:, 2] = np.clip(points[:, 2], request.min_depth_m, request.max_depth_m)
-    padded = _mirrored_ends(len(points)) @ points
-    return [_TO_BERNSTEIN @ padded[first : first + 4] for first in range(len(points) - 1)]
+    return Spline(points, passes)
 
 
-def _spaced(legs: list[Array], radius_m: float) -> tuple[Array, list[int], float]:
-    """Evenly spaced points along the legs, the indices of the waypoints among them, and the spacing."""
+def span_count(legs: list[Array], request: Request) -> int:
+    """How large a task it is to refine these legs."""
+    return len(_spaced(legs, request.limits.min_radius_m, _USUAL_SPANS_PER_LEG)[0].points)
+
+
+def _spaced(legs: list[Array], radius_m: float, spans_per_leg: int) -> tuple[Spline, float]:
+    """Evenly spaced points along the legs, and their spacing."""
     runs = [np.append(0, np.cumsum(np.linalg.norm(np.diff(leg, axis=0), axis=1))) for leg in legs]
     lengths = [float(run[-1]) for run in runs]
-    span_m = max(radius_m / _SPANS_PER_RADIUS, max(lengths) / _USUAL_SPANS_PER_LEG)
+    span_m = max(radius_m / _SPANS_PER_RADIUS, max(lengths) / spans_per_leg)
     span_m = max(min(span_m, min(lengths) / 3, sum(lengths) / _MIN_SPANS), sum(lengths) / _MAX_SPANS)
-    points, knots = [legs[0][:1]], [0]
+    spaced = []
     for leg, run in zip(legs, runs, strict=True):
-        stations = np.linspace(0, run[-1], max(2, round(run[-1] / span_m)) + 1)[1:]
-        points.append(np.column_stack([np.interp(stations, run, axis) for axis in leg.T]))
-        knots.append(knots[-1] + len(stations))
-    return np.vstack(points), knots[1:-1], span_m
+        stations = np.linspace(0, run[-1], max(2, round(run[-1] / span_m)) + 1)
+        spaced.append(np.column_stack([np.interp(stations, run, axis) for axis in leg.T]))
+    return Spline.along(spaced), span_m
 
 
 def _mirrored_ends(count: int) -> sparse.csr_array:
@@ -142,14 +155,19 @@ def _limits(request: Request, count: int, knots: list[int], span_m: float, margi
     ]
     if knots:
         limits += _waypoint_limits(_basis(count, np.array(knots, dtype=float)), request.points[1:-1])
-    if grid := request.grid:
-        wanted_m = request.clearance_m + margin_m
-        # Between samples this far apart, a sharp peak can take no more than half the margin.
-        spacing_m = 2 * math.sqrt(request.clearance_m * margin_m)
-        samples = min(math.ceil(count * max(span_m / spacing_m, 2)), _MAX_CLEARANCE_SAMPLES)
-        position = _basis(count, np.linspace(0, count - 1, samples))
-        limits.append(_Limit(lambda rows: wanted_m - grid.sure_clearance(rows), (position,), margin_m / 4))
+    if request.grid:
+        limits.append(_room_limit(request.grid.sure_clearance, request.clearance_m, margin_m, count, span_m))
+    if request.fences:
+        limits.append(_room_limit(partial(room_m, request.fences), request.fence_margin_m, margin_m, count, span_m))
     return limits
+
+
+def _room_limit(room: Callable[[Array], Array], asked_m: float, margin_m: float, count: int, span_m: float) -> _Limit:
+    # Between samples this far apart, a sharp peak can take no more than half the margin.
+    spacing_m = 2 * math.sqrt(max(asked_m, margin_m) * margin_m)
+    samples = min(math.ceil(count * max(span_m / spacing_m, 2)), _MAX_CLEARANCE_SAMPLES)
+    position = _basis(count, np.linspace(0, count - 1, samples))
+    return _Limit(lambda rows: asked_m + margin_m - room(rows), (position,), margin_m / 4)
 
 
 def _waypoint_limits(position: sparse.csr_array, waypoints: Array) -> list[_Limit]:

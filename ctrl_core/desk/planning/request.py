@@ -2,9 +2,11 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 from ctrl_core.arrays import Array
 from ctrl_core.desk.terrain.grid import Grid
+from ctrl_core.paths.fences import Boundary
 from ctrl_core.paths.waypoints import Limits
 
 
@@ -12,7 +14,7 @@ class Blocked(Exception):
     """No path was found. The message says what stood in the way, and where.
 
     Args:
-        limit: One of "depth", "clearance", "coverage", "radius" and "pitch".
+        limit: One of "depth", "clearance", "coverage", "fence", "radius" and "pitch".
         position: North, east and depth of the place.
         message: One line for the user.
     """
@@ -33,6 +35,15 @@ class Request:
     max_depth_m: float = math.inf
     grid: Grid | None = None  # Without one, the water is open.
     clearance_m: float = 0.0
+    fences: tuple[Boundary, ...] = ()
+    fence_margin_m: float = 0.0
+    lines: frozenset[int] = frozenset()  # The legs, counted from 0, that must be straight as seen from above.
+
+    @cached_property
+    def headings(self) -> dict[int, float]:
+        """The heading that the path must have at each end of a line."""
+        offsets = {leg: self.points[leg + 1] - self.points[leg] for leg in self.lines}
+        return {leg + end: math.atan2(east, north) for leg, (north, east, _) in offsets.items() for end in (0, 1)}
 
     def name(self, index: int) -> str:
         """What messages call one of the points."""

@@ -4,28 +4,58 @@ import os
 import textwrap
 from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 import tomli_w
 
-from ctrl_core.desk.planning.planner import Route
-from ctrl_core.files.schema import FORMAT
+from ctrl_core.desk.planning.proof import Route
+from ctrl_core.files.items import Itinerary
+from ctrl_core.files.schema import FORMAT, Document
 
 
-def scenario_text(route: Route, settings: Mapping[str, object], terrain: Mapping[str, object]) -> str:
-    """TOML with the given top-level and terrain keys, less those that are None, and the route's path."""
-    document = {"format": FORMAT, **_given(settings)}
-    if terrain:
-        document["terrain"] = _given(terrain)
-    # A segment to a line: the TOML writer would give every number its own.
-    segments = "".join(f"    {points.tolist()},\n" for points in route.path.segments)
-    comment = textwrap.indent(route.describe(), "# ")
-    return f"{tomli_w.dumps(document)}\n{comment}\n[path]\nsegments = [\n{segments}]\n"
+def mission_of(route: Route, itinerary: Itinerary) -> Document:
+    """The route as `path` or, where it holds or changes speed, as the steps of `mission`."""
+    steps, first, count = [], 0, 0
+    for run in itinerary.runs():
+        count += len(run)
+        last = route.passes[count - 1]
+        if segments := [points.tolist() for points in route.path.segments[first:last]]:
+            steps.append({"do": "follow", **run[-1].pace(), "segments": segments})
+        steps += run[-1].hold()
+        first = last
+    if itinerary.surfaces_at is not None:
+        steps.append({"do": "surface"})
+    if len(steps) > 1:
+        return {"mission": steps}
+    return {**itinerary.stops[-1].pace(), "path": {"segments": steps[0]["segments"]}}
+
+
+def scenario_text(route: Route, document: Document) -> str:
+    """TOML, with the route's figures as a comment above its path or mission."""
+    settings = {"format": FORMAT, **{key: value for key, value in document.items() if key not in ("path", "mission")}}
+    failsafes = dict(settings.pop("failsafes", {}))
+    fences = [("[failsafes.fence]", failsafes.pop("fence"))] if "fence" in failsafes else []
+    fences += [("[[failsafes.keep_out]]", fence) for fence in failsafes.pop("keep_out", [])]
+    tables = [("[[mission]]", step) for step in document.get("mission", [])] or [("[path]", document["path"])]
+    parts = [tomli_w.dumps(settings | ({"failsafes": failsafes} if failsafes else {}))]
+    parts += [_table(*fence) for fence in fences]
+    parts.append(textwrap.indent(route.describe(), "# ") + "\n" + "\n".join(_table(*table) for table in tables))
+    return "\n".join(parts)
+
+
+def _table(heading: str, table: Mapping[str, Any]) -> str:
+    """A segment or a corner to a line: the TOML writer would give every number its own."""
+    lines = [f"{heading}\n"]
+    for key, value in table.items():
+        if not isinstance(value, list):
+            lines.append(tomli_w.dumps({key: value}))
+        elif isinstance(value[0], list):
+            lines += [f"{key} = [\n", *(f"    {row},\n" for row in value), "]\n"]
+        else:
+            lines.append(f"{key} = {value}\n")
+    return "".join(lines)
 
 
 def relative_to(folder: Path, name: str) -> str:
     """How a scenario in `folder` refers to a file."""
     return os.path.relpath(Path(name).resolve(), folder.resolve())
-
-
-def _given(table: Mapping[str, object]) -> dict[str, object]:
-    return {key: value for key, value in table.items() if value is not None}

@@ -10,13 +10,18 @@ from typing import NamedTuple
 import numpy as np
 
 from ctrl_core.arrays import Array
-from ctrl_core.desk.planning.chart import Chart
+from ctrl_core.desk.planning.dubins import run_to_arrive
+from ctrl_core.desk.planning.fairway import Fairway, Mask
 from ctrl_core.desk.planning.request import Request
+from ctrl_core.desk.terrain.distance import Indices
+from ctrl_core.files.geodesy import wrapped
 
 # A state is a row of these. TARGET indexes the point it is making for, and PARENT the state it came from.
 NORTH, EAST, DEPTH, HEADING, TARGET, COST, ESTIMATE, PARENT = range(8)
 
 _MAX_EXPANDED_PER_LEG = 300_000
+# Once a point is reached, other ways to it get this many more tries. Then they wait until nothing else is left.
+_SECOND_THOUGHTS = 5000
 _MIN_BATCH = 100
 _WIDEST_TURN_RAD = math.radians(45)
 # Overstating the distance to go by this much keeps the search from trying every near tie.
@@ -45,13 +50,19 @@ class DeadEnd(NamedTuple):
 class Search:
     """One search of a request."""
 
-    def __init__(self, request: Request, chart: Chart | None, effort: Effort) -> None:
-        self._request, self._chart, self._headings = request, chart, effort.headings
+    def __init__(self, request: Request, fairway: Fairway, effort: Effort) -> None:
+        self._request, self._fairway, self._headings = request, fairway, effort.headings
         self._slope = math.tan(effort.share_of_limits * request.limits.max_pitch_rad)
-        legs = self._distance(request.points[:-1], request.points[1:])
+        points, self._radius_m = request.points, request.limits.min_radius_m / effort.share_of_limits
+        # Only a leg with something in its way needs a map of the distance round it.
+        top = points * [1, 1, 0] + [0, 0, request.min_depth_m]
+        self._roundabout = [end for end in range(1, len(top)) if not fairway.is_clear(top[[end - 1]], top[[end]])[0]]
+        self._wanted = np.full(len(points), np.nan)
+        self._wanted[list(request.headings)] = np.array(list(request.headings.values())) * effort.headings / math.tau
+        legs = self._to_go(points[:-1], np.arange(1, len(points)))
         self._beyond = np.concatenate([[0], np.cumsum(legs[::-1])[::-1][1:], [0, 0]])
         angle = math.tau / effort.headings
-        turning_step = angle * request.limits.min_radius_m / effort.share_of_limits
+        turning_step = angle * self._radius_m
         self._step = max(turning_step, float(legs.max()) / effort.steps_per_leg)
         widest = min(int(self._step / turning_step), round(_WIDEST_TURN_RAD / angle))
         turns = sorted({-widest, -1, 0, 1, widest})
@@ -63,10 +74,16 @@ class Search:
         waiting = np.zeros((self._headings, PARENT + 1))
         waiting[:, :HEADING], waiting[:, HEADING] = self._request.points[0], np.arange(self._headings)
         waiting[:, TARGET], waiting[:, PARENT] = 1, -1
-        waiting = self._scored(waiting)
+        waiting = self._scored(waiting[self._is_aligned(waiting, np.zeros(len(waiting), dtype=int))])
         expanded: list[Array] = []
         count, farthest, budget = 0, 1, _MAX_EXPANDED_PER_LEG
-        while len(waiting) and count < budget:
+        shelved, shelve_at = waiting[:0], math.inf
+        while len(waiting) + len(shelved) and count < budget:
+            if count > shelve_at:
+                is_behind = waiting[:, TARGET] < farthest
+                shelved, waiting, shelve_at = waiting[is_behind], waiting[~is_behind], math.inf
+            if not len(waiting):
+                waiting, shelved, shelve_at = shelved, shelved[:0], count + _SECOND_THOUGHTS
             size = min(len(waiting), max(_MIN_BATCH, len(waiting) // 30))
             order = np.argpartition(waiting[:, ESTIMATE], size - 1)
             batch, waiting = waiting[order[:size]], waiting[order[size:]]
@@ -80,6 +97,7 @@ class Search:
                 # Legs long since flown are not searched again, or each waypoint would multiply the work.
                 farthest, budget = leading, count + _MAX_EXPANDED_PER_LEG
                 waiting = waiting[waiting[:, TARGET] >= farthest - 1]
+                shelved, shelve_at = shelved[:0], count + _SECOND_THOUGHTS
         states = np.vstack(expanded)
         states = states[states[:, TARGET] == states[:, TARGET].max()]
         nearest = states[(states[:, ESTIMATE] - states[:, COST]).argmin()]
@@ -89,6 +107,24 @@ class Search:
         """The least run, seen from above, from each start to its end."""
         offset = end - start
         return np.asarray(np.maximum(np.hypot(offset[:, 0], offset[:, 1]), np.abs(offset[:, 2]) / self._slope))
+
+    def _to_go(self, places: Array, targets: Indices) -> Array:
+        """The same to each place's target, going round obstacles and lining up where that is asked."""
+        to_go = self._distance(places, self._request.points[targets])
+        if self._request.lines:
+            offsets, headings = (
+                self._request.points[targets] - places,
+                self._wanted[targets] * math.tau / self._headings,
+            )
+            to_go = np.fmax(to_go, run_to_arrive(offsets, headings, self._radius_m))
+        for target in set(self._roundabout) & set(targets.tolist()):
+            rows = targets == target
+            to_go[rows] = np.maximum(to_go[rows], self._fairway.distance_round(places[rows], target))
+        return to_go
+
+    def _is_aligned(self, states: Array, points: Indices) -> Mask:
+        """Whether each state has the heading that a point asks for, if it asks for one."""
+        return np.asarray(~(np.abs(wrapped(states[:, HEADING] - self._wanted[points], self._headings)) > 1))
 
     def _children(self, batch: Array, first_number: int) -> Array:
         moves = len(self._turn)
@@ -103,8 +139,7 @@ class Search:
         states[:, HEADING] = (states[:, HEADING] + turn) % self._headings
         states[:, COST] += self._step * (1 + _MANOEUVRE_COST * ((turn != 0) + np.abs(dive) / 2))
         states[:, PARENT] = first_number + np.arange(len(states)) // moves
-        if self._chart:
-            states = states[self._chart.is_clear(parents[:, :HEADING], states[:, :HEADING])]
+        states = states[self._fairway.is_clear(parents[:, :HEADING], states[:, :HEADING])]
         return self._unvisited(self._scored(states))
 
     def _scored(self, states: Array) -> Array:
@@ -112,13 +147,12 @@ class Search:
         points = self._request.points
         target = states[:, TARGET].astype(int)
         to_go = self._distance(states[:, :HEADING], points[target])
-        reached = np.flatnonzero(to_go <= _CAPTURE_STEPS * self._step)
-        if self._chart:
-            reached = reached[self._chart.is_clear(states[reached, :HEADING], points[target[reached]])]
+        reached = np.flatnonzero((to_go <= _CAPTURE_STEPS * self._step) & self._is_aligned(states, target))
+        reached = reached[self._fairway.is_clear(states[reached, :HEADING], points[target[reached]])]
         states[reached, TARGET] += 1
         states[reached, COST] += to_go[reached] * (target[reached] == len(points) - 1)
         target = states[:, TARGET].astype(int)
-        to_go = self._distance(states[:, :HEADING], points[np.minimum(target, len(points) - 1)])
+        to_go = self._to_go(states[:, :HEADING], np.minimum(target, len(points) - 1))
         states[:, ESTIMATE] = states[:, COST] + _HASTE * (to_go * (target < len(points)) + self._beyond[target])
         return states
 

@@ -2,8 +2,11 @@
 
 import json
 import math
+import re
 import sys
 from contextlib import nullcontext
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -11,24 +14,31 @@ import numpy as np
 import typer
 
 from ctrl_core.arrays import Array
-from ctrl_core.desk.planning.planner import Route, plan
+from ctrl_core.desk.planning.planner import plan
+from ctrl_core.desk.planning.proof import Route
 from ctrl_core.desk.planning.request import Blocked, Request
-from ctrl_core.desk.planning.scenario import relative_to, scenario_text
+from ctrl_core.desk.planning.scenario import mission_of, relative_to, scenario_text
+from ctrl_core.desk.planning.voyage import Voyage
 from ctrl_core.desk.terrain.generated import GENERATED_CANYON
-from ctrl_core.desk.terrain.grid import Box, Grid
-from ctrl_core.desk.terrain.raster import DepthUnits, Source, Units
-from ctrl_core.desk.terrain.read import margin_for, open_chart
-from ctrl_core.errors import InputError
+from ctrl_core.desk.terrain.raster import EPSG_CODE, MAX_WATER_LEVEL_M, DepthUnits, Source, Units
+from ctrl_core.desk.terrain.read import open_chart
+from ctrl_core.errors import InputError, require_extra
 from ctrl_core.files.columns import Vertical
-from ctrl_core.files.geodesy import Origin, check_origin
-from ctrl_core.files.points import Axes, read_points
-from ctrl_core.files.schema import FORMAT
+from ctrl_core.files.geodesy import Origin, check_origin, wrapped
+from ctrl_core.files.points import Axes
+from ctrl_core.files.schema import FORMAT, Document
+from ctrl_core.files.text import read_head
+from ctrl_core.paths.fences import boundaries
 from ctrl_core.paths.waypoints import Limits
 from ctrl_core.settings.mission import cruising_speed
+from ctrl_core.settings.path import FileSettings
 from ctrl_core.vehicles.description import BUILT_IN, Vehicle, load_vehicle
+from hil.report.tracks import Track, check_track_name, placer, write_tracks
 
 POINT = "N,E,D"
 MAX_METRES = 100_000
+FENCE_MARGIN_RADII = 2.0
+PICTURE_MARK = "planesman plan"
 
 
 def _option(text: str, metavar: str | None = None) -> Any:
@@ -40,6 +50,10 @@ def command(
     goal: Annotated[str | None, _option("Where the path ends.", POINT)] = None,
     via: Annotated[list[str] | None, _option("A point to pass through. Repeatable.", POINT)] = None,
     waypoints: Annotated[Path | None, _option("A file of points to pass through.", "FILE")] = None,
+    depth: Annotated[float | None, _option("The depth of all the file's points.", "METRES")] = None,
+    keep_in: Annotated[Path | None, _option("An area to stay in.", "FILE")] = None,
+    keep_out: Annotated[list[Path] | None, _option("Areas to stay out of. Repeatable.", "FILE")] = None,
+    fence_margin: Annotated[float | None, _option("How far to stay from fences.", "METRES")] = None,
     grid: Annotated[str | None, _option(f"Bathymetry, or {GENERATED_CANYON}.", "FILE")] = None,
     min_depth: Annotated[float | None, _option("Never shallower than this.", "METRES")] = None,
     max_depth: Annotated[float | None, _option("Never deeper than this.", "METRES")] = None,
@@ -57,47 +71,90 @@ def command(
     grid_crs: Annotated[str | None, _option("The grid's coordinate system.", "EPSG:CODE")] = None,
     water_level: Annotated[float | None, _option("The water's height above the grid's zero.", "METRES")] = None,
     out: Annotated[Path | None, _option("The scenario to write. Default: stdout.", "FILE")] = None,
+    picture: Annotated[Path | None, _option("The picture to draw. Default: beside --out.", "FILE.png")] = None,
+    track: Annotated[list[Path] | None, _option("GeoJSON or KML to write. Repeatable.", "FILE")] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print only the summary, as JSON.")] = False,
 ) -> None:
     """Plan a path whose clearance, turning radius, pitch and depth are proved along its whole length."""
-    if out and out.exists():
-        raise InputError(f"{out} exists: remove it, or give another --out")
+    _check_outputs(out, picture, track or [])
     if via and waypoints:
         raise InputError("give --via or --waypoints, not both")
-    boat, datum = load_vehicle(vehicle), _origin(origin)
-    speed = cruising_speed(boat) if speed is None else speed
-    _within("--speed", speed, 0.01, boat.propeller.top_speed_mps)
-    limits = _limits(boat, min_radius, max_pitch)
-    source = Source(grid, grid_z, grid_units, grid_z_units, grid_crs, water_level) if grid else None
+    if depth is not None and not waypoints:
+        raise InputError("--depth is for a file of points: give --waypoints, or remove it")
+    if grid is None and clearance is not None:
+        raise InputError("--clearance needs a sea floor: give --grid")
+    boat = load_vehicle(vehicle)
+    speed = _within("--speed", cruising_speed(boat) if speed is None else speed, 0.01, boat.propeller.top_speed_mps)
+    source = _source(Source(grid or "", grid_z, grid_units, grid_z_units, grid_crs, water_level))
+    reading = FileSettings(z=z, axes=axes, depth_m=depth and _within("--depth", depth, 0, MAX_METRES))
     with open_chart(source) if source else nullcontext() as chart:
-        datum = datum or (chart.centre if chart else None)
-        between = [_numbers("--via", text, POINT) for text in via or []]
+        voyage = Voyage(chart, reading, _origin(origin))
         if waypoints:
-            listed = read_points(waypoints, origin=datum, z=z, axes=axes)
-            if chart and not chart.is_on_the_globe and listed.origin != datum:
-                raise InputError(f"{waypoints} is in degrees and {grid} in metres: give the grid's --origin LAT,LON")
-            between, datum = list(listed.rows), listed.origin
-        points = _route(start, between, goal)
-        box = Box.round(points)
-        floor = chart.grid(datum, box, margin_for(limits.min_radius_m) + 2 * math.hypot(*box.size)) if chart else None
-    request = _request(points, boat, limits, (min_depth, max_depth), floor, clearance)
-    found = _plan_or_exit(request, as_json)
-    if points[:, 2].min() < boat.surface_depth_m:
-        print(
-            f"planesman: above {boat.surface_depth_m:g} m this vehicle breaks the surface, which sim cannot fly",
-            file=sys.stderr,
-        )
+            voyage.read_route(waypoints)
+        between = [_numbers("--via", text, POINT) for text in via or []]
+        voyage.add_points(_point("--start", start), between, _point("--goal", goal))
+        for path in [keep_in] if keep_in else []:
+            voyage.add_fence(path, keeps_in=True)
+        for path in keep_out or []:
+            voyage.add_fence(path, keeps_in=False)
+        request = _request(voyage, boat, _limits(boat, min_radius, max_pitch), (min_depth, max_depth), clearance)
+        found = _plan_or_exit(_with_margin(request, fence_margin), voyage, as_json)
 
-    folder = out.parent if out else Path()
-    is_built_in = vehicle.lower() in {path.stem for path in BUILT_IN.glob("*.toml")}
-    settings = {
-        "vehicle": vehicle if is_built_in else relative_to(folder, vehicle),
-        "speed_mps": speed,
-        "origin": datum._asdict() if datum else None,
-    }
-    name = relative_to(folder, grid) if grid and grid != GENERATED_CANYON else grid
-    terrain = source._asdict() | {"grid": name} if source else {}
-    _deliver(found, scenario_text(found, settings, terrain), out, as_json)
+    floor, folder = found.request.grid, out.parent if out else Path()
+    place = placer(voyage.origin, floor)
+    if track and place is None:
+        raise InputError("--track needs to know where on Earth the route is: give --origin LAT,LON")
+    document = _settings(vehicle, speed, voyage, source, folder) | mission_of(found, voyage.itinerary)
+    notes = [*voyage.itinerary.notes, *(floor.notes if floor else ())]
+    if voyage.points[:, 2].min() < boat.surface_depth_m:
+        notes.append(f"above {boat.surface_depth_m:g} m this vehicle breaks the surface, which sim cannot fly")
+    for note in notes:
+        print(f"planesman: {note}", file=sys.stderr)
+
+    title, written = out.stem if out else "Planned route", _save(scenario_text(found, document), out, as_json)
+    for path in track or []:
+        assert place is not None
+        write_tracks(path, title, [Track.along("planned", found.path)], place)
+    written += [*(track or []), *_draw(found, title, picture, out)]
+    if as_json:
+        summary = {"format": FORMAT, "found": True, **found.figures(), "scenario": str(out) if out else None}
+        print(json.dumps(summary | {"segments": [points.tolist() for points in found.path.segments], "notes": notes}))
+    elif out:
+        print(found.describe(), *(f"Wrote {path}" for path in written), sep="\n")
+
+
+def _check_outputs(out: Path | None, picture: Path | None, tracks: list[Path]) -> None:
+    named = [("--out", out), ("--picture", picture), *(("--track", path) for path in tracks)]
+    paths = [path.resolve() for _, path in named if path]
+    for flag, path in named:
+        if path and paths.count(path.resolve()) > 1:
+            raise InputError(f"{path} is named for two outputs: give another {flag}")
+        if path and path.exists() and not (flag == "--picture" and _is_our_picture(path)):
+            raise InputError(f"{path} exists: remove it, or give another {flag}")
+    for path in tracks:
+        check_track_name(path)
+    if picture:
+        require_extra("matplotlib", "plot", "--picture")
+        if picture.suffix.lower() != ".png":
+            raise InputError(f"{picture}: end a picture's name in .png")
+
+
+def _is_our_picture(path: Path) -> bool:
+    return path.is_file() and f"Software\0{PICTURE_MARK}".encode() in read_head(path)
+
+
+def _source(source: Source) -> Source | None:
+    if source.crs and not re.match(EPSG_CODE, source.crs):
+        raise InputError(f"--grid-crs {source.crs}: write a code such as EPSG:32610")
+    if source.water_level_m is not None:
+        _within("--water-level", source.water_level_m, -MAX_WATER_LEVEL_M, MAX_WATER_LEVEL_M)
+    if not source.grid and (source.z_units or source.crs or source.water_level_m is not None):
+        raise InputError("--grid-z-units, --grid-crs and --water-level describe a grid: give --grid")
+    return source if source.grid else None
+
+
+def _point(flag: str, text: str | None) -> Array | None:
+    return _numbers(flag, text, POINT) if text else None
 
 
 def _numbers(flag: str, text: str, shape: str) -> Array:
@@ -119,21 +176,8 @@ def _within(flag: str, value: float, least: float, most: float) -> float:
 def _origin(text: str | None) -> Origin | None:
     if text is None:
         return None
-    origin = Origin(*_numbers("--origin", text, "LAT,LON").tolist())
-    check_origin(origin)  # Refuses a place that is not on the globe.
-    return origin
-
-
-def _route(start: str | None, between: list[Array], goal: str | None) -> Array:
-    """The points in order. An end that the waypoints repeat is given once."""
-    points = list(between)
-    if start and not np.array_equal(first := _numbers("--start", start, POINT), points[0] if points else []):
-        points.insert(0, first)
-    if goal and not np.array_equal(last := _numbers("--goal", goal, POINT), between[-1] if between else []):
-        points.append(last)
-    if len(points) < 2:
-        raise InputError(f"give --start {POINT} and --goal {POINT}, or --waypoints with at least two points")
-    return np.array(points)
+    latitude, longitude = check_origin(Origin(*_numbers("--origin", text, "LAT,LON").tolist()))
+    return Origin(latitude, longitude if abs(longitude) <= 180 else wrapped(longitude))
 
 
 def _limits(boat: Vehicle, radius_m: float | None, pitch_deg: float | None) -> Limits:
@@ -146,49 +190,74 @@ def _limits(boat: Vehicle, radius_m: float | None, pitch_deg: float | None) -> L
 
 
 def _request(
-    points: Array,
-    boat: Vehicle,
-    limits: Limits,
-    band: tuple[float | None, float | None],
-    floor: Grid | None,
-    clearance_m: float | None,
+    voyage: Voyage, boat: Vehicle, limits: Limits, band: tuple[float | None, float | None], clearance_m: float | None
 ) -> Request:
-    top, bottom = band
+    for stop in voyage.itinerary.stops:
+        _within(f"item {stop.number}: speed", stop.speed_mps or 0, 0, boat.propeller.top_speed_mps)
+    points, (top, bottom) = voyage.points, band
     if top is None:
         # Well clear of broaching, unless the route itself goes shallower.
         top = max(0.0, min(2 * boat.surface_depth_m, float(points[:, 2].min()), bottom or math.inf))
     top = _within("--min-depth", top, 0, MAX_METRES)
     bottom = _within("--max-depth", MAX_METRES if bottom is None else bottom, top, MAX_METRES)
-    if floor is None and clearance_m is not None:
-        raise InputError("--clearance needs a sea floor: give --grid")
     clearance_m = _within("--clearance", boat.length_m / 2 if clearance_m is None else clearance_m, 0.01, 10_000)
-    return Request(points, limits, top, bottom, floor, clearance_m)
+    fences = boundaries(voyage.itinerary.failsafes())
+    return Request(points, limits, top, bottom, None, clearance_m, fences, lines=voyage.lines)
 
 
-def _plan_or_exit(request: Request, as_json: bool) -> Route:
+def _with_margin(request: Request, margin_m: float | None) -> Request:
+    if margin_m is None:
+        margin_m = FENCE_MARGIN_RADII * request.limits.min_radius_m
+    elif not request.fences:
+        raise InputError("--fence-margin needs a fence: give --keep-in or --keep-out")
+    return replace(request, fence_margin_m=_within("--fence-margin", margin_m, 0, MAX_METRES))
+
+
+def _plan_or_exit(request: Request, voyage: Voyage, as_json: bool) -> Route:
     try:
-        return plan(request)
+        return plan(request, partial(voyage.chart.grid, voyage.origin) if voyage.chart else None)
     except Blocked as blocked:
         if as_json:
-            reason = {
-                "limit": blocked.limit,
-                "position_m": blocked.position.tolist(),
-                "message": str(blocked),
-            }
+            reason = {"limit": blocked.limit, "position_m": blocked.position.tolist(), "message": str(blocked)}
             print(json.dumps({"format": FORMAT, "found": False, "blocked": reason}))
         print(f"planesman: no path: {blocked}", file=sys.stderr)
         raise typer.Exit(1) from None
 
 
-def _deliver(found: Route, scenario: str, out: Path | None, as_json: bool) -> None:
-    if out:
-        out.parent.mkdir(parents=True, exist_ok=True)
-        with out.open("x", encoding="utf-8") as file:
-            file.write(scenario)
-    if as_json:
-        summary = {"format": FORMAT, "found": True, **found.figures(), "scenario": str(out) if out else None}
-        print(json.dumps(summary | {"segments": [points.tolist() for points in found.path.segments]}))
-    elif out:
-        print(f"{found.describe()}\nWrote {out}")
-    else:
-        print(scenario, end="")
+def _settings(vehicle: str, speed_mps: float, voyage: Voyage, source: Source | None, folder: Path) -> Document:
+    is_built_in = vehicle.lower() in {path.stem for path in BUILT_IN.glob("*.toml")}
+    settings: Document = {"vehicle": vehicle if is_built_in else relative_to(folder, vehicle), "speed_mps": speed_mps}
+    if voyage.origin:
+        settings["origin"] = voyage.origin._asdict()
+    if source:
+        name = source.grid if source.grid == GENERATED_CANYON else relative_to(folder, source.grid)
+        settings["terrain"] = {
+            key: value for key, value in source._replace(grid=name)._asdict().items() if value is not None
+        }
+    return settings | {"failsafes": voyage.itinerary.failsafes()}
+
+
+def _save(scenario: str, out: Path | None, as_json: bool) -> list[Path]:
+    if out is None:
+        print("" if as_json else scenario, end="")
+        return []
+    out.parent.mkdir(parents=True, exist_ok=True)
+    with out.open("x", encoding="utf-8") as file:
+        file.write(scenario)
+    return [out]
+
+
+def _draw(found: Route, title: str, picture: Path | None, out: Path | None) -> list[Path]:
+    """A picture that `plan` drew earlier may go, or it would pass for this route's. Nothing else may."""
+    path = picture or (out and out.with_suffix(".png"))
+    if path is None:
+        return []
+    try:
+        _check_outputs(None, path, [])
+    except InputError as error:
+        print(f"planesman: no picture was drawn: {error}", file=sys.stderr)
+        return []
+    from hil.report.route import draw_route
+
+    draw_route(found, title, path, PICTURE_MARK)
+    return [path]

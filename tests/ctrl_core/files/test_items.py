@@ -79,3 +79,15 @@ def test_rally_points_are_refused(tmp_path):
     (tmp_path / "a.plan").write_text(json.dumps(plan))
     with pytest.raises(InputError, match="rally points"):
         read_points(tmp_path / "a.plan", origin=None, z=None)
+
+
+def test_a_vehicle_in_the_water_can_return_to_its_launch():
+    items = [item(mav.MAV_CMD_NAV_TAKEOFF), waypoint(100), item(mav.MAV_CMD_NAV_RETURN_TO_LAUNCH)._replace(number=3)]
+    assert translate(items, None, launch_m=[7, 8]).numbered_steps() == [
+        ({"do": "follow", "waypoints": [[100, 0, 5], [7, 8, 5]]}, [1, 3]),
+        ({"do": "surface"}, [3]),
+    ]
+    with pytest.raises(ItemError, match="NAV_TAKEOFF"):
+        translate(items, None)
+    with pytest.raises(ItemError, match="has ended"):
+        translate([*items, waypoint(200)], None, launch_m=[7, 8])

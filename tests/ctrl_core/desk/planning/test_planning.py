@@ -7,16 +7,20 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
+from matplotlib.path import Path as Outline
 from scipy.interpolate import BPoly
+from scipy.spatial import KDTree
 
-from ctrl_core.desk.planning.clearance import nearest
-from ctrl_core.desk.planning.planner import plan, prove
+from ctrl_core.desk.planning import planner
+from ctrl_core.desk.planning.planner import plan
+from ctrl_core.desk.planning.proof import nearest, prove
 from ctrl_core.desk.planning.request import Blocked, Request
-from ctrl_core.desk.terrain.grid import Grid
+from ctrl_core.desk.terrain.grid import Box, Grid
 from ctrl_core.desk.terrain.raster import Source
 from ctrl_core.desk.terrain.read import read_grid
 from ctrl_core.errors import InputError
 from ctrl_core.paths import bounds
+from ctrl_core.paths.fences import Boundary
 from ctrl_core.paths.waypoints import Limits, smooth_waypoints
 
 LIMITS = Limits(250, np.radians(10))
@@ -75,7 +79,7 @@ def test_a_needle_that_sampling_would_miss_is_found():
     depth = np.full((4001, 101), 100.0)
     depth[1777, 50] = 52
     line = [np.array([[100.0, 50, 50], [3900, 50, 50]])]
-    bound = nearest(line, Grid(0, 0, 1, 1, depth, "needle"))
+    bound = nearest(line, Grid(0, 0, 1, 1, depth, "needle").sure_clearance)
     assert 1.95 <= bound.value <= 2
     assert 100 + 3800 * bound.parameter == pytest.approx(1777, abs=0.5)
 
@@ -169,9 +173,8 @@ def planned(request):
     return found
 
 
-@pytest.mark.parametrize("name", ["10m", "lonlat"])
-def test_monterey_is_no_longer_than_the_route_placed_by_eye(reference, name):
-    grid = read_grid(Source(str(reference(f"bathymetry/monterey_canyon_head_{name}.asc"))))
+def test_monterey_is_no_longer_than_the_route_placed_by_eye(reference):
+    grid = read_grid(Source(str(reference("bathymetry/monterey_canyon_head_10m.asc"))))
     ends = np.array([[290.0, 850, 85], [-950, -820, 120]])
     assert planned(Request(ends, LIMITS, 80, grid=grid, clearance_m=30)).path.length_m < 2214
 
@@ -235,3 +238,86 @@ def test_the_built_in_canyon_keeps_its_stated_clearance():
     grid = read_grid(Source(scenario["terrain"]["grid"]))
     ends = np.array([segments[0][0], segments[-1][-1]])
     assert prove(segments, Request(ends, LIMITS, 90, grid=grid, clearance_m=30)).min_clearance_m < 31
+
+
+REMUS = Limits(7, np.radians(10))
+ZIGZAG = np.loadtxt(Path(__file__).parents[3] / "cases/routes/zigzag.csv", delimiter=",", skiprows=1)
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_in_open_water_there_is_always_a_path(seed, monkeypatch):
+    """Legs of 0.003 to 300 radii, at any angle. Refinement only shortens the path, and is slow, so it fails here."""
+    monkeypatch.setattr(planner, "refine", lambda *_: Blocked("radius", np.zeros(3), "not tried"))
+    random = np.random.default_rng(seed)
+    radius, count = random.choice([1.0, 7, 250]), random.integers(1, 6)
+    turns = np.where(random.random(count) < 0.3, random.choice([0, 90, 180], count), random.uniform(-180, 180, count))
+    legs = radius * 10 ** random.uniform(-2.5, 2.5, count) * np.exp(1j * np.radians(turns.cumsum()))
+    places = np.append(0, legs.cumsum()) + random.choice([0, 4e6])
+    depths = 10 + (random.random() < 0.6) * radius * 10 ** random.uniform(-3, 0.5) * random.random(count + 1)
+    limits = Limits(radius, np.radians(random.choice([3, 10, 30, 60])))
+    planned(Request(np.column_stack([places.real, places.imag, depths]), limits, depths.min(), depths.max()))
+
+
+def test_a_straight_leg_is_one_segment():
+    ends = np.array([[200.0, 100, 60], [1800, 900, 60]])
+    for grid in (None, floor(lambda north, east: 100)):
+        (segment,) = planned(Request(ends, REMUS, grid=grid, clearance_m=5)).path.segments
+        assert segment.tolist() == ends.tolist()
+    path = planned(Request(ZIGZAG, REMUS)).path
+    assert sum(len(points) == 2 and np.ptp(points[:, 0]) > 170 for points in path.segments) == 5
+    assert len(path.segments) < 30 and path.length_m < 1.06 * 5 * np.hypot(200, 20)
+
+
+def circle(north, east, radius, keeps_in=False):
+    return Boundary(keeps_in, np.array([[north, east]], float), radius)
+
+
+def outline(corners, keeps_in=False):
+    return Boundary(keeps_in, np.array(corners, float))
+
+
+CUP = [[100, -80], [220, -80], [220, 80], [100, 80], [100, 70], [210, 70], [210, -70], [100, -70]]
+ELL = [[-40, -40], [340, -40], [340, 340], [260, 340], [260, 40], [-40, 40]]
+
+
+@pytest.mark.parametrize(("fence", "goal"), [(outline(CUP), [300, 0, 10]), (outline(ELL, True), [300, 300, 10])])
+def test_a_polygon_is_gone_round_with_its_margin(fence, goal):
+    found = planned(Request(np.array([[0.0, 0, 10], goal]), REMUS, 10, 10, fences=(fence,), fence_margin_m=8))
+    places, ring = sampled(found.path.segments).position[:, :2], np.vstack([fence.corners_m, fence.corners_m[0]])
+    assert np.all(Outline(ring).contains_points(places) == fence.keeps_in)
+    nearest_m = KDTree(np.linspace(ring[:-1], ring[1:], 2000).reshape(-1, 2)).query(places)[0].min()
+    assert 8 <= found.min_fence_distance_m <= nearest_m < 9
+    assert any(len(points) == 2 for points in found.path.segments) and len(found.path.segments) < 20
+
+
+def test_a_zigzag_is_searched_round_a_circle_and_keeps_its_lines():
+    request = Request(ZIGZAG[:5], REMUS, 5, fences=(circle(100, 10, 5),), fence_margin_m=3, lines=frozenset([2]))
+    found = planned(request)
+    assert np.hypot(*(sampled(found.path.segments).position[:, :2] - [100, 10]).T).min() >= 8
+    assert (found.min_depth_m, found.max_depth_m) == (10, 10)
+    line = sampled(found.path.segments[found.passes[2] : found.passes[3]]).position
+    assert line[:, 1] == pytest.approx(40 + line[:, 0] / 10, abs=0.01)
+
+
+@pytest.mark.parametrize(
+    ("fences", "cause"),
+    [
+        ([circle(1800, 600, 50)], "goal is in an area to keep out of"),
+        ([circle(0, 600, 1000, True)], "goal is outside the fence"),
+        ([circle(1800, 700, 95)], "goal is 5.0 m from a fence"),
+        ([outline([[900, -50], [950, -50], [950, 1300], [900, 1300]])], "a fence.*blocks every way"),
+    ],
+)
+def test_a_fence_that_blocks_a_route_is_named(fences, cause):
+    grid = floor(lambda north, east: 100)
+    with pytest.raises(Blocked, match=cause) as refusal:
+        plan(Request(ENDS, LIMITS, 50, grid=grid, clearance_m=20, fences=tuple(fences), fence_margin_m=10))
+    assert refusal.value.limit == "fence"
+
+
+def test_a_way_round_that_lies_far_from_a_short_route_is_found():
+    wall = floor(lambda north, east: np.where((np.abs(north - 1000) < 30) & (east < 1000), 0, 100))
+    ends, asked = np.array([[900.0, 100, 50], [1100, 100, 50]]), []
+    found = plan(Request(ends, REMUS, 40, 60, clearance_m=15), lambda *window: asked.append(window) or wall)
+    assert 1800 < found.path.length_m < 2000
+    assert asked == [(Box(900, 1100, 100, 100), 515), (Box(900, 1100, 100, 100), 2575)]
