@@ -12,6 +12,7 @@ from ctrl_core.desk.terrain.raster import EPSG_CODE, MAX_WATER_LEVEL_M, DepthUni
 from ctrl_core.errors import InputError
 from ctrl_core.files.schema import Section, folder_of, locate
 from firmware_host.configuration.deployment import Deployment
+from sim_plant.world.errors import PlantErrors
 
 
 class Terrain(Section):
@@ -37,6 +38,7 @@ class Terrain(Section):
 
 class Charted(Deployment):
     terrain: Terrain | None = None
+    plant: PlantErrors = PlantErrors()  # Its launch is on the chart too.
 
     @cached_property
     def grid(self) -> Grid | None:
@@ -50,7 +52,8 @@ class Charted(Deployment):
 
     def _places(self) -> Array:
         """Rows of north and east, whose box holds all that the vehicle is meant to visit."""
-        return np.vstack(self.curve.segments)[:, :2]
+        launch = [self.plant.launch.position_m] if self.plant.launch else []
+        return np.vstack([*(points[:, :2] for points in self.curve.segments), *launch])
 
     @model_validator(mode="wrap")
     @classmethod
