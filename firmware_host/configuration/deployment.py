@@ -13,6 +13,7 @@ from firmware_host.configuration.ground import GroundSettings
 from firmware_host.configuration.mavlink import MavlinkSettings
 from firmware_host.configuration.serial import GnssPort, Serial
 from firmware_host.links.pulses import Pulses
+from firmware_host.links.serial import Unit
 
 Pulse = Annotated[float, Field(ge=500, le=2500)]
 NOWHERE = OriginSettings(latitude_deg=45.0, longitude_deg=-30.0)  # the open Atlantic
@@ -87,8 +88,12 @@ class Deployment(Mission):
         """The address and baud rate of each port of the link, by its table in the file."""
         if self.link == "mavlink":
             return {"mavlink": (self.mavlink.port, self.mavlink.baud)}
-        tables = {name: getattr(self.serial, name) for name in (*(unit.name for unit in self.serial.units), "servos")}
+        tables = {name: getattr(self.serial, name) for name in (*(unit.name for unit in self.units), "servos")}
         return {f"serial.{name}": (table.port, table.baud) for name, table in tables.items()}
+
+    @property
+    def units(self) -> tuple[Unit, ...]:
+        return self.serial.units(self.navigation.has_dvl)
 
     @property
     def gnss_origin(self) -> Origin | None:

@@ -70,11 +70,10 @@ class Serial(Section):
     altimeter: AltimeterPort | None = None
     servos: ServoPort = ServoPort()
 
-    @property
-    def units(self) -> tuple[Unit, ...]:
+    def units(self, has_dvl: bool) -> tuple[Unit, ...]:
         kinds: dict[str, list[str]] = {}
         for kind in KINDS:
-            if table := getattr(self, kind):
+            if (table := getattr(self, kind)) and (has_dvl or kind != "dvl"):
                 kinds.setdefault(table.device, []).append(kind)
         return tuple(Unit(device, tuple(served)) for device, served in kinds.items())
 

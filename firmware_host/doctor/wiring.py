@@ -28,7 +28,7 @@ def _check_port(deployment: Deployment, name: str, spec: PortSpec, seconds: floa
         "gnss": FIXES_HZ,
         "altimeter": READINGS_PER_TIMEOUT / ALTIMETER_PATIENCE_S,
     }
-    unit = next(unit for unit in deployment.serial.units if unit.name == name)
+    unit = next(unit for unit in deployment.units if unit.name == name)
     yield from check_unit(unit, spec, seconds, needed_hz)
 
 

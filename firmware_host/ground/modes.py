@@ -9,7 +9,8 @@ from typing import Any, NamedTuple
 
 from firmware_host.devices.mavlink import dialect
 
-_AUTO, _TERMINATION = 4, 10  # PX4's main modes
+AUTO, _TERMINATION = 4, 10  # PX4's main modes
+SUB_MODES = {"stop": 1, "hold": 3, "follow": 4, "surface": 6}  # its ready, hold, mission and land
 _MANUAL, _MISSION, _SURFACE, _POSITION_HOLD, _DEPTH_HOLD, _CIRCLE = 19, 3, 9, 16, 2, 7  # ArduSub's
 _NOT_SELECTABLE = 2  # a mode's property
 
@@ -27,10 +28,10 @@ class Mode(NamedTuple):
 
 # By the kernel's names. While it is disarmed or ready, it shows as stopped.
 MODES = {
-    "follow": Mode("Mission", px4_number(_AUTO, 4), (_MISSION,)),
-    "hold": Mode("Hold", px4_number(_AUTO, 3), (_POSITION_HOLD, _DEPTH_HOLD, _CIRCLE)),
-    "surface": Mode("Surface", px4_number(_AUTO, 6), (_SURFACE,)),
-    "stop": Mode("Stopped", px4_number(_AUTO, 1), (_MANUAL,)),
+    "follow": Mode("Mission", px4_number(AUTO, SUB_MODES["follow"]), (_MISSION,)),
+    "hold": Mode("Hold", px4_number(AUTO, SUB_MODES["hold"]), (_POSITION_HOLD, _DEPTH_HOLD, _CIRCLE)),
+    "surface": Mode("Surface", px4_number(AUTO, SUB_MODES["surface"]), (_SURFACE,)),
+    "stop": Mode("Stopped", px4_number(AUTO, SUB_MODES["stop"]), (_MANUAL,)),
     "abort": Mode("Abort", px4_number(_TERMINATION, 0), (_SURFACE,), selectable=False),
 }
 
@@ -42,8 +43,8 @@ def shown_as(kernel_mode: str, numbers: str) -> int:
 
 def asked_for(number: float, sub_mode: float = 0) -> str | None:
     """From PX4's main mode and sub-mode, or from a whole number of either kind."""
-    if number == _AUTO and sub_mode in range(256):
-        number = px4_number(_AUTO, int(sub_mode))
+    if number == AUTO and sub_mode in range(256):
+        number = px4_number(AUTO, int(sub_mode))
     elif sub_mode > 0:
         return None
     return next((name for name, mode in MODES.items() if mode.selectable and number in (mode.px4, *mode.ardusub)), None)

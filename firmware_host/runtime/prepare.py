@@ -50,7 +50,7 @@ def link_spec(deployment: Deployment) -> LinkSpec:
         return _mavlink_spec(deployment)
     serial, origin = deployment.serial, deployment.gnss_origin
     return SerialSpec(
-        units=serial.units,
+        units=deployment.units,
         dvl_age_s=serial.dvl.age_s,
         gauge=gauge_spec(deployment),
         fixes=FixSpec(origin, deployment.navigation.fix_noise_m, serial.gnss.age_s) if serial.gnss and origin else None,

@@ -18,6 +18,7 @@ from sim_plant.world.whole import World
 
 IMU, DVL, DEPTH, FIX = map(SENSORS.index, ("imu", "dvl", "depth", "fix"))
 WATER_C = 10.0
+ALTIMETER_REACH_M = 100.0
 
 
 def absolute_pressure_pa(depth_m: float, gauge: GaugeSpec) -> float:
@@ -82,7 +83,7 @@ class SerialDevices:
     def __init__(self, world: World, plant: Plant, send: Send) -> None:
         self._plant, self._send, self._gauge = plant, send, gauge_spec(world)
         self._origin = world.gnss_origin
-        units = world.serial.units
+        units = world.units
         self._ports = {kind: port for port, unit in enumerate(units) for kind in unit.kinds}
         self._encoders = [DEVICES[unit.device].encoder() for unit in units]
         self._requests = [DEVICES[unit.device].request for unit in units]
@@ -112,6 +113,9 @@ class SerialDevices:
         while reading := self._plant.take(DEPTH):
             depth_m = reading.value[0]
             self._say("depth", Depth(depth_m, absolute_pressure_pa(depth_m, self._gauge), WATER_C))
+            if "dvl" not in self._ports:  # the plant's ranges come with its DVL's pings
+                altitude_m = self._plant.c.truth.altitude_m
+                self._say("altimeter", Range(True, altitude_m) if 0 < altitude_m < ALTIMETER_REACH_M else Range(False))
         while reading := self._plant.take(FIX):
             if self._origin:
                 latitude, longitude = to_global(self._origin, reading.value[0], reading.value[1])

@@ -129,3 +129,9 @@ def test_a_fix_is_as_late_as_its_stamp_says_across_midnight_and_a_dive():
 def test_wiring_that_cannot_work_is_named(serial, named):
     with pytest.raises(InputError, match=named):
         scenario(serial=serial)
+
+
+def test_a_vehicle_with_no_dvl_needs_no_port_for_one():
+    wired = Wired(navigation__has_dvl=False, serial__altimeter={}).run(3)
+    assert list(wired.scenario.ports) == ["serial.imu", "serial.depth", "serial.altimeter", "serial.servos"]
+    assert (wired.mode, wired.kernel.inputs.altitude_m) == ("follow", pytest.approx(wired.truth.altitude_m, abs=0.01))
