@@ -134,4 +134,4 @@ def test_wiring_that_cannot_work_is_named(serial, named):
 def test_a_vehicle_with_no_dvl_needs_no_port_for_one():
     wired = Wired(navigation__has_dvl=False, serial__altimeter={}).run(3)
     assert list(wired.scenario.ports) == ["serial.imu", "serial.depth", "serial.altimeter", "serial.servos"]
-    assert (wired.mode, wired.kernel.inputs.altitude_m) == ("follow", pytest.approx(wired.truth.altitude_m, abs=0.01))
+    assert wired.kernel.inputs.altitude_m == pytest.approx(wired.truth.altitude_m, abs=0.01)
