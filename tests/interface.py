@@ -12,8 +12,8 @@ from ctrl_core import Controller, InputError, Path
 from ctrl_core.kernel.binding import HAZARDS, MODES
 from firmware_host.devices import messages
 from firmware_host.devices.table import DEVICES
+from firmware_host.ground import modes
 from firmware_host.ground.parameters import parameters_of
-from firmware_host.ground.telemetry import AUTO, SUB_MODES
 from hil.cli.main import COMMANDS
 from hil.describing.campaign import Campaign
 from hil.describing.scenario import Scenario
@@ -28,7 +28,7 @@ def declared():
         "decode formats": set(DEVICES),
         "decode fields": {f"{kind.__name__.lower()}.{field}" for kind in kinds for field in kind._fields},
         "station parameters": {parameter.name for parameter in parameters_of(scenario())},
-        "station modes": {f"{name} = {AUTO}.{number}" for name, number in SUB_MODES.items()},
+        "station modes": {f"{name} = {mode.px4 >> 16 & 0xFF}.{mode.px4 >> 24}" for name, mode in modes.MODES.items()},
         "modes": {f"{name} = {number}" for number, name in enumerate(MODES)},
         "hazards": set(HAZARDS),
     }

@@ -12,13 +12,13 @@ class StatusWatch:
 
     def __init__(self, status: Any) -> None:
         self._status = status
-        self._mode, self._hazards = status.mode, 0
+        self._mode, self._hazards = (status.mode, status.reason), 0
         self._launched = False
-        self._seen = (status.mode, status.hazards)
+        self._seen = (status.mode, status.reason, status.hazards)
 
     def changes(self) -> list[Event]:
         status = self._status
-        if (seen := (status.mode, status.hazards)) == self._seen:
+        if (seen := (status.mode, status.reason, status.hazards)) == self._seen:
             return []
         self._seen = seen
         # Before the first arming, a sensor that has yet to speak is no news.
@@ -31,9 +31,9 @@ class StatusWatch:
         for event in events:
             if event["hazard"] == "plane_jammed":
                 event["plane"] = status.jammed_plane
-        if status.mode != self._mode:
+        if (status.mode, status.reason) != self._mode:
             events.append({"kind": "mode", "mode": MODES[status.mode], "reason": REASONS[status.reason]})
-        self._mode, self._hazards = status.mode, hazards
+        self._mode, self._hazards = (status.mode, status.reason), hazards
         return [{"mission_s": round(status.mission_s, 6), **event} for event in events]
 
 

@@ -2,24 +2,53 @@
 
 from typing import Annotated, Literal, Self
 
+import numpy as np
 from pydantic import Field, model_validator
 
+from ctrl_core.arrays import Array
 from ctrl_core.errors import InputError
 from ctrl_core.files.schema import NonNegative, Pair, Positive, Section
-from ctrl_core.kernel.binding import HAZARDS
+from ctrl_core.kernel.binding import HAZARDS, lib
 
-Action = Literal["report", "hold", "surface", "stop"]
+Action = Literal["report", "hold", "surface", "stop", "abort"]
 
 
 class Fence(Section):
-    centre_m: Pair
-    radius_m: Positive
+    """A circle, or a polygon."""
+
+    centre_m: Pair | None = None
+    radius_m: Positive | None = None
+    polygon_m: Annotated[list[Pair], Field(min_length=3)] | None = None
+
+    @property
+    def corners_m(self) -> list[list[float]]:
+        """A circle has one, its centre."""
+        return self.polygon_m or [self.centre_m or []]
+
+    def inside_m(self, points: Array) -> Array:
+        """How far inside it each point is; negative outside."""
+        corners = np.array(self.corners_m)
+        offset = points[:, None, :2] - corners
+        if self.radius_m:
+            return np.asarray(self.radius_m - np.linalg.norm(offset[:, 0], axis=1))
+        side = np.roll(corners, -1, axis=0) - corners
+        along = np.clip((offset * side).sum(axis=2) / np.maximum((side * side).sum(axis=1), 1e-12), 0, 1)
+        distance_m = np.linalg.norm(offset - along[..., None] * side, axis=2).min(axis=1)
+        bearing = np.arctan2(offset[..., 1], offset[..., 0])
+        winding = ((np.roll(bearing, -1, axis=1) - bearing + np.pi) % (2 * np.pi) - np.pi).sum(axis=1) / (2 * np.pi)
+        return np.asarray(np.where(np.rint(winding) % 2, distance_m, -distance_m))
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if set(self.document()) not in ({"centre_m", "radius_m"}, {"polygon_m"}):
+            raise InputError("give either centre_m and radius_m, or polygon_m")
+        return self
 
 
 class Failsafes(Section):
-    """A limit that is left out is not watched."""
+    """A limit that is left out is derived from the mission in format 2, and is not watched in format 1."""
 
-    at_end: Literal["stop", "hold", "surface"] = "stop"
+    at_end: Literal["stop", "hold", "surface"] | None = None
     arm_without_dvl: bool = False
     imu_timeout_s: Positive = 1.0
     dvl_timeout_s: Positive = 3.0
@@ -27,25 +56,39 @@ class Failsafes(Section):
     frozen_s: Positive = 2.0
     max_coast_s: Positive = 120.0
     max_overrun_s: Positive = 2.0
+    max_hold_s: Positive | None = None
     lookahead_s: Positive | None = None
     max_uncertainty_m: Positive | None = None
     max_depth_m: Positive | None = None
     min_depth_m: NonNegative | None = None
     min_altitude_m: Positive | None = None
     max_pitch_deg: Annotated[float, Field(gt=0, lt=90)] = 45.0
-    fence: Fence | None = None
+    fence: Fence | None = None  # keeps in
+    keep_out: Annotated[list[Fence], Field(max_length=lib.PM_MAX_FENCES - 1)] = []
     max_cross_track_m: Positive | None = None
     min_speed_mps: Positive | None = None
     max_mission_s: Positive | None = None
     actions: dict[str, Action] = {}
+
+    @property
+    def fences(self) -> list[tuple[Fence, bool]]:
+        """Each, and whether it keeps out."""
+        return [*([(self.fence, False)] if self.fence else []), *((fence, True) for fence in self.keep_out)]
+
+    def room_m(self, points: Array) -> Array:
+        """How far each point is from the nearest fence; negative on the wrong side of one."""
+        rooms = (fence.inside_m(points) * (-1 if keep_out else 1) for fence, keep_out in self.fences)
+        return np.asarray(np.min([np.full(len(points), np.inf), *rooms], axis=0))
 
     @model_validator(mode="after")
     def _check(self) -> Self:
         for hazard, action in self.actions.items():
             if hazard not in HAZARDS:
                 raise InputError(f"actions.{hazard}: no such hazard; use one of {', '.join(HAZARDS)}")
-            if hazard.startswith(("imu_", "non_finite")) and action != "stop":
+            if hazard.startswith(("imu_", "non_finite")) and action not in ("stop", "abort"):
                 raise InputError(f"actions.{hazard}: nothing can steer through this; remove the key")
         if self.max_depth_m is not None and (self.min_depth_m or 0) >= self.max_depth_m:
             raise InputError("min_depth_m must be less than max_depth_m")
+        if (corners := sum(len(fence.corners_m) for fence, _ in self.fences)) >= lib.PM_MAX_CORNERS + bool(self.fence):
+            raise InputError(f"the fences have {corners} corners; use at most {lib.PM_MAX_CORNERS - (not self.fence)}")
         return self

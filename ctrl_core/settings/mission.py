@@ -9,33 +9,21 @@ from pydantic import Field, ValidationInfo, model_validator
 
 from ctrl_core.errors import InputError
 from ctrl_core.files.geodesy import Origin
-from ctrl_core.files.schema import FORMAT, Positive, Section
+from ctrl_core.files.schema import FORMAT, Document, Positive, Section, folder_of
 from ctrl_core.paths.bernstein import Path
+from ctrl_core.paths.bounds import deepest
 from ctrl_core.paths.waypoints import Limits, smooth_waypoints
 from ctrl_core.settings.controller import ControllerSettings
 from ctrl_core.settings.failsafes import Failsafes
-from ctrl_core.settings.navigation import Navigation
-from ctrl_core.settings.path import OriginSettings, PathSettings, with_points
+from ctrl_core.settings.limits import OPTIONAL, RATED_SHARE, safe_defaults, settled
+from ctrl_core.settings.named_files import resolve_files
+from ctrl_core.settings.navigation import NavigationTable
+from ctrl_core.settings.path import OriginSettings, PathSettings
 from ctrl_core.vehicles.description import Vehicle
+from ctrl_core.vehicles.scale import REFERENCE_LENGTH_M, awash_m, cruising_speed, time_scale
 
-# Defaults that depend on size are chosen for the BB2, and Froude-scaled from it.
-REFERENCE_LENGTH_M = 70.2
+__all__ = ["REFERENCE_LENGTH_M", "Mission", "awash_m", "cruising_speed", "time_scale"]
 _PERIODS_S = (0.05, 0.02, 0.01, 0.005)
-
-
-def time_scale(vehicle: Vehicle) -> float:
-    """How long things take on this vehicle, with the BB2 as 1."""
-    return math.sqrt(vehicle.length_m / REFERENCE_LENGTH_M)
-
-
-def awash_m(vehicle: Vehicle) -> float:
-    """A vehicle whose top is no deeper than this is at the surface."""
-    return max(0.01 * vehicle.length_m, 0.3)
-
-
-def cruising_speed(vehicle: Vehicle) -> float:
-    """A speed to start from: the BB2's 3 m/s scaled, but enough to steer by, and within the propeller's reach."""
-    return min(round(max(3 * time_scale(vehicle), 1.5), 1), vehicle.propeller.top_speed_mps)
 
 
 class Mission(Section):
@@ -46,7 +34,7 @@ class Mission(Section):
     origin: OriginSettings | None = None
     path: PathSettings
     controller: ControllerSettings = ControllerSettings()
-    navigation: Navigation = Navigation()
+    navigation: NavigationTable
     failsafes: Failsafes = Failsafes()
 
     @property
@@ -73,14 +61,34 @@ class Mission(Section):
             Limits(limits.min_turn_radius_m, math.radians(limits.max_path_pitch_deg)),
         )
 
+    @property
+    def slowest_mps(self) -> float:
+        return self.speed_mps
+
+    @property
+    def planned_s(self) -> float:
+        """How long the mission should take, in still water."""
+        return self.curve.length_m / self.speed_mps
+
+    @cached_property
+    def _derived_limits(self) -> Document:
+        if self.format == 1:
+            return {}
+        return safe_defaults(self.vehicle, self.curve, self.slowest_mps, self.planned_s, self.navigation.has_dvl)
+
+    @property
+    def limits(self) -> Failsafes:
+        """`failsafes`, with what it leaves out filled in."""
+        return settled(self.failsafes, self.vehicle, self._derived_limits)
+
+    @property
+    def unwatched(self) -> list[str]:
+        return [name for name in OPTIONAL if getattr(self.limits, name) is None]
+
     @model_validator(mode="before")
     @classmethod
-    def _read_points(cls, given: Any, info: ValidationInfo) -> Any:
-        table = given.get("path") if isinstance(given, dict) else None
-        for key, name in table.items() if isinstance(table, dict) else ():
-            if key.lower() in ("control_points", "waypoints") and isinstance(name, str):
-                return with_points(given, key, info)
-        return given
+    def _read_files(cls, given: Any, info: ValidationInfo) -> Any:
+        return resolve_files(given, folder_of(info)) if isinstance(given, dict) else given
 
     @model_validator(mode="after")
     def _check_mission(self) -> Self:
@@ -88,6 +96,13 @@ class Mission(Section):
             _ = self.curve
         except InputError as error:
             raise InputError(f"path.{next(iter(self.path.document()))}: {error}") from None
+        if self.format > 1 and (rated_m := self.vehicle.rated_depth_m):
+            wanted_m = max(deepest(self.curve.segments).value / RATED_SHARE, self.failsafes.max_depth_m or 0)
+            if wanted_m > rated_m:
+                raise InputError(
+                    f"vehicle.rated_depth_m is {rated_m:g}: keep the mission within {RATED_SHARE * rated_m:g} m, "
+                    "and failsafes.max_depth_m within the rating"
+                )
         propeller = self.vehicle.propeller
         if self.speed_mps * propeller.rev_per_m > propeller.max_rps:
             top = propeller.top_speed_mps

@@ -2,10 +2,10 @@
 
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, ValidationInfo, model_validator
+from pydantic import Field, model_validator
 
 from ctrl_core.errors import InputError
-from ctrl_core.files.schema import Document, NonNegative, Section, Triple, folder_of
+from ctrl_core.files.schema import NonNegative, Section, Triple
 
 
 class OriginSettings(Section):
@@ -37,9 +37,3 @@ class PathSettings(Section):
         if sum(points is not None for points in (self.control_points, self.segments, self.waypoints)) != 1:
             raise InputError("give exactly one of control_points, segments and waypoints")
         return self
-
-
-def with_points(document: Document, key: str, info: ValidationInfo) -> Document:
-    from importlib import import_module
-
-    return dict(import_module("ctrl_core.settings.named_files").resolve_files(document, folder_of(info)))

@@ -158,7 +158,7 @@ class Missions:
 
     def _waters(self) -> Waters:
         least, most = (self._parameters[name].value for name in ("FS_MIN_DEPTH_M", "FS_MAX_DEPTH_M"))
-        return Waters(least, most or math.inf, self._mission.failsafes.fence)
+        return Waters(least, most or math.inf, self._mission.limits)
 
     def _fail(self, upload: _Upload, reason: str, result: int) -> None:
         upload.result = result

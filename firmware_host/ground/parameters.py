@@ -72,7 +72,7 @@ def _limits(deployment: Deployment) -> list[Parameter]:
     def limit(name: str, high: float) -> Parameter:
         key = ADJUSTABLE[name].removeprefix("failsafes.")
         off = math.inf if key.startswith("max") else -math.inf
-        return Parameter(name, getattr(deployment.failsafes, key) or 0.0, 0, high, off=off)
+        return Parameter(name, getattr(deployment.limits, key) or 0.0, 0, high, off=off)
 
     return [
         limit("FS_MAX_DEPTH_M", DEEPEST_M),

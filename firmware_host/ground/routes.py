@@ -11,7 +11,7 @@ from ctrl_core.errors import InputError
 from ctrl_core.files.geodesy import Origin, to_global, to_local
 from ctrl_core.paths.bernstein import Path
 from ctrl_core.paths.waypoints import Limits, smooth_waypoints
-from ctrl_core.settings.failsafes import Fence
+from ctrl_core.settings.failsafes import Failsafes
 from ctrl_core.settings.mission import Mission
 from firmware_host.devices.mavlink import dialect
 
@@ -57,18 +57,16 @@ class Waters(NamedTuple):
 
     min_depth_m: float
     max_depth_m: float
-    fence: Fence | None
+    fences: Failsafes
 
     def breaches(self, points: Array) -> dict[str, Any]:
         """For each limit, which points are beyond it."""
-        depth, fence = points[:, 2], self.fence
-        found = {
+        depth = points[:, 2]
+        return {
             f"shallower than {self.min_depth_m:g} m": depth < self.min_depth_m - _SLACK_M,
             f"deeper than {self.max_depth_m:g} m": depth > self.max_depth_m + _SLACK_M,
+            "outside the fence": self.fences.room_m(points) < 0,
         }
-        if fence:
-            found["outside the fence"] = np.hypot(*(points[:, :2] - fence.centre_m).T) > fence.radius_m
-        return found
 
 
 def saturated(value: float, bits: int = 32) -> int:

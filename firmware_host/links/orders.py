@@ -65,11 +65,10 @@ class WithOrders:
     def _obey(self, order: dict[str, Any], payload: bytes, now_ns: int) -> str:
         """Returns why not, or nothing."""
         kernel = self._kernel
-        # To the kernel, arming and stopping are one request. Only here is it known which it would be.
         armed = kernel.outputs.status.mode != lib.PM_MODE_DISARMED
         match order["op"]:
             case "arm":
-                return "" if armed else self._request("stop")
+                return "" if armed else self._request("ready")
             case "mode":
                 return self._request(order["mode"]) if armed or order["mode"] == "disarmed" else "not armed"
             case "set" if order["field"] not in ADJUSTABLE.values():
@@ -91,7 +90,8 @@ class WithOrders:
         return ""
 
     def _request(self, mode: str) -> str:
-        return ", ".join(hazard_names(lib.pm_request(self._kernel.c, MODES.index(mode))))
+        refusal = lib.pm_request(self._kernel.c, MODES.index(mode))
+        return "it is not possible" if refusal >> lib.PM_HAZARDS else ", ".join(hazard_names(refusal))
 
     def _set(self, field: list[str], value: float) -> None:
         if math.isnan(value):

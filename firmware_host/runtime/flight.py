@@ -42,3 +42,4 @@ class Launch(NamedTuple):
     folder: str
     recorder: bytes
     ground_station: bytes | None
+    warnings: tuple[str, ...] = ()  # said, and recorded, once the ports are open

@@ -31,7 +31,6 @@ class Ending:
         self._status, self._supervisor = kernel.outputs.status, kernel.c.supervisor
         self._single_mission, self._service = single_mission, service
         self.why = ""
-        self.failsafe = False
         for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
             signal.signal(number, self._on_signal)
 
@@ -40,11 +39,13 @@ class Ending:
 
     def keep_going(self) -> bool:
         self._service.pat_watchdog()
-        if (mode := self._status.mode) != lib.PM_MODE_FOLLOW:
-            reason = self._status.reason
-            self.failsafe |= reason < lib.PM_HAZARDS
-            if self._single_mission and self._supervisor.launched and mode in (lib.PM_MODE_STOP, lib.PM_MODE_DISARMED):
-                self.why = f"ended in mode {MODES[mode]}, because of {REASONS[reason]}"
+        if (
+            (mode := self._status.mode) != lib.PM_MODE_FOLLOW
+            and self._single_mission
+            and self._supervisor.launched
+            and (mode == lib.PM_MODE_DISARMED or self._supervisor.settled)
+        ):
+            self.why = f"ended in mode {MODES[mode]}, because of {REASONS[self._status.reason]}"
         return not self.why
 
 
@@ -97,6 +98,8 @@ def fly(launch: Launch, cleanup: contextlib.ExitStack) -> int:
     )
     zero = {"monotonic_ns": clock.start_ns} if isinstance(clock, WallClock) else {}
     journal.note({"kind": "realtime", **granted, **zero, "text": "; ".join(f"{k} {v}" for k, v in granted.items())})
+    for text in launch.warnings:
+        journal.note({"kind": "warning", "text": text})
     loop = launch.flight.loop(kernel, clock, send, journal)
     service.tell(b"READY=1")
     try:
@@ -107,7 +110,7 @@ def fly(launch: Launch, cleanup: contextlib.ExitStack) -> int:
         service.tell(b"STOPPING=1")
     lost = f"; {journal.dropped} records were lost" if journal.dropped else ""
     journal.note({"kind": "end", "text": f"{ending.why}; planes centred; recording in {launch.folder}{lost}"})
-    return int(ending.failsafe and launch.single_mission)
+    return int(kernel.c.supervisor.failsafe and launch.single_mission)
 
 
 def main() -> int:

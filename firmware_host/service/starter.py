@@ -7,9 +7,11 @@ from pathlib import Path
 from string import Template
 
 from ctrl_core.errors import InputError
+from ctrl_core.settings.limits import MIN_DEPTH_ROOM_M
 from ctrl_core.settings.mission import cruising_speed
 from ctrl_core.vehicles.description import load_vehicle
 
+ABORT = "abort = {{ channel = {}, safe_us = 1500, fire_us = 2000 }} # a drop weight; remove it if you have none"
 HERE = Path(__file__).parent
 CONFIGURATION, UNIT = "planesman.toml", "planesman.service"
 
@@ -21,12 +23,10 @@ def configuration(vehicle_name: str, link: str) -> str:
     depth_m = vehicle.surface_depth_m + max(0.5 * length_m, 3)
     figures = {
         "speed": speed,
-        "min_speed": speed / 4,
         "depth": depth_m,
-        "max_depth": 2 * depth_m,
+        "max_depth": depth_m + max(length_m / 2, MIN_DEPTH_ROOM_M),
         "run": 50 * length_m,
         "altitude": 3 * vehicle.keel_m + 1,
-        "cross_track": max(length_m, 10),
     }
     line = "    {{ channel = {}, trim_us = 1500, range_us = 490, reverse = false }}, # {}"
     planes = (line.format(channel, " ".join(plane.name.split())) for channel, plane in enumerate(vehicle.planes))
@@ -35,6 +35,7 @@ def configuration(vehicle_name: str, link: str) -> str:
         {name: f"{value:.1f}" for name, value in figures.items()},
         vehicle=json.dumps(named, ensure_ascii=False),
         link=link,
+        abort=("" if vehicle.abort else "# ") + ABORT.format(len(vehicle.planes) + 1),
         timeout=1.0,
         planes="\n".join(planes),
         propeller=len(vehicle.planes),

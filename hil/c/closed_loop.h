@@ -1,29 +1,11 @@
-/* The kernel and the plant stepped together with no wire between them, the score of a run,
+/* The kernel and the plant stepped together with no wire between them,
  * and the bare C loops that the benchmarks compare with. */
 #ifndef PLANESMAN_CLOSED_LOOP_H
 #define PLANESMAN_CLOSED_LOOP_H
 
 #include "planesman.h"
 #include "plant.h"
-
-/* Errors are counted while the path is being followed; the extremes, all the time. */
-typedef struct {
-    pm_path path;
-    double final_depth_m;
-    double descent; /* 1 if the path ends deeper than it starts, -1 if shallower, else 0 */
-    int32_t planes;
-
-    double nearest_m, last_time_s;
-    int64_t samples;
-    double overshoot_m;
-    double max_cross_track2, sum_cross_track2; /* of the true position */
-    double max_control2, sum_control2;         /* of the estimated position */
-    double max_horizontal2, last_horizontal2, max_vertical_m; /* estimate against truth */
-    double distance_m;
-    double min_depth_m, max_depth_m, min_altitude_m, max_plane_rad;
-} cl_score;
-
-void cl_score_ticks(cl_score *score, const sp_truth *truth, const pm_outputs *outputs, int count);
+#include "score.h"
 
 typedef struct {
     int64_t period_ns;
@@ -38,7 +20,7 @@ typedef struct {
 void cl_deliver(const cl_loop *loop, pm_kernel *kernel, sp_plant *plant);
 
 /* Runs up to `ticks` ticks, and returns how many. Stops early after a change of mode, hazards or the
- * plant's condition. */
+ * plant's condition, and when the vehicle first reaches the surface. */
 int cl_run(cl_loop *loop, pm_kernel *kernel, sp_plant *plant, cl_score *score, int ticks);
 
 /* For the benchmarks. */

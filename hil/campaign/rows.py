@@ -24,7 +24,9 @@ FIGURES = (
         for name in ("overshoot", "max_cross_track", "rms_cross_track", "max_control_error", "min_depth")
     ),
     *("navigation.drift_percent", "fins.travel_deg", "fins.mean_rate_degps", "fins.max_deg"),
+    *("navigation.within_stated_percent", "navigation.mean_stated_m", "navigation.rms_horizontal_error_m"),
 )
+RECOVERY = tuple(f"recovery.{name}" for name in ("state", "aborted", "time_s", "max_depth_m", "distance_m"))
 
 
 class StoredCampaign(NamedTuple):
@@ -78,9 +80,11 @@ class RowFile:
             "passed",
             "outcome",
             *FIGURES,
+            *RECOVERY,
+            *("lost", "hopeless", "cut_short", "needless_abort"),
             "hazards",
             "message",
-            *campaign.varied(0),
+            *campaign.varied_keys,
             "format",
         ]
         self._lock = (folder / CAMPAIGN_FILE).open("rb")

@@ -1,7 +1,9 @@
 """Flies a campaign's rows, on this machine's cores or on a Dask cluster. Both are an `Executor`."""
 
 import contextlib
+import functools
 import itertools
+import json
 import multiprocessing
 import os
 import signal
@@ -12,7 +14,8 @@ from pathlib import Path
 from ctrl_core.errors import InputError, require_extra
 from ctrl_core.files.schema import FORMAT, Document, validate
 from firmware_host.runtime.realtime import end_with_parent
-from hil.campaign.rows import FIGURES, RowFile
+from hil.campaign.homecoming import homecoming
+from hil.campaign.rows import FIGURES, RECOVERY, RowFile
 from hil.describing.campaign import Campaign
 from hil.flying.trials import simulation_of
 from hil.judging.results import lookup
@@ -21,16 +24,29 @@ IN_HAND_PER_CORE = 3
 CONNECT_PATIENCE_S = 10
 
 
+@functools.lru_cache(maxsize=1)
+def _campaign_of(text: str) -> Campaign:
+    return validate(Campaign, json.loads(text), "campaign")
+
+
 def fly_row(document: Document, files: Path, row: int) -> Document:
-    campaign = validate(Campaign, document, "campaign")
+    campaign = _campaign_of(json.dumps(document))
     known = {"row": row, "group": campaign.group_name(row), **campaign.varied(row), "format": FORMAT}
     try:
-        summary = simulation_of(campaign.scenario_of(row, files)).run()
+        scenario = campaign.scenario_of(row, files)
+        simulation = simulation_of(scenario)
+        summary = simulation.run()
     except InputError as error:  # a draw that makes no valid scenario
         return known | {"passed": False, "outcome": "invalid", "message": str(error)}
     hazards = dict.fromkeys(event["hazard"] for event in summary["events"] if event["kind"] == "hazard")
     flown = FIGURES if summary["outcome"] != "never_armed" else ()  # its errors of zero would flatter the rest
-    figures = {key: lookup(summary, key) for key in ("passed", "outcome", "message", *flown)}
+    figures = {key: lookup(summary, key) for key in ("passed", "outcome", "message", *flown, *RECOVERY)}
+    if "recovery" in summary:
+        figures |= homecoming(scenario, summary, simulation.score)
+    if campaign.passes_if == "recovered":
+        figures["passed"] = (
+            "recovery" in summary and (not figures["lost"] or figures["hopeless"]) and not figures["needless_abort"]
+        )
     return known | figures | {"hazards": " ".join(hazards)}
 
 

@@ -23,16 +23,30 @@ def failure_interval(failures: int, runs: int) -> list[float]:
     return [float(low), float(high)]
 
 
+def _recovery_counts(row: dict[str, str]) -> dict[str, int]:
+    hopeless = row["hopeless"] == "true"
+    return {
+        "lost": int(bool(row["lost"]) and not hopeless),
+        "hopeless": int(hopeless),
+        "cut_short": int(row["cut_short"] == "true"),
+        "aborted": int(row["recovery.aborted"] == "true"),
+        "aborted_while_rising": int(row["needless_abort"] == "true"),
+    }
+
+
 class Tally:
     def __init__(self, folder: Path) -> None:
         self.values: dict[str, dict[str, array[float]]] = defaultdict(lambda: defaultdict(lambda: array("d")))
         self._outcomes: dict[str, Counter[str]] = defaultdict(Counter)
         self._failures: Counter[str] = Counter()
+        self._recoveries: dict[str, Counter[str]] = defaultdict(Counter)
         self._worst: dict[str, list[tuple[bool, float, int, str]]] = defaultdict(list)
         for row in read_rows(folder):
             group, failed = row["group"], row["passed"] != "true"
             self._outcomes[group][row["outcome"]] += 1
             self._failures[group] += failed
+            if row.get("recovery.state"):
+                self._recoveries[group].update(_recovery_counts(row))
             for name in DISTRIBUTED if row[CONTROL_ERROR] else ():
                 self.values[name][group].append(float(row[name]))
             entry = (failed, float(row[CONTROL_ERROR] or 0), int(row["row"]), row["message"])
@@ -55,6 +69,7 @@ class Tally:
             "failures": failures,
             "failure_rate_95": failure_interval(failures, runs),
             "outcomes": dict(self._outcomes[name]),
+            **({"recovery": dict(self._recoveries[name])} if self._recoveries[name] else {}),
             **{
                 figure.partition(".")[2]: dict(
                     zip(("p50", "p99", "max"), np.percentile(values, [50, 99, 100]).tolist(), strict=True)

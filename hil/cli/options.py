@@ -10,11 +10,13 @@ import typer
 
 from ctrl_core.errors import InputError
 from ctrl_core.files.schema import Document
+from firmware_host.devices.messages import KINDS
 from hil.describing.scenario import Scenario, load_scenario
 
+PORTS = [*KINDS, "servos", "mavlink"]
 ScenarioName = Annotated[
     str,
-    typer.Argument(metavar="SCENARIO", help="A TOML file, or a built-in: lane-change, depth-change, canyon."),
+    typer.Argument(metavar="SCENARIO", help="A TOML file, or a built-in: lane-change, depth-change, canyon, dive."),
 ]
 Assignments = Annotated[
     list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Override a dotted key. Repeatable.")
@@ -27,7 +29,7 @@ Pace = Annotated[str, typer.Option(metavar="lockstep|FACTOR", help="1 is real ti
 Factor = Annotated[float, typer.Option("--pace", metavar="FACTOR", help="Run this many times faster than real time.")]
 Ports = Annotated[
     list[str] | None,
-    typer.Option("--port", metavar="NAME=ADDRESS", help="imu, dvl, depth, servos or mavlink. Repeatable."),
+    typer.Option("--port", metavar="NAME=ADDRESS", help=f"{', '.join(PORTS)}. Repeatable."),
 ]
 Junit = Annotated[Path | None, typer.Option(metavar="FILE", help="Also write the checks as JUnit XML.")]
 RunFolder = Annotated[Path, typer.Argument(metavar="RUN", help="A run's folder, or its recording.")]
@@ -48,8 +50,8 @@ def scenario_from(
     overrides: Document = {key: value for key, value in (("duration_s", duration), ("link", link)) if value is not None}
     for assignment in ports or ():
         port, _, address = assignment.partition("=")
-        if port not in ("imu", "dvl", "depth", "servos", "mavlink") or not address:
-            raise InputError(f"--port {assignment}: write NAME=ADDRESS, with imu, dvl, depth, servos or mavlink")
+        if port not in PORTS or not address:
+            raise InputError(f"--port {assignment}: write NAME=ADDRESS, with one of {', '.join(PORTS)}")
         overrides |= {"mavlink.port": address} if port == "mavlink" else {f"serial.{port}.port": address}
         if port == "mavlink":
             overrides.setdefault("link", "mavlink")

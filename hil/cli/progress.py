@@ -1,6 +1,7 @@
 """Progress bars."""
 
 import contextlib
+import math
 import sys
 import time
 from collections.abc import Callable, Iterator
@@ -40,4 +41,4 @@ def counting_bar(label: str, total: float) -> Iterator[Callable[[float], None]]:
 
 def progress_bar(label: str, scenario: Scenario) -> contextlib.AbstractContextManager[Callable[[float], None]]:
     """A bar for one run, to be given the simulated time."""
-    return counting_bar(label, min(scenario.time_limit_s, scenario.curve.length_m / scenario.speed_mps))
+    return counting_bar(label, min(scenario.duration_s or math.inf, scenario.planned_s))

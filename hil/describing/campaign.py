@@ -1,23 +1,25 @@
 """A campaign file, and the runs that it stands for. Run number `row` follows from the file alone."""
 
+import bisect
 import itertools
 import math
 from functools import cached_property
 from pathlib import Path
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import Field, field_validator, model_validator
 
 from ctrl_core.errors import InputError
-from ctrl_core.files.schema import Document, Pair, Positive, Section, locate, validate
+from ctrl_core.files.schema import Document, Section, locate, validate
 from ctrl_core.files.toml import find, override, read_toml
 from hil.describing import scenario as scenarios
+from hil.describing.draws import KINDS, Distribution, distributions_in, drawn, require_drawable
 
 BUILT_IN = Path(__file__).parent / "campaigns"
 MAX_ROWS = 10_000_000
 MAX_GROUPS = 10_000
-_DISTRIBUTIONS = {"uniform", "normal", "choice", "disc"}
+Count = Annotated[int, Field(ge=1)]
 
 
 def dotted(table: Any, leaves: frozenset[str] = frozenset()) -> Any:
@@ -33,36 +35,20 @@ def dotted(table: Any, leaves: frozenset[str] = frozenset()) -> Any:
     return flat
 
 
-class Distribution(Section):
-    uniform: Pair | None = None  # lowest and highest
-    normal: Pair | None = None  # mean and standard deviation
-    choice: Annotated[list[Any], Field(min_length=1)] | None = None
-    disc: Positive | None = None  # a horizontal vector in any direction, its size uniform up to this
-
-    @model_validator(mode="before")
-    @classmethod
-    def _require_table(cls, given: Any) -> Any:
-        if not isinstance(given, dict):
-            raise InputError("not a distribution; write { uniform = [lowest, highest] }, or normal, choice or disc")
-        return given
-
-    @model_validator(mode="after")
-    def _check(self) -> Self:
-        if len(self.document()) != 1:
-            raise InputError("give exactly one of uniform, normal, choice and disc")
-        if (self.uniform and self.uniform[0] > self.uniform[1]) or (self.normal and self.normal[1] < 0):
-            raise InputError("write uniform = [lowest, highest], or normal = [mean, standard deviation]")
-        return self
-
-    def draw(self, random: np.random.Generator) -> Any:
-        if self.uniform:
-            return float(random.uniform(self.uniform[0], self.uniform[1]))
-        if self.normal:
-            return float(random.normal(self.normal[0], self.normal[1]))
-        if self.choice:
-            return self.choice[random.integers(len(self.choice))]
-        size, angle = random.uniform(0, self.disc or 0), random.uniform(0, math.tau)
-        return [size * math.cos(angle), size * math.sin(angle)]
+def _inherited(cases: Document) -> Document:
+    """A case that is `like` earlier ones starts from their changes, in turn."""
+    whole: Document = {}
+    for name, table in cases.items():
+        if not isinstance(table, dict):
+            return cases
+        like = table.get("like", [])
+        whole[name] = {}
+        for parent in like if isinstance(like, list) else [like]:
+            if not isinstance(parent, str) or parent == name or parent not in whole:
+                raise InputError(f"{name}.like: name a case that comes before it")
+            whole[name] |= whole[parent]
+        whole[name] |= {key: value for key, value in table.items() if key != "like"}
+    return whole
 
 
 class Cases(Section):
@@ -81,7 +67,11 @@ class Cases(Section):
     @field_validator("cases", mode="before")
     @classmethod
     def _flatten_each(cls, cases: Any) -> Any:
-        return {name: dotted(table) for name, table in cases.items()} if isinstance(cases, dict) else cases
+        return (
+            cases
+            if not isinstance(cases, dict)
+            else _inherited({name: dotted(table, KINDS) for name, table in cases.items()})
+        )
 
     def document_of(self, case: str, varied: Document | None = None) -> Document:
         """The case's scenario. A whole table goes in before its own keys, so that it does not wipe them out."""
@@ -99,20 +89,24 @@ def load_cases(path: Path, changes: Document) -> Document:
 
 
 class Campaign(Cases):
-    runs: Annotated[int, Field(ge=1)] = 1  # for each case and each point of the sweep
+    runs: Count | dict[str, Count] = 1  # at each point of the sweep: for every case, or for each by name
     seed: Annotated[int, Field(ge=0)] = 0
     sweep: dict[str, Annotated[list[Any], Field(min_length=1)]] = {}
     random: dict[str, Distribution] = {}
+    draws: dict[str, Distribution] = {}
+    passes_if: Literal["checks", "recovered"] = "checks"
 
     @field_validator("sweep", "random", mode="before")
     @classmethod
     def _flatten_keys(cls, table: Any) -> Any:
-        return dotted(table, frozenset(_DISTRIBUTIONS))
+        return dotted(table, KINDS)
 
     @model_validator(mode="after")
     def _check(self) -> Self:
         groups = max(len(self.cases), 1) * math.prod(map(len, self.sweep.values()))
-        if groups > MAX_GROUPS or groups * self.runs > MAX_ROWS:
+        if isinstance(self.runs, dict) and set(self.runs) != set(self.cases):
+            raise InputError("runs: give one number, or one for each case by its name")
+        if groups > MAX_GROUPS or self.rows > MAX_ROWS:
             raise InputError(f"runs: a campaign has at most {MAX_GROUPS} groups and {MAX_ROWS} runs in all; split it")
         varied = {"seed": "each run draws its own, from the campaign's seed"}
         for table, keys in [("random", list(self.random)), ("sweep", list(self.sweep))]:
@@ -123,6 +117,8 @@ class Campaign(Cases):
                 raise InputError(f"{table}.{key}: it would have no effect, since {varied[key]}; remove it")
         for key in sorted(set(map(str.lower, self.random)) & set(map(str.lower, self.sweep))):
             raise InputError(f"random.{key}: [sweep] varies it too; remove one of them")
+        for key, value in [*self.cases.items(), ("random", self.document()["random"])]:
+            require_drawable(value, key, self.draws)
         return self
 
     @cached_property
@@ -131,23 +127,51 @@ class Campaign(Cases):
         points = [dict(zip(self.sweep, values, strict=True)) for values in itertools.product(*self.sweep.values())]
         return [(case, point) for case in self.cases or [""] for point in points]
 
+    @cached_property
+    def _ends(self) -> list[int]:
+        runs = self.runs
+        return list(itertools.accumulate(runs[case] if isinstance(runs, dict) else runs for case, _ in self.groups))
+
     @property
     def rows(self) -> int:
-        return self.runs * len(self.groups)
+        return self._ends[-1]
+
+    def _place(self, row: int) -> tuple[int, int]:
+        """A row's draw and its group. Groups of one size take turns, so that half a campaign is a fair sample."""
+        if not isinstance(self.runs, dict):
+            return divmod(row, len(self.groups))
+        group = bisect.bisect(self._ends, row)
+        return row - (self._ends[group - 1] if group else 0), group
+
+    def first_row(self, group: int) -> int:
+        return group if not isinstance(self.runs, dict) else [0, *self._ends][group]
 
     def group_name(self, row: int) -> str:
-        case, point = self.groups[row % len(self.groups)]
+        case, point = self.groups[self._place(row)[1]]
         return ", ".join(filter(None, [case, *(f"{key} = {value}" for key, value in point.items())])) or "all"
 
-    def varied(self, row: int) -> Document:
-        """Every group gets the same draws, so that groups are compared like with like."""
-        draw, group = divmod(row, len(self.groups))
-        random = np.random.default_rng([self.seed, draw])
-        drawn = {"seed": int(random.integers(2**31))} | {
-            key: spread.draw(random) for key, spread in self.random.items()
+    @cached_property
+    def _drawn_by_case(self) -> dict[str, Document]:
+        return {
+            case: {key: value for key, value in changes.items() if any(distributions_in(value, key))}
+            for case, changes in self.cases.items()
         }
-        return drawn | self.groups[group][1]
+
+    @property
+    def varied_keys(self) -> list[str]:
+        by_case = (key for changes in self._drawn_by_case.values() for key in changes)
+        return list(dict.fromkeys(["seed", *self.random, *by_case, *self.sweep]))
+
+    def varied(self, row: int) -> Document:
+        """Every group gets the same draws from `random`, so that groups are compared like with like."""
+        draw, group = self._place(row)
+        case, point = self.groups[group]
+        random = np.random.default_rng([self.seed, draw])
+        shared = {"seed": int(random.integers(2**31))}
+        shared |= {key: spread.sample(random, self.draws) for key, spread in self.random.items()}
+        own = drawn(self._drawn_by_case.get(case, {}), np.random.default_rng([self.seed, draw, group + 1]), self.draws)
+        return shared | dict(own) | point
 
     def scenario_of(self, row: int, folder: Path) -> scenarios.Scenario:
-        case, _ = self.groups[row % len(self.groups)]
+        case, _ = self.groups[self._place(row)[1]]
         return validate(scenarios.Scenario, self.document_of(case, self.varied(row)), f"row {row}", folder)

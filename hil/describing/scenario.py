@@ -1,12 +1,14 @@
 """A scenario: a world, and what a run in it must achieve."""
 
 from collections.abc import Iterable
+from functools import cached_property
 from pathlib import Path
 from typing import Annotated, Literal, Self
 
 import tomli_w
 from pydantic import Field, model_validator
 
+from ctrl_core.desk.terrain.grid import Grid
 from ctrl_core.errors import InputError
 from ctrl_core.files.schema import Document, NonNegative, Positive, Section, validate
 from ctrl_core.files.toml import find, override, parse_overrides, read_toml
@@ -26,11 +28,22 @@ class Budgets(Section):
     miss_percent: Annotated[float, Field(ge=0, le=100)] = 1.0
 
 
+class Recovery(Section):
+    """The `[expect.recovery]` table."""
+
+    state: Literal["afloat", "submerged", "grounded"] | None = None
+    under_power: bool | None = None
+    aborted: bool | None = None
+    max_time_s: Positive | None = None
+    max_depth_m: Positive | None = None
+    max_distance_m: Positive | None = None
+
+
 class Expectations(Section):
     """Left empty, a run must reach the end of its path or duration, with no failsafe acting."""
 
     outcome: Literal["completed", "duration", "stopped", "surfaced", "grounded", "controller_died"] | None = None
-    mode: Literal["disarmed", "follow", "hold", "surface", "stop"] | None = None  # at the end
+    mode: Literal["disarmed", "follow", "hold", "surface", "stop", "abort"] | None = None  # at the end
     hazards: list[str] = []  # each must be raised
     within_s: Positive | None = None  # of the first fault, or of launch
     recovers: bool = False  # and each must clear again
@@ -38,9 +51,11 @@ class Expectations(Section):
     max_cross_track_m: Positive | None = None
     max_overshoot_m: NonNegative | None = None
     max_plane_deg: Positive | None = None
+    max_plane_rate_degps: Positive | None = None
     min_depth_m: NonNegative | None = None
     max_depth_m: Positive | None = None
     min_altitude_m: Positive | None = None
+    recovery: Recovery | None = None
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -71,11 +86,21 @@ class Scenario(World):
     timing: Budgets = Budgets()
     expect: Expectations = Expectations()
 
+    @cached_property
+    def grid(self) -> Grid | None:
+        if self.terrain and (self.sea.clearance_m or any(self.sea.floor_slope)):
+            raise InputError("sea: terrain.grid gives the floor; remove clearance_m and floor_slope")
+        return self.sea.sloping_floor(self.curve) or super().grid
+
     def on_the_bench(self) -> Self:
         """With what a crew would add on the day: where it is put in the water, and a wire to its abort device."""
         filled: Document = {}
         if self.outputs.planes is None and (spare := self.spare_abort_output):
             filled["outputs"] = self.outputs.model_copy(update={"abort": spare})
+        if self.sensors.receiver:
+            filled["serial"] = self.serial_with_gnss
+        if self.plant.launch and self.navigation.start_m is None:
+            filled["navigation"] = self.navigation.model_copy(update={"start_m": self.plant.launch.position_m})
         return self.model_copy(update=filled)
 
     def save(self, path: Path) -> None:

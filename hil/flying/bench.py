@@ -1,6 +1,7 @@
 """`hil`: the controller and the plant as two processes, joined by pseudo-terminals or UDP."""
 
 import json
+import math
 import socket
 import tempfile
 from collections.abc import Callable
@@ -19,12 +20,13 @@ from firmware_host.runtime.children import python_command
 from firmware_host.runtime.prepare import prepare_flight
 from hil.describing.scenario import Scenario
 from hil.flying.processes import Pair
+from hil.judging.checks import check
 from hil.judging.results import SCENARIO_FILE
 from hil.judging.score import Score
 from hil.judging.timing import before_the_end, timing_checks, timing_figures
-from hil.judging.verdict import check, summarise
+from hil.judging.verdict import failsafes_of, is_recovery, summarise
 from sim_plant.emulator.process import LATENCIES, RESULT
-from sim_plant.plant import Plant
+from sim_plant.plant import TRUTH, Plant
 from sim_plant.world.faults import SIM_KINDS
 
 
@@ -54,6 +56,7 @@ def run_pair(
     stand_in: Callable[[dict[str, str]], list[str]] | None = None,
 ) -> str:
     """Returns what ended the run. `stand_in` gives a command to run in place of the controller, from its ports."""
+    scenario = scenario.on_the_bench()
     scenario.save(folder / SCENARIO_FILE)
     with tempfile.TemporaryDirectory(prefix="planesman-") as scratch:
         names = {table.removeprefix("serial."): address for table, (address, _) in scenario.ports.items()}
@@ -65,9 +68,10 @@ def run_pair(
             python_command("hil", *command, *shared, *(f"--port={name}={pair[side]}" for name, pair in ends.items()))
             for side, command in enumerate((["plant"], ["run", "--start"]))
         )
+        ends_afloat = bool(scenario.plant.launch) or scenario.limits.at_end != "stop"
         if stand_in:
             controller = stand_in({name: pair[1] for name, pair in ends.items()})
-        return Pair(folder / "log.txt", pace is None, progress).run(plant, controller)
+        return Pair(folder / "log.txt", pace is None, progress).run(plant, controller, ends_afloat)
 
 
 def _check_imu_line(scenario: Scenario) -> None:
@@ -83,8 +87,7 @@ def rehearse(scenario: Scenario) -> None:
     """Sets both sides up here, so that a bad scenario is refused before anything starts."""
     if scenario.trial:
         raise InputError("trial: a trial has no controller to test; use planesman sim")
-    if scenario.sensors.fix and scenario.link == "serial":
-        raise InputError("sensors.fix: no serial device carries fixes; use the mavlink link, or planesman sim")
+    scenario = scenario.on_the_bench()
     prepare_flight(scenario, start=True)
     Plant(scenario)
     _check_imu_line(scenario)
@@ -119,7 +122,9 @@ def _summary(
     events = recording.events if recording else []
     truth = recording.truth if recording else None
     # A controller that ends with no word of why has crashed, whatever its exit status.
-    if ending == "stopped" and not any(e["kind"] == "mode" and e["mode"] in ("stop", "disarmed") for e in events):
+    if ending == "stopped" and not any(
+        e["kind"] == "mode" and e["mode"] in ("stop", "abort", "disarmed") for e in events
+    ):
         ending = "interrupted" if any(event["kind"] == "end" for event in events) else "controller_died"
     plant = json.loads((folder / RESULT).read_text()) if (folder / RESULT).exists() else {}
     ending = ending if plant or ending == "interrupted" else "plant_died"
@@ -129,10 +134,18 @@ def _summary(
     if truth is not None:
         score.add_recorded(truth, ticks)
     sim_time_s = plant.get("sim_time_s", float(ticks["mission_s"].max(initial=0)))
+    recovering = is_recovery(scenario, events) or ending == "controller_died"
+    first_failsafe_s = min((event["mission_s"] for event in failsafes_of(events)), default=math.inf)
+    if not scenario.plant.launch and 0 < score.c.broached_s < first_failsafe_s:
+        ending = "surfaced"
+    elif plant.get("recovery") in ("grounded", "diverged") and ending != "controller_died":
+        ending = plant["recovery"]
+    cut_short = bool(scenario.duration_s) and "duration" in (ending, plant.get("recovery"))
+    last = np.zeros(1, TRUTH)[0] if truth is None else truth[-1]
     figures = {
         "sim_time_s": sim_time_s,
         "wall_time_s": plant.get("wall_time_s", 0.0),
-        **score.figures(0.0 if truth is None else truth["travel_rad"][-1], sim_time_s),
+        **score.figures(last, recovering and truth is not None and ending != "interrupted"),
         "link": scenario.link,
         "timing": timing_figures(
             before_the_end(ticks, sim_time_s) if pace else ticks, latencies, scenario.period_ns, pace
@@ -152,4 +165,6 @@ def _summary(
         ),
         check("records lost", lost, 0, lost == 0),
     ]
-    return summarise(scenario, name, ending, events, figures, checks, int(ticks["hazards"][-1]) if len(ticks) else 0)
+    return summarise(
+        scenario, name, ending, events, figures, checks, int(ticks["hazards"][-1]) if len(ticks) else 0, cut_short
+    )

@@ -14,6 +14,7 @@ from typing import IO
 from ctrl_core.errors import InputError
 from firmware_host.runtime.children import BAD_INPUT, reap
 from firmware_host.runtime.realtime import end_with_parent
+from sim_plant.emulator.process import GO_ON_TO_REST
 
 CLOSING_PATIENCE_S = 600.0  # the plant is writing its recording
 
@@ -43,8 +44,8 @@ class Pair:
         self._ready = self._interrupted = False
         self._plant_ending = ""
 
-    def run(self, plant_command: list[str], controller_command: list[str]) -> str:
-        """Returns what ended the run."""
+    def run(self, plant_command: list[str], controller_command: list[str], ends_afloat: bool) -> str:
+        """Returns what ended the run. If it `ends_afloat`, or badly, the plant goes on alone until it is at rest."""
         with self._catching_signals(), self._process(plant_command, subprocess.PIPE) as plant:
             self._news_stream = plant.stdout.fileno() if plant.stdout else -1
             self._listen_until(lambda: self._ready or self._interrupted or plant.poll() is not None)
@@ -53,6 +54,8 @@ class Pair:
                 with self._process(controller_command, subprocess.DEVNULL) as self._controller:
                     ending = self._watch(plant, self._controller)
                     self._end(self._controller, 15.0)
+                    if ending in ("stopped", "controller_died") and (ends_afloat or self._controller.returncode):
+                        plant.send_signal(GO_ON_TO_REST)
             self._end(plant, CLOSING_PATIENCE_S)
             # The controller's recorder shares its stderr, so the end of that stream means a closed recording.
             self._listen_until(lambda: not self._streams, 30.0)

@@ -18,7 +18,8 @@ from firmware_host.recording.writer import RecordingWriter
 from hil._native import ffi, lib
 from hil.describing.scenario import Scenario
 from hil.judging.score import Score
-from hil.judging.verdict import summarise
+from hil.judging.verdict import is_recovery, summarise
+from sim_plant.patience import mission_limit_s, run_limit_s
 from sim_plant.plant import ARMING_PATIENCE_S, TRUTH, Plant
 from sim_plant.world.faults import WIRE_KINDS, FaultSchedule
 from sim_plant.world.sensors import Sensors
@@ -38,10 +39,14 @@ def _trusting_perfect_sensors(scenario: Scenario) -> Scenario:
 
 
 class Simulation:
-    def __init__(self, scenario: Scenario) -> None:
+    def __init__(self, scenario: Scenario, abort_at_s: float = math.inf) -> None:
+        """At `abort_at_s` an operator orders the abort, or failing that a stop."""
+        self._abort_at_ns = abort_at_s * 1e9
         for number, fault in enumerate(scenario.faults):
             if fault.kind in WIRE_KINDS:
                 raise InputError(f"faults.{number}.kind: sim has no wire for a {fault.kind} fault; use planesman hil")
+        scenario = scenario.on_the_bench()
+        self._mission_limit_s, self._run_limit_s = mission_limit_s(scenario), run_limit_s(scenario)
         image = build_image(_trusting_perfect_sensors(scenario), start_when_ready=True)
         self._scenario = scenario
         self.kernel, self.plant, self.score = (
@@ -76,7 +81,10 @@ class Simulation:
             ending = "interrupted"
         self.loop.truth_log, self.loop.output_log = ffi.NULL, ffi.NULL
         figures = {"wall_time_s": time.perf_counter() - started, **self._figures()}
-        return summarise(self._scenario, name, ending, self.events, figures, [], self.kernel.outputs.status.hazards)
+        cut_short = ending == "duration" and bool(self._scenario.duration_s)
+        return summarise(
+            self._scenario, name, ending, self.events, figures, [], self.kernel.outputs.status.hazards, cut_short
+        )
 
     def _step(self, ticks: int, truth: np.ndarray, outputs: np.ndarray) -> int:
         done: int = lib.cl_run(self.loop, self.kernel.c, self.plant.c, self.score.c, ticks)
@@ -85,18 +93,30 @@ class Simulation:
 
     def _figures(self) -> Document:
         state = self.plant.c.truth
-        return {"sim_time_s": state.time_s, **self.score.figures(state.travel_rad, state.time_s)}
+        last = np.frombuffer(ffi.buffer(ffi.addressof(state)), TRUTH)[0]
+        return {"sim_time_s": state.time_s, **self.score.figures(last, self._recovering)}
 
     def _ending(self) -> str:
         if self.plant.condition == "held":
             return "never_armed" if self.plant.c.now_ns > ARMING_PATIENCE_S * 1e9 else ""
         if self.plant.condition != "running":
             return self.plant.condition
-        if self.plant.c.surface.felt and not self._scenario.plant.launch:
+        if self._recovering:
+            if self.plant.c.rest.at_rest:
+                return "stopped"
+        elif self.score.c.broached_s:
             return "surfaced"
-        if self.kernel.outputs.status.mode == binding.lib.PM_MODE_STOP:
+        elif self.kernel.outputs.status.mode == binding.lib.PM_MODE_STOP:
             return "stopped"
-        return "duration" if self.plant.c.truth.time_s >= self._scenario.time_limit_s - 1e-9 else ""
+        return "duration" if self.plant.c.truth.time_s >= self._limit_s - 1e-9 else ""
+
+    @property
+    def _recovering(self) -> bool:
+        return is_recovery(self._scenario, self.events)
+
+    @property
+    def _limit_s(self) -> float:
+        return self._run_limit_s if self._recovering else self._mission_limit_s
 
     def _next_block(self) -> int:
         """Applies the faults that are due, and says how many ticks can run before anything else is."""
@@ -108,7 +128,12 @@ class Simulation:
             if any(fault.kind == "upset" for fault in faults):
                 self.kernel.c.navigation.place[0].value = math.nan
             self.kernel.inputs.leak = self.plant.leaking
-        left_ns = min(self._faults.next_ns, round(self._scenario.time_limit_s * 1e9)) - mission_ns
+            self.kernel.c.alarms.battery_low = any(fault.kind == "battery" for fault in faults)
+        if mission_ns >= self._abort_at_ns:
+            self._abort_at_ns = math.inf
+            if binding.lib.pm_request(self.kernel.c, binding.lib.PM_MODE_ABORT):
+                binding.lib.pm_request(self.kernel.c, binding.lib.PM_MODE_STOP)
+        left_ns = min(self._faults.next_ns, self._abort_at_ns, round(self._limit_s * 1e9)) - mission_ns
         return int(min(max(-(-left_ns // self._scenario.period_ns), 1), BLOCK))
 
     @contextlib.contextmanager

@@ -40,6 +40,12 @@ def summary_lines(summary: Document) -> Iterator[str]:
         f"{navigation['max_horizontal_error_m']:.3f} m ({navigation['drift_percent']:.2f} % of the distance)"
     )
     yield f"  planes       {fins['travel_deg']:.0f}° of travel, largest angle {fins['max_deg']:.1f}°"
+    if recovery := summary.get("recovery"):
+        facts = [recovery["state"], *(key.replace("_", " ") for key in ("under_power", "aborted") if recovery[key])]
+        yield (
+            f"  recovery     {', '.join(facts)} at {recovery['time_s']:.0f} s; "
+            f"deepest {recovery['max_depth_m']:.1f} m, farthest {recovery['distance_m']:.0f} m"
+        )
     for name, value in summary.get("trial", {}).items():
         yield f"  trial        {name}: {shown(value)}"
     if timing := summary.get("timing"):

@@ -6,23 +6,29 @@ from typing import Any
 import numpy as np
 
 from ctrl_core.files.schema import Document
+from ctrl_core.kernel.binding import MODES
 from ctrl_core.kernel.structs import fill
 from ctrl_core.onboard.image.build import path_cells
-from ctrl_core.settings.mission import Mission
+from ctrl_core.vehicles.scale import awash_m, time_scale
 from firmware_host.recording.layout import OUTPUTS
 from hil._native import ffi, lib
 from sim_plant.plant import TRUTH
+from sim_plant.world.whole import World
+
+WINDOW_S = 300.0  # on the BB2
+STOPPED_SHARE = 0.02  # of the propeller's cruising speed, above its least
 
 
 class Score:
     """Owns one `cl_score`, as `c`. `cells` is the mission's path table, if it has been made already."""
 
-    def __init__(self, mission: Mission, cells: bytes | None = None) -> None:
-        curve = mission.curve
-        first_m, final_m = curve.segments[0][0, 2], curve.segments[-1][-1, 2]
+    def __init__(self, world: World, cells: bytes | None = None) -> None:
+        curve, vehicle, launch = world.curve, world.vehicle, world.plant.launch
+        first, final_m = curve.segments[0][0], curve.segments[-1][-1, 2]
+        self._vehicle, self._period_s = vehicle, world.period_s
         self._table = ffi.from_buffer("pm_path_cell[]", cells or path_cells(curve))
         self.c: Any = ffi.new("cl_score *")
-        count = len(self._table)
+        count, propeller = len(self._table), vehicle.propeller
         fill(
             self.c,
             {
@@ -33,11 +39,19 @@ class Score:
                     "cells_per_m": count / curve.length_m,
                 },
                 "final_depth_m": final_m,
-                "descent": np.sign(round(final_m - first_m, 6)),
-                "planes": len(mission.vehicle.planes),
-                "min_depth_m": first_m,
-                "max_depth_m": first_m,
+                "descent": np.sign(round(final_m - first[2], 6)),
+                "surface_depth_m": vehicle.surface_depth_m,
+                "planes": len(vehicle.planes),
+                "min_depth_m": first[2],
+                "max_depth_m": 0 if launch else first[2],
                 "min_altitude_m": math.inf,
+                "tracking": {"depth_m": first[2]},
+                "windows": {"length_s": WINDOW_S * time_scale(vehicle), "least_headway_mps": math.inf},
+                "recovery": {
+                    "launch_m": launch.position_m if launch else first[:2],
+                    "rise_m": 2 * awash_m(vehicle),
+                    "stopped_rps": propeller.min_rps + STOPPED_SHARE * world.speed_mps * propeller.rev_per_m,
+                },
             },
         )
 
@@ -51,32 +65,62 @@ class Score:
         for name in OUTPUTS.names or ():
             outputs[name] = ticks[name][rows]
         outputs["position_m"] += outputs["velocity_mps"] * (truth["time_s"] - outputs["mission_s"])[:, None]
+        gone = truth["time_s"] > ticks["mission_s"][-1] + 2 * self._period_s
+        outputs["mode"][gone], outputs["on_path"][gone] = MODES.index("stop"), False
         states = ffi.from_buffer("sp_truth[]", np.ascontiguousarray(truth.astype(TRUTH)))
         lib.cl_score_ticks(self.c, states, ffi.from_buffer("pm_outputs[]", outputs), len(truth))
 
-    def figures(self, travel_rad: float, time_s: float) -> Document:
-        c = self.c
-        samples, travel_deg = max(c.samples, 1), math.degrees(travel_rad)
-        return {
+    def figures(self, last: np.void, recovering: bool) -> Document:
+        """`last` is the true state at the end."""
+        lib.cl_close_window(self.c)
+        c, tracking, navigation, windows = self.c, self.c.tracking, self.c.navigation, self.c.windows
+        on_path, following = max(tracking.samples, 1), max(navigation.samples, 1)
+        travel_deg = math.degrees(last["travel_rad"])
+        steered_s = c.recovery.powered_s if recovering else float(last["time_s"])
+        figures = {
+            "end_m": last["position_m"].tolist(),
             "tracking": {
-                "overshoot_m": abs(c.overshoot_m),  # a level path gives -0.0
-                "max_cross_track_m": math.sqrt(c.max_cross_track2),
-                "rms_cross_track_m": math.sqrt(c.sum_cross_track2 / samples),
-                "max_control_error_m": math.sqrt(c.max_control2),
-                "rms_control_error_m": math.sqrt(c.sum_control2 / samples),
+                "overshoot_m": abs(tracking.overshoot_m),  # a level path gives -0.0
+                "max_cross_track_m": math.sqrt(tracking.max_cross_track2),
+                "rms_cross_track_m": math.sqrt(tracking.sum_cross_track2 / on_path),
+                "max_control_error_m": math.sqrt(tracking.max_control2),
+                "rms_control_error_m": math.sqrt(tracking.sum_control2 / on_path),
                 "min_depth_m": c.min_depth_m,
                 "max_depth_m": c.max_depth_m,
-                "min_altitude_m": c.min_altitude_m if math.isfinite(c.min_altitude_m) else None,
-                "distance_m": c.distance_m,
+                "min_altitude_m": _finite(c.min_altitude_m),
+                "distance_m": navigation.distance_m,
+                "least_headway_mps": _finite(windows.least_headway_mps),
+                "sunk_m": float(last["position_m"][2]) - tracking.depth_m if last["velocity_mps"][2] > 0 else 0.0,
             },
             "navigation": {
-                "max_horizontal_error_m": math.sqrt(c.max_horizontal2),
-                "max_depth_error_m": c.max_vertical_m,
-                "drift_percent": 100 * math.sqrt(c.last_horizontal2) / c.distance_m if c.distance_m else 0.0,
+                "max_horizontal_error_m": math.sqrt(navigation.max_horizontal2),
+                "rms_horizontal_error_m": math.sqrt(navigation.sum_horizontal2 / following),
+                "max_depth_error_m": navigation.max_vertical_m,
+                "drift_percent": 100 * math.sqrt(navigation.last_horizontal2) / (navigation.distance_m or math.inf),
+                "mean_stated_m": navigation.sum_stated_m / following,
+                "within_stated_percent": 100 * navigation.within_stated / following,
             },
             "fins": {
                 "travel_deg": travel_deg,
-                "mean_rate_degps": travel_deg / c.planes / time_s if time_s else 0.0,
+                "mean_rate_degps": travel_deg / c.planes / steered_s if steered_s else 0.0,
+                "busiest_rate_degps": np.degrees(list(windows.busiest_radps[0 : c.planes])).tolist(),
                 "max_deg": math.degrees(c.max_plane_rad),
             },
         }
+        return figures | ({"recovery": self._recovery(last)} if recovering else {})
+
+    def _recovery(self, last: np.void) -> Document:
+        recovery = self.c.recovery
+        grounded = last["altitude_m"] < self._vehicle.keel_m
+        return {
+            "state": "grounded" if grounded else "afloat" if last["afloat"] else "submerged",
+            "under_power": bool(last["propeller_rps"] > recovery.stopped_rps),
+            "aborted": bool(last["aborted"]),
+            "time_s": recovery.afloat_s,
+            "max_depth_m": self.c.max_depth_m,
+            "distance_m": recovery.strayed_m,
+        }
+
+
+def _finite(value: float) -> float | None:
+    return value if math.isfinite(value) else None

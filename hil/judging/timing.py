@@ -4,7 +4,7 @@ import numpy as np
 
 from ctrl_core.files.schema import Document
 from hil.describing.scenario import Scenario
-from hil.judging.verdict import at_most
+from hil.judging.checks import at_most
 
 # Budgets that a scenario leaves out, as shares of the period on the wall clock.
 DEFAULT_SHARES = {"jitter": 0.5, "compute": 0.5, "latency": 1.0}

@@ -1,5 +1,6 @@
 """Turns a run's figures and events into its summary, with every check that it was held to."""
 
+import itertools
 from collections.abc import Iterator
 
 from ctrl_core.files.release import RELEASE
@@ -7,8 +8,10 @@ from ctrl_core.files.schema import FORMAT, Document
 from ctrl_core.kernel.binding import HAZARDS, hazard_names
 from ctrl_core.onboard.events import Event
 from hil.describing.scenario import Scenario
+from hil.judging.checks import check, figure_checks, hazard_checks, recovery_checks, soundness
 from hil.judging.notes import untested
 
+MAX_TOLD = 8
 _MESSAGES = {
     "completed": "reached the end of the path",
     "duration": "ran for its whole duration",
@@ -22,27 +25,12 @@ _MESSAGES = {
     "controller_died": "the controller's process died",
     "plant_died": "the plant's process died",
 }
-# An expectation, the figure that it limits, and whether it is a ceiling.
-_LIMITS = {
-    "max_cross_track_m": ("tracking", "max_cross_track_m", True),
-    "max_overshoot_m": ("tracking", "overshoot_m", True),
-    "max_plane_deg": ("fins", "max_deg", True),
-    "max_depth_m": ("tracking", "max_depth_m", True),
-    "min_depth_m": ("tracking", "min_depth_m", False),
-    "min_altitude_m": ("tracking", "min_altitude_m", False),
-}
-
-
-def check(name: str, value: object, wanted: object, passed: bool) -> Document:
-    return {"name": name, "value": value, "wanted": wanted, "passed": bool(passed)}
-
-
-def at_most(name: str, value: float | None, limit: float) -> Document:
-    return check(name, value, f"at most {limit:g}", value is not None and value <= limit)
+# What the ladder does by itself when a rung has missed its aim.
+_ESCALATIONS = ("not_holding", "not_rising")
 
 
 def outcome_of(scenario: Scenario, ending: str, events: list[Event]) -> str:
-    """`ending` is what ended the run: one of the outcomes, or "stopped" for the controller's own stop."""
+    """`ending` is what ended the run: one of the outcomes, or "stopped" for a vehicle that has come to rest."""
     modes = [event for event in events if event["kind"] == "mode"]
     if ending not in ("duration", "stopped"):
         return ending
@@ -50,15 +38,28 @@ def outcome_of(scenario: Scenario, ending: str, events: list[Event]) -> str:
         return "never_armed"
     if any(event["reason"] == "end_of_path" for event in modes):
         return "completed"
-    unfinished = ending == "duration" and not scenario.duration_s and modes[-1]["mode"] == "follow"
-    return "timed_out" if unfinished else ending
+    if modes[-1]["mode"] in ("stop", "abort"):
+        return "stopped"
+    return "timed_out" if ending == "duration" and not scenario.duration_s and modes[-1]["mode"] == "follow" else ending
+
+
+def failsafes_of(events: list[Event]) -> list[Event]:
+    return [event for event in events if event["kind"] == "mode" and event["reason"] in (*HAZARDS, *_ESCALATIONS)]
+
+
+def is_recovery(scenario: Scenario, events: list[Event]) -> bool:
+    """Whether the run goes on until the vehicle has come to rest."""
+    surfacing = any(event["kind"] == "mode" and event["mode"] == "surface" for event in events)
+    return bool(scenario.plant.launch or surfacing or failsafes_of(events))
 
 
 def _why_not_armed(events: list[Event], hazards: list[str]) -> str:
     if refusals := [event for event in events if event.get("refusals")]:
         return f": {refusals[-1]['text']}"
-    if hazards == ["dvl_invalid"]:
+    if set(hazards) - {"altitude_unknown"} == {"dvl_invalid"}:
         return ": the DVL has no lock; bring the floor into its range, or set failsafes.arm_without_dvl"
+    if "altitude_unknown" in hazards and not any(name.startswith("dvl_") for name in hazards):
+        return ": there is no range to watch min_altitude_m by; supply one, or set failsafes.arm_without_dvl"
     return f": {', '.join(hazards)}" if hazards else ""
 
 
@@ -70,19 +71,35 @@ def summarise(
     figures: Document,
     checks: list[Document],
     hazards: int,
+    cut_short: bool,
 ) -> Document:
-    """`checks` are those that only the caller can make. `hazards` are the kernel's flags at the end."""
+    """`checks` are those that only the caller can make. `hazards` are the kernel's flags at the end.
+
+    A run is `cut_short` if it was `duration_s` that ended it.
+    """
     outcome = outcome_of(scenario, ending, events)
     modes = [event for event in events if event["kind"] == "mode"]
     message = _MESSAGES[outcome]
     if outcome == "never_armed":
         message += _why_not_armed(events, hazard_names(hazards))
     elif outcome == "duration" and not scenario.duration_s:
-        message = "ran for four times as long as the path should take"
-    if failsafes := [event for event in modes if event["reason"] in HAZARDS]:
-        message += "; " + ", ".join(f"{e['reason']} led to {e['mode']} at {e['mission_s']:.1f} s" for e in failsafes)
+        message = "had not come to rest when time ran out"
+    if failsafes := failsafes_of(events):
+        message += "; " + ", ".join(
+            f"{e['reason']} led to {e['mode']} at {e['mission_s']:.1f} s" for e in failsafes[:MAX_TOLD]
+        )
     summary = {"outcome": outcome, "mode": modes[-1]["mode"] if modes else "disarmed", **figures}
-    checks = [*_expectations(scenario, summary, events, failsafes), *checks]
+    if cut_short and not scenario.plant.launch:
+        summary.pop("recovery", None)
+    raised = {event["hazard"] for event in events if event["kind"] == "hazard"}
+    checks = [
+        *_ending_checks(scenario, summary, failsafes),
+        *hazard_checks(scenario, events),
+        *figure_checks(scenario, summary),
+        *(() if scenario.trial or not modes else soundness(scenario, summary, raised, bool(failsafes))),
+        *recovery_checks(scenario, summary.get("recovery"), not cut_short),
+        *checks,
+    ]
     return {
         "format": FORMAT,
         "version": RELEASE,
@@ -93,39 +110,19 @@ def summarise(
         "message": message,
         **summary,
         "checks": checks,
-        "notes": list(untested(scenario, figures["sim_time_s"], "timing" in figures)),
+        "notes": list(untested(scenario, figures["sim_time_s"], "timing" in figures, figures["end_m"])),
         "events": events,
     }
 
 
-def _expectations(
-    scenario: Scenario, summary: Document, events: list[Event], failsafes: list[Event]
-) -> Iterator[Document]:
+def _ending_checks(scenario: Scenario, summary: Document, failsafes: list[Event]) -> Iterator[Document]:
     expect = scenario.expect
     outcomes = [expect.outcome] if expect.outcome else ["completed", "duration"]
     yield check("outcome", summary["outcome"], " or ".join(outcomes), summary["outcome"] in outcomes)
     if expect.mode:
         yield check("mode", summary["mode"], expect.mode, summary["mode"] == expect.mode)
-    surprises = [event["reason"] for event in failsafes if event["reason"] not in expect.hazards]
-    yield check("unexpected failsafes", ", ".join(surprises) or "none", "none", not surprises)
-    yield from _hazards(scenario, events)
-    for name, (group, key, ceiling) in _LIMITS.items():
-        if (limit := getattr(expect, name)) is not None:
-            value = summary[group][key]
-            floor = check(name, value, f"at least {limit:g}", value is not None and value >= limit)
-            yield at_most(name, value, limit) if ceiling else floor
-
-
-def _hazards(scenario: Scenario, events: list[Event]) -> Iterator[Document]:
-    expect = scenario.expect
-    since_s = min((fault.at_s for fault in scenario.faults), default=0.0)
-    for hazard in expect.hazards:
-        own = [event for event in events if event.get("hazard") == hazard]
-        delay_s = round(own[0]["mission_s"] - since_s, 3) if own else None
-        # A hazard raised before its fault was not detected: it was a false alarm.
-        detected = delay_s is not None and -scenario.period_s <= delay_s <= (expect.within_s or float("inf"))
-        wanted = f"within {expect.within_s:g} s" if expect.within_s else "raised"
-        yield check(f"{hazard} detected after s", delay_s, wanted, detected)
-        if expect.recovers:
-            cleared = bool(own) and own[-1]["kind"] == "recovery"
-            yield check(f"{hazard} cleared", cleared, True, cleared)
+    # Once an expected hazard has acted, where the ladder goes from there is judged by the recovery.
+    surprises = [
+        event["reason"] for event in itertools.takewhile(lambda e: e["reason"] not in expect.hazards, failsafes)
+    ]
+    yield check("unexpected failsafes", ", ".join(dict.fromkeys(surprises)) or "none", "none", not surprises)

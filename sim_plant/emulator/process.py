@@ -23,7 +23,9 @@ from sim_plant.plant import ARMING_PATIENCE_S, TRUTH, Plant
 from sim_plant.world.whole import World
 
 RESULT, LATENCIES = "plant.json", "latency_ns.npy"
+GO_ON_TO_REST = signal.SIGUSR1  # from the bench, when the controller has gone and the vehicle is yet to be recovered
 NEWS_S = 0.1
+SPOOL_BYTES = 1 << 20
 SHUTDOWN_PATIENCE_S = 10.0
 
 
@@ -40,7 +42,8 @@ class Emulator:
         self._world, self._news = world, news
         self._wires = Wires(openers)
         self._rig = Rig(world, plant, self._wires, lambda name: news({"signal": name}))
-        self._signalled = False
+        self._signalled = self._recovering = False
+        signal.signal(GO_ON_TO_REST, self._on_recovery)
         self._news_at = 0.0
         self._launched_at: float | None = None
         self._alone = True
@@ -83,6 +86,9 @@ class Emulator:
     def _on_signal(self, *_: object) -> None:
         self._signalled = True
 
+    def _on_recovery(self, *_: object) -> None:
+        self._recovering = self._signalled = True
+
     def _keep_going(self) -> bool:
         rig = self._rig
         if self._launched_at is None and rig.mission_ns >= 0:
@@ -99,7 +105,7 @@ class Emulator:
         waiting = not self._alone and rig.mission_ns < 0 and rig.heard_ns is not None
         if waiting and rig.plant.c.now_ns - (rig.heard_ns or 0) > ARMING_PATIENCE_S * 1e9:
             return "never_armed"
-        return rig.outcome
+        return rig.outcome or ("stopped" if not self._alone and rig.plant.c.rest.at_rest else None)
 
     def _save_truth(self) -> None:
         self._spool.write(self._rig.truth_log)
@@ -110,11 +116,18 @@ class Emulator:
         result: Document = {
             "format": FORMAT,
             "outcome": self._outcome() or "controller_ended",
-            "sim_time_s": truth.time_s,
             "wall_time_s": time.monotonic() - self._launched_at if self._launched_at else 0.0,
         }
         self._news({"ended": result["outcome"]})
         hear_out(rig, self._wires, lambda: self._signalled or not supervised, SHUTDOWN_PATIENCE_S)
+        if self._recovering and result["outcome"] == "controller_ended":
+            while not self._outcome():
+                rig.drift()
+                if len(rig.truth_log) > SPOOL_BYTES:
+                    self._save_truth()
+            result["recovery"] = self._outcome()
+        result["sim_time_s"] = truth.time_s
+        rig.log_last_state()
         centred_by = rig.run_out()
         planes = np.degrees(list(truth.plane_rad)[: len(self._world.vehicle.planes)])
         return result | {

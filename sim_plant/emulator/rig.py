@@ -13,6 +13,7 @@ from sim_plant.emulator.devices import SerialDevices
 from sim_plant.emulator.lines import Line
 from sim_plant.emulator.peer import Peer
 from sim_plant.emulator.px4 import Px4
+from sim_plant.patience import run_limit_s
 from sim_plant.plant import Plant
 from sim_plant.world.faults import Fault, FaultSchedule
 from sim_plant.world.whole import World
@@ -42,7 +43,7 @@ class Rig:
         plant.suffer([])
         self._schedule = FaultSchedule(world.faults)
         self._period_ns = world.period_ns
-        self._limit_ns = round(world.time_limit_s * 1e9)
+        self._limit_ns = round(run_limit_s(world) * 1e9)
         self._slowest_plane_s = max(plane.limit_deg / plane.rate_degps for plane in world.vehicle.planes)
         # With one packet a tick, a command answers the oldest that is waiting; with more, the newest.
         self._answers_oldest = plant.c.sensors[0].period_ns >= world.period_ns
@@ -119,6 +120,17 @@ class Rig:
                 self._asked_ns = 0
                 if not self._log_ns:
                     self.advance(self.plant.c.now_ns)  # the launch itself
+
+    def drift(self) -> None:
+        """One event further, with nobody listening."""
+        self.advance(self.next_event_ns())
+        for line in self._lines:
+            line.queue.clear()
+
+    def log_last_state(self) -> None:
+        """A run that ends between two rows, as on the floor, must not end without its last."""
+        if self.plant.c.condition > 1 and self.mission_ns % self._period_ns:
+            self.truth_log += self._truth
 
     def run_out(self) -> str | None:
         """With the controller gone, lets the time-out and the planes run their course. Says who centred them."""

@@ -10,7 +10,7 @@ from ctrl_core.errors import InputError
 from ctrl_core.files.schema import Delay, NonNegative, Seconds, Section
 
 _SENSORS = ("imu", "dvl", "depth", "fix")
-_PORTS = ("imu", "dvl", "depth", "servos", "mavlink")
+_PORTS = ("imu", "dvl", "depth", "gnss", "altimeter", "servos", "mavlink")
 _BIASES = {"imu": ("gyro_degps", "heading_deg"), "dvl": ("velocity_mps",), "depth": ("depth_m",)}
 # For each kind: what it can strike, and the keys that it needs.
 _KINDS: dict[str, tuple[tuple[str, ...], tuple[str, ...]]] = {
@@ -26,13 +26,15 @@ _KINDS: dict[str, tuple[tuple[str, ...], tuple[str, ...]]] = {
     "reverse": ((), ("plane",)),
     "foul": ((), ()),
     "leak": ((), ()),
+    "battery": ((), ()),
     "stall": ((), ("for_s",)),
     "kill": ((), ()),
     "reboot": ((), ()),
+    "disarm": ((), ()),
     "upset": ((), ()),
 }
 # `sim` has no wire, and no second process.
-WIRE_KINDS = ("corrupt", "unplug", "stall", "kill", "reboot")
+WIRE_KINDS = ("corrupt", "unplug", "stall", "kill", "reboot", "disarm")
 # A NaN in the controller's memory. The decoders let none in from outside.
 SIM_KINDS = ("upset",)
 

@@ -2,10 +2,17 @@
 
 from typing import Annotated, Self
 
+import numpy as np
 from pydantic import Field, model_validator
 
+from ctrl_core.desk.terrain.grid import Grid
 from ctrl_core.errors import InputError
 from ctrl_core.files.schema import Pair, Positive, Section, Seed
+from ctrl_core.paths.bernstein import Path
+
+FLOOR_BELOW_PATH_M = 50.0
+PLANE_REACH_M = 50_000.0
+PATH_SAMPLES = 200
 
 
 class Sea(Section):
@@ -19,9 +26,29 @@ class Sea(Section):
     seed: Seed | None = None  # the scenario's, if left out
     current_mps: Pair = [0.0, 0.0]  # northward and eastward
     floor_m: Positive | None = None  # a flat floor, where there is no grid
+    clearance_m: Positive | None = None  # or one that is this far under the path, where it is nearest
+    floor_slope: Pair = [0.0, 0.0]  # metres deeper for each metre north, and east
+
+    @property
+    def has_waves(self) -> bool:
+        return bool(self.hs_m or self.state > 1)
+
+    def sloping_floor(self, path: Path) -> Grid | None:
+        """A plane, as a grid of one cell. `floor_m` is its depth under the path's first point."""
+        if not (self.clearance_m or any(self.floor_slope)):
+            return None
+        points = path.sample(np.linspace(0, path.length_m, PATH_SAMPLES))[0]
+        rise_m = (points[:, :2] - points[0, :2]) @ self.floor_slope
+        first_m = self.floor_m or (points[:, 2] - rise_m).max() + (self.clearance_m or FLOOR_BELOW_PATH_M)
+        reach_m = path.length_m + PLANE_REACH_M
+        corners_m = np.add.outer(*np.outer(self.floor_slope, [-reach_m, reach_m]))
+        south_m, west_m = points[0, :2] - reach_m
+        return Grid(south_m, west_m, 2 * reach_m, 2 * reach_m, first_m + corners_m, "a sloping floor")
 
     @model_validator(mode="after")
     def _check(self) -> Self:
         if (self.hs_m is None) != (self.tp_s is None) or (self.hs_m and self.state):
             raise InputError("give either state, or both hs_m and tp_s")
+        if self.floor_m and self.clearance_m:
+            raise InputError("give either floor_m or clearance_m")
         return self

@@ -73,14 +73,19 @@ def steering_limits(mission: Mission, path: Survey, water_mps: float, current_mp
 
 def room_limits(mission: Mission, path: Survey, floor: Grid | float | None) -> Iterator[Finding]:
     """The surface, the floor (a grid or a flat depth), and the failsafes' bounds."""
-    vehicle, failsafes = mission.vehicle, mission.failsafes
+    vehicle, failsafes = mission.vehicle, mission.limits
     north, east, depth = path.position_m.T
     yield path.against("least depth", depth, ">=", max(vehicle.surface_depth_m, failsafes.min_depth_m or 0), "m")
     if failsafes.max_depth_m:
         yield path.against("greatest depth", depth, "<=", failsafes.max_depth_m, "m")
-    if fence := failsafes.fence:
-        range_m = np.linalg.norm(path.position_m[:, :2] - fence.centre_m, axis=1)
-        yield path.against("range from the fence's centre", range_m, "<=", fence.radius_m, "m")
+    for number, (fence, keep_out) in enumerate(failsafes.fences, failsafes.fence is None):
+        inside_m = fence.inside_m(path.position_m)
+        if keep_out:
+            yield path.against(f"distance outside keep_out.{number - 1}", -inside_m, ">=", 0, "m")
+        elif fence.radius_m:
+            yield path.against("range from the fence's centre", fence.radius_m - inside_m, "<=", fence.radius_m, "m")
+        else:
+            yield path.against("distance inside the fence", inside_m, ">=", 0, "m")
     if floor is None:
         return
     if isinstance(floor, Grid):

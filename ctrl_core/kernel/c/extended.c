@@ -8,10 +8,6 @@
 static const double TURN_RESERVE = 1.5;
 /* Beyond this approach angle the offset acts only through the direction that it asks for. */
 static const double NEAR_APPROACH = 0.05;
-/* Below this share of the wanted speed the propeller turns faster, by up to MAX_BOOST of its usual speed. */
-static const double BOOST_BELOW = 0.8;
-static const double MAX_BOOST = 0.5;
-static const double BOOST_GAIN = 2; /* m/s asked for, for each m/s short */
 /* Two ticks may come almost together. A rate taken over less than this share of a period would be noise. */
 static const double SHORTEST_STEP = 0.1;
 
@@ -36,18 +32,18 @@ static schedule look_up(const pm_extended_config *config, double speed, double s
     };
 }
 
-static void read_motion(const pm_estimate *estimate, const axes *body, double motion[PM_AXES]) {
-    const vec water = pm_water_velocity(estimate);
+static void read_motion(const pm_kernel *kernel, const axes *body, double motion[PM_AXES]) {
+    const vec water = pm_own_velocity(kernel);
     motion[0] = dot(body->y, water);
     motion[1] = dot(body->z, water);
-    vec_put(motion + 2, vec_of(estimate->rate_radps));
+    vec_put(motion + 2, vec_of(kernel->out.estimate.rate_radps));
 }
 
 void pm_extended_start(pm_kernel *kernel) {
     const axes body = axes_of(quat_of(kernel->out.estimate.attitude));
     const double *band = kernel->config.schedule.wave_band_radps;
     memset(&kernel->extended, 0, sizeof kernel->extended);
-    read_motion(&kernel->out.estimate, &body, kernel->extended.last_motion);
+    read_motion(kernel, &body, kernel->extended.last_motion);
     kernel->out.status.jammed_plane = 0;
     kernel->out.command.seaway = 0;
     kernel->out.command.encounter_radps = sqrt(band[0] * band[1]);
@@ -138,7 +134,7 @@ static double follow_speed(pm_kernel *kernel, const pm_geometry *geometry) {
     pm_extended_state *state = &kernel->extended;
     const double memory_s = kernel->out.command.seaway * config->wave_memory_s;
     const double share = memory_s > 0 ? kernel->step_s / (kernel->step_s + memory_s) : 1;
-    state->water_mps = blend(state->water_mps, dot(geometry->body.x, pm_water_velocity(&kernel->out.estimate)), share);
+    state->water_mps = blend(state->water_mps, dot(geometry->body.x, pm_own_velocity(kernel)), share);
     state->ground_mps = blend(state->ground_mps, larger(geometry->drift.x, 0), share);
     return larger(state->water_mps, config->speed_mps[0]);
 }
@@ -185,15 +181,6 @@ static double feed_back(const schedule *gains, const double signals[PM_SIGNALS],
     return sum;
 }
 
-/* A buoyant vehicle that noses down to hold its depth can lose the very speed that it needs to do so. */
-static void drive(pm_kernel *kernel) {
-    const pm_plane_config *config = &kernel->config.planes;
-    const double wanted = kernel->config.speed_mps;
-    const double boost = clamp(BOOST_GAIN * (BOOST_BELOW * wanted - kernel->extended.water_mps), 0, MAX_BOOST * wanted);
-    kernel->out.command.propeller_rps =
-        smaller((wanted + boost) * config->propeller_rev_per_m, config->propeller_max_rps);
-}
-
 static void report(pm_kernel *kernel, const double signals[PM_SIGNALS], double speed) {
     pm_command *out = &kernel->out.command;
     for (int axis = 0; axis < 2; axis++) {
@@ -212,7 +199,7 @@ int pm_extended_step(pm_kernel *kernel, const pm_geometry *geometry) {
     }
     const double share = bandwidth * kernel->step_s / (1 + bandwidth * kernel->step_s);
 
-    read_motion(&kernel->out.estimate, &geometry->body, motion);
+    read_motion(kernel, &geometry->body, motion);
     adapt(kernel, motion, share);
     measure(kernel, geometry, speed, signals);
     pm_remove_waves(kernel, signals);
@@ -233,7 +220,7 @@ int pm_extended_step(pm_kernel *kernel, const pm_geometry *geometry) {
     pm_reallocate(kernel);
     pm_move_planes(kernel);
     predict(kernel, &geometry->body);
-    drive(kernel);
+    pm_drive(kernel);
     report(kernel, signals, speed);
     return 1;
 }

@@ -4,38 +4,58 @@
 /* The turn towards a new held course eases off within about this angle of it. */
 static const double COURSE_EASING_RAD = 0.3;
 
-/* Holding is following a level line through the vehicle, at the held depth. */
-static void hold_target(const pm_kernel *kernel, pm_target *target) {
+/* An escape flattens out over this many lengths before its depth. */
+static const double FLARE = 4;
+
+static int off_path(const pm_kernel *kernel) {
+    const int mode = kernel->out.status.mode;
+    return mode == PM_MODE_HOLD || mode == PM_MODE_SURFACE || kernel->course.joining == PM_CIRCLING;
+}
+
+/* A course is followed as a line through the vehicle, at the wanted depth. */
+static void course_target(const pm_kernel *kernel, pm_target *target) {
     const pm_guidance_config *config = &kernel->config.guidance;
-    const pm_hold *hold = &kernel->hold;
-    const double *position = kernel->out.estimate.position_m;
-    const double ahead = hold->course[0] * hold->wanted_course[0] + hold->course[1] * hold->wanted_course[1];
-    const double aside = hold->course[0] * hold->wanted_course[1] - hold->course[1] * hold->wanted_course[0];
+    const pm_course *course = &kernel->course;
+    const double *heading = course->heading;
+    const vec place = pm_own_place(kernel);
+    const double ahead = heading[0] * course->wanted[0] + heading[1] * course->wanted[1];
+    const double aside = heading[0] * course->wanted[1] - heading[1] * course->wanted[0];
     const double turn = ahead > 0 ? limit(aside / COURSE_EASING_RAD, 1) : copysign(1, aside);
-    const double descent_m = limit(hold->depth_m - position[2], config->max_slope * config->approach_m);
+    const double descent_m = limit(course->depth_m - place.z, config->max_slope * config->approach_m);
+    const double to_surface_m = larger(place.z - kernel->config.failsafes.surface_depth_m, 0);
+    const double rise = smaller(to_surface_m / (FLARE * config->length_m), course->extra_slope);
+    const double level = 1 / sqrt(1 + rise * rise);
     *target = (pm_target){
-        .position_m = {position[0], position[1], position[2] + descent_m},
-        .tangent = {hold->course[0], hold->course[1], 0},
-        .normal = {-hold->course[1], hold->course[0], 0},
-        .binormal = {0, 0, 1},
+        .position_m = {place.x, place.y, place.z + descent_m},
+        .tangent = {level * heading[0], level * heading[1], -level * rise},
+        .normal = {-heading[1], heading[0], 0},
+        .binormal = {level * rise * heading[0], level * rise * heading[1], level},
         .curvature = {turn / config->turn_radius_m, 0},
     };
 }
 
+/* The level straight that ends on the path, where it is to be joined. */
+static void lead_in(double lead_m, pm_target *target) {
+    const vec way = pm_level(vec_of(target->tangent)), place = sub(vec_of(target->position_m), scale(lead_m, way));
+    *target = (pm_target){{place.x, place.y, place.z}, {way.x, way.y, 0}, {-way.y, way.x, 0}, {0, 0, 1}, {0, 0}};
+}
+
 void pm_locate(const pm_kernel *kernel, pm_geometry *geometry) {
     const pm_estimate *estimate = &kernel->out.estimate;
-    const int mode = kernel->out.status.mode;
     pm_target *target = &geometry->target;
-    if (mode == PM_MODE_HOLD || mode == PM_MODE_SURFACE) {
-        hold_target(kernel, target);
-        geometry->velocity = pm_water_velocity(estimate); /* a heading is held, not a track */
+    if (off_path(kernel)) {
+        course_target(kernel, target);
+        geometry->velocity = pm_own_velocity(kernel); /* a heading is held, not a track */
     } else {
         pm_path_at(&kernel->path, kernel->out.command.progress_m, target);
-        geometry->velocity = vec_of(estimate->velocity_mps);
+        geometry->velocity = pm_own_track(kernel);
+    }
+    if (kernel->course.joining == PM_LEADING_IN) {
+        lead_in(kernel->course.lead_m, target);
     }
     const axes frame = {vec_of(target->tangent), vec_of(target->normal), vec_of(target->binormal)};
     geometry->body = axes_of(quat_of(estimate->attitude));
-    geometry->offset = to_body(&frame, sub(vec_of(estimate->position_m), vec_of(target->position_m)));
+    geometry->offset = to_body(&frame, sub(pm_own_place(kernel), vec_of(target->position_m)));
     geometry->drift = to_body(&frame, geometry->velocity);
     geometry->pace_mps = larger(geometry->drift.x + kernel->config.guidance.target_gain * geometry->offset.x, 0);
 }
@@ -75,18 +95,21 @@ void pm_rate_command(const pm_guidance_config *config, const pm_geometry *geomet
 
 void pm_advance_target(pm_kernel *kernel, const pm_geometry *geometry) {
     pm_command *command = &kernel->out.command;
-    const int mode = kernel->out.status.mode;
-    command->cross_track_m[0] = geometry->offset.y;
-    command->cross_track_m[1] = geometry->offset.z;
-    if (mode == PM_MODE_HOLD || mode == PM_MODE_SURFACE) {
+    pm_course *course = &kernel->course;
+    command->cross_track_m[0] = geometry->offset.y + dot(vec_of(kernel->ride.wave_m), vec_of(geometry->target.normal));
+    command->cross_track_m[1] = geometry->offset.z + dot(vec_of(kernel->ride.wave_m), vec_of(geometry->target.binormal));
+    if (off_path(kernel)) {
         const double turn = geometry->target.curvature[0] * geometry->pace_mps * kernel->step_s;
-        const vec course = add(vec_of(geometry->target.tangent), scale(turn, vec_of(geometry->target.normal)));
-        kernel->hold.course[0] = course.x / norm(course);
-        kernel->hold.course[1] = course.y / norm(course);
+        const vec heading = pm_level(add(vec_of(geometry->target.tangent), scale(turn, vec_of(geometry->target.normal))));
+        course->heading[0] = heading.x;
+        course->heading[1] = heading.y;
         return;
     }
     /* After a long step the target may catch up with the vehicle, but not jump past it. */
     const double catch_up = smaller(kernel->config.guidance.target_gain * kernel->step_s, 1);
     const double advance_m = larger(geometry->drift.x * kernel->step_s + catch_up * geometry->offset.x, 0);
-    command->progress_m = smaller(command->progress_m + advance_m, kernel->path.length_m);
+    const double lead_m = smaller(advance_m, course->lead_m);
+    course->lead_m -= lead_m;
+    course->joining = course->lead_m > 0 ? PM_LEADING_IN : PM_JOINED;
+    command->progress_m = smaller(command->progress_m + (advance_m - lead_m), kernel->path.length_m);
 }

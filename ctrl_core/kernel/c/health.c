@@ -2,7 +2,10 @@
 #include "internal.h"
 
 static const double MEMORY = 0.05; /* share of each reading in the running averages */
-static const double LIVELY = 0.9;  /* a noisy sensor almost never repeats itself */
+static const double LIVELY = 0.7;
+/* White noise turns back at two readings in three. A quiet sensor on a moving vehicle does not. */
+static const double REVERSALS = 2.0 / 3;
+static const int MAX_REPEATS = 1000;
 static const double REAL_CHANGE = 1e-9;
 static const double GATE_SIGMAS = 5;
 
@@ -24,15 +27,17 @@ int pm_hear(pm_kernel *kernel, pm_sensor_health *health, pm_stamp *stamp, double
     }
     const double now_s = kernel->out.status.time_s;
     if (signature != health->signature) {
-        const int lively = !health->repeated && fabs(signature - health->signature) > REAL_CHANGE;
-        health->liveliness = blend(health->liveliness, lively, MEMORY);
+        const double change = signature - health->signature;
+        const int reversed = !health->repeated && fabs(change) > REAL_CHANGE && change * health->change < 0;
+        health->liveliness = blend(health->liveliness / (1 + health->repeated * MEMORY), reversed / REVERSALS, MEMORY);
+        health->change = change;
         health->signature = signature;
         health->changed_s = now_s;
         health->moved = 0;
         health->repeated = health->frozen = 0;
         return 1;
     }
-    health->repeated = 1;
+    health->repeated += health->repeated < MAX_REPEATS;
     health->frozen = now_s - health->changed_s >= kernel->config.navigation.frozen_s &&
                      (health->liveliness > LIVELY || fabs(health->moved) > 1);
     return !health->frozen;

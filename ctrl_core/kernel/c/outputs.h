@@ -28,6 +28,9 @@ typedef struct {
     int32_t reason;
     uint32_t hazards;     /* one bit for each pm_hazard */
     int32_t jammed_plane; /* from 1; 0 for none */
+    double under_way_s;   /* the mission's clock, which stands still while the vehicle does */
+    int32_t on_path;      /* following it, and no longer joining it */
+    int32_t step;         /* of the mission, from 0 */
 } pm_status;
 
 typedef struct {

@@ -104,7 +104,7 @@ static inline int step(pm_kernel *kernel, const pm_geometry *geometry, int model
         out->rate_reference_radps[axis] = reference[axis];
         out->l1_estimate[axis] = estimate[axis];
     }
-    out->propeller_rps = kernel->config.speed_mps * kernel->config.planes.propeller_rev_per_m;
+    out->propeller_rps = pm_speed_mps(kernel) * kernel->config.planes.propeller_rev_per_m;
     advance_l1(l1, state, models, filters, &kernel->out.estimate.rate_radps[1], applied, ideal);
     return 1;
 }

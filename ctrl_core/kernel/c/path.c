@@ -24,5 +24,7 @@ void pm_path_at(const pm_path *path, double distance_m, pm_target *target) {
 void pm_set_path(pm_kernel *kernel, const pm_path_cell *cells, int count, double length_m) {
     kernel->path = (pm_path){.cells = cells, .length_m = length_m, .cells_per_m = count / length_m, .count = count};
     kernel->out.command.progress_m = 0;
+    pm_take_up(kernel);
+    kernel->supervisor.headway.to_go_m = INFINITY;
     pm_soften(kernel);
 }

@@ -36,6 +36,7 @@ typedef struct {
 
 typedef struct {
     pm_inputs in;
+    pm_alarms alarms;
     pm_outputs out;
     pm_path path;
     double step_s; /* since the last tick */
@@ -43,8 +44,10 @@ typedef struct {
     int32_t law_running;
     int32_t law_failed;
     double demand_rad[PM_MAX_PLANES]; /* before any limit */
+    double speed_trim;                /* of the shaft speed, as a share. It outlasts a stop. */
     double fade, fade_from_rad[PM_MAX_PLANES];
-    pm_hold hold;
+    pm_course course;
+    pm_ride ride;
     pm_paper_state paper;
     pm_extended_state extended;
     pm_supervisor_state supervisor;
@@ -59,7 +62,7 @@ void pm_reset(pm_kernel *kernel);
 #include "feeds.h"
 
 /* One whole tick: navigate, supervise, then the law. `missed` counts deadlines missed since the last.
- * Returns nonzero when the mode or the hazards changed. */
+ * Returns nonzero when the mode, its reason or the hazards changed. */
 int pm_tick(pm_kernel *kernel, double time_s, int missed);
 
 /* The law alone, from `out.estimate` to `out.command`. Returns 0, and keeps the old state and
@@ -67,7 +70,7 @@ int pm_tick(pm_kernel *kernel, double time_s, int missed);
 int pm_law(pm_kernel *kernel);
 
 /* An operator's request. Returns the hazards that forbid it, or 0 if it was granted.
- * STOP arms a disarmed vehicle; any other mode needs it armed, and is refused with every bit set. */
+ * READY arms a disarmed vehicle; any other mode needs it armed, and is refused with every bit set. */
 uint32_t pm_request(pm_kernel *kernel, int mode);
 
 /* Blends from the present plane angles. Call it after changing `config` between ticks. */

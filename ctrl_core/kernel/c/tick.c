@@ -55,15 +55,17 @@ static void idle(pm_kernel *kernel) {
 
 int pm_tick(pm_kernel *kernel, double time_s, int missed) {
     pm_status *status = &kernel->out.status;
-    const int32_t mode = status->mode;
+    const int32_t mode = status->mode, reason = status->reason;
     const uint32_t hazards = status->hazards;
 
     kernel->step_s = kernel->started ? larger(time_s - status->time_s, 0) : kernel->config.period_s;
     status->time_s = time_s;
     if (kernel->supervisor.launched) {
         status->mission_s += kernel->step_s;
+        status->under_way_s += pm_under_way(mode) ? kernel->step_s : 0;
     }
     pm_navigate(kernel);
+    pm_ride_waves(kernel);
     kernel->law_failed |= !estimate_is_finite(&kernel->out.estimate);
     pm_supervise(kernel, pm_detect_hazards(kernel, missed));
     kernel->started = 1;
@@ -73,5 +75,5 @@ int pm_tick(pm_kernel *kernel, double time_s, int missed) {
     } else {
         idle(kernel);
     }
-    return status->mode != mode || status->hazards != hazards;
+    return status->mode != mode || status->reason != reason || status->hazards != hazards;
 }

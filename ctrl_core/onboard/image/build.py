@@ -21,6 +21,8 @@ from ctrl_core.vehicles.linear import linear_model, plane_mix
 MIN_FLOW_SPEED_MPS = 0.2
 FADE_S = 4.0
 
+LONGEST_RIDER_M = 10.0  # a tenth of an ocean wave
+
 
 def build_image(mission: Mission, *, start_when_ready: bool = False, external_autopilot: bool = False) -> Image:
     """`external_autopilot` says that another controller turns the rate reference into plane angles."""
@@ -40,6 +42,9 @@ def build_image(mission: Mission, *, start_when_ready: bool = False, external_au
                 "approach_m": law.guidance.approach_m,
                 "min_speed_mps": MIN_FLOW_SPEED_MPS * scale,
                 "max_slope": math.tan(math.radians(vehicle.limits.max_path_pitch_deg)) / 2,
+                "escape_slope": math.tan(math.radians(vehicle.limits.max_path_pitch_deg)),
+                "rides_waves": vehicle.length_m < LONGEST_RIDER_M,
+                "length_m": vehicle.length_m,
                 "turn_radius_m": vehicle.limits.min_turn_radius_m,
             },
             "planes": {

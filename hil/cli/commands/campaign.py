@@ -49,8 +49,8 @@ def _folder(name: str, campaign: Campaign, files: Path, out: Path | None) -> Pat
             raise InputError(f"{out}: --out: it holds a different campaign; name a new folder")
         return out
     with options.blaming(name):
-        for row in range(min(len(campaign.groups), CHECKED_GROUPS)):
-            simulation_of(campaign.scenario_of(row, files))
+        for group in range(min(len(campaign.groups), CHECKED_GROUPS)):
+            simulation_of(campaign.scenario_of(campaign.first_row(group), files))
     folder = new_run_folder(out, name)
     store_campaign(folder, campaign, files)
     return folder
@@ -81,6 +81,8 @@ def _print(summary: Document) -> None:
             f"{group['name']}: {group['failures']} of {group['runs']} failed ({low:.2%} to {high:.2%});",
             f"control error (m) {errors}" if "max_control_error_m" in group else "none set off",
         )
+        if recovery := group.get("recovery"):
+            print("  " + ", ".join(f"{count} {name.replace('_', ' ')}" for name, count in recovery.items()))
         if group["failures"]:
             worst = group["worst"][0]  # failures rank first
             outcomes = ", ".join(f"{count} {outcome}" for outcome, count in group["outcomes"].items())
@@ -93,7 +95,7 @@ def command(
         str,
         typer.Argument(
             metavar="CAMPAIGN",
-            help="A campaign file, the built-in robustness, or a campaign's folder to resume.",
+            help="A campaign file, the built-in robustness or homecoming, or a campaign's folder to resume.",
         ),
     ],
     scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")] = None,

@@ -7,6 +7,7 @@ import typer
 
 from ctrl_core.errors import InputError
 from firmware_host.service import starter
+from firmware_host.service.actions import ACTIONS, actions
 
 
 def command(
@@ -15,12 +16,13 @@ def command(
     link: Annotated[str, typer.Option(metavar="serial|mavlink")] = "serial",
     user: Annotated[str, typer.Option(help="The account that the service runs as.")] = "planesman",
 ) -> None:
-    """Write a commented starter configuration, and a systemd unit that runs it."""
+    """Write a commented starter configuration, a systemd unit that runs it, and QGroundControl's actions."""
     if link not in ("serial", "mavlink"):
         raise InputError(f"--link {link}: use serial or mavlink")
     files = {
         folder / starter.CONFIGURATION: starter.configuration(vehicle, link),
         folder / starter.UNIT: starter.unit(folder / starter.CONFIGURATION, user),
+        folder / ACTIONS: actions(),
     }
     for path in filter(Path.exists, files):
         raise InputError(f"{path}: it exists; move it away, or name another folder")

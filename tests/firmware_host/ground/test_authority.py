@@ -62,7 +62,7 @@ def test_unsigned_and_wrongly_signed_orders_are_refused_and_lock_nobody_out(keye
     rig.mav.signing.secret_key = bytes(32)
     assert_read_only(rig, "wrong signature")
     sign(rig, key_file)
-    assert (rig.arm(), rig.mode) == (ACCEPTED, "stop")
+    assert (rig.arm(), rig.mode) == (ACCEPTED, "ready")
 
 
 def test_a_replay_is_refused_even_after_a_restart(keyed, key_file):

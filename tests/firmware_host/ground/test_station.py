@@ -31,7 +31,7 @@ def test_telemetry_at_a_tilted_pose(rig):
     assert (world.lon / 1e7 - 10) * LONGITUDE_M == pytest.approx(local.y, abs=0.02)
     assert (world.relative_alt, world.hdg) == pytest.approx((-50_000, 24_541), abs=5)
     named = {message.name: message.value for message in rig.all("NAMED_VALUE_FLOAT")}
-    assert named["XTRACK_Y"] == pytest.approx(local.y, abs=1)
+    assert (named["XTRACK_Y"], named["PROGRESS"]) == (0, 0)  # it is still turning to join its path
     assert named["L1_YAW"] != 0
     hud = rig.all("VFR_HUD")[-1]
     assert (hud.groundspeed, hud.climb, hud.alt) == pytest.approx((math.hypot(*ned[:2]), -ned[2], -50), abs=0.01)
@@ -72,7 +72,7 @@ def test_a_lost_sensor_shows_in_health_and_forbids_arming(rig):
 
 def test_each_command_reaches_its_mode(rig):
     for command, mode in [
-        ((mav.MAV_CMD_COMPONENT_ARM_DISARM, 1), "stop"),
+        ((mav.MAV_CMD_COMPONENT_ARM_DISARM, 1), "ready"),
         ((mav.MAV_CMD_MISSION_START,), "follow"),
         ((mav.MAV_CMD_COMPONENT_ARM_DISARM, 1), "follow"),  # arming again must not stop it
         ((mav.MAV_CMD_DO_PAUSE_CONTINUE, 0), "hold"),

@@ -91,7 +91,7 @@ def test_commands_that_move_nothing_are_found_out():
     wired = beside(**BEND).run(3)
     wired.rig.peer._parameters["SYSID_MYGCS"] = 7  # now they are dropped without a word
     wired.kernel.c.config.speed_mps = 6
-    assert wired.run(6).mode == "stop"
+    assert ("stop", "actuator_link") in [(event.get("mode"), event.get("reason")) for event in wired.run(6).events]
     assert "does not follow its command" in wired.said
 
 

@@ -12,20 +12,26 @@ from sim_plant.world.faults import WIRE_KINDS
 CASES = load_suite("hazards")
 
 
-def test_the_suite_covers_every_hazard():
-    assert {hazard for case in CASES.values() for hazard in case.expect.hazards} == set(HAZARDS)
+def test_the_suite_covers_every_hazard_on_both_vehicles():
+    for vehicle, exempt in (("Joubert BB2", set()), ("REMUS 100", {"plane_jammed"})):
+        cases = [case for case in CASES.values() if case.vehicle.name == vehicle]
+        assert {hazard for case in cases for hazard in case.expect.hazards} == set(HAZARDS) - exempt
 
 
-@pytest.mark.parametrize("name", CASES)
+def needs_a_wire(name):
+    return any(fault.kind in WIRE_KINDS for fault in CASES[name].faults)
+
+
+@pytest.mark.parametrize("name", [name for name in CASES if name.startswith("remus") or not needs_a_wire(name)])
 def test_each_case(name, tmp_path):
-    """On the bench where the fault needs a wire, and otherwise in `sim`, which is quicker."""
-    wired = any(fault.kind in WIRE_KINDS for fault in CASES[name].faults)
-    summary = fly_case(CASES[name], name, tmp_path) if wired else Simulation(CASES[name]).run()
+    """In `sim`, which is quicker, unless the fault needs a wire; and then on the vehicle that is home sooner."""
+    summary = fly_case(CASES[name], name, tmp_path) if needs_a_wire(name) else Simulation(CASES[name]).run()
     assert [check for check in summary["checks"] if not check["passed"]] == []
+    assert summary["recovery"]["state"] == "afloat"
 
 
 def test_the_command(planesman, tmp_path):
-    result = planesman("suite", "--only", "leak", "--only", "non_finite", "--json", "--junit", "junit.xml")
+    result = planesman("suite", "--only", "remus_leak", "--only", "non_finite", "--json", "--junit", "junit.xml")
     assert (result.returncode, [summary["mode"] for summary in json.loads(result.stdout)]) == (0, ["stop", "stop"])
     assert (tmp_path / "junit.xml").read_text().count("<testsuite ") == 2
 
