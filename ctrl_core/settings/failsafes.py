@@ -2,10 +2,8 @@
 
 from typing import Annotated, Literal, Self
 
-import numpy as np
 from pydantic import Field, model_validator
 
-from ctrl_core.arrays import Array
 from ctrl_core.errors import InputError
 from ctrl_core.files.schema import NonNegative, Pair, Positive, Section
 from ctrl_core.kernel.binding import HAZARDS, lib
@@ -24,19 +22,6 @@ class Fence(Section):
     def corners_m(self) -> list[list[float]]:
         """A circle has one, its centre."""
         return self.polygon_m or [self.centre_m or []]
-
-    def inside_m(self, points: Array) -> Array:
-        """How far inside it each point is; negative outside."""
-        corners = np.array(self.corners_m)
-        offset = points[:, None, :2] - corners
-        if self.radius_m:
-            return np.asarray(self.radius_m - np.linalg.norm(offset[:, 0], axis=1))
-        side = np.roll(corners, -1, axis=0) - corners
-        along = np.clip((offset * side).sum(axis=2) / np.maximum((side * side).sum(axis=1), 1e-12), 0, 1)
-        distance_m = np.linalg.norm(offset - along[..., None] * side, axis=2).min(axis=1)
-        bearing = np.arctan2(offset[..., 1], offset[..., 0])
-        winding = ((np.roll(bearing, -1, axis=1) - bearing + np.pi) % (2 * np.pi) - np.pi).sum(axis=1) / (2 * np.pi)
-        return np.asarray(np.where(np.rint(winding) % 2, distance_m, -distance_m))
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -74,11 +59,6 @@ class Failsafes(Section):
     def fences(self) -> list[tuple[Fence, bool]]:
         """Each, and whether it keeps out."""
         return [*([(self.fence, False)] if self.fence else []), *((fence, True) for fence in self.keep_out)]
-
-    def room_m(self, points: Array) -> Array:
-        """How far each point is from the nearest fence; negative on the wrong side of one."""
-        rooms = (fence.inside_m(points) * (-1 if keep_out else 1) for fence, keep_out in self.fences)
-        return np.asarray(np.min([np.full(len(points), np.inf), *rooms], axis=0))
 
     @model_validator(mode="after")
     def _check(self) -> Self:

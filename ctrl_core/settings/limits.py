@@ -18,7 +18,7 @@ LAUNCH_S = 4000.0  # to reach the path from a launch, and to come up from it
 RATED_SHARE = 0.9
 MIN_DEPTH_ROOM_M = 8.0  # waves heave a small vehicle by metres
 FENCE_ROOM_TURNS, MIN_FENCE_ROOM_M = 10, 100.0  # room to join the path, and to hold, from anywhere on it
-DRIFT_SHARE = 0.1  # of the mission's length: twice what a magnetic compass is likely to cost
+DRIFT_SHARE = 0.1  # of the mission's length, and the way to it: twice what a magnetic compass is likely to cost
 SAMPLES = 500
 
 
@@ -45,7 +45,7 @@ def safe_defaults(vehicle: Vehicle, path: Path, slowest_mps: float, duration_s: 
         "min_altitude_m": 3 * vehicle.keel_m + 1 if has_range else None,
         "fence": Fence(centre_m=centre.tolist(), radius_m=reach_m + fence_room_m(vehicle)),
         "max_cross_track_m": astray_m,
-        "max_uncertainty_m": max(3 * astray_m, DRIFT_SHARE * path.length_m),
+        "max_uncertainty_m": 3 * astray_m + DRIFT_SHARE * (path.length_m + 2 * fence_room_m(vehicle)),
         "min_speed_mps": slowest_mps / 4,
         "max_mission_s": 3 * duration_s + LAUNCH_S * time_scale(vehicle),
     }

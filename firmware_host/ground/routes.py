@@ -10,6 +10,7 @@ from ctrl_core.arrays import Array
 from ctrl_core.errors import InputError
 from ctrl_core.files.geodesy import Origin, to_global, to_local
 from ctrl_core.paths.bernstein import Path
+from ctrl_core.paths.fences import boundaries, room_m
 from ctrl_core.paths.waypoints import Limits, smooth_waypoints
 from ctrl_core.settings.failsafes import Failsafes
 from ctrl_core.settings.mission import Mission
@@ -65,7 +66,7 @@ class Waters(NamedTuple):
         return {
             f"shallower than {self.min_depth_m:g} m": depth < self.min_depth_m - _SLACK_M,
             f"deeper than {self.max_depth_m:g} m": depth > self.max_depth_m + _SLACK_M,
-            "outside the fence": self.fences.room_m(points) < 0,
+            "outside the fence": room_m(boundaries(self.fences.document()), points) < 0,
         }
 
 

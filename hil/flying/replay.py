@@ -1,7 +1,7 @@
 """Feeds a recording to the controller again, and compares what it commands."""
 
 import itertools
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import NamedTuple
 
@@ -20,6 +20,8 @@ from firmware_host.recording.reader import Messages, read_recording, recording_p
 from firmware_host.runtime.prepare import prepare_flight
 from hil.describing.scenario import Scenario
 from hil.flying.trials import simulation_of
+
+OutputSink = Callable[[np.ndarray], None]
 
 
 class Wake(NamedTuple):
@@ -114,7 +116,8 @@ def _wakes(messages: Messages, stream: Iterator[tuple[str, Message]]) -> Iterato
         yield waiting
 
 
-def replay(run: Path, overrides: Document) -> Document:
+def replay(run: Path, overrides: Document, sink: OutputSink = lambda _: None) -> Document:
+    """`sink` is given the replayed outputs, a block at a time."""
     messages = Messages(recording_parts(run))
     stream = iter(messages)
     first = list(itertools.islice(stream, 1))
@@ -123,7 +126,7 @@ def replay(run: Path, overrides: Document) -> Document:
         raise InputError(f"{run}: replay needs the controller's recording from its first part, {layout.RECORDING}")
     scenario = validate(Scenario, override(header["settings"], overrides), str(run))
     if header["source"] == "sim":
-        return _simulate_again(scenario, run)
+        return _simulate_again(scenario, run, sink)
 
     flight = prepare_flight(scenario, header["start"])
     kernel, differences = Kernel(flight.image), Differences()
@@ -135,13 +138,14 @@ def replay(run: Path, overrides: Document) -> Document:
         recorded = playback.wake.tick
         if recorded is not None:
             differences.add(np.array([recorded]), outputs)
+            sink(outputs)
         if playback.wake.received or recorded is not None:
             differences.writes_differing += playback.sent != playback.wake.sent
             playback.sent.clear()
     return differences.summary(messages.whole, header)
 
 
-def _simulate_again(scenario: Scenario, run: Path) -> Document:
+def _simulate_again(scenario: Scenario, run: Path, sink: OutputSink) -> Document:
     """`sim` has no bytes to feed back. Its readings follow from its settings, so it is flown again."""
     recording, differences = read_recording(run), Differences()
     recorded = recording.ticks
@@ -149,6 +153,7 @@ def _simulate_again(scenario: Scenario, run: Path) -> Document:
     def compare(_: np.ndarray, outputs: np.ndarray) -> None:
         rows = recorded[differences.ticks : differences.ticks + len(outputs)]
         differences.add(rows, outputs[: len(rows)])
+        sink(outputs)
 
     simulation_of(scenario).run(sink=compare)
     differences.differing += len(recorded) - differences.ticks

@@ -22,20 +22,10 @@ from hil.judging.verdict import is_recovery, summarise
 from sim_plant.patience import mission_limit_s, run_limit_s
 from sim_plant.plant import ARMING_PATIENCE_S, TRUTH, Plant
 from sim_plant.world.faults import WIRE_KINDS, FaultSchedule
-from sim_plant.world.sensors import Sensors
 
 BLOCK = 2048
 # Given each block's true states and the kernel's outputs, row for row. The arrays are reused.
 Sink = Callable[[np.ndarray, np.ndarray], None]
-
-
-def _trusting_perfect_sensors(scenario: Scenario) -> Scenario:
-    """A filter that expects noise lags. Where there is none, not even a wire's rounding, it is told so."""
-    if scenario.sensors != Sensors():
-        return scenario
-    noises = ("attitude_noise_deg", "gyro_noise_degps", "dvl_noise_mps", "depth_noise_m")
-    exact = scenario.navigation.model_copy(update=dict.fromkeys(noises, 1e-6))
-    return scenario.model_copy(update={"navigation": exact})
 
 
 class Simulation:
@@ -47,7 +37,7 @@ class Simulation:
                 raise InputError(f"faults.{number}.kind: sim has no wire for a {fault.kind} fault; use planesman hil")
         scenario = scenario.on_the_bench()
         self._mission_limit_s, self._run_limit_s = mission_limit_s(scenario), run_limit_s(scenario)
-        image = build_image(_trusting_perfect_sensors(scenario), start_when_ready=True)
+        image = build_image(scenario, start_when_ready=True)
         self._scenario = scenario
         self.kernel, self.plant, self.score = (
             binding.Kernel(image),

@@ -11,6 +11,7 @@ from ctrl_core.arrays import Array
 from ctrl_core.desk.design.findings import Finding, Stretch
 from ctrl_core.desk.terrain.grid import Grid
 from ctrl_core.paths.bernstein import Path, curve
+from ctrl_core.paths.fences import Boundary
 from ctrl_core.settings.mission import Mission
 
 STATIONS, MAX_STATIONS = 4000, 40_000
@@ -79,7 +80,7 @@ def room_limits(mission: Mission, path: Survey, floor: Grid | float | None) -> I
     if failsafes.max_depth_m:
         yield path.against("greatest depth", depth, "<=", failsafes.max_depth_m, "m")
     for number, (fence, keep_out) in enumerate(failsafes.fences, failsafes.fence is None):
-        inside_m = fence.inside_m(path.position_m)
+        inside_m = Boundary.of(fence.document(), keeps_in=True).room_m(path.position_m)
         if keep_out:
             yield path.against(f"distance outside keep_out.{number - 1}", -inside_m, ">=", 0, "m")
         elif fence.radius_m:

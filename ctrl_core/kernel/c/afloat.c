@@ -9,7 +9,7 @@ static const double SUNK_M = 1;
 static const double IDLE_DRIFT_MPS = 0.01;
 
 int pm_reads_surface(const pm_kernel *kernel) {
-    return kernel->vertical.trusted && kernel->vertical.best_m <= kernel->config.failsafes.surface_depth_m;
+    return kernel->vertical.trusted && kernel->vertical.run > 0 && kernel->vertical.best_m <= kernel->config.failsafes.surface_depth_m;
 }
 
 /* Near enough for part of it to be in the air. */

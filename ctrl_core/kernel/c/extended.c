@@ -75,15 +75,17 @@ static void predict(pm_kernel *kernel, const axes *body) {
         plane_rad[kernel->out.status.jammed_plane - 1] = state->jam_angle_rad;
     }
     for (int i = 0; i < PM_AXES; i++) {
-        double hull = 0, planes = 0;
+        double hull = 0, still = 0, planes = 0;
         for (int j = 0; j < PM_AXES; j++) {
             hull += config->damping[i][j] * state->last_motion[j];
+            still += config->still_damping[i][j] * state->last_motion[j];
         }
         for (int j = 0; j < kernel->config.planes.count; j++) {
             planes += config->planes[i][j] * plane_rad[j];
         }
         state->last_acceleration[i] =
-            speed * (hull + speed * planes) + config->restoring[i][0] * body->y.z - config->restoring[i][1] * body->x.z;
+            still + speed * (hull + speed * planes) + config->restoring[i][0] * body->y.z -
+            config->restoring[i][1] * body->x.z;
     }
 }
 

@@ -39,6 +39,7 @@ typedef struct {
     double smoothing; /* share of each new demand: keeps sensor noise off the planes */
     /* The nominal model: accelerations = u damping motion + u^2 planes angles + restoring (roll, pitch). */
     double damping[PM_AXES][PM_AXES];
+    double still_damping[PM_AXES][PM_AXES]; /* and this much, whatever the speed */
     double planes[PM_AXES][PM_MAX_PLANES];
     double restoring[PM_AXES][2];
     /* Waves */

@@ -126,16 +126,19 @@ static int meeting_aim(pm_kernel *kernel, int rung) {
     pm_attempt *attempt = &kernel->supervisor.ladder.attempt[rung];
     const double depth_m = kernel->vertical.best_m;
     if (!attempt->begun) {
-        *attempt = (pm_attempt){1, rung == PM_RUNG_HOLD ? larger(depth_m, kernel->course.depth_m) : depth_m, 0};
+        const double from_m = rung == PM_RUNG_HOLD ? larger(depth_m, kernel->course.depth_m) : depth_m;
+        *attempt = (pm_attempt){.begun = 1, .best_m = from_m, .mark_m = from_m};
     }
+    /* Its first rise is from wherever its way has carried it down to. */
+    attempt->mark_m = attempt->risen ? attempt->mark_m : larger(attempt->mark_m, depth_m);
     /* Under power the model is some guide to the depth. Adrift, only a sensor is. */
     const int known = rung == PM_RUNG_CLIMB ? depth_m > kernel->course.depth_m : kernel->vertical.sensed;
-    const int rising = known && depth_m < attempt->best_m - limits->awash_m;
-    attempt->stalled_s += kernel->step_s;
-    if (rung == PM_RUNG_HOLD ? holding(kernel) : rising) {
-        attempt->best_m = rung == PM_RUNG_HOLD ? attempt->best_m : depth_m;
-        attempt->stalled_s = 0;
+    if (rung != PM_RUNG_HOLD && known && depth_m < attempt->mark_m - limits->awash_m) {
+        *attempt = (pm_attempt){.begun = 1, .risen = 1, .best_m = smaller(attempt->best_m, depth_m), .mark_m = depth_m};
     }
+    /* While the DVL sees a rise that the depth sensor does not, one of them is about to be found out. */
+    const int disputed = kernel->vertical.reckoned_m < kernel->vertical.read_m - limits->awash_m;
+    attempt->stalled_s = rung == PM_RUNG_HOLD && holding(kernel) ? 0 : attempt->stalled_s + (disputed ? 0 : kernel->step_s);
     const int heedless = pm_in_danger(kernel) && (rung == PM_RUNG_HOLD || attempt->stalled_s > GRACE * aim->deadline_s);
     return attempt->stalled_s < aim->deadline_s && depth_m < attempt->best_m + aim->slack_m && !heedless;
 }
@@ -158,7 +161,7 @@ static void watch_rung(pm_kernel *kernel) {
         claim_surface(kernel);
     } else if (rung != PM_RUNG_NONE && !meeting_aim(kernel, rung)) {
         /* One that has stopped rising, where the surface may be, has found it. */
-        if (rung >= PM_RUNG_FLOAT && pm_may_be_afloat(kernel, ladder->attempt[rung].best_m)) {
+        if (rung >= PM_RUNG_FLOAT && pm_may_be_afloat(kernel, ladder->attempt[rung].mark_m)) {
             claim_surface(kernel);
         } else if (rung != PM_RUNG_ABORT) {
             ladder->attempt[rung].begun = 0;

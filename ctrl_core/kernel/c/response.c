@@ -6,6 +6,7 @@ static const double HARD_OVER = 0.95;
 /* By then a sound vehicle is turning at this share of its tightest rate, or has pitched as far as this. */
 static const double LEAST_TURN = 0.1;
 static const double LEAST_PITCH_SINE = 0.05;
+static const double UPSET_SINE = 0.3; /* pitched this far the wrong way, it is the righting moment that checks it */
 /* Slower than this share of the set speed, the planes are not expected to bite. */
 static const double STEERAGE_WAY = 0.6;
 /* It is making headway if it gains on its goal at this share of the set speed. */
@@ -29,11 +30,13 @@ int pm_steering_lost(pm_kernel *kernel, const axes *body) {
         /* A turn the other way takes time to check. It is enough that it is being checked. */
         const double rate = out->estimate.rate_radps[1 + axis];
         double *worst = &kernel->supervisor.worst_radps[axis];
-        const int checking = sense * (rate - *worst) > least_radps;
+        const double pitch = axis == 0 ? -sense * body->x.z : 0;
+        const int checking = sense * (rate - *worst) > least_radps && pitch > -UPSET_SINE;
         *worst = checking || *defied_s == 0 || sense * rate < sense * *worst ? rate : *worst;
         *defied_s *= checking ? 0.5 : 1;
-        const int answered = sense * rate > least_radps || (axis == 0 && -sense * body->x.z > LEAST_PITCH_SINE);
-        const int defied = bites && fabs(effort) > HARD_OVER && !answered;
+        const int answered = sense * rate > least_radps || pitch > LEAST_PITCH_SINE;
+        const int too_stiff = axis == 0 && limits->pitch_reach * speed * speed < 2 * LEAST_PITCH_SINE;
+        const int defied = bites && !too_stiff && fabs(effort) > HARD_OVER && !answered;
         *defied_s = larger(*defied_s + (defied ? kernel->step_s : -kernel->step_s), 0);
         lost |= *defied_s > limits->steering_s;
     }

@@ -92,6 +92,7 @@ typedef struct {
     double danger_s; /* a rung has failed when the floor or the rated depth is this near */
     double settle_s;
     double effort[2][PM_MAX_PLANES]; /* each plane's share of the most pitch and yaw moment, per radian */
+    double pitch_reach;              /* the sine of the pitch that they can hold, per speed squared */
     double steering_s;
     pm_fences fences;
 } pm_failsafe_config;
@@ -103,8 +104,9 @@ typedef struct {
 
 /* How one rung is doing. */
 typedef struct {
-    int32_t begun;
-    double best_m; /* the depth that it is judged from */
+    int32_t begun, risen;
+    double best_m; /* the shallowest that it has been */
+    double mark_m; /* the depth that it must next rise from */
     double stalled_s;
 } pm_attempt;
 

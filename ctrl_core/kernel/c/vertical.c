@@ -12,8 +12,12 @@ static const double SILENT_DRIFT_MPS = 0.3;
 static const double LOST_M = 5;
 /* How wrong a depth rate may be: a floor, and a share of the speed. A DVL may be mounted 3 degrees askew. */
 static const double RATE_FLOOR_MPS = 0.01, DVL_SHARE = 0.05, MODEL_SHARE = 0.06;
+/* Once the sensor has been seen to move, this fast, the DVL is held to what it then did: down to 1 degree. */
+static const double ALIVE_MPS = 0.08, LEAST_DVL_SHARE = 0.015, DVL_MARGIN = 1.5;
 static const double TRIM_S = 40, TRIM_SHARE = 0.12;
 static const double BLOCKED_GAP_M = 1.5;
+/* Until this many readings have agreed, none of them can overrule another. */
+static const int STEADY_RUN = 3;
 /* Long enough to average a wave. */
 static const double MEAN_S = 8;
 
@@ -46,6 +50,10 @@ static int follows_on(pm_kernel *kernel, double seen_m, double silent_s) {
     const double step_m = seen_m - state->axis.value - state->miss_m;
     if (fabs(step_m) < gate_m) {
         state->offset_m = 0;
+    } else if (state->run < STEADY_RUN) { /* the reading that it started from was itself a spike */
+        restart_at(kernel, seen_m);
+        state->run = 0;
+        return 1;
     }
     const double jump_m = step_m - state->offset_m;
     if (pm_plausible(&state->gauge, jump_m * jump_m, kernel->config.navigation.depth_variance, gate_m, 0)) {
@@ -83,6 +91,8 @@ static void use_depth(pm_kernel *kernel, const axes *body) {
     if (filtering ? !follows_on(kernel, seen_m, silent_s + state->unheard_s) : !diving && seen_m < IMPOSSIBLE_M) {
         return;
     }
+    const int agrees = filtering || fabs(seen_m - state->offset_m - state->read_m) < config->depth_gate_m;
+    state->run = agrees ? state->run + (state->run < STEADY_RUN) : 0;
     state->read_m = (isfinite(seen_m) ? seen_m : in->depth_m) - state->offset_m;
     if (filtering && fabs(state->read_m - state->axis.value) < LOST_M) {
         axis_see_value(&state->axis, state->read_m - state->axis.value, config->depth_variance);
@@ -103,6 +113,11 @@ static void check_port(pm_kernel *kernel, double sink_mps, double allowed_mps) {
     const double drawn_m = limit(state->read_m - state->reckoned_m, (allowed_mps + fabs(reading_mps)) * dt);
     state->reckoned_m += sink_mps * dt + drawn_m;
     state->gap_m = blend(state->gap_m, state->reckoned_m - state->read_m, share);
+    state->drawing_mps = (MEAN_S * state->drawing_mps + drawn_m) / (MEAN_S + dt);
+    if (fabs(reading_mps) > ALIVE_MPS) {
+        const double needed = LEAST_DVL_SHARE + DVL_MARGIN * fabs(state->drawing_mps) / pm_speed_mps(kernel);
+        state->proved_share = larger(state->proved_share, blend(state->proved_share, DVL_SHARE - needed, share));
+    }
     state->drawn_m = fabs(state->gap_m) > 0.1 * BLOCKED_GAP_M ? state->drawn_m + drawn_m : 0;
     state->gauge.moved += (sink_mps - limit(sink_mps, allowed_mps)) * dt / NOTICEABLE_DEPTH_M;
     if (fabs(state->gap_m) > BLOCKED_GAP_M) {
@@ -122,7 +137,7 @@ static void take_stock(pm_kernel *kernel) {
     const int reading = out->status.time_s - state->used_s < limits->depth_timeout_s && !state->blocked && !state->gauge.frozen;
     const int oriented = attitude_known(kernel) && isfinite(speed);
     const int pinging = oriented && heard_lately(kernel, &kernel->navigation.dvl, limits->dvl_timeout_s);
-    const double allowed_mps = RATE_FLOOR_MPS + (pinging ? DVL_SHARE : MODEL_SHARE) * (oriented ? speed : 0);
+    const double allowed_mps = RATE_FLOOR_MPS + (pinging ? DVL_SHARE - state->proved_share : MODEL_SHARE) * (oriented ? speed : 0);
     const int modelled = oriented && pm_under_way(out->status.mode) && !pm_near_surface(kernel);
     if (reading && kernel->supervisor.launched && (pinging || modelled)) {
         check_port(kernel, pinging ? state->ping_sink_mps : state->model_sink_mps + state->trim_mps, allowed_mps);

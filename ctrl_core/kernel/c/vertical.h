@@ -15,9 +15,9 @@ typedef struct {
     double used_s, unheard_s;
     double offset_m;       /* a step that the sensor has taken, and the vehicle has not */
     /* The check for a blocked port: a depth reckoned without the sensor, and drawn towards it at a limited rate. */
-    double reckoned_m, gap_m, drawn_m, trim_mps;
+    double reckoned_m, gap_m, drawn_m, drawing_mps, trim_mps, proved_share;
     double blocked_at_m;
-    int32_t blocked;
+    int32_t blocked, run;
     /* For the supervisor. */
     int32_t trusted; /* the depth sensor is sound */
     int32_t sensed;  /* it or the DVL, at least, sees the depth change */

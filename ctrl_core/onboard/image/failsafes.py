@@ -36,8 +36,8 @@ AIMS = {
     "report": (0, 0, 0),
     "hold": (120, 0.3, 3),
     "surface": (100, 0.3, 3),
-    "stop": (150, 0.4, 8),
-    "abort": (150, 0.4, 8),
+    "stop": (240, 0.4, 8),
+    "abort": (240, 0.4, 8),
 }
 DANGER_S = 45.0  # for an abort device to stop a dive
 STEERING_S = 12.0
@@ -58,7 +58,8 @@ def failsafe_fields(mission: Mission) -> Document:
     timeouts = ("imu_timeout_s", "dvl_timeout_s", "depth_timeout_s")
     upper = ("uncertainty_m", "depth_m", "cross_track_m", "mission_s", "coast_s", "overrun_s", "hold_s")
     lower = ("min_depth_m", "min_altitude_m", "min_speed_mps")
-    moments = hydrodynamics(vehicle).plane_forces[:, 4:].T
+    model = hydrodynamics(vehicle)
+    moments = model.plane_forces[:, 4:].T
     most = np.abs(moments) @ np.radians([plane.limit_deg for plane in vehicle.planes])
     return {
         "action": [RUNGS.index(action[hazard]) for hazard in HAZARDS],
@@ -84,6 +85,7 @@ def failsafe_fields(mission: Mission) -> Document:
         "danger_s": DANGER_S * scale,
         "settle_s": SETTLE_S * scale,
         "effort": moments / np.maximum(most, 1e-30)[:, None],
+        "pitch_reach": most[0] / max(model.righting_nm, 1e-30),
         "steering_s": max(STEERING_S * scale, shortest_timeout_s),
         "fences": _fence_fields(mission),
     }
