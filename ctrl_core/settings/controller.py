@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, ValidationInfo, model_validator
 
 from ctrl_core.errors import InputError
-from ctrl_core.files.schema import NonNegative, Positive, Section, folder_of, locate, validate
+from ctrl_core.files.schema import Delay, NonNegative, Positive, Section, folder_of, locate, validate
 from ctrl_core.files.toml import layer, read_toml
 
 Matrix = Annotated[list[Annotated[list[float], Field(max_length=32)]], Field(max_length=32)]
@@ -56,6 +56,7 @@ class Extended(Section):
     adaptation_radps: Positive | None = None
     seaway_tracking_radps: Positive | None = None
     seaway_adaptation_radps: Positive | None = None
+    lead_s: Delay | None = None  # how far ahead the gains look, to allow for the servos
     wave_filter: bool | None = None
     jam_detection: bool = True
 

@@ -118,6 +118,10 @@ class Servo(Section):
     backlash_deg: Backlash = 0.0  # the whole width of the play
     offset_deg: Offset | list[Offset] = 0.0  # where a plane sits when zero is asked for
 
+    @property
+    def late_s(self) -> float:
+        return self.delay_s + self.lag_s
+
     def offsets_deg(self, planes: int) -> list[float]:
         if not isinstance(self.offset_deg, list):
             return planes * [self.offset_deg]
@@ -191,6 +195,11 @@ class Vehicle(Section):
     sections: Annotated[list[HullSection], Field(max_length=MAX_SECTIONS)] = []
     servo: Servo = Servo()
     uncertainty: Uncertainty | None = None
+
+    def alternatives(self) -> list["Vehicle"]:
+        """Vehicles that the true one might be. There are none if the file states no uncertainty."""
+        documents = self.uncertainty.alternatives(self.document()) if self.uncertainty else []
+        return [validate(Vehicle, each, f"vehicle {self.name!r}, within its uncertainty") for each in documents]
 
     @model_validator(mode="before")
     @classmethod

@@ -4,26 +4,26 @@ The hull is a slender body: Lamb's added masses, Hoerner's body lift, and strips
 wings of low aspect ratio. It is a start for `identify`, and says how little it knows in its `[uncertainty]`.
 """
 
+import itertools
 import math
-from typing import Annotated, Literal, Self
+from typing import Annotated, Literal, NamedTuple, Self
 
+import numpy as np
 from pydantic import Field, model_validator
 
 from ctrl_core.errors import InputError
 from ctrl_core.files.schema import Document, Positive, Section, validate
 from ctrl_core.files.toml import layer
+from ctrl_core.vehicles.uncertainty import SPREADS, figure
 
 MIN_SLENDERNESS, MAX_SLENDERNESS = 3.0, 30.0
 MIN_FULLNESS, MAX_FULLNESS = 0.35, 1.1  # displaced volume, over that of the cylinder round the hull
 # Places along the hull, as shares of its length from the nose.
-CENTRE_OF_GRAVITY, CENTRE_OF_LIFT = 0.46, 0.7
+CENTRE_OF_GRAVITY, TAIL_BEGINS = 0.46, 0.7
 GYRATION_LENGTHS, GYRATION_RADII = 0.24, 0.7  # in pitch and yaw; in roll
 RIGHTING_ARM_DIAMETERS = 0.1
-BODY_LIFT_SLOPE = 1.2  # per radian, on the diameter squared
 CROSS_FLOW_DRAG = 0.95  # a cylinder's 1.1, less for the tapered ends
-AXIAL_DRAG = 0.25  # on the frontal area, with appendages
 SECTION_LIFT_SLOPE = 0.9 * 2 * math.pi
-TAIL_EFFICIENCY = 0.5  # fins sit in the hull's slowed flow, and leak round their roots
 PROPELLER_DIAMETERS = 0.75
 CRUISE_ADVANCE = 0.7  # the advance ratio at cruise, over the one that gives no thrust
 TOP_SPEED_CRUISES = 1.6
@@ -32,8 +32,20 @@ TURN_LENGTH_DEGREES = 200.0  # the least turning radius in lengths, times the fi
 MAX_PATH_PITCH_DEG = 10.0
 FIN_RATE_DEGPS = 60.0
 SERVO = {"delay_s": 0.1, "lag_s": 0.065}  # as measured on a LAUV
-# How far each kind of figure may be out, as a share of itself.
-DOUBT = {"fin": 0.5, "hull": 0.5, "munk": 0.8, "servo": 0.5, "drag": 0.4}
+
+
+class Theory(NamedTuple):
+    """The factors that a tape measure cannot settle."""
+
+    tail_efficiency: float = 0.4  # fins sit in the hull's slowed flow, and leak round their roots
+    moving_share: float = 1.0  # a fin's lift when it is turned, over its lift when the hull is
+    body_lift_slope: float = 1.2  # per radian, on the diameter squared
+    centre_of_lift: float = 0.7  # the body's, in lengths from the nose
+    axial_drag: float = 0.25  # on the frontal area, with appendages
+    servo_lateness: float = 1.0
+
+
+DOUBT = Theory(0.08, 0.12, 0.3, 0.05, 0.05, 0.3)  # one standard deviation of each
 
 # Each plane's name, how many fins it has, and the direction of its force for a positive angle, as (y, z).
 _HALF, _SINE_60 = math.sqrt(0.5), math.sqrt(0.75)
@@ -84,7 +96,7 @@ class Tape(Section):
                 f"mass_kg: a hull of this size displaces about {0.75 * cylinder_kg:.3g} kg; "
                 "check the sizes, and count the water that floods it"
             )
-        if not CENTRE_OF_LIFT * self.length_m <= self.fins.from_nose_m <= 1.1 * self.length_m:
+        if not TAIL_BEGINS * self.length_m <= self.fins.from_nose_m <= 1.1 * self.length_m:
             raise InputError("fins.from_nose_m: the guess is for fins at the tail; measure from the nose, in metres")
         if max(self.fins.span_m, self.fins.chord_m) > self.length_m / 2:
             raise InputError("fins: they are over half as big as the hull; give span_m and chord_m in metres")
@@ -116,12 +128,34 @@ def guessed(table: Document) -> Document:
             "min_turn_radius_m": tape.length_m * TURN_LENGTH_DEGREES / tape.fins.limit_deg,
             "max_path_pitch_deg": MAX_PATH_PITCH_DEG,
         },
-        "hull": _hull(tape),
         "propeller": _propeller(tape),
-        "planes": _planes(tape),
-        "servo": SERVO,
+        **_by_theory(tape, Theory()),
     }
-    return layer(guess | {"uncertainty": {"within": _doubts(guess)}}, own)
+    return layer(guess | {"uncertainty": _uncertainty(tape)}, own)
+
+
+def _by_theory(tape: Tape, theory: Theory) -> Document:
+    servo = {key: theory.servo_lateness * value for key, value in SERVO.items()}
+    return {"hull": _hull(tape, theory), "planes": _planes(tape, theory), "servo": servo}
+
+
+def _uncertainty(tape: Tape) -> Document:
+    """From eight other guesses, in which each factor is high or low by its doubt, apart from every other."""
+    ends = [(a, b, c, a * b, a * c, b * c) for a, b, c in itertools.product((-1, 1), repeat=3)]
+    theories = [Theory(*(np.array(Theory()) + np.multiply(DOUBT, end)).tolist()) for end in ends]
+    guess, others = _by_theory(tape, Theory()), [_by_theory(tape, theory) for theory in theories]
+    keys = [
+        *(f"hull.{axis}.{term}" for axis in "xyzkmn" for term in guess["hull"][axis]),
+        *(f"planes.{number}.{axis}" for number in range(len(guess["planes"])) for axis in "yzkmn"),
+        *(f"servo.{key}" for key in SERVO),
+    ]
+    changes = np.array([[np.subtract(figure(other, key), figure(guess, key)) for key in keys] for other in others])
+    within = SPREADS * np.sqrt(np.mean(changes**2, axis=0))
+    doubted = within > 0
+    return {
+        "within": dict(itertools.compress(zip(keys, within.tolist(), strict=True), doubted)),
+        "draws": (changes[:, doubted] / within[doubted]).round(3).tolist(),
+    }
 
 
 def _lamb_factors(slenderness: float) -> tuple[float, float, float]:
@@ -134,11 +168,11 @@ def _lamb_factors(slenderness: float) -> tuple[float, float, float]:
     return along / (2 - along), across / (2 - across), turning
 
 
-def _fin_lift(tape: Tape) -> float:
+def _fin_lift(tape: Tape, theory: Theory) -> float:
     """Of one fin, per V² and per radian. The hull mirrors it, which doubles its aspect ratio."""
     fins = tape.fins
     slope = 1 / (1 / SECTION_LIFT_SLOPE + fins.chord_m / (2 * math.pi * fins.span_m))
-    return TAIL_EFFICIENCY * 0.5 * tape.water_density_kgpm3 * fins.span_m * fins.chord_m * slope
+    return theory.tail_efficiency * 0.5 * tape.water_density_kgpm3 * fins.span_m * fins.chord_m * slope
 
 
 def _fin_place(tape: Tape) -> tuple[float, float]:
@@ -146,20 +180,20 @@ def _fin_place(tape: Tape) -> tuple[float, float]:
     return CENTRE_OF_GRAVITY * tape.length_m - tape.fins.from_nose_m, tape.diameter_m / 4 + tape.fins.span_m / 2
 
 
-def _drag(tape: Tape) -> float:
-    return 0.5 * tape.water_density_kgpm3 * AXIAL_DRAG * math.pi / 4 * tape.diameter_m**2
+def _drag(tape: Tape, theory: Theory) -> float:
+    return 0.5 * tape.water_density_kgpm3 * theory.axial_drag * math.pi / 4 * tape.diameter_m**2
 
 
-def _hull(tape: Tape) -> Document:
+def _hull(tape: Tape, theory: Theory) -> Document:
     length, diameter, density = tape.length_m, tape.diameter_m, tape.water_density_kgpm3
     along, across, turning = _lamb_factors(length / diameter)
     surge, sway = along * tape.displaced_kg, across * tape.displaced_kg
     yaw = turning * tape.displaced_kg * (length**2 + diameter**2) / 20
     fin_m, out_m = _fin_place(tape)
-    all_fins = sum(count for _, count, _ in _LAYOUTS[tape.fins.layout]) * _fin_lift(tape)
+    all_fins = sum(count for _, count, _ in _LAYOUTS[tape.fins.layout]) * _fin_lift(tape, theory)
     # Fins spaced evenly round the hull meet a cross-flow with half of their whole lift.
     lifts = [
-        (0.5 * density * diameter**2 * BODY_LIFT_SLOPE, (CENTRE_OF_GRAVITY - CENTRE_OF_LIFT) * length),
+        (0.5 * density * diameter**2 * theory.body_lift_slope, (CENTRE_OF_GRAVITY - theory.centre_of_lift) * length),
         (all_fins / 2, fin_m),
     ]
     lift, lift_moment, lift_damping = (sum(force * place**power for force, place in lifts) for power in range(3))
@@ -168,20 +202,20 @@ def _hull(tape: Tape) -> Document:
     fin_added_kg = density * math.pi / 4 * tape.fins.chord_m**2 * tape.fins.span_m
     return {
         "reference_m": [0.0, 0.0, -RIGHTING_ARM_DIAMETERS * diameter],
-        "x": {"udot": -surge, "u|u|": -_drag(tape), "vr": sway, "wq": -sway},
+        "x": {"udot": -surge, "u|u|": -_drag(tape, theory), "vr": sway, "wq": -sway},
         "y": {"vdot": -sway, "uv": -lift, "ur": -surge - lift_moment, "v|v|": slip, "wp": sway},
         "z": {"wdot": -sway, "uw": -lift, "uq": surge + lift_moment, "w|w|": slip, "vp": -sway},
-        "k": {"pdot": -all_fins / _fin_lift(tape) * fin_added_kg * out_m**2, "up": -all_fins * out_m**2},
+        "k": {"pdot": -all_fins / _fin_lift(tape, theory) * fin_added_kg * out_m**2, "up": -all_fins * out_m**2},
         "m": {"qdot": -yaw, "uw": upset, "uq": -lift_damping, "q|q|": spin, "rp": yaw},
         "n": {"rdot": -yaw, "uv": -upset, "ur": -lift_damping, "r|r|": spin, "pq": -yaw},
     }
 
 
-def _planes(tape: Tape) -> list[Document]:
+def _planes(tape: Tape, theory: Theory) -> list[Document]:
     (forward_m, out_m), above_m = _fin_place(tape), RIGHTING_ARM_DIAMETERS * tape.diameter_m
     planes = []
     for name, count, (y, z) in _LAYOUTS[tape.fins.layout]:
-        lift = count * _fin_lift(tape)
+        lift = count * theory.moving_share * _fin_lift(tape, theory)
         planes.append(
             {
                 "name": name,
@@ -205,7 +239,7 @@ def _propeller(tape: Tape) -> Document:
     """Its thrust falls in a straight line with the advance ratio, and meets the drag at cruise."""
     diameter = PROPELLER_DIAMETERS * tape.diameter_m
     advance = tape.cruise_mps / (tape.cruise_rps * diameter)
-    at_cruise = _drag(tape) * advance**2 / (tape.water_density_kgpm3 * diameter**2)
+    at_cruise = _drag(tape, Theory()) * advance**2 / (tape.water_density_kgpm3 * diameter**2)
     at_rest = at_cruise / (1 - CRUISE_ADVANCE)
     return {
         "diameter_m": diameter,
@@ -215,18 +249,3 @@ def _propeller(tape: Tape) -> Document:
         "acceleration_rps2": tape.cruise_rps / SPIN_UP_S,
         "rev_per_m": tape.cruise_rps / tape.cruise_mps,
     }
-
-
-def _doubts(guess: Document) -> dict[str, float]:
-    hull = guess["hull"]
-    terms = ("y.uv", "y.ur", "z.uw", "z.uq", "k.up", "m.uq", "n.ur")
-    shares = {
-        **dict.fromkeys(terms, DOUBT["hull"]),
-        "x.u|u|": DOUBT["drag"],
-        "m.uw": DOUBT["munk"],
-        "n.uv": DOUBT["munk"],
-    }
-    doubts = {f"hull.{key}": share * abs(hull[key[0]][key[2:]]) for key, share in shares.items()}
-    for number, plane in enumerate(guess["planes"]):
-        doubts |= {f"planes.{number}.{axis}": DOUBT["fin"] * abs(plane[axis]) for axis in "yzmn" if plane[axis]}
-    return doubts | {f"servo.{key}": DOUBT["servo"] * value for key, value in SERVO.items()}

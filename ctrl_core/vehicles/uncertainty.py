@@ -11,6 +11,7 @@ from ctrl_core.files.schema import Document, NonNegative, Section
 
 MAX_FIGURES, MAX_DRAWS = 256, 32
 DRAWS = 8
+SPREADS = 1.96  # standard deviations in `within`
 # Figures that mean nothing below zero. A draw stops there.
 _NEVER_NEGATIVE = ("servo.delay_s", "servo.lag_s", "servo.backlash_deg", "propeller.lag_s", "hull.damping_")
 
@@ -30,7 +31,7 @@ class Uncertainty(Section):
 
     def alternatives(self, vehicle: Document) -> list[Document]:
         """Vehicles that the true one might be. Without `draws`, the figures err independently, in opposite pairs."""
-        half = np.random.default_rng(0).uniform(-1, 1, (DRAWS // 2, len(self.within)))
+        half = np.random.default_rng(0).choice([-1, 1], (DRAWS // 2, len(self.within))) / SPREADS
         found = []
         for shares in self.draws or np.vstack([half, -half]).tolist():
             other = copy.deepcopy(vehicle) | {"uncertainty": None}

@@ -5,13 +5,15 @@ import numpy as np
 from ctrl_core.desk.design.check import Setting
 from ctrl_core.desk.design.manoeuvres import Flight
 from ctrl_core.errors import InputError
-from ctrl_core.files.schema import validate
+from ctrl_core.files.schema import Document, validate
 from ctrl_core.settings.mission import Mission
+from ctrl_core.vehicles.description import Vehicle
 from hil.describing.scenario import Scenario
 from hil.flying.simulation import Simulation
 from sim_plant.world.sensors import Sensors
 
 MAX_TICKS = 400_000
+MAX_RANGE_M = 1e5
 
 
 def fly(scenario: Scenario) -> Flight:
@@ -24,18 +26,20 @@ def fly(scenario: Scenario) -> Flight:
     return Flight(summary, truth[under_way], outputs[under_way])
 
 
-def prove(mission: Mission) -> Flight:
-    """In calm, open water."""
-    return fly(validate(Scenario, mission.document(), mission.vehicle.name))
+def prove(mission: Mission, true_vehicle: Vehicle | None = None) -> Flight:
+    """In calm, open water, with realistic sensors. The DVL reaches the floor, however far a helix has to go."""
+    world: Document = {"sensors": {"based_on": "realistic", "dvl": {"range_m": MAX_RANGE_M}}}
+    if true_vehicle:
+        world["plant"] = {"vehicle": true_vehicle.document()}
+    return fly(validate(Scenario, mission.document() | world, mission.vehicle.name))
 
 
 def setting_of(scenario: Scenario) -> Setting:
     if scenario.trial:
         raise InputError("trial: it follows no path and uses no controller, so there is nothing to check")
     floor = scenario.grid or scenario.sea.floor_m
-    return Setting(
-        scenario.sea.current_mps, floor, scenario.plant.delay_s, scenario.duration_s, lambda: _rehearse(scenario)
-    )
+    undeclared_s = scenario.plant.delay_s + scenario.true_vehicle.servo.late_s - scenario.vehicle.servo.late_s
+    return Setting(scenario.sea.current_mps, floor, undeclared_s, scenario.duration_s, lambda: _rehearse(scenario))
 
 
 def _rehearse(scenario: Scenario) -> Flight:

@@ -62,7 +62,7 @@ class World(Charted):
         for number, fault in enumerate(self.faults):
             if fault.plane is not None and fault.plane not in planes:
                 raise InputError(f"faults.{number}.plane: the vehicle's planes are 1 to {planes[-1]}")
-            if fault.target == "fix" and not self.sensors.fix:
+            if fault.target == "fix" and not self.sensors.receiver:
                 raise InputError(f"faults.{number}.target: there are no fixes to spoil; add sensors.fix")
         for number_text in set(self.plant.plane_scale) - set(map(str, planes)):
             raise InputError(f"plant.plane_scale.{number_text}: the vehicle's planes are 1 to {planes[-1]}")

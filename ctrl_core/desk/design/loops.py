@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import linalg
 
 from ctrl_core.arrays import Array
 from ctrl_core.desk.design.systems import MARGINAL, Response, response, system_of
@@ -12,16 +13,21 @@ from ctrl_core.onboard.image import schedule
 from ctrl_core.onboard.image.l1 import StateSpace, design_l1, discretise
 from ctrl_core.onboard.image.navigation import navigation_fields
 from ctrl_core.settings.controller import Guidance
-from ctrl_core.settings.mission import Mission, time_scale
+from ctrl_core.settings.mission import Mission
+from ctrl_core.vehicles.description import Servo
 from ctrl_core.vehicles.linear import plane_mix
 
 OFFSETS = [EAST, DEPTH]
+SHORTEST_S = 1e-4  # a delay or a lag that is shorter is none
 ENCOUNTERS = 5  # frequencies at which the seaway loop is examined
 
 
 @dataclass(frozen=True)
 class Loop:
-    """The plant gives its whole state. The law takes that, then any other inputs, and gives plane angles."""
+    """The plant, behind its servos, gives the hull's whole state.
+
+    The law takes that, then any other inputs, and gives plane angles.
+    """
 
     name: str
     plant: StateSpace
@@ -32,7 +38,9 @@ class Loop:
         """One tick of the closed loop, with every plane's effect multiplied by `gain`."""
         plant, law = self.plant, self.law
         push = gain * plant.b
-        return np.block([[plant.a + push @ law.d[:, :STATES], push @ law.c], [law.b[:, :STATES], law.a]])
+        return np.block(
+            [[plant.a + push @ law.d[:, :STATES] @ plant.c, push @ law.c], [law.b[:, :STATES] @ plant.c, law.a]]
+        )
 
     def stable(self, gain: float = 1.0) -> bool:
         return bool(np.abs(np.linalg.eigvals(self.closed(gain))).max() < 1 - MARGINAL)
@@ -102,9 +110,9 @@ def extended_loop(mission: Mission, trim: Trim, encounter_radps: float | None = 
     gain = schedule.gain_set(vehicle, trim.nominal, u, wanted).gain[:, : schedule.SLOPE]
     damping, planes, restoring = trim.nominal.accelerations()
     share = wanted.adaptation_radps * period_s / (1 + wanted.adaptation_radps * period_s)
-    smoothing = -math.expm1(-period_s / (schedule.SMOOTHING_S * time_scale(vehicle)))
+    smoothing = schedule.smoothing(vehicle, period_s)
     count, heel, fresh = len(vehicle.planes), _heel(trim), gyro_share(mission, trim)
-    notch = _notches(encounter_radps, period_s, count)
+    notch = _notches(encounter_radps, schedule.notch_lag_s(vehicle, u), period_s, count)
 
     def tick(
         gyro: Array, predicted: Array, once: Array, twice: Array, ringing: Array, angles: Array, x: Array
@@ -117,7 +125,11 @@ def extended_loop(mission: Mission, trim: Trim, encounter_radps: float | None = 
         demand = gain @ np.vstack([*path_errors, x[[ROLL]], motion / u, mission.controller.adaptation * twice / u**2])
         # The kernel filters every signal alike, which comes to the same as filtering the demand.
         angles = angles + smoothing * (notch.c @ ringing + notch.d @ demand - angles)
-        acceleration = u * damping @ motion + u**2 * planes @ angles + restoring @ x[[ROLL, PITCH]]
+        acceleration = (
+            (u * damping + trim.nominal.still_accelerations()) @ motion
+            + u**2 * planes @ angles
+            + restoring @ x[[ROLL, PITCH]]
+        )
         ringing = notch.a @ ringing + notch.b @ demand
         return [rates, motion + period_s * acceleration, once, twice, ringing, angles], angles
 
@@ -127,8 +139,23 @@ def extended_loop(mission: Mission, trim: Trim, encounter_radps: float | None = 
 
 
 def _sampled(trim: Trim, period_s: float) -> StateSpace:
-    a, hold = discretise(trim.a, period_s)
-    return StateSpace(a, hold @ trim.b, np.eye(STATES), np.zeros_like(trim.b))
+    each = _servo(trim.servo)
+    servos = StateSpace(*(linalg.block_diag(*trim.b.shape[1] * [part]) for part in each))
+    a = np.block([[trim.a, trim.b @ servos.c], [np.zeros((len(servos.a), STATES)), servos.a]])
+    a, hold = discretise(a, period_s)
+    return StateSpace(a, hold @ np.vstack([trim.b @ servos.d, servos.b]), np.eye(STATES, len(a)), np.zeros_like(trim.b))
+
+
+def _servo(servo: Servo) -> StateSpace:
+    """Its lag, and its delay by Padé's second-order form. That is within 1° of phase up to a delay of 100°."""
+    delay_s, lag_s = (each if each > SHORTEST_S else 0.0 for each in (servo.delay_s, servo.lag_s))
+
+    def rates(once: Array, twice: Array, lagging: Array, given: Array) -> tuple[list[Array], Array]:
+        late = given - twice if delay_s else given
+        delaying = [twice / delay_s, (12 * (given - once) - 6 * twice) / delay_s] if delay_s else [once, twice]
+        return [*delaying, (late - lagging) / lag_s if lag_s else lagging], lagging if lag_s else late
+
+    return system_of(rates, [int(delay_s > 0), int(delay_s > 0), int(lag_s > 0)], [1])
 
 
 def _heel(trim: Trim) -> Array:
@@ -142,11 +169,11 @@ def gyro_share(mission: Mission, trim: Trim) -> float:
     return float(fields["rate_smoothing"]) if fields["filter"] else 1.0
 
 
-def _notches(radps: float | None, period_s: float, channels: int) -> StateSpace:
+def _notches(radps: float | None, lag_s: float, period_s: float, channels: int) -> StateSpace:
     """Two in a row on each channel, or none at all."""
     if radps is None:
         return StateSpace(np.zeros((0, 0)), np.zeros((0, channels)), np.zeros((channels, 0)), np.eye(channels))
-    g, width = math.tan(radps * period_s / 2), schedule.NOTCH_LAG_S * radps
+    g, width = math.tan(radps * period_s / 2), lag_s * radps
 
     def resonate(band: Array, low: Array, given: Array) -> tuple[list[Array], Array]:
         high = (given - (g + width) * band - low) / (1 + g * (g + width))

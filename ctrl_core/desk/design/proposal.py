@@ -1,5 +1,6 @@
-"""`design`: a controller for a vehicle, with its margins and two proving flights."""
+"""`design`: a controller for a vehicle, with its margins and its proving flights."""
 
+import contextlib
 import math
 import re
 from collections.abc import Callable, Iterator
@@ -12,8 +13,8 @@ from ctrl_core.desk.design.findings import Finding
 from ctrl_core.desk.design.loops import Loop, loops_of
 from ctrl_core.desk.design.manoeuvres import MANOEUVRES, Flight
 from ctrl_core.desk.design.margins import Margins, margins
-from ctrl_core.desk.design.trim import DEPTH, PITCH, ROLL, Trim, trim
-from ctrl_core.desk.design.tuning import propose, requirements
+from ctrl_core.desk.design.trim import DEPTH, PITCH, ROLL, NoTrim, Trim, trim
+from ctrl_core.desk.design.tuning import propose, requirements, thrash_degps, unsteady
 from ctrl_core.desk.design.wording import finding_lines, margin_line
 from ctrl_core.errors import InputError
 from ctrl_core.files.schema import FORMAT, Document, validate
@@ -25,7 +26,30 @@ from ctrl_core.vehicles.hydrodynamics import GRAVITY
 MAX_DEPTH_M = 12_000.0
 SLOWEST_FROUDE = 0.02  # about where the extended law's schedule ends
 MAX_CROSS_TRACK_LENGTHS = 0.25
+MAX_DOUBTED_LENGTHS = 1.0  # the same, for a vehicle that is not the one designed for
+CAUTIONS = (1.0, 1.5, 2.5)  # tried in turn, while the planes thrash
 _TABLES = {"paper": ("guidance", "autopilot", "l1"), "extended": ("extended",)}
+
+
+# Flies a mission with realistic sensors, in the vehicle that is given or else in the mission's own.
+Prover = Callable[[Mission, Vehicle | None], Flight]
+
+
+@dataclass(frozen=True)
+class Doubts:
+    """How the design fares in the vehicles that the true one might be."""
+
+    vehicles: int
+    unsteady: int  # that have no level flight, or an unstable loop, or nearly
+    summaries: list[Document]  # of both manoeuvres in each
+
+    def findings(self, vehicle: Vehicle) -> list[Finding]:
+        label = f"over {self.vehicles} vehicles within the uncertainty"
+        return [
+            Finding(f"unstable or nearly, {label}", self.unsteady, "<=", 0),
+            _tracking(f"worst {label},", self.summaries, vehicle, MAX_DOUBTED_LENGTHS),
+            _quiet(f"worst {label},", self.summaries, vehicle),
+        ]
 
 
 @dataclass(frozen=True)
@@ -37,12 +61,18 @@ class Design:
     loops: list[Loop]
     margins: list[Margins]
     flights: dict[str, Flight]
+    doubts: Doubts | None  # if the vehicle's file has an uncertainty
 
     @property
     def findings(self) -> list[Finding]:
         travel = Finding("plane travel for level flight", 100 * self.trim.travel_used, "<=", 100, "%")
-        flights = [_judged(name, flight, self.vehicle) for name, flight in self.flights.items()]
-        return [travel, *requirements(self.margins, self.vehicle), *flights]
+        found = [travel, *requirements(self.margins, self.vehicle)]
+        late_lengths = self.speed_mps * self.vehicle.servo.late_s / self.vehicle.length_m  # run before a plane moves
+        for name, (summary, *_) in self.flights.items():
+            label = name.replace("_", " ")
+            found += [_tracking(label, [summary], self.vehicle, MAX_CROSS_TRACK_LENGTHS + late_lengths)]
+            found += [_quiet(label, [summary], self.vehicle)]
+        return found + (self.doubts.findings(self.vehicle) if self.doubts else [])
 
     @property
     def passed(self) -> bool:
@@ -64,10 +94,8 @@ class Design:
                 "planes_deg": np.degrees(self.trim.planes_rad).round(3).tolist(),
             },
             "margins": [_rounded(vars(each)) for each in self.margins],
-            **{
-                name: _rounded({"outcome": summary["outcome"], "max_cross_track_m": _error_m(summary)})
-                for name, (summary, *_) in self.flights.items()
-            },
+            **{name: _record([summary]) for name, (summary, *_) in self.flights.items()},
+            **({"within_uncertainty": _record(self.doubts.summaries)} if self.doubts else {}),
         }
         return {"format": FORMAT, **{key: settings[key] for key in kept}, "design": found}
 
@@ -91,8 +119,7 @@ class Design:
             yield from finding_lines(finding)
 
 
-def design(vehicle: Vehicle, speed_mps: float, depth_m: float, preset: str, fly: Callable[[Mission], Flight]) -> Design:
-    """`fly` makes the proving flights."""
+def design(vehicle: Vehicle, speed_mps: float, depth_m: float, preset: str, fly: Prover) -> Design:
     _check_request(vehicle, speed_mps, depth_m, preset)
 
     def mission(manoeuvre: str, controller: Document) -> Mission:
@@ -100,13 +127,24 @@ def design(vehicle: Vehicle, speed_mps: float, depth_m: float, preset: str, fly:
         document = {"vehicle": vehicle.document(), "speed_mps": speed_mps, "path": {"segments": segments}}
         return validate(Mission, document | {"controller": controller}, vehicle.name)
 
-    untuned = mission("lane_change", {"preset": preset})
-    level = trim(vehicle, speed_mps, depth_m, mixed=untuned.controller.preset == "paper")
-    settings = propose(untuned, level)
-    missions = {name: mission(name, settings.document()) for name in MANOEUVRES}
+    untuned, others = mission("lane_change", {"preset": preset}), vehicle.alternatives()
+    mixed = untuned.controller.preset == "paper"
+    level, other_levels = trim(vehicle, speed_mps, depth_m, mixed=mixed), []
+    for other in others:
+        with contextlib.suppress(NoTrim):
+            other_levels.append(trim(other, speed_mps, depth_m, mixed=mixed, believed=vehicle))
+
+    for caution in CAUTIONS:
+        settings = propose(untuned, level, other_levels, caution)
+        missions = {name: mission(name, settings.document()) for name in MANOEUVRES}
+        flights = {name: fly(each, None) for name, each in missions.items()}
+        doubted = [fly(each, other).summary for other in others for each in missions.values()]
+        if _quiet("", [*(flight.summary for flight in flights.values()), *doubted], vehicle).holds:
+            break
     loops = loops_of(missions["lane_change"], level)
-    flights = {name: fly(each) for name, each in missions.items()}
-    return Design(vehicle, speed_mps, level, settings, loops, [margins(loop) for loop in loops], flights)
+    lost = len(others) - len(other_levels) + unsteady(missions["lane_change"], other_levels)
+    doubts = Doubts(len(others), lost, doubted) if others else None
+    return Design(vehicle, speed_mps, level, settings, loops, [margins(loop) for loop in loops], flights, doubts)
 
 
 def _check_request(vehicle: Vehicle, speed_mps: float, depth_m: float, preset: str) -> None:
@@ -123,16 +161,30 @@ def _check_request(vehicle: Vehicle, speed_mps: float, depth_m: float, preset: s
         )
 
 
-def _error_m(summary: Document) -> float:
-    return float(summary["tracking"]["max_cross_track_m"])
+def _worst(summaries: list[Document]) -> Document:
+    outcomes = [summary["outcome"] for summary in summaries]
+    keys = (("tracking", "max_cross_track_m"), ("tracking", "max_control_error_m"), ("fins", "mean_rate_degps"))
+    return {
+        "outcome": next((outcome for outcome in outcomes if outcome != "completed"), "completed"),
+        **{key: float(max(summary[table][key] for summary in summaries)) for table, key in keys},
+    }
 
 
-def _judged(name: str, flight: Flight, vehicle: Vehicle) -> Finding:
-    outcome, label = flight.summary["outcome"], f"{name.replace('_', ' ')} cross-track error, of the length"
-    share = _error_m(flight.summary) / vehicle.length_m
-    if outcome != "completed":
-        label, share = f"{label} (the flight ended as {outcome})", math.inf
-    return Finding(label, 100 * share, "<=", 100 * MAX_CROSS_TRACK_LENGTHS, "%")
+def _record(summaries: list[Document]) -> Document:
+    return _rounded(_worst(summaries))
+
+
+def _tracking(label: str, summaries: list[Document], vehicle: Vehicle, lengths: float) -> Finding:
+    """By the control error, for no gain can cure navigation's drift."""
+    worst, label = _worst(summaries), f"{label} control error, of the length"
+    share = worst["max_control_error_m"] / vehicle.length_m
+    if worst["outcome"] != "completed":
+        label, share = f"{label} (the flight ended as {worst['outcome']})", math.inf
+    return Finding(label, 100 * share, "<=", 100 * lengths, "%")
+
+
+def _quiet(label: str, summaries: list[Document], vehicle: Vehicle) -> Finding:
+    return Finding(f"{label} mean plane rate", _worst(summaries)["mean_rate_degps"], "<=", thrash_degps(vehicle), "°/s")
 
 
 def _rounded(table: Document) -> Document:

@@ -6,7 +6,7 @@ import numpy as np
 
 from ctrl_core.arrays import Array
 from ctrl_core.errors import InputError
-from ctrl_core.vehicles.description import Vehicle
+from ctrl_core.vehicles.description import Servo, Vehicle
 from ctrl_core.vehicles.hydrodynamics import Hydrodynamics, hydrodynamics, loads
 from ctrl_core.vehicles.linear import LinearModel, jacobian, linear_model, plane_mix
 
@@ -27,12 +27,13 @@ class NoTrim(InputError):
 class Trim:
     """A steady state, with ẋ = a x + b δ for small departures from it."""
 
-    model: Hydrodynamics
+    model: Hydrodynamics  # these two are what the controller believes
     nominal: LinearModel
     state: Array
     planes_rad: Array
     a: Array
     b: Array
+    servo: Servo
 
     @property
     def speed_mps(self) -> float:
@@ -56,11 +57,14 @@ def state_rates(model: Hydrodynamics, state: Array, planes_rad: Array, rps: floa
     return np.concatenate([np.linalg.solve(model.mass_matrix, force), euler_rates, velocity])
 
 
-def trim(vehicle: Vehicle, speed_mps: float, depth_m: float, *, mixed: bool) -> Trim:
-    """Trim at a commanded speed, with the planes tied by the paper's mix or each one free."""
-    model = hydrodynamics(vehicle)
-    ways = plane_mix(model) if mixed else np.eye(len(vehicle.planes))
-    rps = speed_mps * vehicle.propeller.rev_per_m
+def trim(vehicle: Vehicle, speed_mps: float, depth_m: float, *, mixed: bool, believed: Vehicle | None = None) -> Trim:
+    """Trim at a commanded speed, with the planes tied by the paper's mix or each one free.
+
+    `believed` is the controller's vehicle, if that is another.
+    """
+    model, known = hydrodynamics(vehicle), hydrodynamics(believed or vehicle)
+    ways = plane_mix(known) if mixed else np.eye(len(vehicle.planes))
+    rps = speed_mps * known.vehicle.propeller.rev_per_m
 
     def unpack(unknowns: Array) -> tuple[Array, Array]:
         state = np.zeros(STATES)
@@ -77,7 +81,7 @@ def trim(vehicle: Vehicle, speed_mps: float, depth_m: float, *, mixed: bool) -> 
         step, _, rank, _ = np.linalg.lstsq(jacobian(imbalance, unknowns), -imbalance(unknowns), rcond=None)
         size = np.abs(step).max()
         if size < _SETTLED_RAD and rank == len(_BALANCED):
-            return _linearised(model, *unpack(unknowns), rps)
+            return _linearised(model, known, *unpack(unknowns), rps)
         unknowns = unknowns + step * _MAX_STEP_RAD / max(size, _MAX_STEP_RAD)
     raise NoTrim(
         f"vehicle {vehicle.name!r} has no straight and level flight at {speed_mps:g} m/s and {depth_m:g} m; "
@@ -85,7 +89,7 @@ def trim(vehicle: Vehicle, speed_mps: float, depth_m: float, *, mixed: bool) -> 
     )
 
 
-def _linearised(model: Hydrodynamics, state: Array, planes_rad: Array, rps: float) -> Trim:
+def _linearised(model: Hydrodynamics, known: Hydrodynamics, state: Array, planes_rad: Array, rps: float) -> Trim:
     a = jacobian(lambda x: state_rates(model, x, planes_rad, rps), state)
     b = jacobian(lambda angles: state_rates(model, state, angles, rps), planes_rad)
-    return Trim(model, linear_model(model), state, planes_rad, a, b)
+    return Trim(known, linear_model(known), state, planes_rad, a, b, model.vehicle.servo)

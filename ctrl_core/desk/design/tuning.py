@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Sequence
 from functools import cache
 
 import numpy as np
@@ -23,6 +23,11 @@ from ctrl_core.vehicles.linear import plane_mix
 MIN_GAIN_MARGIN = 1.4  # each way
 MIN_PHASE_MARGIN_DEG = 18.0
 BACK_OFFS = (1.0, 0.85, 0.7, 0.5, 0.35, 0.25)
+LEADS = (1.0, 0.5, 2.0)  # times the usual, which is none with prompt servos
+ADAPTATIONS = (1.0, 0.4)  # it is adaptation, more than tracking, that a wrong model upsets
+DOUBTED_GAIN = 1.15  # each way: what a vehicle within the uncertainty must still have to spare
+# The planes thrash if they average more than this on the BB2, or this share of their rate limit.
+THRASH_DEGPS, THRASH_SHARE = 1.8, 0.25
 
 # The paper's proportions: K_I / K_P beside the autopilot's bandwidth, and C(s)'s two fast poles.
 INTEGRAL_SHARE, ROLL_OFF = 1 / 6, 10.0
@@ -30,7 +35,7 @@ INTEGRAL_SHARE, ROLL_OFF = 1 / 6, 10.0
 OFFSET_LENGTHS = 0.01
 SWERVE_LENGTHS = 3.0
 MIN_RETURN_DIFFERENCE = 0.45  # the distance that every eigenvalue of L keeps from −1
-MAX_NOISE_SHARE = 0.5  # of the planes' rate limit
+MAX_NOISE_SHARE = 0.75  # of the rate at which the planes thrash
 # k_R and C(s), times how long a plane takes to reach its stop. Faster, a rate limit starts an oscillation.
 MAX_SWING_RAD = 0.7
 # In quarter octaves. C(s) is no faster than M(s), and may lag k_R by this much: the cost holds no
@@ -51,9 +56,22 @@ def requirements(found: list[Margins], vehicle: Vehicle) -> list[Finding]:
     ]
 
 
-def propose(mission: Mission, trim: Trim) -> ControllerSettings:
-    """Settings for the mission's preset. They are the best found, so check their margins."""
-    return (_paper if mission.controller.preset == "paper" else _extended)(mission, trim)
+def thrash_degps(vehicle: Vehicle) -> float:
+    return min(THRASH_DEGPS / time_scale(vehicle), THRASH_SHARE * min(plane.rate_degps for plane in vehicle.planes))
+
+
+def unsteady(mission: Mission, others: Sequence[Trim]) -> int:
+    """How many of the vehicles that the true one might be are unstable under the mission's law, or nearly."""
+    gains = (1 / DOUBTED_GAIN, 1.0, DOUBTED_GAIN)
+    return sum(not all(loop.stable(gain) for loop in loops_of(mission, each) for gain in gains) for each in others)
+
+
+def propose(mission: Mission, trim: Trim, others: Sequence[Trim] = (), caution: float = 1.0) -> ControllerSettings:
+    """Settings for the mission's preset. They are the best found, so check their margins.
+
+    `others` are the vehicles that the true one might be. A `caution` above 1 asks for that much quieter planes.
+    """
+    return (_paper if mission.controller.preset == "paper" else _extended)(mission, trim, others, caution)
 
 
 def _with(mission: Mission, settings: ControllerSettings) -> Mission:
@@ -64,38 +82,49 @@ def _rounded(value: float) -> float:
     return float(f"{value:.3g}")
 
 
-def _extended(mission: Mission, trim: Trim) -> ControllerSettings:
-    """The scaled defaults. Calm and seaway gains are each slowed if that makes their margins sound."""
+def _extended(mission: Mission, trim: Trim, others: Sequence[Trim], caution: float) -> ControllerSettings:
+    """The defaults. Calm and seaway gains are each slowed, and the lead changed, until their margins are sound."""
     vehicle = mission.vehicle
     calm, seaway = schedule.bandwidths(Extended(), vehicle)
 
-    def slowed(calm_share: float, seaway_share: float) -> ControllerSettings:
+    def slowed(calm_share: float, seaway_share: float, adaptation: float, lead: float) -> Mission:
         extended = Extended(
-            tracking_radps=_rounded(calm_share * calm.tracking_radps),
-            adaptation_radps=_rounded(calm_share * calm.adaptation_radps),
-            seaway_tracking_radps=_rounded(seaway_share * seaway.tracking_radps),
-            seaway_adaptation_radps=_rounded(seaway_share * seaway.adaptation_radps),
+            tracking_radps=_rounded(calm_share * calm.tracking_radps / caution),
+            adaptation_radps=_rounded(adaptation * calm_share * calm.adaptation_radps / caution),
+            seaway_tracking_radps=_rounded(seaway_share * seaway.tracking_radps / caution),
+            seaway_adaptation_radps=_rounded(adaptation * seaway_share * seaway.adaptation_radps / caution),
+            lead_s=_rounded(lead * calm.lead_s),
             wave_filter=schedule.filters_waves(Extended(), vehicle),
         )
-        return ControllerSettings(preset="extended", period_s=mission.period_s, extended=extended)
+        return _with(mission, ControllerSettings(preset="extended", period_s=mission.period_s, extended=extended))
 
-    def share_for(which: slice) -> float:
-        for share in BACK_OFFS:
-            found = [margins(loop) for loop in loops_of(_with(mission, slowed(share, share)), trim)[which]]
-            if not found or all(each.holds for each in requirements(found, vehicle)):
-                return share
-        return 1.0
+    def best(which: slice, choices: Iterable[tuple[float, ...]]) -> tuple[float, ...]:
+        """The first that is sound. Failing that, the first of those with the fewest faults."""
+        faults = {}
+        for choice in choices:
+            tried = slowed(choice[0], *choice)
+            found = [margins(loop) for loop in loops_of(tried, trim)[which]]
+            if not found:
+                return choice
+            lacking = sum(not each.holds for each in requirements(found, vehicle))
+            faults[choice] = (sum(not each.stable for each in found), lacking + unsteady(tried, others))
+            if not any(faults[choice]):
+                break
+        return min(faults, key=faults.__getitem__)
 
-    return slowed(share_for(slice(1)), share_for(slice(1, None)))
+    adaptations, leads = ADAPTATIONS if others else ADAPTATIONS[:1], LEADS if calm.lead_s else LEADS[:1]
+    calm_share, adaptation, lead = best(slice(1), itertools.product(BACK_OFFS, adaptations, leads))
+    seaway_share = best(slice(1, None), itertools.product(BACK_OFFS, [adaptation], [lead]))[0]
+    return slowed(calm_share, seaway_share, adaptation, lead).controller
 
 
-def _paper(mission: Mission, trim: Trim) -> ControllerSettings:
+def _paper(mission: Mission, trim: Trim, others: Sequence[Trim], caution: float) -> ControllerSettings:
     """Searches five bandwidths: the autopilot's and C(s)'s, in pitch and in yaw, and k_R."""
     natural_radps = 4 * trim.speed_mps / mission.vehicle.length_m
     radps = natural_radps * np.geomspace(0.01, 30, 90)
 
     swing_s = max(plane.limit_deg / plane.rate_degps for plane in mission.vehicle.planes)
-    ceiling = math.floor(4 * math.log2(MAX_SWING_RAD / swing_s / natural_radps))
+    ceiling = math.floor(4 * math.log2(MAX_SWING_RAD / caution / swing_s / natural_radps))
 
     def settings_at(steps: Steps) -> ControllerSettings:
         return _paper_settings(mission, trim, natural_radps * 2 ** (np.array(steps) / 4))
@@ -105,7 +134,8 @@ def _paper(mission: Mission, trim: Trim) -> ControllerSettings:
         in_order = all(steps[4] - _MAX_FILTER_LAG <= steps[2 + axis] <= steps[axis] for axis in (0, 1))
         if not in_order or max(steps[2:]) > ceiling or max(map(abs, steps)) > _MAX_STEPS:
             return math.inf
-        return _cost(_with(mission, settings_at(steps)), trim, radps)
+        tried = _with(mission, settings_at(steps))
+        return _cost(tried, trim, radps) + _PENALTY * (_noise_excess(tried, trim, caution) + unsteady(tried, others))
 
     seeds = itertools.product(range(-8, 17, 4), range(ceiling, ceiling - 17, -4))
     start = min(((fast, fast, slow - 4, slow - 4, slow) for fast, slow in seeds), key=cost)
@@ -173,7 +203,7 @@ def _cost(mission: Mission, trim: Trim, radps: Array) -> float:
     offset = (plant[:, OFFSETS] @ planes - np.eye(2) * path) / (OFFSET_LENGTHS * vehicle.length_m)
     rate = s * planes / np.radians([[plane.rate_degps] for plane in vehicle.planes])
     power = (np.abs(offset) ** 2).sum(axis=(1, 2)) + (np.abs(rate) ** 2).max(axis=1).sum(axis=1)
-    shortfall = _margin_shortfall(np.linalg.eigvals(opened), radps, vehicle) + _noise_excess(mission, trim)
+    shortfall = _margin_shortfall(np.linalg.eigvals(opened), radps, vehicle)
     return math.log(power @ radps) + _PENALTY * shortfall
 
 
@@ -186,9 +216,9 @@ def _margin_shortfall(loci: Response, radps: Array, vehicle: Vehicle) -> float:
     return float(sum(max(1 - share, 0) for share in shares))
 
 
-def _noise_excess(mission: Mission, trim: Trim) -> float:
+def _noise_excess(mission: Mission, trim: Trim, caution: float) -> float:
     """In octaves, how much too fast gyro noise alone would move the planes."""
     step_radps = gyro_share(mission, trim) * math.radians(mission.navigation.gyro_noise_degps)
     noise_degps = np.array(mission.controller.autopilot.kp_deg_per_radps) * step_radps / mission.period_s
-    allowed_degps = MAX_NOISE_SHARE * min(plane.rate_degps for plane in mission.vehicle.planes)
+    allowed_degps = MAX_NOISE_SHARE * thrash_degps(mission.vehicle) / caution
     return float(np.maximum(np.log2(noise_degps / allowed_degps), 0).sum())

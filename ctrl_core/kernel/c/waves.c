@@ -62,7 +62,8 @@ void pm_track_waves(pm_kernel *kernel, double sway_mps2, double heave_mps2) {
 }
 
 /* Two notches in a row, on everything that is measured. What comes from the path passes untouched.
- * Their width grows with frequency, so that the lag they add to the loop is the same in every sea. */
+ * Their width grows with frequency, so that the lag they add to the loop is the same in every sea.
+ * It shrinks with speed: the loop is quicker then, and has less lag to spare. */
 void pm_remove_waves(pm_kernel *kernel, double signals[PM_SIGNALS]) {
     pm_wave_state *state = &kernel->extended.waves;
     const double seaway = kernel->out.command.seaway;
@@ -73,7 +74,9 @@ void pm_remove_waves(pm_kernel *kernel, double signals[PM_SIGNALS]) {
         return;
     }
     const double radps = kernel->out.command.encounter_radps;
-    const tuning notch = tune(radps, kernel->config.schedule.notch_lag_s * radps, kernel->config.period_s);
+    const double slowest_mps = kernel->config.schedule.speed_mps[0];
+    const double narrowing = sqrt(slowest_mps / larger(kernel->extended.water_mps, slowest_mps));
+    const tuning notch = tune(radps, narrowing * kernel->config.schedule.notch_lag_s * radps, kernel->config.period_s);
     for (int i = 0; i < PM_PATH_SLOPE; i++) {
         const double once = signals[i] - notch.width * resonate(&state->notch[0][i], notch, signals[i]).band;
         const double twice = once - notch.width * resonate(&state->notch[1][i], notch, once).band;

@@ -27,7 +27,7 @@ WAVE_MEMORY_S = 30.0  # a few waves
 
 
 def extended_fields(mission: Mission) -> Document:
-    smoothing = -math.expm1(-mission.period_s / (schedule.SMOOTHING_S * time_scale(mission.vehicle)))
+    smoothing = schedule.smoothing(mission.vehicle, mission.period_s)
     return _designed(mission.vehicle.model_dump_json(), mission.controller.extended) | {"smoothing": smoothing}
 
 

@@ -9,6 +9,7 @@ from scipy import linalg
 
 from ctrl_core.arrays import Array
 from ctrl_core.errors import InputError
+from ctrl_core.onboard.image.l1 import discretise
 from ctrl_core.settings.controller import Extended
 from ctrl_core.settings.mission import time_scale
 from ctrl_core.vehicles.description import Vehicle
@@ -24,10 +25,14 @@ SPEED_RANGE_MPS = (0.6, 20.0)
 # Encounter frequencies that the wave filter follows. They are the sea's, so they do not scale.
 WAVE_BAND_RADPS = (0.3, 1.5)
 
-# Each of the two notches is (s² + ω²) / (s² + NOTCH_LAG_S ω² s + ω²).
-NOTCH_LAG_S = 1.2
+# Each of the two notches is (s² + ω²) / (s² + lag ω² s + ω²). This is the lag at the schedule's lowest speed.
+NOTCH_LAG_S = 1.7
+MAX_SEAWAY_TRACKING_RADPS = 0.0425  # a seventh of the lowest notch
 # The demand reaches the planes through a first-order lag of this length, on the BB2. Margins must count it.
 SMOOTHING_S = 0.6
+LEAST_SMOOTHING = 0.25  # the share of it that is left when slow servos smooth the demand anyway
+# For each second that the servos are late: the lead, and what is added to the two time constants.
+SERVO_LEAD, SERVO_TRACKING, SERVO_ADAPTATION = 2.0, 4.0, 6.0
 
 # Each error is weighed against moving every plane by this share of its travel.
 PLANE_EFFORT = 1 / 3
@@ -43,10 +48,11 @@ CLIMB_TRAVEL = 0.5  # a climb may take this share of any plane's travel, which l
 class Bandwidths(NamedTuple):
     tracking_radps: float
     adaptation_radps: float
+    lead_s: float = 0.0  # the gains act on the state that the model expects this much later
 
 
 # On the BB2. In a seaway the loop must stay well below the notches.
-CALM, SEAWAY = Bandwidths(0.09, 0.25), Bandwidths(0.032, 0.14)
+CALM, SEAWAY = Bandwidths(0.09, 0.25), Bandwidths(0.036, 0.105, 7.0)
 
 
 @dataclass(frozen=True)
@@ -61,27 +67,40 @@ class GainSet:
 
 
 def bandwidths(settings: Extended, vehicle: Vehicle) -> tuple[Bandwidths, Bandwidths]:
-    """For calm water, and for a seaway."""
-    pace = 1 / time_scale(vehicle)
+    """For calm water, and for a seaway. What the settings leave out is scaled by length, and slowed for the servos."""
+    scale, late_s = time_scale(vehicle), vehicle.servo.late_s
+
+    def chosen(usual: Bandwidths, tracking: float | None, adaptation: float | None, lead_s: float | None) -> Bandwidths:
+        return Bandwidths(
+            tracking or usual.tracking_radps / (scale + usual.tracking_radps * SERVO_TRACKING * late_s),
+            adaptation or usual.adaptation_radps / (scale + usual.adaptation_radps * SERVO_ADAPTATION * late_s),
+            usual.lead_s * scale + (SERVO_LEAD * late_s if lead_s is None else lead_s),
+        )
+
     return (
-        Bandwidths(
-            settings.tracking_radps or CALM.tracking_radps * pace,
-            settings.adaptation_radps or CALM.adaptation_radps * pace,
-        ),
-        Bandwidths(
-            settings.seaway_tracking_radps or SEAWAY.tracking_radps * pace,
-            settings.seaway_adaptation_radps or SEAWAY.adaptation_radps * pace,
-        ),
+        chosen(CALM, settings.tracking_radps, settings.adaptation_radps, settings.lead_s),
+        chosen(SEAWAY, settings.seaway_tracking_radps, settings.seaway_adaptation_radps, settings.lead_s),
     )
+
+
+def smoothing(vehicle: Vehicle, period_s: float) -> float:
+    """The share of each new demand that reaches the planes."""
+    whole_s = SMOOTHING_S * time_scale(vehicle)
+    return -math.expm1(-period_s / max(whole_s - vehicle.servo.late_s, LEAST_SMOOTHING * whole_s))
+
+
+def notch_lag_s(vehicle: Vehicle, u: float) -> float:
+    """As in waves.c."""
+    return NOTCH_LAG_S * math.sqrt(min(SPEED_RANGE_MPS[0] * time_scale(vehicle) / u, 1))
 
 
 def filters_waves(settings: Extended, vehicle: Vehicle) -> bool:
     """A notch suits only a loop that is much slower than the waves. A small vehicle rides them instead."""
-    slow_enough = bandwidths(settings, vehicle)[1].tracking_radps <= WAVE_BAND_RADPS[0] / 8
+    slow_enough = bandwidths(settings, vehicle)[1].tracking_radps <= MAX_SEAWAY_TRACKING_RADPS
     if settings.wave_filter and not slow_enough:
         raise InputError(
             "controller.extended.wave_filter: the notch would sit inside the loop's own band; "
-            f"turn it off, or set seaway_tracking_radps to {WAVE_BAND_RADPS[0] / 8:g} or less"
+            f"turn it off, or set seaway_tracking_radps to {MAX_SEAWAY_TRACKING_RADPS:g} or less"
         )
     return slow_enough and settings.wave_filter is not False
 
@@ -97,7 +116,7 @@ def error_model(linear: LinearModel, u: float) -> tuple[Array, Array]:
     v, w, p, q, r = range(MOTION.start, MOTION.stop)
     pitch = np.zeros(SIGNALS)
     pitch[[SLOPE, w, DRIFT.stop - 1]] = 1, 1, -1
-    a[MOTION, MOTION] = u * damping
+    a[MOTION, MOTION] = u * damping + linear.still_accelerations()
     a[MOTION, DISTURBANCE] = u * np.eye(5)
     a[MOTION, ROLL] = restoring[:, 0] / u
     a[MOTION] += np.outer(restoring[:, 1], pitch) / u
@@ -128,6 +147,7 @@ def gain_set(vehicle: Vehicle, linear: LinearModel, u: float, wanted: Bandwidths
             f"vehicle {vehicle.name!r}: planes: they cannot hold a path at {u:.2g} m/s; check their coefficients"
         ) from None
     feedback = effort[:, None] ** 2 * (b.T @ cost)
+    feedback = _led(feedback, a[:, :STATES], b, wanted.lead_s)
     state, planes = _trim(a, b, effort, u)
     gain = np.hstack([-feedback, planes + feedback @ state])
 
@@ -143,6 +163,14 @@ def gain_set(vehicle: Vehicle, linear: LinearModel, u: float, wanted: Bandwidths
         max_steering=np.array([turn, climb]),
         bandwidth_radps=wanted.adaptation_radps,
     )
+
+
+def _led(feedback: Array, a: Array, b: Array, lead_s: float) -> Array:
+    """Feedback on the state `lead_s` from now, if the planes were held until then. It cannot be quicker than that."""
+    if not lead_s:
+        return feedback
+    ahead, held = discretise(a, lead_s)
+    return np.asarray(np.linalg.solve(np.eye(len(feedback)) + feedback @ held @ b, feedback @ ahead), dtype=float)
 
 
 def _trim(a: Array, b: Array, effort: Array, u: float) -> tuple[Array, Array]:

@@ -28,8 +28,8 @@ def test_the_guess_at_a_remus_has_the_published_signs_and_roughly_the_sizes():
     for ours, theirs in ((guessed.inertia, published.inertia), (guessed.damping, published.damping)):
         assert np.all(np.abs(np.log(np.diag(ours) / np.diag(theirs))) < np.log(3.3))
     munk = ([3, 4, 0, 1], [1, 0, 4, 3])
-    assert guessed.damping[munk] == pytest.approx(published.damping[munk], rel=0.45)
-    assert guessed.planes == pytest.approx(published.planes, rel=0.1)
+    assert guessed.damping[munk] == pytest.approx(published.damping[munk], rel=0.4)
+    assert guessed.planes == pytest.approx(published.planes, rel=0.2)
 
 
 def test_thrust_meets_drag_at_the_cruise_that_was_given():
@@ -55,9 +55,8 @@ def test_other_keys_are_laid_over_the_guess_and_the_result_stands_alone():
 
 def test_the_alternatives_lie_within_the_uncertainty_on_both_sides():
     vehicle = guess()
-    others = [validate(Vehicle, each, "draw") for each in vehicle.uncertainty.alternatives(vehicle.document())]
-    shares = np.array([other.planes[0].m for other in others]) / vehicle.planes[0].m
-    assert 0.5 <= shares.min() < 0.9 and 1.1 < shares.max() <= 1.5
+    shares = np.array([other.planes[0].m for other in vehicle.alternatives()]) / vehicle.planes[0].m
+    assert 0.5 <= shares.min() < 0.9 and 1.1 < shares.max() <= 1.6
 
 
 @pytest.mark.parametrize(
@@ -69,7 +68,7 @@ def test_the_alternatives_lie_within_the_uncertainty_on_both_sides():
         ({"tape__fins__span_m": 80}, "in metres"),
         ({"tape__fins__layout": "y"}, "tape.fins.layout"),
         ({"based_on": "bb2"}, "keep one"),
-        ({"uncertainty__within": {"planes.7.m": 1.0}}, "no figure 'planes.7.m'"),
+        ({"uncertainty": {"within": {"planes.7.m": 1.0}, "draws": []}}, "no figure 'planes.7.m'"),
         ({"servo__offset_deg": [1, 2, 3]}, "one for each of the 2 planes"),
     ],
 )

@@ -11,14 +11,16 @@ from ctrl_core.desk.design.margins import margins
 from ctrl_core.desk.design.proposal import design
 from ctrl_core.desk.design.trim import trim
 from ctrl_core.errors import InputError
-from ctrl_core.files.schema import validate
+from ctrl_core.files.schema import FORMAT, validate
 from ctrl_core.paths.bernstein import Path
 from ctrl_core.settings.controller import ControllerSettings
-from ctrl_core.vehicles.description import load_vehicle
+from ctrl_core.vehicles.description import Vehicle, load_vehicle
 from hil.describing.scenario import Scenario, load_scenario
 from hil.flying.proving import fly, prove
 
 # Speed, depth, and the cross-track error allowed, in lengths.
+PAPER_ALLOWANCE = 0.13  # its gains are capped by the sensors' noise
+LAUV_SERVO = {"delay_s": 0.1, "lag_s": 0.065, "backlash_deg": 0.5}
 SHIPPED = {"bb2": (2.0, 15.0, 0.05), "bb2-model": (0.7, 3.0, 0.05), "remus100": (1.5, 5.0, 0.25)}
 
 
@@ -42,12 +44,45 @@ def test_each_shipped_vehicle_flies_both_manoeuvres_on_its_designed_file(tmp_pat
     assert validate(ControllerSettings, str(file), "scenario") == result.settings
     assert list(result.flights) == ["lane_change", "helix"]
     for flight in result.flights.values():
-        assert flight.summary["tracking"]["max_cross_track_m"] < allowed * result.vehicle.length_m
+        lengths = flight.summary["tracking"]["max_control_error_m"] / result.vehicle.length_m
+        assert lengths < max(allowed, PAPER_ALLOWANCE * (preset == "paper"))
 
 
 @pytest.mark.parametrize("name", SHIPPED)
 def test_the_default_law_needs_no_controller_file(name):
     assert max(flown(name, manoeuvre) for manoeuvre in MANOEUVRES) < SHIPPED[name][2]
+
+
+def lane_change_on(vehicle, **settings):
+    segments = [each.tolist() for each in MANOEUVRES["lane_change"](load_vehicle("remus100"), 5.0)]
+    given = {"vehicle": vehicle, "speed_mps": 1.5, "sensors": "realistic", "path": {"segments": segments}}
+    summary = fly(validate(Scenario, given | settings, "test")).summary
+    return summary["fins"]["mean_rate_degps"], summary["tracking"]["max_control_error_m"]
+
+
+@pytest.mark.parametrize("servo", [LAUV_SERVO, {"delay_s": 0.2}])
+def test_servos_that_are_declared_are_flown_quietly(servo):
+    assert lane_change_on("remus100", plant={"servo": servo})[0] > 20
+    declared = {"based_on": "remus100", "servo": servo}
+    result = design(validate(Vehicle, declared, "test"), 1.5, 5.0, "extended", prove)
+    assert result.passed
+    rate_degps, error_m = lane_change_on(declared, controller=result.settings.document())
+    assert rate_degps < 2 and error_m < 0.3
+
+
+def test_a_design_whose_planes_thrash_fails():
+    def late(mission, _):
+        return prove(mission, validate(Vehicle, {"based_on": "remus100", "servo": {"delay_s": 0.35}}, "test"))
+
+    failed = [each.name for each in design(load_vehicle("remus100"), 2, 5, "extended", late).findings if not each.holds]
+    assert "lane change mean plane rate" in failed
+
+
+@pytest.mark.parametrize(("within", "passes"), [(2.0, True), (11.0, False)])
+def test_a_design_is_proved_across_the_uncertainty(within, passes):
+    doubted = {"based_on": "remus100", "uncertainty": {"within": {"planes.1.n": within}, "draws": [[0.5], [-0.5]]}}
+    result = design(validate(Vehicle, doubted, "test"), 1.5, 5.0, "extended", prove)
+    assert (result.passed, result.doubts.unsteady, len(result.doubts.summaries)) == (passes, not passes, 4)
 
 
 def test_the_helix_is_a_helix():
@@ -59,12 +94,17 @@ def test_the_helix_is_a_helix():
 
 
 @pytest.mark.parametrize(
-    ("vehicle", "speed", "preset"),
-    [("bb2", 5.0, "paper"), ("bb2", 3.0, "extended"), ("remus100", 2.0, "extended")],
+    ("vehicle", "speed", "preset", "servo"),
+    [
+        ("bb2", 5.0, "paper", {}),
+        ("bb2", 3.0, "extended", {}),
+        ("remus100", 2.0, "extended", {}),
+        ("remus100", 1.5, "extended", {"delay_s": 0.1, "lag_s": 0.065}),
+    ],
 )
-def test_the_linear_delay_margin_is_the_kernels_own(vehicle, speed, preset):
+def test_the_linear_delay_margin_is_the_kernels_own(vehicle, speed, preset, servo):
     """The real kernel and plant, either side of the margin, with planes too quick to reach a rate limit."""
-    hull = load_vehicle(vehicle).document()
+    hull = load_vehicle(vehicle).document() | {"servo": servo}
     hull["planes"] = [plane | {"rate_degps": 1e4} for plane in hull["planes"]]
     line = [[0, 0, 50], [120 * hull["length_m"], 0, 50]]
     settings = {"vehicle": hull, "speed_mps": speed, "controller.preset": preset, "path.control_points": line}
@@ -106,6 +146,6 @@ def test_the_command_writes_a_controller_and_a_plot(planesman, tmp_path):
     done = planesman("design", "remus100", "--speed", 2, "--depth", 10, "--out", "out", "--json")
     assert done.returncode == 0, done.stderr
     written = tomllib.loads((tmp_path / "out/controller.toml").read_text(encoding="utf-8"))
-    assert (written["format"], written["preset"]) == (1, "extended")
+    assert (written["format"], written["preset"]) == (FORMAT, "extended")
     assert json.loads(done.stdout)["design"] == written["design"]
     assert (tmp_path / "out/design.png").read_bytes().startswith(b"\x89PNG")

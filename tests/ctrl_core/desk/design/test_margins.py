@@ -58,10 +58,12 @@ def test_margins_match_python_control_on_one_axis(trimmed):
 
 
 @pytest.mark.parametrize("speed", [1.0, 2.0, 3.0, 4.0, 5.0])
-def test_extended_keeps_half_a_second_of_delay_margin_in_calm_and_in_waves(trimmed, speed):
+def test_extended_keeps_half_a_second_and_30_degrees_in_calm_and_in_waves(trimmed, speed):
     loops = loops_of(*trimmed(speed_mps=speed, depth_m=20.0))
     assert len(loops) > 1
-    assert min(margins(loop).delay_s for loop in loops) >= 0.5
+    found = [margins(loop) for loop in loops]
+    assert min(each.delay_s for each in found) >= 0.5
+    assert min(each.phase_deg for each in found) >= 30
 
 
 def test_the_seaway_loop_is_deaf_at_the_encounter_frequency(trimmed):
