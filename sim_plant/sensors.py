@@ -60,7 +60,7 @@ def sensor_fields(world: World, random: np.random.Generator) -> dict[str, Docume
     if receiver := world.sensors.receiver:
         fields["fix"] = position(receiver, Mount())
         fields["fix"] |= _receiver_fields(receiver, fields["fix"]["period_ns"] / 1e9, world.vehicle.length_m)
-    fields["imu"]["deviation_rad"] = _deviation_rad(imu, random)
+    fields["imu"]["deviation_rad"] = _deviation_rad(imu, random.spawn(1)[0])  # the same, whatever else is fitted
     declination_deg = world.navigation.declination_deg if imu.declination_deg is None else imu.declination_deg
     fields["imu"]["declination_rad"] = fields["dvl"]["declination_rad"] = math.radians(declination_deg)
     if not world.navigation.has_dvl:

@@ -106,7 +106,8 @@ static void doubt_heading(pm_kernel *kernel, const reading *given, double age_s)
     accept(kernel, given);
     finish(kernel);
     if (state->jumped >= STEP_READINGS && kernel->in.imu.time_s - state->jumped_s >= STEP_LASTS_S) {
-        const quat change = product(turned(given->attitude, scale(age_s, given->gyro)), conjugate(quat_of(state->sensed)));
+        const quat seen = turned(given->attitude, scale(age_s, given->gyro));
+        const quat change = product(seen, conjugate(quat_of(state->sensed)));
         const quat turn = unit_quat((quat){change.w, 0, 0, change.z});
         quat_put(state->sensed, product(turn, quat_of(state->sensed)));
         state->heading_miss_rad = 0;
@@ -190,7 +191,8 @@ void pm_track_attitude(pm_kernel *kernel) {
         return;
     }
     const quat mount = quat_of(config->imu.rotation);
-    const reading given = {product(quat_of(config->declination), product(quat_of(kernel->in.attitude), conjugate(mount))),
+    const quat magnetic = product(quat_of(kernel->in.attitude), conjugate(mount));
+    const reading given = {product(quat_of(config->declination), magnetic),
                            rotate(mount, vec_of(kernel->in.rate_radps))};
     if (!config->filter || starts_afresh(kernel)) {
         take_as_given(kernel, &given);

@@ -2,7 +2,7 @@
 #include "internal.h"
 
 static const double GATE_SIGMAS = 5;
-/* This share of a fix's variance is its own. The rest it shares with the fixes around it, so it does not average out. */
+/* This share of a fix's variance is its own. The rest it shares with its neighbours, and does not average out. */
 static const double OWN_SHARE = 0.5;
 /* Until the first fix, the start is taken to be known no better than this many fixes' errors. */
 static const double START_ERRORS = 2;
@@ -182,8 +182,9 @@ void pm_filter_fix(pm_kernel *kernel, const axes *body) {
     for (int axis = 0; axis < 2; axis++) {
         double row[PM_STATES];
         fix_row(kernel, axis, row);
-        const double expected = track->mean[PM_NORTH + axis] + row[PM_FIX_NORTH + axis] * track->mean[PM_FIX_NORTH + axis] +
-                                row[PM_CURRENT_NORTH + axis] * (track->mean[PM_CURRENT_NORTH + axis] - current_mps[axis]);
+        const int shared = PM_FIX_NORTH + axis, current = PM_CURRENT_NORTH + axis;
+        const double expected = track->mean[PM_NORTH + axis] + row[shared] * track->mean[shared] +
+                                row[current] * (track->mean[current] - current_mps[axis]);
         pm_track_see(track, row, OWN_SHARE * variance, (axis ? miss.y : miss.x) - expected);
     }
     accept(kernel, miss);

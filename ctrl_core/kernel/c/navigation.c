@@ -99,7 +99,7 @@ static void coast(pm_kernel *kernel, const axes *body) {
     pm_reckon(kernel, pm_swing(pm_track_gain(&state->track, nose), step_m));
     axis_predict(&kernel->vertical.axis, noise, step_m.z, dt, 1 / (1 + dt * noise->fast_decay));
     if (state->regime != PM_REGIME_LOCKED) {
-        kernel->vertical.axis.ff += dt * kernel->config.navigation.unwatched_noise;
+        kernel->vertical.axis.ff += dt * kernel->config.navigation.unwatched_sink_noise;
     }
     pm_track_advance(kernel);
 }

@@ -25,7 +25,7 @@ typedef struct {
 } pm_slip_model;
 
 typedef struct {
-    double spin_up_rps2;
+    double length_m, spin_up_rps2;
     double thrust[3]; /* n^2, n u, u|u| with the drag */
     double still;     /* drag in proportion to u */
     double turn;
@@ -43,8 +43,9 @@ typedef struct {
     double start_m[2];
     double afloat_m; /* any shallower, and the hull is at the surface */
     double prior_mean[PM_STATES], prior_variance[PM_STATES];
-    double wander[PM_STATES]; /* variance gained per second */
-    double unwatched_noise;   /* and how much more the model's errors gain without lock */
+    /* Variance gained per second. With lock it can be small, and the planes quiet, since the pings show any more. */
+    double wander[PM_STATES], unwatched_wander[PM_STATES];
+    double unwatched_sink_noise; /* beyond motion_noise */
     pm_axis_noise attitude_noise, motion_noise;
     double attitude_variance, gyro_bias_variance, dvl_variance, depth_variance;
     double attitude_gate_rad, dvl_gate_mps, depth_gate_m, fix_gate_m; /* nothing closer is an outlier */

@@ -18,12 +18,12 @@ static const double CHANCE_CORRELATION = 0.5;
 /* This share of such motion is allowed for at the next ping. More would pass more of the waves to the planes. */
 static const double MOTION_SHARE = 0.2;
 /* The sensor's own noise is about this share of the variance of misses that are all noise. */
-static const double NOISE_SHARE = 0.6;
+static const double NOISE_SHARE = 0.85;
 /* The noise is taken as it was said to be, unless it is seen to be more, or this many times less. */
 static const double QUIETER = 16;
 static const double LEAST_NOISE = 1e-12;
 /* A miss of more than this many standard deviations is the model's error, and teaches nothing else. */
-static const double SURPRISE_SIGMAS = 3;
+static const double SURPRISE_SIGMAS = 4;
 /* A ping that moves the position by more than its miss would in this long is settling an older doubt. */
 static const double OLDER_DOUBT_S = 2;
 

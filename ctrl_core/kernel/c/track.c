@@ -129,15 +129,18 @@ static void add_noise(pm_kernel *kernel, vec nose, double dt) {
     const pm_navigation_config *config = &kernel->config.navigation;
     pm_track *track = &kernel->navigation.track;
     double (*p)[PM_STATES] = track->covariance;
+    const double *wander = kernel->navigation.regime == PM_REGIME_LOCKED ? config->wander : config->unwatched_wander;
     for (int i = 0; i < PM_STATES; i++) {
-        p[i][i] += dt * config->wander[i];
+        p[i][i] += dt * wander[i];
     }
-    /* Without lock, no ping will show when the model errs more than usual. */
-    const double unwatched = kernel->navigation.regime == PM_REGIME_LOCKED ? 0 : config->unwatched_noise;
     p[PM_SURGE_ERROR][PM_SURGE_ERROR] += dt * surge_noise(kernel);
-    for (int i = 0; i < 2; i++) { /* in waves the errors are as large as they are seen to be */
-        const double seen = 2 * config->motion_noise.fast_decay * track->passing[i] - config->wander[PM_SURGE_ERROR + i];
-        p[PM_SURGE_ERROR + i][PM_SURGE_ERROR + i] += dt * (unwatched + larger(seen, 0));
+    /* The errors are as large as they have lately been seen to be, in waves say, or as a tight turn makes them. */
+    const double swing_mps = kernel->out.estimate.rate_radps[2] * config->model.length_m;
+    const double turning = swing_mps * swing_mps / kernel->config.speed_mps;
+    for (int i = 0; i < 2; i++) {
+        const double variance = larger(track->passing[i], turning * turning);
+        const double seen = 2 * config->motion_noise.fast_decay * variance - wander[PM_SURGE_ERROR + i];
+        p[PM_SURGE_ERROR + i][PM_SURGE_ERROR + i] += dt * larger(seen, 0);
     }
 
     const vec change = scale(track->lasting_mps[1], pm_to_starboard(nose));

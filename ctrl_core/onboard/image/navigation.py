@@ -30,8 +30,9 @@ def navigation_fields(mission: Mission, model: Hydrodynamics, linear: LinearMode
     gyro_noise = math.radians(settings.gyro_noise_degps)
     gyro_bias = math.radians(settings.gyro_bias_degps)
     smoothing_s = scale * min(0.4 * math.sqrt(settings.gyro_noise_degps / 0.01), 0.6)
-    # The model's velocity errs by a few mm/s, for half a minute at a time.
-    motion_noise = {"value": 1e-7, "fast": 3e-6 * math.sqrt(scale), "slow": 1e-7, "fast_decay": 0.03 / scale}
+    # The model's velocity errs by a few mm/s, for half a minute at a time on the BB2; the current is steadier.
+    motion_noise = {"value": 1e-7, "fast": 3e-6 * scale, "slow": 1e-7, "fast_decay": 0.03 / scale}
+    unwatched_noise = 3e-6 * max(scale, 1 / scale)  # a small hull is thrown about more
     return {
         "filter": settings.filter,
         "has_dvl": settings.has_dvl,
@@ -42,11 +43,11 @@ def navigation_fields(mission: Mission, model: Hydrodynamics, linear: LinearMode
         "declination": quaternion_from_euler(0, 0, math.radians(settings.declination_deg)),
         "start_m": settings.start_m or mission.curve.segments[0][0, :2],
         "afloat_m": mission.vehicle.surface_depth_m + awash_m(mission.vehicle),
-        **track_fields(settings, motion_noise),
+        **_track_fields(settings, motion_noise, unwatched_noise),
         # The bias may wander by its own size in a quarter of an hour.
         "attitude_noise": {"value": gyro_noise**2 * max(period_s, 0.05) / scale, "slow": gyro_bias**2 / 900},
         "motion_noise": motion_noise,
-        "unwatched_noise": max(3e-6 / scale - motion_noise["fast"], 0),
+        "unwatched_sink_noise": unwatched_noise - motion_noise["fast"],
         "attitude_variance": math.radians(settings.attitude_noise_deg) ** 2,
         "gyro_bias_variance": gyro_bias**2,
         "dvl_variance": settings.dvl_noise_mps**2,
@@ -63,7 +64,7 @@ def navigation_fields(mission: Mission, model: Hydrodynamics, linear: LinearMode
     }
 
 
-def track_fields(settings: Navigation, motion_noise: Document) -> Document:
+def _track_fields(settings: Navigation, motion_noise: Document, unwatched_noise: float) -> Document:
     """Where each state of the horizontal filter starts, how well that is known, and how fast it wanders."""
     mean, error, wander = np.zeros((3, lib.PM_STATES))
     learnt = settings.learnt or Learnt()
@@ -83,8 +84,10 @@ def track_fields(settings: Navigation, motion_noise: Document) -> Document:
     mean[current], error[current] = learnt.current_mps, settings.current_error_mps
     error[fix] = 1
     wander[place], wander[passing] = motion_noise["value"], motion_noise["fast"]
-    wander[current] = settings.current_change_mps**2 / 3600
-    return {"prior_mean": mean, "prior_variance": error**2, "wander": wander}
+    unwatched = wander.copy()
+    unwatched[passing], unwatched[current] = unwatched_noise, settings.current_change_mps**2 / 3600
+    wander[current] = np.minimum(unwatched[current], motion_noise["slow"])
+    return {"prior_mean": mean, "prior_variance": error**2, "wander": wander, "unwatched_wander": unwatched}
 
 
 def _model_fields(model: Hydrodynamics, linear: LinearModel) -> Document:
@@ -114,6 +117,7 @@ def _model_fields(model: Hydrodynamics, linear: LinearModel) -> Document:
         return {name: value / masses[axis] for name, value in forces.items()}
 
     return {
+        "length_m": model.vehicle.length_m,
         "spin_up_rps2": model.vehicle.propeller.acceleration_rps2,
         "thrust": np.array([*model.thrust[:2], force(0, 0, 0) - model.damping[0]]) / masses[0],
         "still": model.damping[0] / masses[0],
