@@ -11,11 +11,17 @@ from sim_plant.plant import Plant
 class Wired:
     def __init__(self, name="lane-change", **changes):
         self.scenario = scenario(name, **changes)
-        flight = prepare_flight(self.scenario, start=True)
-        self.kernel, self.events, self.sent, self.inbox, self.unplugged = Kernel(flight.image), [], [], [], set()
+        self.events, self.sent, self.inbox, self.unplugged = [], [], [], set()
         self.rig = Rig(self.scenario, Plant(self.scenario), self, lambda _: None)
-        self.loop = flight.loop(self.kernel, self, self.send, self)
         self.truth = self.rig.plant.c.truth
+        self.restart()
+
+    def restart(self):
+        """A new controller, which knows nothing of the last."""
+        flight = prepare_flight(self.scenario, start=True)
+        self.kernel = Kernel(flight.image)
+        self.loop = flight.loop(self.kernel, self, self.send, self)
+        return self
 
     def run(self, seconds):
         until_ns = self.now() + seconds * 1e9

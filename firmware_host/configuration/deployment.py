@@ -18,6 +18,7 @@ from firmware_host.links.serial import Unit
 Pulse = Annotated[float, Field(ge=500, le=2500)]
 NOWHERE = OriginSettings(latitude_deg=45.0, longitude_deg=-30.0)  # the open Atlantic
 MAESTRO_CHANNELS, AUTOPILOT_CHANNELS = 24, {"ardusub": 16, "px4": 6}
+FAILSAFE_CHANNELS = 6
 Channel = Annotated[int, Field(ge=0, lt=MAESTRO_CHANNELS)]
 
 
@@ -175,6 +176,9 @@ class Deployment(Mission):
             raise InputError('mavlink.command: only the paper law makes a rate target; set controller.preset = "paper"')
         if self.mavlink.command == "rates" and self.outputs.abort:
             raise InputError('outputs.abort: rate targets carry no outputs; set mavlink.command = "planes"')
+        abort = self.outputs.abort
+        if abort and abort.on_timeout and (self.mavlink.autopilot == "px4" or abort.channel >= FAILSAFE_CHANNELS):
+            raise InputError("outputs.abort.on_timeout: only ArduSub's channels 0 to 5 have a time-out; remove it")
         room = self._channels
         if self.mavlink.command == "planes" and max(self.pulses.channels) >= room:
             raise InputError(f"outputs: {self.mavlink.autopilot} can be sent only channels 0 to {room - 1}")

@@ -5,17 +5,26 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from ctrl_core.errors import InputError
-from ctrl_core.files.schema import Section
+from ctrl_core.files.schema import Positive, Section
 
 Id = Annotated[int, Field(ge=1, le=255)]
-# Ways in which a dead companion could leave the planes or the propeller running.
+RESERVE_PERCENT = 20.0
+# Set-ups that are refused unless they are accepted by name.
 Risk = Literal[
     "pilot_failsafe_off",
     "slow_failsafe",
     "channels_above_6",
     "old_firmware",
+    "radio_receiver",
+    "overrides_linger",
+    "trim_not_neutral",
+    "mixer_outputs",
     "no_actuator_timeout",
     "offboard_loss_keeps_running",
+    "disarmed_not_neutral",
+    "command_flood",
+    "thrust_clipped",
+    "z_is_not_depth",
 ]
 
 
@@ -29,6 +38,8 @@ class MavlinkSettings(Section):
     component: Id = 1
     own_system: Id = 255
     accept: list[Risk] = []
+    reserve_percent: Annotated[float, Field(ge=0, lt=100)] | None = None  # RESERVE_PERCENT, but none in format 1
+    min_voltage_v: Positive | None = None
 
     @model_validator(mode="after")
     def _check(self) -> Self:

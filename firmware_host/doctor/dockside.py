@@ -11,6 +11,7 @@ from firmware_host.configuration.deployment import Deployment
 from firmware_host.doctor.findings import Finding
 from firmware_host.doctor.sensors import check_baud_budget, identify
 from firmware_host.links.base import Hooks
+from firmware_host.mavlink.link import MavlinkSpec
 from firmware_host.ports import is_network
 from firmware_host.runtime.clocks import WallClock
 from firmware_host.runtime.prepare import prepare_flight
@@ -29,9 +30,9 @@ class Dock:
         self._deployment, self._spec, self._port = deployment, spec, flight.ports - 1
         self._kernel, self._wires = Kernel(flight.image), Wires([spec.open])
         self._events: list[Event] = []
-        self._link = flight.link.connect(
-            Hooks(self._kernel, lambda _, data: self._wires.write(0, data), self._events.append)
-        )
+        # With no commands coming ArduSub is always in a failsafe, which is no sign of a leak.
+        link = flight.link._replace(awaits_leak=False) if isinstance(flight.link, MavlinkSpec) else flight.link
+        self._link = link.connect(Hooks(self._kernel, lambda _, data: self._wires.write(0, data), self._events.append))
         self._clock = WallClock(self._wires)
         self._heard = bytearray()
         self._counts: Counter[str] = Counter()
@@ -132,6 +133,10 @@ class Dock:
         )
         refusals: Sequence[str] = next((e["refusals"] for e in reversed(self._events) if "refusals" in e), ())
         yield Finding("autopilot set-up", not refusals, "; ".join(refusals) or "fails safe", "see docs/autopilots.md")
+        if self._kernel.inputs.leak:
+            yield Finding("leak", False, "the autopilot reports one", "dry the hull, and find where it comes in")
+        if charge := next((e["text"] for e in reversed(self._events) if e["kind"] == "battery"), None):
+            yield Finding("battery", not self._kernel.c.alarms.battery_low, charge, "charge it")
         rate_hz, needed_hz = self._counts["imu"] / seconds, 1 / self._deployment.period_s
         fix = "raise the autopilot's loop rate or the link's speed, or lengthen controller.period_s"
         yield Finding(

@@ -40,16 +40,14 @@ class _Peer:
     sequence: int = 0
 
 
-def listen(address: str) -> socket.socket:
+def listen(address: str, named: str = "ground_station.listen") -> socket.socket:
     host, port = split_address(address)
     channel = socket.socket(socket.AF_INET6 if ":" in host else socket.AF_INET, socket.SOCK_DGRAM)
     try:
         channel.bind((host, port))
     except OSError as error:
         channel.close()
-        raise InputError(
-            f"ground_station.listen: {address}: {error.strerror}; choose a free port on this computer"
-        ) from None
+        raise InputError(f"{named}: {address}: {error.strerror}; choose a free port on this computer") from None
     return channel
 
 

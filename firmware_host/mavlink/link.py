@@ -1,42 +1,56 @@
 """One autopilot as both the sensors and the actuators."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
+from ctrl_core.files.geodesy import Origin
 from ctrl_core.kernel.binding import lib
 from ctrl_core.rotations import quaternion_from_euler
 from firmware_host.devices.mavlink import Frame, MavlinkFrames, dialect, pack_values
 from firmware_host.links.arrival import Backlog, DeviceClock
 from firmware_host.links.base import Hooks
 from firmware_host.links.depth import DepthGauge, GaugeSpec
-from firmware_host.links.pulses import Pulses
-from firmware_host.mavlink.profiles import PROFILES
+from firmware_host.mavlink.alarms import Disarming, LeakVigil
+from firmware_host.mavlink.ardusub import ArduSub
+from firmware_host.mavlink.battery import Battery, BatterySpec
+from firmware_host.mavlink.position import Position
+from firmware_host.mavlink.profiles import RECEIVER, Profile, Wiring
+from firmware_host.mavlink.px4 import Px4Actuators, Px4Rates
 from firmware_host.mavlink.watch import SECOND_NS, Echo, Interview, Streams
 
+PROFILES: dict[tuple[str, str], type[Profile]] = {
+    ("ardusub", "planes"): ArduSub,
+    ("px4", "planes"): Px4Actuators,
+    ("px4", "rates"): Px4Rates,
+}
 ATTITUDE, POSITION = dialect.MAVLink_attitude_message, dialect.MAVLink_local_position_ned_message
 PRESSURE, RANGE = dialect.MAVLink_scaled_pressure2_message, dialect.MAVLink_distance_sensor_message
 SERVOS, TEXT = dialect.MAVLink_servo_output_raw_message, dialect.MAVLink_statustext_message
-_INTERVIEWED = (
-    dialect.MAVLINK_MSG_ID_HEARTBEAT,
-    dialect.MAVLINK_MSG_ID_AUTOPILOT_VERSION,
-    dialect.MAVLINK_MSG_ID_PARAM_VALUE,
-)
+HEARTBEAT, ORIGIN = dialect.MAVLink_heartbeat_message, dialect.MAVLink_gps_global_origin_message
+BATTERY, CHANNELS = dialect.MAVLink_battery_status_message, dialect.MAVLink_rc_channels_message
 OWN_COMPONENT = dialect.MAV_COMP_ID_ONBOARD_COMPUTER
-SLOW_STREAM_HZ, SERVO_STREAM_HZ = 10.0, 4.0
+SENSOR_HZ, CONFIRMATION_HZ, NEWS_HZ = 10.0, 4.0, 2.0
+LEAST_ATTITUDE_SHARE = 0.45  # of the loop's rate
+INVALID_RANGE = 1  # as a signal_quality; 0 is "unknown"
 HOUSEKEEPING_NS = SECOND_NS // 10
 ECHO_PATIENCE_NS = 2 * SECOND_NS
+RANGE_PATIENCE_NS = 5 * SECOND_NS
+GAP_NS = SECOND_NS // 2
+REBOOT_STEP_MS = 1000
 
 
 class MavlinkSpec(NamedTuple):
     autopilot: str
     command: str
-    target: tuple[int, int]
-    own_system: int
+    wiring: Wiring
     accepted: tuple[str, ...]
-    pulses: Pulses
     gauge: GaugeSpec | None  # None takes depth from the autopilot's position
+    origin: Origin | None  # None takes the autopilot's
     fix_error_m: float
+    battery: BatterySpec
     period_ns: int
+    awaits_leak: bool
 
     def connect(self, hooks: Hooks) -> "MavlinkLink":
         return MavlinkLink(self, hooks)
@@ -46,25 +60,47 @@ class MavlinkLink:
     def __init__(self, spec: MavlinkSpec, hooks: Hooks) -> None:
         self._spec, self._send, self._note = spec, hooks.send, hooks.note
         self._kernel, self._inputs, self._command = hooks.kernel.c, hooks.kernel.inputs, hooks.kernel.outputs.command
-        self._read_pulses = spec.pulses.meter(self._command, 1)
-        self._profile = PROFILES[spec.autopilot, spec.command](spec.pulses, spec.target, spec.own_system)
+        self._status = hooks.kernel.outputs.status
+        self._pulses, self._target, self._own_system = spec.wiring[:3]
+        self._read_pulses = self._pulses.meter(self._command, 1)
+        self._profile = PROFILES[spec.autopilot, spec.command](spec.wiring)
         self._frames, self._backlog = MavlinkFrames(), Backlog(spec.period_ns, self._hear)
-        self._our_attitude = ATTITUDE.id, *spec.target
+        self._our_attitude = ATTITUDE.id, *self._target
         self._gauge = DepthGauge(spec.gauge, hooks.note) if spec.gauge else None
-        self._widths_us = spec.pulses.neutral(1)
-        self._echo = Echo(spec.pulses.channels, self._widths_us)
+        self._position = Position(hooks.kernel, spec.origin, spec.fix_error_m, not spec.gauge, self._say)
+        self._disarming, self._vigil = Disarming(max(GAP_NS, 3 * spec.period_ns)), LeakVigil(spec.awaits_leak)
+        self._widths_us = self._pulses.neutral(1)
+        self._echo = Echo(self._pulses.channels, self._widths_us)
         self._sequence = self._boot_ms = self._housekeeping_ns = self._heartbeat_ns = 0
         self._heard_ns: int | None = None
+        self._ranged_ns: int | None = None
+        self._rangeless = self._must_disarm = False
         self._refusals: list[str] = []
+        battery = Battery(spec.battery, hooks.kernel, hooks.note)
+        self._listeners: dict[int, Callable[[Any, int], None]] = {
+            HEARTBEAT.id: self._hear_heartbeat,
+            SERVOS.id: self._echo.hear,
+            TEXT.id: self._hear_text,
+            dialect.MAVLINK_MSG_ID_COMMAND_ACK: self._hear_acknowledgement,
+            self._profile.SOLUTION.id: lambda message, now_ns: self._position.hear_flags(message.flags, now_ns / 1e9),
+            ORIGIN.id: lambda message, _: self._position.hear_origin(message),
+            BATTERY.id: lambda message, now_ns: battery.hear(message, now_ns / 1e9),
+            **dict.fromkeys(
+                (CHANNELS.id, dialect.MAVLINK_MSG_ID_AUTOPILOT_VERSION, dialect.MAVLINK_MSG_ID_PARAM_VALUE),
+                lambda message, _: self._interview.hear(message),
+            ),
+        }
         self._meet()
 
     def _meet(self) -> None:
         """At the start, and again after a reboot, which forgets the rates and may change the parameters."""
-        loop_hz = 1e9 / self._spec.period_ns
-        rates_hz = {ATTITUDE.id: loop_hz, SERVOS.id: min(SERVO_STREAM_HZ, loop_hz)}
-        rates_hz |= {kind.id: min(SLOW_STREAM_HZ, loop_hz) for kind in [POSITION, *([PRESSURE] if self._gauge else [])]}
+        rates_hz = {ATTITUDE: math.inf, SERVOS: CONFIRMATION_HZ, self._profile.SOLUTION: CONFIRMATION_HZ}
+        rates_hz |= {POSITION: SENSOR_HZ, **({PRESSURE: SENSOR_HZ} if self._gauge else {})}
+        rates_hz |= {CHANNELS: NEWS_HZ} if RECEIVER in self._profile.parameters() else {}
+        rates_hz |= {RANGE: SENSOR_HZ, BATTERY: NEWS_HZ}
+        wanted_hz = {kind.id: min(rate_hz, self._spec.wiring.loop_hz) for kind, rate_hz in rates_hz.items()}
         self._interview = Interview(self._profile, self._spec.accepted, self._ask, self._read_parameter)
-        self._streams = Streams(rates_hz, self._ask, self._say)
+        self._streams = Streams(wanted_hz, (RANGE.id, BATTERY.id), self._ask, self._say)
         self._clock = DeviceClock()
         self._heard_ns = None
 
@@ -90,11 +126,13 @@ class MavlinkLink:
 
     def centre(self) -> None:
         # Neutral, not a release: with no radio receiver, a released channel keeps its last value.
-        self._write(self._profile.MESSAGE, self._profile.fields(self._spec.pulses.neutral(1), None))
+        self._write(self._profile.MESSAGE, self._profile.fields(self._pulses.neutral(1), None))
 
     def service(self, now_ns: int) -> None:
         self._backlog.clear()
         self._echo.commanded(self._widths_us, now_ns)
+        if self._must_disarm:
+            self._disarm()
         if now_ns < self._housekeeping_ns:
             return
         self._housekeeping_ns = now_ns + HOUSEKEEPING_NS
@@ -105,34 +143,59 @@ class MavlinkLink:
                 dialect.MAV_AUTOPILOT_INVALID,
                 dialect.MAV_STATE_ACTIVE,
             )
-            self._write(dialect.MAVLink_heartbeat_message, (0, kind, autopilot, 0, state, 3))
+            self._write(HEARTBEAT, (0, kind, autopilot, 0, state, 3))
+            if self._position.wants_origin:
+                self._ask(dialect.MAV_CMD_REQUEST_MESSAGE, ORIGIN.id, 0)
         if self._heard_ns is not None:
             self._interview.pursue(now_ns)
             self._streams.pursue(now_ns)
+            self._miss_ranges(now_ns)
         self._judge(now_ns)
 
+    def _disarm(self) -> None:
+        """Pass-through outputs take no notice of ArduSub's arming, so it falls to us."""
+        self._must_disarm = False
+        if self._status.mode != lib.PM_MODE_DISARMED:
+            self._say("it was disarmed, so we disarm too")
+            lib.pm_request(self._kernel, lib.PM_MODE_DISARMED)
+
     def _judge(self, now_ns: int) -> None:
-        refusals = self._interview.refusals()
-        patience_ns = max(ECHO_PATIENCE_NS, 3 * self._spec.period_ns)
-        last_ns = self._echo.confirmed_ns if self._profile.confirmable else self._heard_ns
-        if not refusals and (last_ns is None or now_ns - last_ns > patience_ns):
-            refusals = [self._echo.complaint if self._profile.confirmable else "the autopilot's heartbeat has stopped"]
+        refusals = self._interview.refusals() or ([doubt] if (doubt := self._doubt(now_ns)) else [])
         self._inputs.actuators_ready = not refusals
         if refusals != self._refusals:
             self._refusals = refusals
             self._note(
-                {
-                    "kind": "autopilot",
-                    "refusals": refusals,
-                    "text": "autopilot: " + ("; ".join(refusals) or "ready"),
-                }
+                {"kind": "autopilot", "refusals": refusals, "text": f"autopilot: {'; '.join(refusals) or 'ready'}"}
             )
+
+    def _doubt(self, now_ns: int) -> str:
+        """What is wrong with an autopilot that is rightly set up."""
+        granted_hz = self._streams.asked_hz[ATTITUDE.id]
+        if granted_hz < LEAST_ATTITUDE_SHARE * self._spec.wiring.loop_hz:
+            return f"it grants ATTITUDE at {granted_hz:.3g} Hz at most; lengthen controller.period_s"
+        last_ns = self._echo.confirmed_ns if self._profile.confirmable else self._heard_ns
+        if last_ns is None or now_ns - last_ns > max(ECHO_PATIENCE_NS, 3 * self._spec.period_ns):
+            return self._echo.complaint if self._profile.confirmable else "the autopilot's heartbeat has stopped"
+        return self._vigil.REFUSAL if self._vigil.waiting else ""
+
+    def _miss_ranges(self, now_ns: int) -> None:
+        self._ranged_ns = now_ns if self._ranged_ns is None else self._ranged_ns
+        rangeless = now_ns - self._ranged_ns > RANGE_PATIENCE_NS and self._kernel.config.failsafes.min_altitude_m > 0
+        if rangeless != self._rangeless:
+            self._rangeless = rangeless
+            self._say("no range is coming, so min_altitude_m is not being watched" if rangeless else "ranges are back")
+
+    def _rebooted(self, now_ns: int) -> None:
+        self._say("it has rebooted")
+        self._boot_ms = 0
+        self._position.rebooted()
+        self._disarming.doubt(now_ns)
+        self._meet()
 
     def _feed_attitude(self, frame: Frame, arrived_s: float) -> None:
         boot_ms, roll, pitch, yaw, p, q, r = frame.values(ATTITUDE)
-        if boot_ms < self._boot_ms - 1000:
-            self._say("it has rebooted")
-            self._meet()
+        if boot_ms < self._boot_ms - REBOOT_STEP_MS:
+            self._rebooted(round(arrived_s * 1e9))
         self._boot_ms = boot_ms
         self._streams.counts[ATTITUDE.id] += 1
         sane = -10.0 < roll < 10.0 and -10.0 < pitch < 10.0 and -10.0 < yaw < 10.0
@@ -140,46 +203,56 @@ class MavlinkLink:
         lib.pm_feed_imu(self._kernel, self._clock.measured_at(arrived_s, boot_ms / 1e3), sane, *attitude, p, q, r)
 
     def _hear(self, frame: Frame, now_ns: int) -> None:
-        if (frame.system, frame.component) != self._spec.target:
+        if frame.id == RANGE.id and frame.system == self._target[0]:  # a companion's driver often sends these
+            self._hear_range(frame.message(), now_ns)
+        if (frame.system, frame.component) != self._target:
             return
+        self._disarming.hear_anything(now_ns)
         if frame.id in self._streams.counts:
             self._streams.counts[frame.id] += 1
-        now_s = now_ns / 1e9
         if frame.id == POSITION.id:
-            _, north, east, down, *velocity = frame.values(POSITION)
-            lib.pm_feed_dvl(self._kernel, now_s, True, lib.PM_FRAME_NED, *velocity)
-            lib.pm_feed_fix(self._kernel, now_s, north, east, self._spec.fix_error_m)
-            if not self._gauge:
-                lib.pm_feed_depth(self._kernel, now_s, True, down)
+            values = frame.values(POSITION)
+            if values[0] < self._boot_ms - REBOOT_STEP_MS:
+                self._rebooted(now_ns)
+            self._position.feed(values, now_ns / 1e9)
         elif frame.id == PRESSURE.id and self._gauge:
-            self._gauge.feed(self._kernel, now_s, None, 100 * frame.values(PRESSURE)[1])
-        elif frame.id in (RANGE.id, SERVOS.id, TEXT.id, *_INTERVIEWED):
-            self._hear_message(frame.message(), now_ns)
+            self._gauge.feed(self._kernel, now_ns / 1e9, None, 100 * frame.values(PRESSURE)[1])
+        elif listener := self._listeners.get(frame.id):
+            listener(frame.message(), now_ns)
 
-    def _hear_message(self, message: Any, now_ns: int) -> None:
-        kind = type(message)
-        if kind is RANGE:
-            downward = message.orientation == dialect.MAV_SENSOR_ROTATION_PITCH_270
-            if downward and message.min_distance < message.current_distance < message.max_distance:
-                lib.pm_feed_altitude(self._kernel, now_ns / 1e9, message.current_distance / 100)
-        elif kind is SERVOS:
-            self._echo.hear(message, now_ns)
-        elif kind is TEXT:
-            self._inputs.leak |= message.text.lower().startswith("leak detected")
-        else:
-            self._heard_ns = now_ns if kind is dialect.MAVLink_heartbeat_message else self._heard_ns
-            self._interview.hear(message)
+    def _hear_range(self, message: Any, now_ns: int) -> None:
+        downward = message.orientation == dialect.MAV_SENSOR_ROTATION_PITCH_270
+        in_span = message.min_distance < message.current_distance < message.max_distance
+        if downward and in_span and message.signal_quality != INVALID_RANGE:
+            self._ranged_ns = now_ns
+            lib.pm_feed_altitude(self._kernel, now_ns / 1e9, message.current_distance / 100)
+
+    def _hear_heartbeat(self, message: Any, now_ns: int) -> None:
+        self._heard_ns = now_ns
+        self._interview.hear(message)
+        self._vigil.hear(message, now_ns)
+        self._must_disarm |= self._disarming.is_ordered(message, now_ns)
+
+    def _hear_text(self, message: Any, now_ns: int) -> None:
+        text = message.text.lower()
+        self._inputs.leak |= text.startswith("leak detected")
+        if text.startswith("lost manual control"):
+            self._disarming.doubt(now_ns)
+
+    def _hear_acknowledgement(self, message: Any, now_ns: int) -> None:
+        if message.command == dialect.MAV_CMD_SET_MESSAGE_INTERVAL and message.target_component in (0, OWN_COMPONENT):
+            self._streams.hear(message.result == dialect.MAV_RESULT_ACCEPTED, now_ns)
 
     def _write(self, kind: Any, fields: Sequence[Any]) -> None:
-        self._send(0, pack_values(kind, self._sequence, self._spec.own_system, OWN_COMPONENT, fields))
+        self._send(0, pack_values(kind, self._sequence, self._own_system, OWN_COMPONENT, fields))
         self._sequence = (self._sequence + 1) & 0xFF
 
     def _ask(self, command: int, first: float, second: float) -> None:
-        fields = first, second, 0, 0, 0, 0, 0, command, *self._spec.target, 0
+        fields = first, second, 0, 0, 0, 0, 0, command, *self._target, 0
         self._write(dialect.MAVLink_command_long_message, fields)
 
     def _read_parameter(self, name: str) -> None:
-        self._write(dialect.MAVLink_param_request_read_message, (-1, *self._spec.target, name.encode()))
+        self._write(dialect.MAVLink_param_request_read_message, (-1, *self._target, name.encode()))
 
     def _say(self, text: str) -> None:
         self._note({"kind": "autopilot", "text": f"autopilot: {text}"})

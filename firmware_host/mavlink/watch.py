@@ -1,11 +1,13 @@
 """Three things that are checked rather than assumed: the autopilot's set-up, its message rates, its outputs."""
 
+import math
 import struct
-from collections.abc import Callable, Sequence
+from collections import deque
+from collections.abc import Callable, Collection, Sequence
 from typing import Any
 
 from firmware_host.devices.mavlink import dialect
-from firmware_host.mavlink.profiles import Known, Profile
+from firmware_host.mavlink.profiles import RECEIVER, Known, Profile
 
 SECOND_NS = 1_000_000_000
 Ask = Callable[[int, float, float], None]  # a command and its first two parameters
@@ -15,84 +17,138 @@ class Interview:
     """Reads the firmware version and the parameters that a profile needs, and says what forbids arming."""
 
     RETRY_NS = SECOND_NS // 2
+    READS_AT_ONCE = 15  # ArduPilot queues twenty
 
     def __init__(self, profile: Profile, accepted: Sequence[str], ask: Ask, read: Callable[[str], None]) -> None:
         self._profile, self._accepted, self._ask, self._read = profile, accepted, ask, read
-        self._names = {alias: names[0] for names in profile.parameters() for alias in names}
-        self._values: dict[str, float] = {}
+        risks = profile.parameters()
+        self._missing = [name for name, risk in risks.items() if risk not in accepted]
+        self._values = dict.fromkeys(risks, 0.0)
         self._version: tuple[int, int] | None = None
         self._heartbeat: Any = None
+        self._unasked: list[str] = []
         self._retry_ns = 0
+        self._refusals: list[str] | None = None  # until there is news
 
     def hear(self, message: Any) -> None:
+        self._refusals = None
         if isinstance(message, dialect.MAVLink_heartbeat_message):
             self._heartbeat = message
         elif isinstance(message, dialect.MAVLink_autopilot_version_message):
             self._version = message.flight_sw_version >> 24, message.flight_sw_version >> 16 & 0xFF
-        elif name := self._names.get(message.param_id):
+        elif isinstance(message, dialect.MAVLink_rc_channels_message):
+            self._learn(RECEIVER, message.chancount)
+        else:
+            value = message.param_value
             # PX4 copies an integer's bytes into the float field. ArduPilot converts it.
-            bytewise = (
-                self._profile.AUTOPILOT == dialect.MAV_AUTOPILOT_PX4
-                and message.param_type == dialect.MAV_PARAM_TYPE_INT32
-            )
-            self._values[name] = (
-                struct.unpack("<i", struct.pack("<f", message.param_value))[0] if bytewise else message.param_value
-            )
+            whole = message.param_type == dialect.MAV_PARAM_TYPE_INT32
+            if whole and self._profile.AUTOPILOT == dialect.MAV_AUTOPILOT_PX4:
+                value = struct.unpack("<i", struct.pack("<f", value))[0]
+            self._learn(self._profile.ALIASES.get(message.param_id, message.param_id), value)
 
     def pursue(self, now_ns: int) -> None:
-        if self._heartbeat is None or now_ns < self._retry_ns:
+        if self._heartbeat is None:
             return
-        self._retry_ns = now_ns + self.RETRY_NS
-        if self._version is None:
-            self._ask(dialect.MAV_CMD_REQUEST_MESSAGE, dialect.MAVLINK_MSG_ID_AUTOPILOT_VERSION, 0)
-        for alias, name in self._names.items():
-            if name not in self._values:
-                self._read(alias)
+        if not self._unasked and now_ns >= self._retry_ns:
+            self._retry_ns = now_ns + self.RETRY_NS
+            if self._version is None:
+                self._ask(dialect.MAV_CMD_REQUEST_MESSAGE, dialect.MAVLINK_MSG_ID_AUTOPILOT_VERSION, 0)
+            aliases = [alias for alias, name in self._profile.ALIASES.items() if name in self._missing]
+            self._unasked = [name for name in aliases + self._missing if name != RECEIVER]
+        for name in self._unasked[: self.READS_AT_ONCE]:
+            self._read(name)
+        del self._unasked[: self.READS_AT_ONCE]
 
     def refusals(self) -> list[str]:
+        if self._refusals is None:
+            self._refusals = self._judge()
+        return self._refusals
+
+    def _learn(self, name: str, value: float) -> None:
+        if name in self._values and math.isfinite(value):
+            self._values[name] = value
+            self._missing = [other for other in self._missing if other != name]
+
+    def _judge(self) -> list[str]:
         if self._heartbeat is None:
             return ["waiting for the autopilot's heartbeat"]
         if self._heartbeat.autopilot != self._profile.AUTOPILOT:
             return ["this is another kind of autopilot; check mavlink.autopilot"]
-        missing = sorted(set(self._names.values()) - set(self._values))
-        if self._version is None or missing:
-            return [f"waiting for the autopilot's {', '.join(missing) or 'version'}"]
+        if self._version is None or self._missing:
+            return [f"waiting for the autopilot's {self._missing[0] if self._missing else 'version'}"]
         known = Known(self._values, self._version, self._heartbeat.base_mode, self._heartbeat.custom_mode)
         return [
-            f'{text}, so a dead companion could leave the vehicle running; fix that, or add "{risk}" to mavlink.accept'
-            if risk
-            else text
+            f'{text}, or add "{risk}" to mavlink.accept' if risk else text
             for risk, text in self._profile.objections(known)
             if risk not in self._accepted
         ]
 
 
 class Streams:
-    """Asks for message rates, counts what comes, and asks again while it falls short."""
+    """Asks for message rates, and lower if refused. It counts what comes, and asks again while that falls short.
+
+    An acknowledgement does not say which message it is about, so one is asked for at a time.
+    """
 
     WINDOW_NS = 3 * SECOND_NS
+    PATIENCE_NS = SECOND_NS // 4
     ENOUGH = 0.6
+    LOWER = 0.7
+    LEAST_HZ = 0.5
 
-    def __init__(self, wanted_hz: dict[int, float], ask: Ask, say: Callable[[str], None]) -> None:
-        self._wanted_hz, self._ask, self._say = wanted_hz, ask, say
-        self.counts = dict.fromkeys(wanted_hz, 0)
+    def __init__(
+        self, wanted_hz: dict[int, float], optional: Collection[int], ask: Ask, say: Callable[[str], None]
+    ) -> None:
+        self.asked_hz, self._ask, self._say = dict(wanted_hz), ask, say
+        self.counts = {number: 0 for number in wanted_hz if number not in optional}
+        self._queue = deque(wanted_hz)
         self._short: set[int] = set()
+        self._asked_ns: int | None = None  # for the head of the queue
         self._opened_ns: int | None = None
 
-    def pursue(self, now_ns: int) -> None:
-        if self._opened_ns is not None and now_ns - self._opened_ns < self.WINDOW_NS:
+    def hear(self, accepted: bool, now_ns: int) -> None:
+        if self._asked_ns is None:
             return
-        for number, wanted_hz in self._wanted_hz.items():
-            rate_hz = 0.0 if self._opened_ns is None else self.counts[number] * 1e9 / (now_ns - self._opened_ns)
-            short = rate_hz < self.ENOUGH * wanted_hz
-            if short:
-                self._ask(dialect.MAV_CMD_SET_MESSAGE_INTERVAL, number, 1e6 / wanted_hz)
-            if self._opened_ns is not None and short != (number in self._short):
+        number = self._queue[0]
+        if accepted or self.asked_hz[number] < self.LEAST_HZ:
+            self._queue.popleft()
+        else:
+            refused_hz, self.asked_hz[number] = self.asked_hz[number], self.LOWER * self.asked_hz[number]
+            if number in self.counts:
+                self._say(f"{_name(number)} at {refused_hz:.3g} Hz was refused; asking for {self.asked_hz[number]:.3g}")
+        self._ask_next(now_ns)
+
+    def pursue(self, now_ns: int) -> None:
+        if self._opened_ns is None:
+            self._opened_ns = now_ns
+        elif now_ns - self._opened_ns >= self.WINDOW_NS:
+            self._review((now_ns - self._opened_ns) / 1e9)
+            self._opened_ns = now_ns
+        if self._asked_ns is not None:
+            if now_ns - self._asked_ns < self.PATIENCE_NS:
+                return
+            self._queue.popleft()
+        self._ask_next(now_ns)
+
+    def _ask_next(self, now_ns: int) -> None:
+        self._asked_ns = now_ns if self._queue else None
+        if self._queue:
+            self._ask(dialect.MAV_CMD_SET_MESSAGE_INTERVAL, self._queue[0], 1e6 / self.asked_hz[self._queue[0]])
+
+    def _review(self, elapsed_s: float) -> None:
+        for number, count in self.counts.items():
+            rate_hz, asked_hz = count / elapsed_s, self.asked_hz[number]
+            short = rate_hz < self.ENOUGH * asked_hz
+            if short and number not in self._queue:
+                self._queue.append(number)
+            if short != (number in self._short):
                 self._short ^= {number}
-                name = dialect.mavlink_map[number].msgname
-                self._say(f"{name} arrives at {rate_hz:.3g} Hz; {wanted_hz:.3g} Hz was asked for")
+                self._say(f"{_name(number)} arrives at {rate_hz:.3g} Hz; {asked_hz:.3g} Hz was asked for")
             self.counts[number] = 0
-        self._opened_ns = now_ns
+
+
+def _name(number: int) -> str:
+    return str(dialect.mavlink_map[number].msgname)
 
 
 class Echo:

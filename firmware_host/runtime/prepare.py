@@ -11,6 +11,7 @@ from ctrl_core.errors import InputError
 from ctrl_core.files.schema import Document
 from ctrl_core.onboard.image.build import build_image
 from firmware_host.configuration.deployment import Deployment
+from firmware_host.configuration.mavlink import RESERVE_PERCENT
 from firmware_host.links.base import LinkSpec
 from firmware_host.links.depth import GaugeSpec
 from firmware_host.links.fixes import FixSpec
@@ -28,20 +29,34 @@ def gauge_spec(deployment: Deployment) -> GaugeSpec:
 
 
 def _mavlink_spec(deployment: Deployment) -> LinkSpec:
+    from firmware_host.mavlink.battery import BatterySpec
     from firmware_host.mavlink.link import MavlinkSpec
+    from firmware_host.mavlink.profiles import Wiring
 
     settings = deployment.mavlink
     depth = settings.depth or ("pressure" if settings.autopilot == "ardusub" else "position")
+    abort, released = deployment.outputs.abort, deployment.format == 1
+    reserve_percent = (
+        (0 if released else RESERVE_PERCENT) if settings.reserve_percent is None else settings.reserve_percent
+    )
     return MavlinkSpec(
         autopilot=settings.autopilot,
         command=settings.command,
-        target=(settings.system, settings.component),
-        own_system=settings.own_system,
+        wiring=Wiring(
+            pulses=deployment.pulses,
+            target=(settings.system, settings.component),
+            own_system=settings.own_system,
+            loop_hz=1 / deployment.period_s,
+            depth_from_position=depth == "position",
+            abort_on_timeout=bool(abort and abort.on_timeout),
+        ),
         accepted=tuple(settings.accept),
-        pulses=deployment.pulses,
         gauge=gauge_spec(deployment) if depth == "pressure" else None,
+        origin=None if released else deployment.geodetic_origin,
         fix_error_m=deployment.navigation.fix_noise_m,
+        battery=BatterySpec(reserve_percent, settings.min_voltage_v or 0),
         period_ns=deployment.period_ns,
+        awaits_leak=settings.autopilot == "ardusub",
     )
 
 

@@ -95,8 +95,8 @@ def rehearse(scenario: Scenario) -> None:
     for number, fault in enumerate(scenario.faults):
         if fault.kind in SIM_KINDS:
             raise InputError(f"faults.{number}.kind: no wire can cause an {fault.kind}; use planesman sim")
-        if fault.kind == "reboot" and scenario.link != "mavlink":
-            raise InputError(f"faults.{number}.kind: only an autopilot can reboot; use the mavlink link")
+        if fault.kind in ("reboot", "disarm", "battery") and scenario.link != "mavlink":
+            raise InputError(f"faults.{number}.kind: a {fault.kind} fault strikes an autopilot; use the mavlink link")
         if fault.kind in ("corrupt", "unplug") and fault.target not in ports:
             raise InputError(f"faults.{number}.target: this link's ports are {', '.join(ports)}")
         if fault.kind == "leak" and scenario.link == "serial" and scenario.serial.dvl.device not in ("pd4", "pd6"):

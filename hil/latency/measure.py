@@ -15,7 +15,8 @@ from ctrl_core.files.schema import Document
 from firmware_host.devices.maestro import Maestro
 from firmware_host.devices.mavlink import dialect, pack_values
 from firmware_host.links.serial import QUARTERS
-from firmware_host.mavlink.profiles import ArduSub
+from firmware_host.mavlink.ardusub import ArduSub
+from firmware_host.mavlink.profiles import Wiring
 from firmware_host.runtime.children import python_command, reap, start_child
 from hil.describing.scenario import Scenario, load_scenario
 from hil.flying.bench import run_bench, run_pair
@@ -80,7 +81,9 @@ def _echo_bytes(scenario: Scenario) -> tuple[bytes, bytes]:
     rate = *interval, dialect.MAV_CMD_SET_MESSAGE_INTERVAL, 1, 1, 0
     return (
         pack_values(dialect.MAVLink_command_long_message, 0, 255, 1, rate),
-        pack_values(ArduSub.MESSAGE, 0, 255, 1, ArduSub(pulses, (1, 1), 255).fields(widths, None)),
+        pack_values(
+            ArduSub.MESSAGE, 0, 255, 1, ArduSub(Wiring(pulses, (1, 1), 255, 1e9 / PERIOD_NS)).fields(widths, None)
+        ),
     )
 
 

@@ -1,5 +1,6 @@
 """Plays the sensors and the Maestro of a serial link."""
 
+from collections.abc import Sequence
 from typing import Any
 
 from ctrl_core.files.geodesy import to_global
@@ -14,6 +15,7 @@ from firmware_host.runtime.prepare import gauge_spec
 from sim_plant.emulator.peer import Send
 from sim_plant.plant import Plant
 from sim_plant.sensors import SENSORS
+from sim_plant.world.faults import Fault
 from sim_plant.world.whole import World
 
 IMU, DVL, DEPTH, FIX = map(SENSORS.index, ("imu", "dvl", "depth", "fix"))
@@ -103,6 +105,9 @@ class SerialDevices:
         if port in self._answers and self._requests[port] in data:
             self._send(port, self._answers.pop(port))
         return False
+
+    def suffer(self, faults: Sequence[Fault], now_ns: int) -> None:
+        """All that strikes these is the plant's, or the line's."""
 
     def poll(self, now_ns: int) -> None:
         self._board.poll(now_ns)

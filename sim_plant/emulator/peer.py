@@ -1,6 +1,9 @@
 """What the emulator asks of whatever plays the far end of a link."""
 
+from collections.abc import Sequence
 from typing import Protocol
+
+from sim_plant.world.faults import Fault
 
 
 class Send(Protocol):
@@ -20,6 +23,9 @@ class Peer(Protocol):
 
     def receive(self, port: int, data: bytes, now_ns: int) -> bool:
         """Take the controller's bytes. Returns whether they completed a command to the planes."""
+
+    def suffer(self, faults: Sequence[Fault], now_ns: int) -> None:
+        """These are now the faults in force."""
 
     def poll(self, now_ns: int) -> None:
         """Send the readings that are due, and watch the time-outs. Called at least once an IMU period."""

@@ -152,6 +152,7 @@ class Rig:
 
     def _suffer(self, faults: list[Fault]) -> None:
         self.plant.suffer(faults)
+        self.peer.suffer(faults, self.plant.c.now_ns)
         for port, (name, line) in enumerate(zip(self._names, self._lines, strict=True)):
             here = [fault for fault in faults if fault.target == name]
             line.corrupt_share = max((fault.share or 0 for fault in here), default=0)
