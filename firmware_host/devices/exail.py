@@ -45,10 +45,10 @@ def _imu(blocks: dict[int, tuple[float, ...]], valid: bool, time_s: float) -> Im
     return Imu(quaternion_from_euler(roll, -pitch, heading), rates, None, valid, time_s)
 
 
-def _fix(blocks: dict[int, tuple[float, ...]], time_s: float) -> Fix:
+def _fix(blocks: dict[int, tuple[float, ...]], valid: bool, time_s: float) -> Fix:
     latitude_deg, longitude_deg = blocks[_POSITION]
     error_m = max(blocks[_POSITION_ERROR]) if _POSITION_ERROR in blocks else None
-    return Fix(True, latitude_deg, math.remainder(longitude_deg, 360), error_m=error_m, device_time_s=time_s)
+    return Fix(valid, latitude_deg, math.remainder(longitude_deg, 360), error_m=error_m, device_time_s=time_s)
 
 
 class Exail(Bundles):
@@ -79,7 +79,7 @@ class Exail(Bundles):
             north, east, up = blocks[_VELOCITY]
             messages.append(Dvl(valid, "ned", (north, east, -up) if valid else None))
         if _POSITION in blocks:
-            messages.append(_fix(blocks, time_s) if valid else Fix(False))
+            messages.append(_fix(blocks, valid, time_s))
         return messages or [Other("packet", {"mask": mask})]
 
 

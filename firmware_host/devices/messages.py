@@ -40,7 +40,7 @@ class Depth(NamedTuple):
 
 
 class Fix(NamedTuple):
-    """One position. It is None unless the device stands by it."""
+    """One position, of no use unless it is `valid`."""
 
     valid: bool
     latitude_deg: float | None = None

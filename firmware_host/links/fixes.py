@@ -21,7 +21,7 @@ class Fixes:
 
     def feed(self, kernel: object, arrived_s: float, fix: Fix) -> None:
         # A source that has lost its target may go on repeating its last word.
-        if fix.latitude_deg is None or fix.longitude_deg is None or fix == self._last:
+        if not fix.valid or fix.latitude_deg is None or fix.longitude_deg is None or fix == self._last:
             return
         self._last, spec = fix, self._spec
         if (time_s := self._clock.measured_at(arrived_s, fix.device_time_s)) is not None:

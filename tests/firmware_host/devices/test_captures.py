@@ -217,7 +217,8 @@ def test_microstrain_fields_are_joined_across_packets(capture):
 def test_exail_while_it_aligns(capture):
     imu, ping, fix = capture("exail", "exail_stdbin_v2.bin")
     assert yaw_pitch_roll(imu) == pytest.approx([209.982 - 360, -0.206, 0.016], abs=1e-4)
-    assert (imu.valid, ping, fix) == (False, Dvl(False, "ned", None), Fix(False))
+    assert (imu.valid, ping, fix.valid) == (False, Dvl(False, "ned", None), False)
+    assert fix[1:3] == pytest.approx((2.1332412116, 48.0000371788), abs=1e-10)
 
 
 def test_exails_signs_agree_with_its_own_quaternion(capture, reference):
@@ -235,7 +236,7 @@ def test_exails_position_and_velocity_once_its_status_is_clear(reference):
     frame[frame.index(b"\x4c\0\0\0")] = 0
     imu, ping, fix = DEVICES["exail"].decoder().feed(bytes(frame) + sum(frame).to_bytes(4, "big"))
     assert imu.valid and ping.velocity_mps == pytest.approx((-0.00158, -0.02776, -0.04512), abs=1e-5)
-    assert fix[1:3] == pytest.approx((2.1332412116, 48.0000371788), abs=1e-10)
+    assert (fix.valid, fix.error_m) == (True, pytest.approx(14.1923))
 
 
 def test_the_ardusub_log(capture):

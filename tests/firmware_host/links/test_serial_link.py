@@ -4,7 +4,7 @@ from flying import scenario
 from wired import Wired
 
 from ctrl_core import InputError
-from firmware_host.devices.messages import Range
+from firmware_host.devices.messages import Fix, Range
 from firmware_host.devices.table import DEVICES
 from firmware_host.links.arrival import DeviceClock, FixClock
 from firmware_host.links.depth import DepthGauge, GaugeSpec
@@ -135,3 +135,13 @@ def test_a_vehicle_with_no_dvl_needs_no_port_for_one():
     wired = Wired(navigation__has_dvl=False, serial__altimeter={}).run(3)
     assert list(wired.scenario.ports) == ["serial.imu", "serial.depth", "serial.altimeter", "serial.servos"]
     assert wired.kernel.inputs.altitude_m == pytest.approx(wired.truth.altitude_m, abs=0.01)
+    assert wired.mode == "follow"
+
+
+@pytest.mark.parametrize("device", ["nmea", "exail"])
+def test_a_position_that_its_device_disowns_is_no_fix(device):
+    wired = Wired(origin={"latitude_deg": 1, "longitude_deg": 2}, serial__gnss={"device": device}).run(1)
+    wired.write(3, DEVICES[device].encode(Fix(False, 1.0, 2.0)))
+    assert not wired.run(0.1).kernel.inputs.fix.valid
+    wired.write(3, DEVICES[device].encode(Fix(True, 1.0, 2.0)))
+    assert wired.run(0.1).kernel.inputs.fix.valid
