@@ -27,6 +27,7 @@ _CELLS_PER_CLEARANCE = 5
 _SILL_TOLERANCE_M = 0.05
 
 Mask = NDArray[np.bool_]
+_Sill = tuple[float, tuple[Mask, Mask]]  # Its depth, and the water on each side of it.
 
 
 class Fairway:
@@ -63,6 +64,7 @@ class Fairway:
         self._is_open = (self._deepest >= request.min_depth_m) & (self._room >= 0)
         self._waters = _labelled(self._is_open)
         self._distances: dict[int, Array] = {}
+        self._sills: dict[int, _Sill | None] = {}
 
     def is_clear(self, start: Array, end: Array) -> Mask:
         """Whether each straight line from a row of `start` to a row of `end` keeps the clearance and the margin."""
@@ -106,16 +108,34 @@ class Fairway:
         The spot's depth is the greatest that keeps the clearance there. It is near UNKNOWN_M if every
         way crosses unknown water.
         """
-        cells = self._cells(ends)
-        if self._basins(cells, self._request.min_depth_m) is None:
+        if (found := self._sill(ends, 2 * UNKNOWN_M, self._request.min_depth_m)) is None:
             return None
-        joined, parted = 2 * UNKNOWN_M, self._request.min_depth_m
-        while parted - joined > _SILL_TOLERANCE_M:
-            middle = (joined + parted) / 2
-            joined, parted = (middle, parted) if self._basins(cells, middle) is None else (joined, middle)
-        basins = self._basins(cells, parted)
-        assert basins is not None
-        return self._place(np.where(self._deepest >= joined, _gap(*basins), np.inf).argmin(), joined)
+        depth_m, basins = found
+        return self._place(np.where(self._deepest >= depth_m, _gap(*basins), np.inf).argmin(), depth_m)
+
+    def rise_and_fall(self, places: Array, target: int) -> Array:
+        """The least change of depth, up and down, from each place to one of the request's points, over any sill."""
+        ends = self._request.points[target - 1 : target + 1]
+        if target not in self._sills:
+            self._sills[target] = self._sill(ends, self._request.min_depth_m, ends[:, 2].min())
+        top_m = places[:, 2]
+        if found := self._sills[target]:
+            sill_m, (_, beyond) = found
+            top_m = np.where(beyond[tuple(self._cells(places).T)], top_m, np.minimum(top_m, sill_m))
+        return np.asarray(places[:, 2] - top_m + np.abs(ends[1, 2] - top_m))
+
+    def _sill(self, ends: Array, joined_m: float, parted_m: float) -> _Sill | None:
+        """Between two depths, the greatest at which two points are joined. None if they are at both."""
+        cells = self._cells(ends)
+        if (basins := self._basins(cells, parted_m)) is None:
+            return None
+        while parted_m - joined_m > _SILL_TOLERANCE_M:
+            middle_m = (joined_m + parted_m) / 2
+            if apart := self._basins(cells, middle_m):
+                parted_m, basins = middle_m, apart
+            else:
+                joined_m = middle_m
+        return joined_m, basins
 
     def _basins(self, cells: Indices, depth_m: float) -> tuple[Mask, Mask] | None:
         """The water that each cell can reach at a depth, or None if they reach each other."""

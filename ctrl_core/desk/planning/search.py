@@ -55,8 +55,9 @@ class Search:
         self._slope = math.tan(effort.share_of_limits * request.limits.max_pitch_rad)
         points, self._radius_m = request.points, request.limits.min_radius_m / effort.share_of_limits
         # Only a leg with something in its way needs a map of the distance round it.
-        top = points * [1, 1, 0] + [0, 0, request.min_depth_m]
-        self._roundabout = [end for end in range(1, len(top)) if not fairway.is_clear(top[[end - 1]], top[[end]])[0]]
+        self._roundabout = [
+            end for end in range(1, len(points)) if not fairway.is_clear(points[[end - 1]], points[[end]])[0]
+        ]
         self._wanted = np.full(len(points), np.nan)
         self._wanted[list(request.headings)] = np.array(list(request.headings.values())) * effort.headings / math.tau
         legs = self._to_go(points[:-1], np.arange(1, len(points)))
@@ -109,7 +110,7 @@ class Search:
         return np.asarray(np.maximum(np.hypot(offset[:, 0], offset[:, 1]), np.abs(offset[:, 2]) / self._slope))
 
     def _to_go(self, places: Array, targets: Indices) -> Array:
-        """The same to each place's target, going round obstacles and lining up where that is asked."""
+        """The same to each place's target, going round or over obstacles and lining up where that is asked."""
         to_go = self._distance(places, self._request.points[targets])
         if self._request.lines:
             offsets, headings = (
@@ -119,7 +120,9 @@ class Search:
             to_go = np.fmax(to_go, run_to_arrive(offsets, headings, self._radius_m))
         for target in set(self._roundabout) & set(targets.tolist()):
             rows = targets == target
-            to_go[rows] = np.maximum(to_go[rows], self._fairway.distance_round(places[rows], target))
+            over = self._fairway.rise_and_fall(places[rows], target) / self._slope
+            # The greater of the two is the true bound, but leaves a search that must circle with no sense of direction.
+            to_go[rows] = np.maximum(to_go[rows], np.hypot(over, self._fairway.distance_round(places[rows], target)))
         return to_go
 
     def _is_aligned(self, states: Array, points: Indices) -> Mask:

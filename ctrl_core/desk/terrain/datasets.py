@@ -135,12 +135,14 @@ def _statement(dataset: Any, band: int, path: Path) -> Statement:
     names = [tags.get(key, "") for key in ("positive", "standard_name", "NETCDF_VARNAME")]
     names.append(dataset.descriptions[band] or "")
     named = {direction for direction, words in _DIRECTION_WORDS.items() if any(map(words.fullmatch, names))}
+    # Some GEBCO grids have the ellipsoid in their standard name, and the truth in their long one.
+    from_ellipsoid = "ellipsoid" in tags.get("standard_name", "") and "sea level" not in tags.get("long_name", "")
     unit = dataset.units[band] or tags.get("units")
     return stated._replace(
         units=stated.units or _axis_units(dataset, path),
         directions=stated.directions | named,
         z_units=(*stated.z_units, unit) if unit else stated.z_units,
-        from_ellipsoid=stated.from_ellipsoid or "ellipsoid" in tags.get("standard_name", ""),
+        from_ellipsoid=stated.from_ellipsoid or from_ellipsoid,
     )
 
 

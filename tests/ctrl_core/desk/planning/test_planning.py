@@ -321,3 +321,9 @@ def test_a_way_round_that_lies_far_from_a_short_route_is_found():
     found = plan(Request(ends, REMUS, 40, 60, clearance_m=15), lambda *window: asked.append(window) or wall)
     assert 1800 < found.path.length_m < 2000
     assert asked == [(Box(900, 1100, 100, 100), 515), (Box(900, 1100, 100, 100), 2575)]
+
+
+def test_pitch_is_not_blamed_where_there_is_room_to_circle_up_over_a_wall():
+    wall = floor(lambda north, east: np.where(north == 1000, 20, 100))
+    ends = np.array([[940.0, 600, 50], [1060, 600, 50]])
+    assert planned(Request(ends, Limits(20, np.radians(10)), 2, grid=wall, clearance_m=10)).min_depth_m < 10

@@ -271,11 +271,18 @@ def test_netcdf_is_read_by_its_attributes(tmp_path, latitudes):
         ({"order": ("lon", "lat"), "positive": "up"}, "regular"),
         ({"name": "salinity"}, r"variables \(.*salinity"),
         ({}, "terrain.z"),
+        ({"standard_name": "height_above_reference_ellipsoid"}, "ellipsoid"),
     ],
 )
 def test_doubtful_netcdf(tmp_path, file, cause):
     with pytest.raises(InputError, match=cause):
         grid_of(netcdf(tmp_path / "a.nc", **file), (0, 0))
+
+
+def test_gebcos_heights_are_from_the_sea_whatever_their_standard_name(tmp_path):
+    names = {"standard_name": "height_above_reference_ellipsoid", "long_name": "Elevation relative to sea level"}
+    path = netcdf(tmp_path / "a.nc", name="elevation", **names)
+    assert floor_of(path, (0, 0), origin=Origin(10.01, -20)) == pytest.approx(21, abs=1e-3)
 
 
 @pytest.mark.parametrize("name", ["g3.nc", "g4.nc", "utm.tif"])
