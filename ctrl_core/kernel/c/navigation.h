@@ -59,6 +59,7 @@ typedef struct {
 /* The model's velocity through the water, in body axes. */
 typedef struct {
     double driven_mps;    /* surge, by the propeller */
+    double given_mps;     /* what is left in that of the speed at launch */
     double manoeuvre_mps; /* and how much more from turning and from buoyancy */
     double sway_mps, heave_mps;
 } pm_motion;
@@ -92,12 +93,15 @@ typedef struct {
     double spread;        /* their variance before launch */
     double count;
     double steady_nose[3];
+    double sink_bias_mps; /* by how much the pings overstate the depth rate, as when the DVL or the IMU is askew */
 } pm_ping_state;
 
 /* Whether a vehicle launched under water was at rest or at speed. Pairs are (the guess, its rival). */
 typedef struct {
     int32_t undecided;
+    int32_t doubtful; /* the guess is at speed, but an ordinary current would explain it at rest */
     double rival_mps, rival_rps; /* the model, on the other guess */
+    double given_mps;            /* as in pm_motion, for whichever began at speed */
     double rival_current_mps[3];
     double rest_mps[2];          /* forward speed over ground that each left unexplained at launch */
     double square[2], count;     /* how that has changed since, squared and summed */

@@ -41,7 +41,7 @@ void pm_average_ping(pm_kernel *kernel);
 void pm_take_ping(pm_kernel *kernel);
 void pm_ignore_ping(pm_kernel *kernel);
 void pm_filter_ping(pm_kernel *kernel, const axes *body);
-void pm_ping_row(double driven_mps, vec nose, int axis, double row[PM_STATES]);
+void pm_ping_row(double scaled_mps, vec nose, int axis, double row[PM_STATES]);
 
 /* start.c */
 void pm_guess_start(pm_kernel *kernel, const axes *body);
@@ -60,6 +60,9 @@ typedef enum { PM_EASE_NOTHING, PM_EASE_PLACE, PM_EASE_ALL } pm_easing;
 void pm_refresh(pm_kernel *kernel, const axes *body, pm_easing easing);
 void pm_publish(pm_kernel *kernel);
 
+/* The part of the model's surge that PM_SPEED_SCALE scales: what the propeller has made since launch. So the current
+ * at launch does not depend on the scale, and the waves, which move the rest, teach it nothing. */
+static inline double pm_scaled_mps(const pm_motion *motion) { return motion->driven_mps - motion->given_mps; }
 /* The way that the bow points on the level, of unit length. */
 static inline vec pm_nose(const axes *body) {
     const double level = sqrt(body->x.x * body->x.x + body->x.y * body->x.y);

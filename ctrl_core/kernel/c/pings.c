@@ -24,6 +24,9 @@ static const double QUIETER = 16;
 static const double LEAST_NOISE = 1e-12;
 /* A miss of more than this many standard deviations is the model's error, and teaches nothing else. */
 static const double SURPRISE_SIGMAS = 4;
+/* How far askew the pings may be, and how fast that is learnt, against the rate at which the model's error passes. */
+static const double MOST_ASKEW_RAD = 0.05;
+static const double ASKEW_PACE = 0.5;
 /* A ping that moves the position by more than its miss would in this long is settling an older doubt. */
 static const double OLDER_DOUBT_S = 2;
 
@@ -93,7 +96,7 @@ void pm_average_ping(pm_kernel *kernel) {
 void pm_ignore_ping(pm_kernel *kernel) { accept(kernel, kernel->out.estimate.velocity_mps[2]); }
 
 /* The slopes of a ping's forward part, or with `axis` 1 of its starboard part. All are on the level. */
-void pm_ping_row(double driven_mps, vec nose, int axis, double row[PM_STATES]) {
+void pm_ping_row(double scaled_mps, vec nose, int axis, double row[PM_STATES]) {
     const vec along = axis ? pm_to_starboard(nose) : nose;
     for (int i = 0; i < PM_STATES; i++) {
         row[i] = 0;
@@ -101,7 +104,7 @@ void pm_ping_row(double driven_mps, vec nose, int axis, double row[PM_STATES]) {
     row[PM_SURGE_ERROR + axis] = 1;
     row[PM_CURRENT_NORTH] = along.x;
     row[PM_CURRENT_EAST] = along.y;
-    row[PM_SPEED_SCALE] = axis ? 0 : driven_mps;
+    row[PM_SPEED_SCALE] = axis ? 0 : scaled_mps;
 }
 
 /* What a ping is weighed with: the DVL's noise, and the variance that the model's error has gained unforeseen. */
@@ -124,7 +127,7 @@ static weights weigh(pm_misses *misses, double miss, double variance, double sai
 static vec ping_miss(const pm_kernel *kernel, const pm_past *then, const axes *body, vec velocity) {
     const vec errors = pm_track_errors(&kernel->navigation.track, pm_nose(body));
     const vec miss = sub(velocity, add(pm_model_velocity(kernel, &then->motion, body), errors));
-    return (vec){miss.x, miss.y, miss.z - axis_rate(&kernel->vertical.axis)};
+    return sub(miss, (vec){0, 0, axis_rate(&kernel->vertical.axis) + kernel->navigation.pings.sink_bias_mps});
 }
 
 /* Yawing in waves goes with the waves' own velocity, and would seem to show a current along the track. So the filter
@@ -140,6 +143,21 @@ static vec steady_nose(pm_kernel *kernel, vec nose) {
     return vec_of(state->steady_nose);
 }
 
+/* Where the pings and a working depth sensor keep disagreeing, it is the pings that are askew. */
+static void correct_sink(pm_kernel *kernel, double miss) {
+    const pm_navigation_config *config = &kernel->config.navigation;
+    pm_ping_state *state = &kernel->navigation.pings;
+    pm_axis *depth = &kernel->vertical.axis;
+    const weights w = weigh(&state->misses[2], miss, axis_rate_variance(depth), config->dvl_variance);
+    depth->ff += w.unforeseen;
+    axis_see_rate(depth, miss, w.noise);
+    if (kernel->vertical.trusted && kernel->navigation.regime == PM_REGIME_LOCKED) {
+        const double gap_s = kernel->in.dvl.time_s - kernel->navigation.dvl.accepted_s;
+        const double share = ASKEW_PACE * config->motion_noise.fast_decay * gap_s;
+        state->sink_bias_mps = limit(state->sink_bias_mps + share * miss, MOST_ASKEW_RAD * kernel->config.speed_mps);
+    }
+}
+
 /* Returns 0, having corrected nothing, if the ping is an outlier. */
 static int correct(pm_kernel *kernel, const pm_past *then, const axes *body, vec miss) {
     const pm_navigation_config *config = &kernel->config.navigation;
@@ -149,7 +167,7 @@ static int correct(pm_kernel *kernel, const pm_past *then, const axes *body, vec
     const vec steady = steady_nose(kernel, nose);
     double row[2][PM_STATES], shared[2][PM_STATES], variance[2], misses[2];
     for (int axis = 0; axis < 2; axis++) {
-        pm_ping_row(then->motion.driven_mps * dot(nose, body->x), steady, axis, row[axis]);
+        pm_ping_row(pm_scaled_mps(&then->motion) * dot(nose, body->x), steady, axis, row[axis]);
         variance[axis] = pm_track_project(track, row[axis], shared[axis]);
         misses[axis] = dot(along[axis], miss);
     }
@@ -176,10 +194,7 @@ static int correct(pm_kernel *kernel, const pm_past *then, const axes *body, vec
             misses[1] -= between / whole * misses[0];
         }
     }
-    pm_axis *depth = &kernel->vertical.axis;
-    const weights w = weigh(&state->pings.misses[2], miss.z, axis_rate_variance(depth), config->dvl_variance);
-    depth->ff += w.unforeseen;
-    axis_see_rate(depth, miss.z, w.noise);
+    correct_sink(kernel, miss.z);
     return 1;
 }
 

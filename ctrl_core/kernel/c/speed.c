@@ -24,7 +24,8 @@ void pm_drive(pm_kernel *kernel) {
     const double most_rps = jammed ? smaller(*rps, config->propeller_max_rps) : config->propeller_max_rps;
     const double asked_rps = wanted * config->propeller_rev_per_m * (1 + *trim + boost);
     const double error = limit(clamp(speed / wanted, 1, 1 + SPARE) - speed / wanted, LARGEST_ERROR);
-    if (error < 0 || (asked_rps < most_rps && !jammed)) {
+    /* At the surface it is slow for a reason that will pass. */
+    if (error < 0 || (asked_rps < most_rps && !jammed && !pm_near_surface(kernel))) {
         const double share = kernel->step_s * wanted / (TRIM_LENGTHS * kernel->config.guidance.length_m);
         *trim = clamp(*trim + smaller(share, 1) * error, LEAST_TRIM, MOST_TRIM);
     }

@@ -80,7 +80,7 @@ static void position_slopes(const pm_kernel *kernel, const axes *body, vec slope
     slope[PM_SWAY_ERROR] = pm_to_starboard(slope[PM_SURGE_ERROR]);
     slope[PM_CURRENT_NORTH] = gain;
     slope[PM_CURRENT_EAST] = pm_to_starboard(gain);
-    slope[PM_SPEED_SCALE] = scale(state->motion.driven_mps, pm_swing(gain, body->x));
+    slope[PM_SPEED_SCALE] = scale(pm_scaled_mps(&state->motion), pm_swing(gain, body->x));
     slope[PM_DVL_SCALE] = velocity;
     slope[PM_HEADING_BIAS] = pm_to_starboard(velocity);
     slope[PM_HEADING_SINE] = scale(nose.y, slope[PM_HEADING_BIAS]);
