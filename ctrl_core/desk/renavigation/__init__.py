@@ -1,0 +1,1 @@
+"""Going over a logged dive with the navigation filter."""
