@@ -93,6 +93,7 @@ typedef struct {
     double spread;        /* their variance before launch */
     double count;
     double steady_nose[3];
+    double depth_m;       /* at the last ping */
     double sink_bias_mps; /* by how much the pings overstate the depth rate, as when the DVL or the IMU is askew */
 } pm_ping_state;
 

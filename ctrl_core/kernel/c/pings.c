@@ -143,19 +143,26 @@ static vec steady_nose(pm_kernel *kernel, vec nose) {
     return vec_of(state->steady_nose);
 }
 
-/* Where the pings and a working depth sensor keep disagreeing, it is the pings that are askew. */
 static void correct_sink(pm_kernel *kernel, double miss) {
-    const pm_navigation_config *config = &kernel->config.navigation;
-    pm_ping_state *state = &kernel->navigation.pings;
     pm_axis *depth = &kernel->vertical.axis;
-    const weights w = weigh(&state->misses[2], miss, axis_rate_variance(depth), config->dvl_variance);
+    const weights w = weigh(&kernel->navigation.pings.misses[2], miss, axis_rate_variance(depth),
+                            kernel->config.navigation.dvl_variance);
     depth->ff += w.unforeseen;
     axis_see_rate(depth, miss, w.noise);
-    if (kernel->vertical.trusted && kernel->navigation.regime == PM_REGIME_LOCKED) {
-        const double gap_s = kernel->in.dvl.time_s - kernel->navigation.dvl.accepted_s;
-        const double share = ASKEW_PACE * config->motion_noise.fast_decay * gap_s;
-        state->sink_bias_mps = limit(state->sink_bias_mps + share * miss, MOST_ASKEW_RAD * kernel->config.speed_mps);
+}
+
+/* Where the pings and a working depth sensor keep disagreeing, it is the pings that are askew. */
+static void learn_skew(pm_kernel *kernel, double sink_mps) {
+    pm_ping_state *state = &kernel->navigation.pings;
+    const double pace = ASKEW_PACE * kernel->config.navigation.motion_noise.fast_decay;
+    const double gap_s = kernel->in.dvl.time_s - kernel->navigation.dvl.accepted_s;
+    const double sunk_m = kernel->vertical.axis.value - state->depth_m;
+    const int settled = kernel->out.status.mission_s * pace > ASKEW_PACE;
+    if (settled && kernel->vertical.trusted && kernel->navigation.regime == PM_REGIME_LOCKED) {
+        const double excess_m = (sink_mps - state->sink_bias_mps) * gap_s - sunk_m;
+        state->sink_bias_mps = limit(state->sink_bias_mps + pace * excess_m, MOST_ASKEW_RAD * kernel->config.speed_mps);
     }
+    state->depth_m = kernel->vertical.axis.value;
 }
 
 /* Returns 0, having corrected nothing, if the ping is an outlier. */
@@ -216,6 +223,7 @@ void pm_filter_ping(pm_kernel *kernel, const axes *body) {
     if (!correct(kernel, then, &body_then, miss)) {
         return;
     }
+    learn_skew(kernel, velocity.z);
     accept(kernel, velocity.z);
     const vec moved = {track->mean[PM_NORTH], track->mean[PM_EAST], 0};
     const int settling = dot(moved, moved) > OLDER_DOUBT_S * OLDER_DOUBT_S * dot(miss, miss);
