@@ -10,9 +10,9 @@ from ctrl_core.errors import InputError
 from ctrl_core.files.schema import Document
 from ctrl_core.kernel.structs import dtype_of, fill
 from ctrl_core.rotations import quaternion_from_euler
-from ctrl_core.settings.mission import awash_m, time_scale
 from ctrl_core.vehicles.description import Vehicle
 from ctrl_core.vehicles.hydrodynamics import hydrodynamics
+from ctrl_core.vehicles.scale import awash_m, time_scale
 from sim_plant._native import ffi, lib
 from sim_plant.hull import vehicle_fields
 from sim_plant.outside import OutsidePhysics

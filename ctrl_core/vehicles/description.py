@@ -2,6 +2,7 @@
 
 import itertools
 import re
+from functools import lru_cache
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
@@ -42,6 +43,7 @@ Backlash = Annotated[float, Field(ge=0, le=20)]
 Offset = Annotated[float, Field(ge=-45, le=45)]
 
 
+@lru_cache(maxsize=1024)
 def term_factors(term: str) -> tuple[str, ...]:
     """The two factors of a hull term, or the one motion of an added-mass term.
 

@@ -1,5 +1,6 @@
 """A vehicle description as dimensional arrays, which both the design code and the plant start from."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -50,8 +51,9 @@ class Hydrodynamics:
 
 def at_point(position_m: Array | list[float]) -> Array:
     """The 6 × 6 map from motion at the centre of gravity to motion at a point. Its transpose takes loads back."""
+    x, y, z = position_m
     shift = np.eye(6)
-    shift[:3, 3:] = np.cross(np.eye(3), position_m).T
+    shift[:3, 3:] = [[0, z, -y], [-z, 0, x], [y, -x, 0]]
     return shift
 
 
@@ -67,13 +69,13 @@ def hydrodynamics(vehicle: Vehicle) -> Hydrodynamics:
     axes, factors, values = [], [], []
     for axis, term, value in vehicle.hull.terms():
         indices = [FACTORS.index(factor) for factor in term_factors(term)]
-        scaled = np.asarray(value) * unit[axis] * np.prod(lever[np.mod(indices, 6)])
+        scaled = np.asarray(value) * unit[axis] * math.prod(lever[index % 6] for index in indices)
         if len(indices) == 1:
             derivatives[axis, indices[0]] = -scaled * (length if prime else 1)
         else:
             axes.append(axis)
             factors.append(indices)
-            values.append(np.broadcast_to(scaled, len(depths)))
+            values.append(scaled * np.ones(len(depths)))
 
     reference = at_point(vehicle.hull.reference_m)
     added_mass = reference.T @ derivatives @ reference

@@ -1,6 +1,7 @@
 """The `[uncertainty]` table of a vehicle file: how well its figures are known."""
 
 import copy
+import math
 from typing import Annotated, Any, Self
 
 import numpy as np
@@ -36,8 +37,7 @@ class Uncertainty(Section):
         for shares in self.draws or np.vstack([half, -half]).tolist():
             other = copy.deepcopy(vehicle) | {"uncertainty": None}
             for (key, within), share in zip(self.within.items(), shares, strict=True):
-                value = np.add(figure(other, key), share * within)
-                set_figure(other, key, (np.maximum(value, 0) if key.startswith(_NEVER_NEGATIVE) else value).tolist())
+                shift_figure(other, key, share * within)
             found.append(other)
         return found
 
@@ -62,6 +62,7 @@ def figure(vehicle: Document, key: str) -> float | list[float]:
     return value if isinstance(value, list) else float(value)
 
 
-def set_figure(vehicle: Document, key: str, value: float | list[float]) -> None:
+def shift_figure(vehicle: Document, key: str, change: float) -> None:
     node, last = _place(vehicle, key)
-    node[last] = value
+    value, least = node[last], 0.0 if key.startswith(_NEVER_NEGATIVE) else -math.inf
+    node[last] = [each + change for each in value] if isinstance(value, list) else max(value + change, least)

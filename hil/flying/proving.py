@@ -10,6 +10,7 @@ from ctrl_core.settings.mission import Mission
 from ctrl_core.vehicles.description import Vehicle
 from hil.describing.scenario import Scenario
 from hil.flying.simulation import Simulation
+from sim_plant.patience import mission_limit_s
 from sim_plant.world.sensors import Sensors
 
 MAX_TICKS = 400_000
@@ -48,8 +49,8 @@ def _rehearse(scenario: Scenario) -> Flight:
         "sensors": Sensors(),
         "faults": [],
         "failsafes": scenario.failsafes.model_copy(update={"at_end": "stop"}),
-        "duration_s": min(scenario.time_limit_s, MAX_TICKS * scenario.period_s),
+        "duration_s": min(mission_limit_s(scenario), MAX_TICKS * scenario.period_s),
     }
     flight = fly(scenario.model_copy(update=changes))
-    ended_early = flight.summary["sim_time_s"] < scenario.time_limit_s - scenario.period_s
+    ended_early = flight.summary["sim_time_s"] < mission_limit_s(scenario) - scenario.period_s
     return flight._replace(cut_short=flight.summary["outcome"] == "duration" and ended_early)

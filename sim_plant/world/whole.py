@@ -7,7 +7,6 @@ from pydantic import Field, model_validator
 from ctrl_core.errors import InputError
 from ctrl_core.files.schema import Seconds, Seed
 from ctrl_core.vehicles.description import AXES, Servo, Vehicle
-from sim_plant.world.errors import PlantErrors
 from sim_plant.world.faults import Fault
 from sim_plant.world.floor import Charted
 from sim_plant.world.sea import Sea
@@ -19,7 +18,6 @@ class World(Charted):
     duration_s: Annotated[Seconds, Field(gt=0)] | None = None
     sea: Sea = Sea()
     sensors: Sensors = Sensors()
-    plant: PlantErrors = PlantErrors()
     faults: Annotated[list[Fault], Field(max_length=1000)] = []
 
     @property

@@ -7,8 +7,8 @@ import numpy as np
 
 from ctrl_core.arrays import Array
 from ctrl_core.files.schema import Document
-from ctrl_core.settings.mission import REFERENCE_LENGTH_M
 from ctrl_core.vehicles.description import Vehicle
+from ctrl_core.vehicles.scale import REFERENCE_LENGTH_M
 
 HELIX_RADIUS_LENGTHS = 6.0
 HELIX_RESERVE = 1.5  # times the least turning radius, if that is more

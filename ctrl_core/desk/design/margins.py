@@ -9,8 +9,8 @@ from scipy import optimize
 from ctrl_core.arrays import Array
 from ctrl_core.desk.design.loops import Loop
 from ctrl_core.desk.design.systems import Response
-from ctrl_core.settings.mission import time_scale
 from ctrl_core.vehicles.description import Vehicle
+from ctrl_core.vehicles.scale import time_scale
 
 MIN_DELAY_MARGIN_S = 0.5  # on the BB2
 MAX_GAIN_FACTOR = 32.0  # gain margins are looked for this far each way

@@ -2,12 +2,10 @@
 
 import contextlib
 import math
-import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
-import tomli_w
 
 from ctrl_core.desk.design.findings import Finding
 from ctrl_core.desk.design.loops import Loop, loops_of
@@ -18,6 +16,7 @@ from ctrl_core.desk.design.tuning import propose, requirements, thrash_degps, un
 from ctrl_core.desk.design.wording import finding_lines, margin_line
 from ctrl_core.errors import InputError
 from ctrl_core.files.schema import FORMAT, Document, validate
+from ctrl_core.files.writing import toml_text
 from ctrl_core.settings.controller import ControllerSettings
 from ctrl_core.settings.mission import Mission
 from ctrl_core.vehicles.description import Vehicle
@@ -100,10 +99,9 @@ class Design:
         return {"format": FORMAT, **{key: settings[key] for key in kept}, "design": found}
 
     def as_toml(self) -> str:
-        text = tomli_w.dumps(self.document())
-        for spread, tight in ((r",\n *\]", "]"), (r"\[\n +", "["), (r",\n +", ", ")):  # a line for each array
-            text = re.sub(spread, tight, text)
-        return "# From planesman design. The [design] table is a record, and is not read.\n" + text
+        return "# From planesman design. The [design] table is a record, and is not read.\n" + toml_text(
+            self.document()
+        )
 
     def lines(self) -> Iterator[str]:
         level, law = self.trim, self.settings
@@ -129,10 +127,10 @@ def design(vehicle: Vehicle, speed_mps: float, depth_m: float, preset: str, fly:
 
     untuned, others = mission("lane_change", {"preset": preset}), vehicle.alternatives()
     mixed = untuned.controller.preset == "paper"
-    level, other_levels = trim(vehicle, speed_mps, depth_m, mixed=mixed), []
+    level, other_levels = trim(vehicle, speed_mps, depth_m, mixed=mixed, regulated=not mixed), []
     for other in others:
         with contextlib.suppress(NoTrim):
-            other_levels.append(trim(other, speed_mps, depth_m, mixed=mixed, believed=vehicle))
+            other_levels.append(trim(other, speed_mps, depth_m, mixed=mixed, regulated=not mixed, believed=vehicle))
 
     for caution in CAUTIONS:
         settings = propose(untuned, level, other_levels, caution)

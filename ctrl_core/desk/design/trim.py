@@ -16,6 +16,8 @@ STATES = 11
 
 _FREE = [U, V, W, ROLL, PITCH, YAW]
 _BALANCED = [U, V, W, P, Q, R, EAST, DEPTH]
+SPEED_BAND, SHAFT_REACH = (1.0, 1.03), (0.5, 1.5)  # of the speed loop, as shares of what is commanded
+_SHAFT_STEPS = 2
 _MAX_STEPS, _MAX_STEP_RAD, _SETTLED_RAD = 60, 0.1, 1e-9
 
 
@@ -37,7 +39,7 @@ class Trim:
 
     @property
     def speed_mps(self) -> float:
-        """Through the water. The propeller is open loop, so this is near the commanded speed, not on it."""
+        """Through the water. It is near the commanded speed, not on it."""
         return float(self.state[U])
 
     @property
@@ -57,15 +59,34 @@ def state_rates(model: Hydrodynamics, state: Array, planes_rad: Array, rps: floa
     return np.concatenate([np.linalg.solve(model.mass_matrix, force), euler_rates, velocity])
 
 
-def trim(vehicle: Vehicle, speed_mps: float, depth_m: float, *, mixed: bool, believed: Vehicle | None = None) -> Trim:
+def trim(
+    vehicle: Vehicle,
+    speed_mps: float,
+    depth_m: float,
+    *,
+    mixed: bool,
+    regulated: bool = False,
+    believed: Vehicle | None = None,
+) -> Trim:
     """Trim at a commanded speed, with the planes tied by the paper's mix or each one free.
 
-    `believed` is the controller's vehicle, if that is another.
+    `regulated` says that the extended law's speed loop sets the shaft. `believed` is
+    the controller's vehicle, if that is another.
     """
     model, known = hydrodynamics(vehicle), hydrodynamics(believed or vehicle)
-    ways = plane_mix(known) if mixed else np.eye(len(vehicle.planes))
-    rps = speed_mps * known.vehicle.propeller.rev_per_m
+    ways, propeller = plane_mix(known) if mixed else np.eye(len(vehicle.planes)), known.vehicle.propeller
+    rps = usual_rps = speed_mps * propeller.rev_per_m
+    level = _at_shaft_speed(model, known, ways, rps, speed_mps, depth_m)
+    for _ in range(_SHAFT_STEPS if regulated else 0):
+        rps *= np.clip(level.speed_mps / speed_mps, *SPEED_BAND) * speed_mps / level.speed_mps
+        rps = min(float(np.clip(rps / usual_rps, *SHAFT_REACH)) * usual_rps, propeller.max_rps)
+        level = _at_shaft_speed(model, known, ways, rps, speed_mps, depth_m)
+    return level
 
+
+def _at_shaft_speed(
+    model: Hydrodynamics, known: Hydrodynamics, ways: Array, rps: float, speed_mps: float, depth_m: float
+) -> Trim:
     def unpack(unknowns: Array) -> tuple[Array, Array]:
         state = np.zeros(STATES)
         state[_FREE], state[DEPTH] = unknowns[: len(_FREE)], depth_m
@@ -84,7 +105,7 @@ def trim(vehicle: Vehicle, speed_mps: float, depth_m: float, *, mixed: bool, bel
             return _linearised(model, known, *unpack(unknowns), rps)
         unknowns = unknowns + step * _MAX_STEP_RAD / max(size, _MAX_STEP_RAD)
     raise NoTrim(
-        f"vehicle {vehicle.name!r} has no straight and level flight at {speed_mps:g} m/s and {depth_m:g} m; "
+        f"vehicle {model.vehicle.name!r} has no straight and level flight at {speed_mps:g} m/s and {depth_m:g} m; "
         "try a higher speed, or check its net buoyancy, propeller and planes"
     )
 

@@ -16,9 +16,10 @@ from ctrl_core.desk.design.systems import Response, slowest_decay
 from ctrl_core.desk.design.trim import ROLL, STATES, Q, Trim
 from ctrl_core.onboard.image import schedule
 from ctrl_core.settings.controller import L1, Autopilot, ControllerSettings, Extended, Guidance, System
-from ctrl_core.settings.mission import Mission, time_scale
+from ctrl_core.settings.mission import Mission
 from ctrl_core.vehicles.description import Vehicle
 from ctrl_core.vehicles.linear import plane_mix
+from ctrl_core.vehicles.scale import time_scale
 
 MIN_GAIN_MARGIN = 1.4  # each way
 MIN_PHASE_MARGIN_DEG = 18.0

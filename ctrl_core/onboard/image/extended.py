@@ -8,10 +8,11 @@ import numpy as np
 from ctrl_core.files.schema import Document
 from ctrl_core.onboard.image import schedule
 from ctrl_core.settings.controller import Extended
-from ctrl_core.settings.mission import Mission, time_scale
+from ctrl_core.settings.mission import Mission
 from ctrl_core.vehicles.description import Vehicle
 from ctrl_core.vehicles.hydrodynamics import hydrodynamics
 from ctrl_core.vehicles.linear import linear_model
+from ctrl_core.vehicles.scale import time_scale
 
 # On the BB2; scaled for other vehicles.
 JAM_CONFIRM_S = 8.0
@@ -46,6 +47,7 @@ def _designed(vehicle_json: str, settings: Extended) -> Document:
         "calm": [vars(schedule.gain_set(vehicle, linear, u, calm)) for u in speeds],
         "seaway": [vars(schedule.gain_set(vehicle, linear, u, seaway)) for u in speeds if wave_filter],
         "damping": damping,
+        "still_damping": linear.still_accelerations(),
         "planes": planes,
         "restoring": restoring,
         "wave_filter": wave_filter,

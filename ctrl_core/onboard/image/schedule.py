@@ -11,9 +11,9 @@ from ctrl_core.arrays import Array
 from ctrl_core.errors import InputError
 from ctrl_core.onboard.image.l1 import discretise
 from ctrl_core.settings.controller import Extended
-from ctrl_core.settings.mission import time_scale
 from ctrl_core.vehicles.description import Vehicle
 from ctrl_core.vehicles.linear import LinearModel
+from ctrl_core.vehicles.scale import time_scale
 
 # The signals, in the kernel's order. The first ten are the state of the error model.
 OFFSET, DRIFT, ROLL, MOTION, DISTURBANCE = slice(0, 2), slice(2, 4), 4, slice(5, 10), slice(10, 15)

@@ -110,7 +110,9 @@ def test_the_linear_delay_margin_is_the_kernels_own(vehicle, speed, preset, serv
     settings = {"vehicle": hull, "speed_mps": speed, "controller.preset": preset, "path.control_points": line}
     settings |= {"navigation.filter": False, "controller.extended.wave_filter": False}
     scenario = load_scenario("lane-change", overrides=settings)
-    (loop,) = loops_of(scenario, trim(scenario.vehicle, speed, 50, mixed=preset == "paper"))
+    (loop,) = loops_of(
+        scenario, trim(scenario.vehicle, speed, 50, mixed=preset == "paper", regulated=preset != "paper")
+    )
 
     def final_swing_deg(share):
         late = load_scenario("lane-change", overrides=settings | {"plant.delay_s": share * margins(loop).delay_s})
