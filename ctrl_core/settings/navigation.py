@@ -40,6 +40,7 @@ class Navigation(Section):
     filter: bool = True
     has_dvl: bool = True
     start_m: Pair | None = None  # where it is put in the water, if not on the path's first point
+    start_error_m: NonNegative = 0.0  # how wrong that may be, as uncertainty_m counts it
     imu: Mount = Mount()
     dvl: Mount = Mount()
     depth: Mount = Mount()

@@ -169,7 +169,11 @@ void pm_filter_fix(pm_kernel *kernel, const axes *body) {
     const double added = drift_m * (drift_m + 2 * sqrt(variance)) +
                          (isinf(state->accepted_s) ? START_ERRORS * START_ERRORS * variance : 0);
     if (!plausible(kernel, miss, added)) {
-        if (rivals_win(kernel, miss)) {
+        /* A start that was said to be in doubt gives way to the first fix. */
+        if (isinf(state->accepted_s) && kernel->config.navigation.prior_variance[PM_NORTH] > 0) {
+            move_to_fix(kernel, miss);
+            pm_soften(kernel);
+        } else if (rivals_win(kernel, miss)) {
             doubt_sensors(kernel, miss);
             move_to_fix(kernel, miss);
             pm_soften(kernel);

@@ -93,8 +93,9 @@ static void spread_position(pm_track *track, const vec slope[PM_STATES], double 
     for (int k = PM_SURGE_ERROR; k <= PM_HEADING_COSINE; k++) {
         const double north = dt * slope[k].x, east = dt * slope[k].y;
         for (int j = 0; j < PM_STATES; j++) {
-            p[PM_NORTH][j] += north * p[k][j];
-            p[PM_EAST][j] += east * p[k][j];
+            const double shared = p[k][j];
+            p[PM_NORTH][j] += north * shared;
+            p[PM_EAST][j] += east * shared;
         }
     }
     for (int k = PM_SURGE_ERROR; k <= PM_HEADING_COSINE; k++) {
@@ -159,10 +160,12 @@ void pm_track_catch_up(pm_kernel *kernel, const axes *body) {
     spread_position(track, slope, dt);
     fade(track, PM_SURGE_ERROR, 1 / (1 + dt * surge_decay(kernel)));
     fade(track, PM_SWAY_ERROR, 1 / (1 + dt * kernel->config.navigation.motion_noise.fast_decay));
-    for (int i = 0; i < 2; i++) {
+    for (int i = 0; i < 2 && kernel->out.estimate.fixes > 0; i++) {
         fade(track, PM_FIX_NORTH + i, fix_keep);
         track->mean[PM_FIX_NORTH + i] *= fix_keep;
         track->covariance[PM_FIX_NORTH + i][PM_FIX_NORTH + i] += 1 - fix_keep * fix_keep;
+    }
+    for (int i = 0; i < 2; i++) {
         const double passing = track->mean[PM_SURGE_ERROR + i] - track->lasting_mps[i], share = dt / (dt + LASTING_S);
         track->lasting_mps[i] += share * passing;
         track->passing[i] = blend(track->passing[i], passing * passing, share);
@@ -195,7 +198,10 @@ void pm_track_turn(pm_track *track, quat turn) {
 double pm_track_project(const pm_track *track, const double row[PM_STATES], double shared[PM_STATES]) {
     double sum[PM_STATES] = {0}, variance = 0;
     for (int k = 0; k < PM_STATES; k++) {
-        for (int j = 0; j < PM_STATES && row[k] != 0; j++) {
+        if (row[k] == 0) {
+            continue;
+        }
+        for (int j = 0; j < PM_STATES; j++) {
             sum[j] += row[k] * track->covariance[k][j];
         }
     }

@@ -82,7 +82,7 @@ def _track_fields(settings: Navigation, motion_noise: Document, unwatched_noise:
     wander[:] = error**2 / CALIBRATION_LASTS_S
 
     mean[current], error[current] = learnt.current_mps, settings.current_error_mps
-    error[fix] = 1
+    error[place], error[fix] = settings.start_error_m / math.sqrt(2), 1
     wander[place], wander[passing] = motion_noise["value"], motion_noise["fast"]
     unwatched = wander.copy()
     unwatched[passing], unwatched[current] = unwatched_noise, settings.current_change_mps**2 / 3600

@@ -51,6 +51,14 @@ def test_wild_fixes_that_disagree_never_win():
     assert fed.out.estimate.fixes == 0
 
 
+@pytest.mark.parametrize("east_m", [30, 3000])
+def test_a_doubtful_start_is_stated_and_gives_way_to_the_first_fix(east_m):
+    fed = FedKernel(navigation__start_error_m=20.0).run(5)
+    assert fed.out.estimate.uncertainty_m == pytest.approx(20, abs=0.1)
+    assert fix(fed, east_m=east_m).c.navigation.place[1].value == pytest.approx(east_m, abs=0.2)
+    assert fix(fed, east_m=-east_m).out.estimate.fixes == 1
+
+
 def test_a_receiver_that_repeats_itself_is_not_heard():
     fed = FedKernel().run(5)
     for _ in range(20):
