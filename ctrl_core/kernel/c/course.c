@@ -6,7 +6,7 @@
 
 /* In turn radii. The circle is wide enough to be held in a current of a third of the speed. */
 static const double CIRCLE = 2, LEAD_IN = 3;
-static const double CLIMB_LEASH = 6; /* a climb goes straight until it is this far from where it began */
+static const double CLIMB_LEASH = 3; /* a climb goes straight until it is this far from where it began */
 static const double FENCE_RETREAT = 3;
 /* With no depth sensor, a climb goes on past where the surface should be: by this share of it, and this much more. */
 static const double MAX_OVERCLIMB = 0.3, OVERCLIMB_M = 2;
