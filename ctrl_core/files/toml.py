@@ -93,7 +93,7 @@ def parse_overrides(assignments: Iterable[str]) -> Document:
 
 
 def override(document: Document, overrides: Document) -> Document:
-    """A copy with dotted keys set. A number indexes a list, as in `faults.0.at_s`."""
+    """A copy with dotted keys set. A number indexes a list, as in `faults.0.at_s`. A mission replaces a path."""
     result = copy.deepcopy(document)
     for key, value in overrides.items():
         *parents, last = key.split(".")
@@ -104,6 +104,8 @@ def override(document: Document, overrides: Document) -> Document:
                 node[slot] = {"based_on": node[slot]}  # a name that stands for a whole table
             node = node.setdefault(slot, {}) if isinstance(node, dict) else node[slot]
         node[_slot(node, last, key)] = copy.deepcopy(value)
+    if "mission" in overrides:
+        result.pop("path", None)
     return result
 
 

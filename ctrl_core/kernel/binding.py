@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 from ctrl_core.kernel._native import ffi, lib
 
-__all__ = ["HAZARDS", "MODES", "REASONS", "Image", "Kernel", "ffi", "hazard_names", "lib"]
+__all__ = ["HAZARDS", "MODES", "REASONS", "Image", "Kernel", "Table", "ffi", "hazard_names", "lib"]
 
 
 def _names(enum: str, prefix: str) -> dict[int, str]:
@@ -21,12 +21,18 @@ def hazard_names(bits: int) -> list[str]:
     return [name for bit, name in enumerate(HAZARDS) if bits >> bit & 1]
 
 
+class Table(NamedTuple):
+    """A mission, as the bytes of its `pm_path_cell`s and of its `pm_leg`s."""
+
+    cells: bytes | bytearray | memoryview
+    legs: bytes
+
+
 class Image(NamedTuple):
     """All that is computed before the run, as the bytes of the kernel's own structs."""
 
     config: bytes
-    cells: bytes
-    length_m: float
+    table: Table
 
 
 class Kernel:
@@ -37,12 +43,13 @@ class Kernel:
         ffi.buffer(ffi.addressof(self.c, "config"))[:] = image.config
         self.inputs: Any = ffi.addressof(self.c, "in")
         self.outputs: Any = ffi.addressof(self.c, "out")
-        self.set_path(image.cells, image.length_m)
+        self.set_path(image.table)
         lib.pm_reset(self.c)
 
-    def set_path(self, cells: bytes | bytearray, length_m: float) -> None:
-        table = ffi.from_buffer("pm_path_cell[]", cells)
-        if len(table) == 0 or len(cells) % ffi.sizeof("pm_path_cell") or not length_m > 0:
+    def set_path(self, table: Table) -> None:
+        cells, legs = ffi.from_buffer("pm_path_cell[]", table.cells), ffi.from_buffer("pm_leg[]", table.legs)
+        whole = ffi.sizeof(cells) == len(table.cells) and ffi.sizeof(legs) == len(table.legs)
+        if not (whole and len(cells) and len(legs) and legs[len(legs) - 1].end_m > 0):
             raise ValueError("not a path table")
-        lib.pm_set_path(self.c, table, len(table), length_m)
-        self._table = table
+        lib.pm_set_path(self.c, cells, len(cells), legs, len(legs))
+        self._table = cells, legs

@@ -14,11 +14,12 @@ class StatusWatch:
         self._status = status
         self._mode, self._hazards = (status.mode, status.reason), 0
         self._launched = False
-        self._seen = (status.mode, status.reason, status.hazards)
+        self._step = status.step
+        self._seen = (status.mode, status.reason, status.hazards, status.step)
 
     def changes(self) -> list[Event]:
         status = self._status
-        if (seen := (status.mode, status.reason, status.hazards)) == self._seen:
+        if (seen := (status.mode, status.reason, status.hazards, status.step)) == self._seen:
             return []
         self._seen = seen
         # Before the first arming, a sensor that has yet to speak is no news.
@@ -31,6 +32,9 @@ class StatusWatch:
         for event in events:
             if event["hazard"] == "plane_jammed":
                 event["plane"] = status.jammed_plane
+        if status.step != self._step:
+            self._step = status.step
+            events.append({"kind": "step", "step": status.step})
         if (status.mode, status.reason) != self._mode:
             events.append({"kind": "mode", "mode": MODES[status.mode], "reason": REASONS[status.reason]})
         self._mode, self._hazards = (status.mode, status.reason), hazards
@@ -40,6 +44,8 @@ class StatusWatch:
 def describe(event: Event) -> str:
     if event["kind"] == "mode":
         return f"mode {event['mode']}, because of {event['reason']}"
+    if event["kind"] == "step":
+        return f"on to mission.{event['step']}"
     if event["kind"] in ("hazard", "recovery"):
         plane = f" (plane {event['plane']})" if event.get("plane") else ""
         return f"{'hazard' if event['kind'] == 'hazard' else 'recovered from'} {event['hazard']}{plane}"

@@ -150,3 +150,8 @@ def _check_joint(before: Array, after: Array, number: int) -> None:
             f"segments {number} and {number + 1} meet at a corner of {np.degrees(corner):.1f}°: "
             "put the control points on either side of the joint in line with it"
         )
+
+
+def joints_m(path: Path) -> Array:
+    """The distance along the path to the start of each segment, and to the end of the last."""
+    return path._distances_m[:: len(path._cubics) // len(path.segments)]

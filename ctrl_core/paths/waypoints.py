@@ -1,9 +1,12 @@
 """A smooth path along a list of waypoints, within a vehicle's limits.
 
 Legs are straight, and each corner is cut by a quintic whose curvature is zero at both ends. Waypoints too
-close together for that, such as a traced curve, get one cubic spline through them all.
+close together for that, such as a traced curve, get one cubic spline through them all, if it keeps to their legs.
+Failing both, a corner that does not fit is flown through and turned outside.
 """
 
+import contextlib
+import itertools
 import math
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -14,8 +17,11 @@ from scipy.interpolate import CubicSpline
 
 from ctrl_core.arrays import Array
 from ctrl_core.errors import InputError
-from ctrl_core.paths.bernstein import MAX_COORDINATE_M, Path, curve
+from ctrl_core.paths.bernstein import MAX_COORDINATE_M, Path, basis, curve
 from ctrl_core.paths.bounds import steepest, tightest
+from ctrl_core.paths.turns import Limits, Pose, connect
+
+__all__ = ["MAX_WAYPOINTS", "Limits", "keep_legs", "smooth_waypoints"]
 
 MAX_WAYPOINTS = 4000
 # A cut any sharper would pass its waypoint at well over a turning radius.
@@ -30,13 +36,14 @@ _EASY_MISS = 0.02
 _LEAD_IN_TURN_RAD = math.radians(60)
 _LEAD_IN_HALVINGS = 8
 _USABLE_LEG = 0.999
+# A spline keeps to a leg if it strays no further than these shares of the leg, and of the turning radius.
+_SPLINE_STRAY = (0.15, 0.5)
+LOOP_RADII = 1.5  # an outside turn, in turning radii: that leaves some to spare for a current
 
 
-class Limits(NamedTuple):
-    """What a vehicle can follow."""
-
-    min_radius_m: float
-    max_pitch_rad: float
+class Smoothed(NamedTuple):
+    segments: list[Array]
+    looped: list[int]  # the waypoints, from 1, whose corners are turned outside
 
 
 def smooth_waypoints(points: ArrayLike, limits: Limits, start_direction: Array | None = None) -> Path:
@@ -52,25 +59,76 @@ def smooth_waypoints(points: ArrayLike, limits: Limits, start_direction: Array |
         InputError: No such path was found. The message names the waypoint, counting from 1.
     """
     waypoints = _checked(points, limits)
-    numbers = list(range(1, len(waypoints) + 1))
     if start_direction is None:
-        direction, polygons = None, [(waypoints, numbers)]
-    else:
-        direction = _flyable(start_direction, limits)
-        polygons = [
-            (np.vstack([lead_in, waypoints[1:]]), [1] * len(lead_in) + numbers[1:])
-            for lead_in in _lead_ins(waypoints[0], direction, waypoints[1], limits)
-        ]
-    refusals = []
-    for polygon, labels in polygons:
+        return Path(keep_legs(waypoints, limits).segments)
+    direction, refusals = _flyable(start_direction, limits), []
+    numbers = list(range(1, len(waypoints) + 1))
+    for lead_in in _lead_ins(waypoints[0], direction, waypoints[1], limits):
+        polygon, labels = np.vstack([lead_in, waypoints[1:]]), [1] * len(lead_in) + numbers[1:]
         try:
-            return _proved(*_cut_corners(polygon, labels, limits.min_radius_m), limits)
+            return Path(_proved(*_cut_corners(polygon, labels, limits.min_radius_m), limits))
         except InputError as refusal:
             refusals.append(refusal)
     try:
-        return _proved(_spline(waypoints, direction), numbers, limits)
+        return Path(_proved(_spline(waypoints, direction), numbers, limits))
     except InputError as refusal:
         raise (refusals or [refusal])[0] from None
+
+
+def keep_legs(points: ArrayLike, limits: Limits) -> Smoothed:
+    """Raises InputError, naming the waypoint, if there is no such path."""
+    waypoints = _checked(points, limits)
+    numbers = list(range(1, len(waypoints) + 1))
+    try:
+        return Smoothed(_proved(*_cut_corners(waypoints, numbers, limits.min_radius_m), limits), [])
+    except InputError as refusal:
+        with contextlib.suppress(InputError):
+            if _keeps_to_legs(spline := _spline(waypoints, None), limits):
+                return Smoothed(_proved(spline, numbers, limits), [])
+        if not (outside := _misfits(waypoints, limits.min_radius_m)):
+            raise
+        return Smoothed(_turned_outside(waypoints, outside, limits, refusal), [corner + 1 for corner in outside])
+
+
+def _keeps_to_legs(spline: list[Array], limits: Limits) -> bool:
+    points = np.array(spline)
+    chords = points[:, 3] - points[:, 0]
+    lengths = np.linalg.norm(chords, axis=1)
+    along = np.einsum("tj,sjk->stk", basis(3, np.linspace(0, 1, 9)), points - points[:, :1])
+    strays = np.linalg.norm(np.cross(along, chords[:, None]), axis=2).max(axis=1) / lengths
+    return bool(np.all(strays <= np.minimum(_SPLINE_STRAY[0] * lengths, _SPLINE_STRAY[1] * limits.min_radius_m)))
+
+
+def _misfits(waypoints: Array, radius_m: float) -> list[int]:
+    """The indices of the corners that cannot be cut. On a leg that is too short for both, the sharper gives way."""
+    lengths, _, turns = _legs(waypoints)
+    needed = np.pad(np.where(turns > MAX_TURN_RAD, np.inf, _least_reach(np.minimum(turns, MAX_TURN_RAD)) * radius_m), 1)
+    outside = np.isinf(needed)
+    for leg, length_m in enumerate(lengths):
+        ends = sorted((leg, leg + 1), key=lambda end: -needed[end])
+        hairpin = needed[ends[1]] > radius_m and length_m < needed[ends].sum()
+        for end in ends:
+            outside[end] |= hairpin or needed[ends][~outside[ends]].sum() > _USABLE_LEG * length_m
+    return list(map(int, np.flatnonzero(outside)))
+
+
+def _turned_outside(waypoints: Array, outside: list[int], limits: Limits, refusal: InputError) -> list[Array]:
+    """The legs between the misfits, each flown from end to end. A hairpin's short one is part of its turn."""
+    radius_m, (lengths, ways, _) = LOOP_RADII * limits.min_radius_m, _legs(waypoints)
+    sides = np.pad(np.cross(ways[:-1], ways[1:])[:, 2], 1)
+    segments: list[Array] = []
+    skipped = False
+    for first, last in itertools.pairwise([0, *outside, len(waypoints) - 1]):
+        length_m = lengths[first:last].sum()
+        hairpin = last == first + 1 and length_m < 2 * radius_m and sides[first] * sides[last] > 0
+        if skipped := hairpin and not skipped:
+            continue
+        if length_m < limits.min_radius_m:  # a traced curve that is too tight: a loop at every point would be absurd
+            raise refusal
+        numbers = list(range(first + 1, last + 2))
+        run = _proved(*_cut_corners(waypoints[first : last + 1], numbers, limits.min_radius_m), limits)
+        segments += (connect(Pose.at_end(segments), Pose.at_start(run), radius_m, limits) if segments else []) + run
+    return segments
 
 
 def _checked(points: ArrayLike, limits: Limits) -> Array:
@@ -158,12 +216,18 @@ def _reaches(lengths: Array, turns: Array, labels: list[int], radius_m: float) -
     return np.pad(np.clip(easy, needed[1:-1], room), 1)
 
 
-def _cut_corners(polygon: Array, labels: list[int], radius_m: float) -> tuple[list[Array], list[int]]:
-    """The segments, and the waypoint to which each belongs."""
+def _legs(polygon: Array) -> tuple[Array, Array, Array]:
+    """Their lengths and directions, and the turn at each corner between them."""
     legs = np.diff(polygon, axis=0)
     lengths = np.linalg.norm(legs, axis=1)
     ways = legs / np.maximum(lengths, MIN_LEG_M)[:, None]
     turns = np.arctan2(np.linalg.norm(np.cross(ways[:-1], ways[1:]), axis=1), np.sum(ways[:-1] * ways[1:], 1))
+    return lengths, ways, turns
+
+
+def _cut_corners(polygon: Array, labels: list[int], radius_m: float) -> tuple[list[Array], list[int]]:
+    """The segments, and the waypoint to which each belongs."""
+    lengths, ways, turns = _legs(polygon)
     reaches = _reaches(lengths, turns, labels, radius_m)
     segments, owners = [], []
     for leg, way in enumerate(ways):
@@ -185,7 +249,7 @@ def _spline(waypoints: Array, direction: Array | None) -> list[Array]:
     return list(np.stack([before, before + third * velocity[:-1], after - third * velocity[1:], after], axis=1))
 
 
-def _proved(segments: list[Array], owners: list[int], limits: Limits) -> Path:
+def _proved(segments: list[Array], owners: list[int], limits: Limits) -> list[Array]:
     radius, pitch = tightest(segments), steepest(segments)
     if radius.value < limits.min_radius_m:
         raise InputError(
@@ -198,4 +262,4 @@ def _proved(segments: list[Array], owners: list[int], limits: Limits) -> Path:
             f"the turn at waypoint {number} slopes at {math.degrees(pitch.value):.1f}°, "
             f"over the limit of {math.degrees(limits.max_pitch_rad):g}°: change depth by less on either side"
         )
-    return Path(segments)
+    return segments

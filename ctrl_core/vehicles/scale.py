@@ -21,3 +21,8 @@ def awash_m(vehicle: Vehicle) -> float:
 def cruising_speed(vehicle: Vehicle) -> float:
     """A speed to start from: the BB2's 3 m/s scaled, but enough to steer by, and within the propeller's reach."""
     return min(round(max(3 * time_scale(vehicle), 1.5), 1), vehicle.propeller.top_speed_mps)
+
+
+def shallow_depth_m(vehicle: Vehicle) -> float:
+    """Clear of the surface, and little more."""
+    return vehicle.surface_depth_m + max(0.5 * vehicle.length_m, 3)

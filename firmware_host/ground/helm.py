@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from ctrl_core.kernel.binding import Table
 from ctrl_core.onboard.events import Event
 from firmware_host.ground.budget import Budget, Clock
 from firmware_host.links.orders import MAX_ORDER_BYTES, encode_order
@@ -61,21 +62,24 @@ class Helm:
     def has_more_to_send(self) -> bool:
         return any(order.datagrams for orders in self._waiting.values() for order in orders)
 
-    def order(self, order: dict[str, Any], outcome: Outcome, first: Iterable[bytes] = ()) -> None:
+    def order(self, order: dict[str, Any], outcome: Outcome, first: Iterable[bytes] = (), payload: bytes = b"") -> None:
         waiting = self._waiting["mode" if order["op"] == "arm" else order["op"]]
         if len(waiting) >= MAX_WAITING:
             outcome(BUSY)
             return
         number = next(self._ids)
-        datagrams = deque([*first, encode_order({**order, "id": number})])
+        datagrams = deque([*first, encode_order({**order, "id": number}, payload)])
         waiting.append(_Order(number, datagrams, outcome, self._clock() + PATIENCE_S))
 
-    def order_path(self, cells: bytes, length_m: float, outcome: Outcome) -> None:
+    def order_path(self, table: Table, settings: dict[str, Any], outcome: Outcome) -> None:
+        """`settings` are the keys that the new mission changes, for a restart to take up."""
+        whole = bytes(table.cells) + table.legs
         parts = (
-            encode_order({"op": "cells", "offset": at, "size": len(cells)}, cells[at : at + _CHUNK_BYTES])
-            for at in range(0, len(cells), _CHUNK_BYTES)
+            encode_order({"op": "cells", "offset": at, "size": len(whole)}, whole[at : at + _CHUNK_BYTES])
+            for at in range(0, len(whole), _CHUNK_BYTES)
         )
-        self.order({"op": "path", "length_m": length_m, "crc": zlib.crc32(cells)}, outcome, parts)
+        order = {"op": "path", "legs": len(table.legs), "crc": zlib.crc32(whole)}
+        self.order(order, outcome, parts, json.dumps(settings, separators=(",", ":")).encode())
 
     def listen(self) -> Iterator[Event]:
         """Takes in all that the loop has said, and yields the events that are not answers."""

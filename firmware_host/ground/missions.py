@@ -6,8 +6,9 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ctrl_core.errors import InputError
+from ctrl_core.files.schema import validate
 from ctrl_core.kernel.binding import hazard_names
-from ctrl_core.onboard.image.build import path_cells
+from ctrl_core.onboard.image.mission import mission_table
 from ctrl_core.rotations import euler_from_quaternion
 from ctrl_core.settings.mission import Mission
 from firmware_host.devices.mavlink import dialect
@@ -127,7 +128,9 @@ class Missions:
                 raise Refusal(f"the speed {objection}", dialect.MAV_MISSION_INVALID_PARAM2)
             position, direction = self._pose()
             path = plan_route(waypoints, position, direction, self._mission, self._waters())
-            cells = path_cells(path)
+            changes = {"mission": [{"do": "follow", "segments": [points.tolist() for points in path.segments]}]}
+            kept = self._mission.model_dump(include=set(Mission.model_fields) - {"path", "resume"}, exclude_none=True)
+            table = mission_table(validate(Mission, kept | changes, "the mission"))
         except InputError as error:
             self._fail(upload, str(error), getattr(error, "result", dialect.MAV_MISSION_INVALID))
             return
@@ -142,7 +145,7 @@ class Missions:
             self._radio.say(f"mission accepted: {path.length_m:.0f} m", dialect.MAV_SEVERITY_INFO)
             self._acknowledge(upload.opening, dialect.MAV_MISSION_ACCEPTED)
 
-        self._helm.order_path(cells, path.length_m, outcome)
+        self._helm.order_path(table, {}, outcome)
 
     def _pose(self) -> tuple[np.ndarray, np.ndarray]:
         """Where the vehicle is, and its track if it is making way; otherwise its heading, level."""

@@ -85,7 +85,7 @@ def place_of(origin: Origin | None, latitude: int, longitude: int) -> tuple[floa
 
 def configured_items(mission: Mission) -> list[Item]:
     """The configured waypoints or, where the path is a curve, points along it."""
-    points, origin = mission.path.waypoints, mission.geodetic_origin
+    points, origin = mission.path.waypoints if mission.path else None, mission.geodetic_origin
     if points is None or len(points) > MAX_ITEMS:
         points = mission.curve.sample(np.linspace(0, mission.curve.length_m, _CURVE_POINTS))[0].tolist()
     items = []

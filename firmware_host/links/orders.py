@@ -6,8 +6,11 @@ Each is one datagram: a line of JSON, then any bytes that go with it.
     {"op": "mode", "mode": "hold", "id": 7}                                  never arms
     {"op": "set", "field": "guidance.approach_m", "value": 200, "id": 8}     one of ADJUSTABLE
     {"op": "cells", "offset": 0, "size": 655360} + bytes                     part of a path table
-    {"op": "path", "length_m": 2200.5, "crc": 123, "id": 9}                  follow the table just sent
+    {"op": "path", "legs": 112, "crc": 123, "id": 9} + JSON                  follow the table just sent
     {"op": "fix", "north_m": 1, "east_m": 2, "error_m": 3}
+
+A table is its cells and then its legs, of which `legs` gives the size. The JSON that comes with it is the mission as
+settings, and is passed on in an event of kind "mission".
 
 An order with an `id` is answered by an event of kind "order", with that `id`, `accepted` and `text`.
 """
@@ -17,7 +20,7 @@ import math
 import zlib
 from typing import Any
 
-from ctrl_core.kernel.binding import MODES, hazard_names, lib
+from ctrl_core.kernel.binding import MODES, Table, hazard_names, lib
 from ctrl_core.onboard.loop import Link
 from firmware_host.links.adjustable import ADJUSTABLE
 from firmware_host.links.base import Hooks
@@ -81,7 +84,9 @@ class WithOrders:
                 # After a stall has swallowed some parts, the rest could complete an earlier table.
                 if self._size != len(self._table) or self._crc != order["crc"]:
                     return "part of the path is missing"
-                kernel.set_path(self._table, order["length_m"])
+                table, legs = memoryview(self._table), order["legs"]
+                kernel.set_path(Table(table[:-legs], bytes(table[-legs:])))
+                self._note({"kind": "mission", "text": "a new mission was taken", "settings": payload.decode()})
                 self._table, self._size = bytearray(), 0
             case "fix":
                 lib.pm_feed_fix(kernel.c, now_ns / 1e9, order["north_m"], order["east_m"], order["error_m"])

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 from ctrl_core.files.schema import Document
 from firmware_host.recording import journal, layout
+from firmware_host.recording.checkpoint import Checkpoint
 from firmware_host.recording.folders import make_room
 from firmware_host.recording.status import StatusDisplay
 from firmware_host.recording.writer import RecordingWriter
@@ -88,6 +89,7 @@ class RecorderSpec(NamedTuple):
     folder: Path
     header: Document
     max_bytes: int | None
+    checkpoint: Checkpoint | None = None
 
     def serve(self, pipe: int) -> None:
         with StatusDisplay() as display:
@@ -101,10 +103,16 @@ class RecorderSpec(NamedTuple):
                 for record in journal.take_records(pending):
                     parts.add(*record)
                     display.see(record[0], record[-1])
+                    if self.checkpoint:
+                        self.checkpoint.see(record[0], record[-1])
                 if time.monotonic() >= flush_at:
                     flush_at = time.monotonic() + FLUSH_S
                     parts.flush()
                     display.refresh()
+                    if self.checkpoint:
+                        self.checkpoint.save()
             parts.flush(last=True)
+            if self.checkpoint:
+                self.checkpoint.save(last=True)
             if parts.lost:
                 display.say(f"{parts.lost} records could not be written")

@@ -16,6 +16,7 @@ from firmware_host.links.base import LinkSpec
 from firmware_host.links.depth import GaugeSpec
 from firmware_host.links.fixes import FixSpec
 from firmware_host.links.serial import SerialSpec
+from firmware_host.recording.checkpoint import Checkpoint
 from firmware_host.recording.recorder import RecorderSpec
 from firmware_host.runtime.children import python_command, stash
 from firmware_host.runtime.flight import Flight, Launch
@@ -115,6 +116,7 @@ def prepare_launch(
     start: bool,
     pace: float,
     lockstep: str | None,
+    checkpoint: Checkpoint | None = None,
 ) -> Launch:
     header: Document = {"source": "run", "start": start, "pace": pace, "settings": deployment.document()}
     max_mb = deployment.recording.max_mb
@@ -127,7 +129,7 @@ def prepare_launch(
         core=deployment.loop.core,
         single_mission=start,
         folder=str(folder),
-        recorder=pickle.dumps(RecorderSpec(folder, header, round(max_mb * 1e6) if max_mb else None)),
+        recorder=pickle.dumps(RecorderSpec(folder, header, round(max_mb * 1e6) if max_mb else None, checkpoint)),
         ground_station=_station(deployment),
     )
 

@@ -8,8 +8,8 @@ from string import Template
 
 from ctrl_core.errors import InputError
 from ctrl_core.settings.limits import MIN_DEPTH_ROOM_M
-from ctrl_core.settings.mission import cruising_speed
 from ctrl_core.vehicles.description import load_vehicle
+from ctrl_core.vehicles.scale import cruising_speed, shallow_depth_m
 
 ABORT = "abort = {{ channel = {}, safe_us = 1500, fire_us = 2000 }} # a drop weight; remove it if you have none"
 HERE = Path(__file__).parent
@@ -20,7 +20,7 @@ def configuration(vehicle_name: str, link: str) -> str:
     """Its figures are scaled to the vehicle, as a place to start from."""
     vehicle = load_vehicle(vehicle_name)
     length_m, speed = vehicle.length_m, cruising_speed(vehicle)
-    depth_m = vehicle.surface_depth_m + max(0.5 * length_m, 3)
+    depth_m = shallow_depth_m(vehicle)
     figures = {
         "speed": speed,
         "depth": depth_m,

@@ -7,6 +7,7 @@ static const double MAX_LEVERAGE = 2;
 /* A window that is cut short counts if it has run for this share of its length. */
 static const double LEAST_WINDOW = 0.25;
 static const double FAR_M = 1;
+static const double LAP_M = 10; /* a target that moves this far in a tick has begun a circle again, or skipped one */
 static const double STRAY_LOOK_S = 1;
 
 static double look_from(const cl_score *score, double distance_m, vec place, pm_target *target) {
@@ -16,34 +17,46 @@ static double look_from(const cl_score *score, double distance_m, vec place, pm_
 }
 
 /* The nearest point moves little in a tick, so one Newton step keeps up with it. Inside a corner it jumps to the next
- * leg, so when the estimate is far from the truth, the point abreast of the controller's own target is tried too. */
+ * leg, so when the estimate is far from the truth, the point abreast of the controller's own target is tried too.
+ * That one is also taken if the nearest has slipped onto another part of the path, such as the next line. */
 static void track(cl_score *score, const sp_truth *truth, const pm_outputs *outputs, double dt) {
     cl_tracking *tracking = &score->tracking;
     const double *seen = outputs->command.cross_track_m, control2 = seen[0] * seen[0] + seen[1] * seen[1];
-    const vec place = vec_of(truth->position_m);
+    const vec place = sub(vec_of(truth->position_m), (vec){0, 0, outputs->command.lowered_m});
+    const double jump_m = outputs->command.progress_m - tracking->progress_m;
+    tracking->nearest_m += fabs(jump_m) > LAP_M ? jump_m : 0;
+    tracking->progress_m = outputs->command.progress_m;
+    if (outputs->command.kept_altitude_m > 0 && isfinite(truth->altitude_m)) {
+        const double error_m = truth->altitude_m - outputs->command.kept_altitude_m;
+        tracking->altitude_samples++;
+        tracking->sum_altitude2 += error_m * error_m;
+    }
     pm_target target, other;
     const double away2 = look_from(score, tracking->nearest_m, place, &target);
-    if (away2 > FAR_M * FAR_M) {
-        look_from(score, outputs->command.progress_m, place, &other);
+    vec way = vec_of(target.tangent);
+    if (away2 > FAR_M * FAR_M || fabs(tracking->nearest_m - outputs->command.progress_m) > LAP_M) {
+        const double lag_m = tracking->nearest_m - outputs->command.progress_m;
+        const int slipped = lag_m * lag_m > 4 * look_from(score, outputs->command.progress_m, place, &other);
+        way = vec_of(other.tangent);
         const double abreast_m = outputs->command.progress_m + dot(sub(place, vec_of(other.position_m)), vec_of(other.tangent));
-        if (look_from(score, abreast_m, place, &other) < away2 - FAR_M * FAR_M) {
+        if (look_from(score, abreast_m, place, &other) < away2 - FAR_M * FAR_M || slipped) {
             tracking->nearest_m = abreast_m;
             target = other;
         }
     }
-    const vec tangent = vec_of(target.tangent), offset = sub(vec_of(truth->position_m), vec_of(target.position_m));
+    const vec tangent = vec_of(target.tangent), offset = sub(place, vec_of(target.position_m));
     const double y = dot(offset, vec_of(target.normal)), z = dot(offset, vec_of(target.binormal));
     const double run_m = dot(vec_of(truth->velocity_mps), tangent) * dt;
     const double stretch = larger(1 - y * target.curvature[0] - z * target.curvature[1], 1 / MAX_LEVERAGE);
     tracking->nearest_m = clamp(tracking->nearest_m + (dot(offset, tangent) + run_m) / stretch, 0, score->path.length_m);
-    tracking->depth_m = target.position_m[2];
+    tracking->depth_m = target.position_m[2] + outputs->command.lowered_m;
     tracking->samples++;
-    tracking->overshoot_m = larger(tracking->overshoot_m, score->descent * (truth->position_m[2] - score->final_depth_m));
+    tracking->overshoot_m = larger(tracking->overshoot_m, score->descent * (place.z - score->final_depth_m));
     tracking->max_cross_track2 = larger(tracking->max_cross_track2, y * y + z * z);
     tracking->sum_cross_track2 += y * y + z * z;
     tracking->max_control2 = larger(tracking->max_control2, control2);
     tracking->sum_control2 += control2;
-    score->windows.made_good_m += run_m;
+    score->windows.made_good_m += dot(vec_of(truth->velocity_mps), way) * dt;
 }
 
 static void navigate(cl_navigation *navigation, const sp_truth *truth, const pm_estimate *estimate, double dt) {

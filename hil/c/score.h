@@ -12,6 +12,9 @@ typedef struct {
     double overshoot_m;
     double max_cross_track2, sum_cross_track2; /* of the true position */
     double max_control2, sum_control2;         /* of the estimated position */
+    double progress_m;
+    int64_t altitude_samples;
+    double sum_altitude2;
     double depth_m;                            /* of the nearest point */
 } cl_tracking;
 

@@ -1,6 +1,6 @@
 """A scenario: a world, and what a run in it must achieve."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from functools import cached_property
 from pathlib import Path
 from typing import Annotated, Literal, Self
@@ -8,6 +8,7 @@ from typing import Annotated, Literal, Self
 import tomli_w
 from pydantic import Field, model_validator
 
+from ctrl_core.arrays import Array
 from ctrl_core.desk.terrain.grid import Grid
 from ctrl_core.errors import InputError
 from ctrl_core.files.schema import Document, NonNegative, Positive, Section, validate
@@ -91,6 +92,10 @@ class Scenario(World):
         if self.terrain and (self.sea.clearance_m or any(self.sea.floor_slope)):
             raise InputError("sea: terrain.grid gives the floor; remove clearance_m and floor_slope")
         return self.sea.sloping_floor(self.curve) or super().grid
+
+    @property
+    def chart(self) -> Callable[[Array, Array], Array] | None:
+        return self.grid.floor_at if self.terrain and self.grid else None
 
     def on_the_bench(self) -> Self:
         """With what a crew would add on the day: where it is put in the water, and a wire to its abort device."""

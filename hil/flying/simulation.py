@@ -42,7 +42,7 @@ class Simulation:
         self.kernel, self.plant, self.score = (
             binding.Kernel(image),
             Plant(scenario),
-            Score(scenario, image.cells),
+            Score(scenario, image.table),
         )
         self.kernel.inputs.actuators_ready = True
         self.events: list[Event] = []

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from ctrl_core.files.schema import Document
-from ctrl_core.kernel.binding import MODES
+from ctrl_core.kernel.binding import MODES, Table
 from ctrl_core.kernel.structs import fill
-from ctrl_core.onboard.image.build import path_cells
+from ctrl_core.onboard.image.mission import mission_table
 from ctrl_core.vehicles.scale import awash_m, time_scale
 from firmware_host.recording.layout import OUTPUTS
 from hil._native import ffi, lib
@@ -20,13 +20,13 @@ STOPPED_SHARE = 0.02  # of the propeller's cruising speed, above its least
 
 
 class Score:
-    """Owns one `cl_score`, as `c`. `cells` is the mission's path table, if it has been made already."""
+    """Owns one `cl_score`, as `c`. `table` is the mission's, if it has been made already."""
 
-    def __init__(self, world: World, cells: bytes | None = None) -> None:
+    def __init__(self, world: World, table: Table | None = None) -> None:
         curve, vehicle, launch = world.curve, world.vehicle, world.plant.launch
         first, final_m = curve.segments[0][0], curve.segments[-1][-1, 2]
         self._vehicle, self._period_s = vehicle, world.period_s
-        self._table = ffi.from_buffer("pm_path_cell[]", cells or path_cells(curve))
+        self._table = ffi.from_buffer("pm_path_cell[]", (table or mission_table(world)).cells)
         self.c: Any = ffi.new("cl_score *")
         count, propeller = len(self._table), vehicle.propeller
         fill(
@@ -89,6 +89,9 @@ class Score:
                 "max_depth_m": c.max_depth_m,
                 "min_altitude_m": _finite(c.min_altitude_m),
                 "distance_m": navigation.distance_m,
+                "rms_altitude_error_m": math.sqrt(tracking.sum_altitude2 / tracking.altitude_samples)
+                if tracking.altitude_samples
+                else None,
                 "least_headway_mps": _finite(windows.least_headway_mps),
                 "sunk_m": float(last["position_m"][2]) - tracking.depth_m if last["velocity_mps"][2] > 0 else 0.0,
             },

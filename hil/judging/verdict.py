@@ -10,6 +10,7 @@ from ctrl_core.onboard.events import Event
 from hil.describing.scenario import Scenario
 from hil.judging.checks import check, figure_checks, hazard_checks, recovery_checks, soundness
 from hil.judging.notes import untested
+from hil.judging.steps import steps_of
 
 MAX_TOLD = 8
 _MESSAGES = {
@@ -89,6 +90,7 @@ def summarise(
             f"{e['reason']} led to {e['mode']} at {e['mission_s']:.1f} s" for e in failsafes[:MAX_TOLD]
         )
     summary = {"outcome": outcome, "mode": modes[-1]["mode"] if modes else "disarmed", **figures}
+    summary["steps"] = [] if scenario.trial else steps_of(scenario, events, figures["sim_time_s"])
     if cut_short and not scenario.plant.launch:
         summary.pop("recovery", None)
     raised = {event["hazard"] for event in events if event["kind"] == "hazard"}
@@ -110,7 +112,8 @@ def summarise(
         "message": message,
         **summary,
         "checks": checks,
-        "notes": list(untested(scenario, figures["sim_time_s"], "timing" in figures, figures["end_m"])),
+        "notes": scenario.layout.notes
+        + list(untested(scenario, figures["sim_time_s"], "timing" in figures, figures["end_m"])),
         "events": events,
     }
 
@@ -121,6 +124,13 @@ def _ending_checks(scenario: Scenario, summary: Document, failsafes: list[Event]
     yield check("outcome", summary["outcome"], " or ".join(outcomes), summary["outcome"] in outcomes)
     if expect.mode:
         yield check("mode", summary["mode"], expect.mode, summary["mode"] == expect.mode)
+    if (
+        summary["outcome"] == "completed"
+        and "no_fix" not in expect.hazards
+        and any(step.do == "fix" for step in scenario.steps)
+    ):
+        missed = sum(step["do"] == "fix" and not step["completed"] for step in summary["steps"])
+        yield check("fixes missed", missed, 0, not missed)
     # Once an expected hazard has acted, where the ladder goes from there is judged by the recovery.
     surprises = [
         event["reason"] for event in itertools.takewhile(lambda e: e["reason"] not in expect.hazards, failsafes)

@@ -8,12 +8,14 @@ static pm_kernel kernel;
 static pm_path_cell cells[4096];
 
 int main(void) {
-    double header[2], time_s; /* the number of cells, and the path's length */
-    if (fread(&kernel.config, sizeof kernel.config, 1, stdin) != 1 || fread(header, sizeof header, 1, stdin) != 1 ||
-        header[0] > 4096 || fread(cells, sizeof *cells, (size_t)header[0], stdin) != (size_t)header[0]) {
+    double count, time_s;
+    static pm_leg leg;
+    if (fread(&kernel.config, sizeof kernel.config, 1, stdin) != 1 || fread(&leg, sizeof leg, 1, stdin) != 1 ||
+        fread(&count, sizeof count, 1, stdin) != 1 ||
+        count > 4096 || fread(cells, sizeof *cells, (size_t)count, stdin) != (size_t)count) {
         return 1;
     }
-    pm_set_path(&kernel, cells, (int)header[0], header[1]);
+    pm_set_path(&kernel, cells, (int)count, &leg, 1);
     pm_reset(&kernel);
     while (fread(&time_s, sizeof time_s, 1, stdin) == 1 && fread(&kernel.in, sizeof kernel.in, 1, stdin) == 1) {
         pm_tick(&kernel, time_s, 0);

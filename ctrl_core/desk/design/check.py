@@ -35,6 +35,9 @@ class Checked:
     """A part that does not apply is left empty, and `skipped` says why."""
 
     path: list[Finding]
+    length_m: float = 0.0  # as flown
+    duration_s: float = 0.0  # in still water
+    notes: list[str] = field(default_factory=list)  # on how the steps are flown
     loop: list[Finding] = field(default_factory=list)
     margins: Margins | None = None  # of the loop with the least delay margin
     premises: Premises | None = None
@@ -62,17 +65,22 @@ class Checked:
 
 def check(mission: Mission, setting: Setting) -> Checked:
     path = path_limits.survey(mission.curve, mission.vehicle.length_m)
-    trims = _trims(mission, path, mixed=False)
-    water_mps = min((each.speed_mps for each in trims), default=mission.speed_mps)
+    speeds = sorted(set(mission.leg_speeds_mps))
+    by_speed = {speed: _trims(mission, path, [speed], mixed=False) for speed in speeds}
+    made_good = {speed: min((each.speed_mps for each in found), default=speed) for speed, found in by_speed.items()}
+    trims = [each for found in by_speed.values() for each in found] if all(by_speed.values()) else []
     result = Checked(
         [
-            *path_limits.steering_limits(mission, path, water_mps, setting.current_mps),
+            *path_limits.steering_limits(mission, path, made_good, setting.current_mps),
             *path_limits.room_limits(mission, path, setting.floor),
             _travel("plane travel for level flight", trims),
-        ]
+        ],
+        mission.layout.length_m,
+        mission.layout.duration_s,
+        mission.layout.notes,
     )
     if trims and mission.controller.preset == "paper":
-        trims = _trims(mission, path, mixed=True)
+        trims = _trims(mission, path, speeds, mixed=True)
         result.loop.append(_travel("plane travel for level flight, with the paper's mix", trims))
     if not trims:
         result.skipped.append("There is no level flight at this speed, so there is no loop to examine.")
@@ -113,12 +121,12 @@ def _travel(name: str, trims: list[Trim]) -> Finding:
     return Finding(name, max((100 * each.travel_used for each in trims), default=math.inf), "<=", 100, "%")
 
 
-def _trims(mission: Mission, path: path_limits.Survey, *, mixed: bool) -> list[Trim]:
-    """At the shallowest and the deepest point of the path. There are none if either fails."""
+def _trims(mission: Mission, path: path_limits.Survey, speeds_mps: list[float], *, mixed: bool) -> list[Trim]:
+    """At the shallowest and the deepest point of the path. There are none if any fails."""
     depths_m = path.position_m[:, 2]
     try:
         ends = sorted({round(float(depths_m.min()), 3), round(float(depths_m.max()), 3)})
-        return [trim(mission.vehicle, mission.speed_mps, depth_m, mixed=mixed) for depth_m in ends]
+        return [trim(mission.vehicle, speed, depth_m, mixed=mixed) for speed in speeds_mps for depth_m in ends]
     except NoTrim:
         return []
 

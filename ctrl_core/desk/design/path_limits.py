@@ -1,8 +1,8 @@
 """A path against what the vehicle can do and where it may go."""
 
 import math
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
@@ -55,8 +55,17 @@ def max_rate_radps(mission: Mission, water_mps: float) -> float:
     return water_mps / mission.vehicle.limits.min_turn_radius_m
 
 
-def steering_limits(mission: Mission, path: Survey, water_mps: float, current_mps: list[float]) -> Iterator[Finding]:
+def _by_station(mission: Mission, path: Survey, of_legs: list[float]) -> Array:
+    ends_m = [leg.end_m for leg in mission.layout.legs]
+    return np.take(of_legs, np.searchsorted(ends_m, path.distance_m), mode="clip")
+
+
+def steering_limits(
+    mission: Mission, path: Survey, made_good: Mapping[float, float], current_mps: list[float]
+) -> Iterator[Finding]:
+    """`made_good` has the speed through the water for each speed that the mission asks for."""
     limits = mission.vehicle.limits
+    water_mps = _by_station(mission, path, [made_good[speed] for speed in mission.leg_speeds_mps])
     with np.errstate(divide="ignore"):
         yield path.against("turning radius", 1 / path.curvature, ">=", limits.min_turn_radius_m, "m")
     pitch_deg = np.degrees(np.arcsin(np.minimum(np.abs(path.tangent[:, 2]), 1)))
@@ -66,15 +75,30 @@ def steering_limits(mission: Mission, path: Survey, water_mps: float, current_mp
     across_squared = np.maximum(math.hypot(*current_mps) ** 2 - along**2, 0)
     if any(current_mps):
         opposing = np.sqrt(across_squared + np.minimum(along, 0) ** 2)
-        yield path.against("current across and against the path", opposing, "<=", water_mps, "m/s")
+        worst_mps = float(water_mps[(opposing / water_mps).argmax()])
+        scaled = opposing * worst_mps / water_mps  # each stretch is judged against its own speed
+        yield path.against("current across and against the path", scaled, "<=", worst_mps, "m/s")
     ground_mps = np.maximum(along + np.sqrt(np.maximum(water_mps**2 - across_squared, 0)), 0)
-    most_degps = math.degrees(max_rate_radps(mission, water_mps))
-    yield path.against("rate command", np.degrees(ground_mps * path.curvature), "<=", most_degps, "°/s")
+    share = ground_mps * path.curvature / water_mps
+    worst_mps = float(water_mps[share.argmax()])
+    most_degps = math.degrees(max_rate_radps(mission, worst_mps))
+    yield path.against("rate command", np.degrees(share * worst_mps), "<=", most_degps, "°/s")
+
+
+def _as_flown(mission: Mission, path: Survey, floor: Grid | float) -> Survey:
+    """With the depth that the floor gives to each leg that keeps an altitude."""
+    north, east, depth = path.position_m.T
+    altitude_m = _by_station(mission, path, [leg.altitude_m or math.nan for leg in mission.layout.legs])
+    wanted_m = (floor.floor_at(north, east) if isinstance(floor, Grid) else floor) - altitude_m
+    least_m = max(mission.vehicle.surface_depth_m, mission.limits.min_depth_m or 0)
+    flown_m = np.where(np.isnan(wanted_m), depth, np.maximum(wanted_m, least_m))
+    return replace(path, position_m=np.column_stack([north, east, flown_m]))
 
 
 def room_limits(mission: Mission, path: Survey, floor: Grid | float | None) -> Iterator[Finding]:
     """The surface, the floor (a grid or a flat depth), and the failsafes' bounds."""
     vehicle, failsafes = mission.vehicle, mission.limits
+    path = path if floor is None else _as_flown(mission, path, floor)
     north, east, depth = path.position_m.T
     yield path.against("least depth", depth, ">=", max(vehicle.surface_depth_m, failsafes.min_depth_m or 0), "m")
     if failsafes.max_depth_m:

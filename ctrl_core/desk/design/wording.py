@@ -74,7 +74,9 @@ def check_document(name: str, result: Checked) -> Document:
 
 def check_lines(name: str, result: Checked) -> Iterator[str]:
     yield f"{'PASSED' if result.passed else 'FAILED'}  {name}: {_verdict(result)}"
+    yield f"It is {result.length_m:,.0f} m long, and takes {_span(result.duration_s)} in still water."
     notes = {
+        "path": result.notes,
         "loop": [margin_line(result.margins)] if result.margins else [],
         "theorem_1": _theorem_1(result.theorem_1, result.premises) if result.theorem_1 and result.premises else [],
         "theorem_2": _theorem_2(result.theorem_2) if result.theorem_2 else [],
@@ -86,6 +88,13 @@ def check_lines(name: str, result: Checked) -> Iterator[str]:
             yield from finding_lines(finding)
         yield from (f"        {note}" for note in notes.get(group, []))
     yield from (f"\n{reason}" for reason in result.skipped)
+
+
+def _span(duration_s: float) -> str:
+    hours, minutes = divmod(round(duration_s / 60), 60)
+    if duration_s < 120:
+        return f"{duration_s:.0f} s"
+    return f"{hours} h {minutes} min" if hours else f"{minutes} min"
 
 
 def _verdict(result: Checked) -> str:

@@ -38,7 +38,7 @@ void pm_take_up(pm_kernel *kernel) {
         .heading = {nose.x, nose.y},
         .wanted = {nose.x, nose.y},
         .anchor_m = {out->estimate.position_m[0], out->estimate.position_m[1]},
-        .joining = out->status.mode == PM_MODE_FOLLOW ? PM_SETTING_OUT : PM_JOINED,
+        .joining = out->status.mode != PM_MODE_FOLLOW ? PM_JOINED : pm_surfacing(kernel) ? PM_RISING : PM_SETTING_OUT,
     };
     kernel->out.status.on_path = 0;
     if (out->status.mode == PM_MODE_SURFACE && kernel->supervisor.failsafe) {
@@ -92,6 +92,7 @@ static void join(pm_kernel *kernel) {
     const pm_failsafe_config *limits = &kernel->config.failsafes;
     pm_target entry;
     pm_path_at(&kernel->path, kernel->out.command.progress_m, &entry);
+    entry.position_m[2] += kernel->out.command.lowered_m;
     const vec way = pm_level(vec_of(entry.tangent));
     const vec gate = sub(flat(entry.position_m), scale(LEAD_IN * turn_m(kernel), way));
     if (course->joining == PM_SETTING_OUT) {
@@ -122,7 +123,7 @@ void pm_choose_course(pm_kernel *kernel) {
     pm_course *course = &kernel->course;
     if (status->mode == PM_MODE_HOLD) {
         stay_within(kernel, turn_m(kernel));
-    } else if (status->mode == PM_MODE_SURFACE) {
+    } else if (status->mode == PM_MODE_SURFACE || course->joining == PM_RISING) {
         /* Aiming past the surface makes sure that it is reached, however wrong the depth may be. */
         course->depth_m = -smaller(pm_depth_doubt_m(kernel), MAX_OVERCLIMB * course->from_m + OVERCLIMB_M);
         const uint32_t hemmed_in = pm_bit(PM_HAZARD_FENCE) | pm_bit(PM_HAZARD_ALTITUDE);
@@ -141,6 +142,9 @@ double pm_to_go_m(const pm_kernel *kernel) {
         const double to_dive_m = fabs(course->depth_m - kernel->out.estimate.position_m[2]);
         to_go_m += larger(norm(to_anchor(kernel)), CIRCLE * turn_m(kernel)) + (LEAD_IN + 1) * turn_m(kernel) +
                    to_dive_m / kernel->config.guidance.max_slope;
+    }
+    if (course->joining == PM_RISING) { /* the time that it then spends there has a limit of its own */
+        return to_go_m + pm_own_place(kernel).z / kernel->config.guidance.max_slope - kernel->mission.afloat_s * pm_speed_mps(kernel);
     }
     return course->joining == PM_SETTING_OUT ? INFINITY : to_go_m;
 }

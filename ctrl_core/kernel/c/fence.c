@@ -68,7 +68,8 @@ int pm_leaving_fence(pm_kernel *kernel) {
     }
     state->due_s = out->status.time_s + limits->lookahead_s / ROUNDS;
     if (limits->fences.launch_room_m > 0 && !kernel->supervisor.launched) {
-        const vec from_centre = sub(vec_of(out->estimate.position_m), corner(&limits->fences, 0));
+        const double *launch_m = pm_launch_point(kernel);
+        const vec from_centre = sub((vec){launch_m[0], launch_m[1], 0}, corner(&limits->fences, 0));
         state->grown_m = larger(norm(from_centre) + limits->fences.launch_room_m - limits->fences.fence[0].radius_m, 0);
     }
     const double *velocity = out->estimate.velocity_mps, speed = norm((vec){velocity[0], velocity[1], 0});

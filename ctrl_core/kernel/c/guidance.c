@@ -9,7 +9,7 @@ static const double FLARE = 4;
 
 static int off_path(const pm_kernel *kernel) {
     const int mode = kernel->out.status.mode;
-    return mode == PM_MODE_HOLD || mode == PM_MODE_SURFACE || kernel->course.joining == PM_CIRCLING;
+    return mode == PM_MODE_HOLD || mode == PM_MODE_SURFACE || kernel->course.joining == PM_CIRCLING || kernel->course.joining == PM_RISING;
 }
 
 /* A course is followed as a line through the vehicle, at the wanted depth. */
@@ -48,6 +48,7 @@ void pm_locate(const pm_kernel *kernel, pm_geometry *geometry) {
         geometry->velocity = pm_own_velocity(kernel); /* a heading is held, not a track */
     } else {
         pm_path_at(&kernel->path, kernel->out.command.progress_m, target);
+        pm_lower_target(kernel, target);
         geometry->velocity = pm_own_track(kernel);
     }
     if (kernel->course.joining == PM_LEADING_IN) {

@@ -20,7 +20,7 @@ typedef struct {
     double last_m[3], carried_m[3], slow_m[3][2], slow_mps[3][2];
 } pm_ride;
 
-typedef enum { PM_JOINED, PM_SETTING_OUT, PM_CIRCLING, PM_LEADING_IN } pm_joining;
+typedef enum { PM_JOINED, PM_SETTING_OUT, PM_CIRCLING, PM_LEADING_IN, PM_RISING } pm_joining;
 
 /* What is steered for away from the path. */
 typedef struct {

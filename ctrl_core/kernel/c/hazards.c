@@ -39,13 +39,14 @@ static uint32_t mission_faults(pm_kernel *kernel, const axes *body) {
     const pm_failsafe_config *limits = &kernel->config.failsafes;
     const pm_outputs *out = &kernel->out;
     const double *cross_track = out->command.cross_track_m;
-    const double coast_s = smaller(out->status.time_s - kernel->navigation.dvl.accepted_s, out->status.under_way_s);
+    const double coast_s = smaller(out->status.time_s - kernel->navigation.dvl.accepted_s, out->status.under_way_s - kernel->config.resume.under_way_s);
     const double off_path2 = cross_track[0] * cross_track[0] + cross_track[1] * cross_track[1];
     return flag(PM_HAZARD_COASTING, kernel->config.navigation.has_dvl && coast_s > limits->max_coast_s) |
            flag(PM_HAZARD_CROSS_TRACK,
                 out->status.on_path && off_path2 > limits->max_cross_track_m * limits->max_cross_track_m) |
            flag(PM_HAZARD_TOO_SLOW, dot(body->x, pm_own_track(kernel)) < limits->min_speed_mps) |
            flag(PM_HAZARD_STEERING_LOST, pm_steering_lost(kernel, body)) |
+           flag(PM_HAZARD_NO_FIX, kernel->mission.no_fix) |
            flag(PM_HAZARD_NO_HEADWAY, out->status.mode == PM_MODE_FOLLOW && pm_no_headway(kernel));
 }
 

@@ -75,17 +75,30 @@ int pm_in_danger(const pm_kernel *kernel);
 /* ride.c */
 void pm_ride_waves(pm_kernel *kernel);
 
+/* mission.c, contour.c */
+const pm_leg *pm_present_leg(const pm_kernel *kernel);
+double pm_speed_mps(const pm_kernel *kernel);
+int pm_surfacing(const pm_kernel *kernel); /* for a step of the mission, and no failsafe */
+void pm_begin_leg(pm_kernel *kernel, int index);
+void pm_advance_mission(pm_kernel *kernel);
+void pm_follow_floor(pm_kernel *kernel);
+void pm_lower_target(const pm_kernel *kernel, pm_target *target);
+double pm_contour_shortfall_m(const pm_kernel *kernel);
+
 /* course.c */
 void pm_take_up(pm_kernel *kernel);
 void pm_choose_course(pm_kernel *kernel);
 double pm_to_go_m(const pm_kernel *kernel);
 double pm_circling_s(const pm_kernel *kernel);
 
-static inline double pm_speed_mps(const pm_kernel *kernel) { return kernel->config.speed_mps; }
 static inline uint32_t pm_bit(int hazard) { return (uint32_t)1 << hazard; }
 static inline int pm_in_service(int mode) { return mode != PM_MODE_DISARMED && mode != PM_MODE_READY; }
 static inline int pm_under_way(int mode) {
     return mode == PM_MODE_FOLLOW || mode == PM_MODE_HOLD || mode == PM_MODE_SURFACE;
+}
+/* Before launch: where the dive will have begun. That is here, unless it is being resumed. */
+static inline const double *pm_launch_point(const pm_kernel *kernel) {
+    return kernel->config.resume.launched ? kernel->config.resume.launch_m : kernel->out.estimate.position_m;
 }
 /* The horizontal direction of `v`; north if it has none. */
 static inline vec pm_level(vec v) {

@@ -8,6 +8,11 @@ void pm_enter(pm_kernel *kernel, int mode, int reason) {
         return;
     }
     status->mode = mode;
+    if (!kernel->supervisor.launched && pm_under_way(mode)) {
+        const double *launch_m = pm_launch_point(kernel);
+        status->launch_m[0] = launch_m[0];
+        status->launch_m[1] = launch_m[1];
+    }
     kernel->supervisor.launched |= pm_under_way(mode);
     kernel->supervisor.headway = (pm_headway){.to_go_m = INFINITY};
     pm_take_up(kernel);
@@ -63,8 +68,7 @@ void pm_supervise(pm_kernel *kernel, uint32_t onsets) {
                !(status->hazards & limits->arming_checks) && !objections(kernel, PM_RUNG_NONE)) {
         pm_start_afresh(kernel, PM_MODE_FOLLOW, PM_REASON_CHECKS_PASSED);
     }
+    pm_advance_mission(kernel);
     pm_choose_course(kernel);
-    if (status->on_path && kernel->out.command.progress_m >= kernel->path.length_m) {
-        pm_start_afresh(kernel, limits->at_end, PM_REASON_END_OF_PATH);
-    }
+    pm_follow_floor(kernel);
 }

@@ -18,6 +18,8 @@ typedef struct {
     double encounter_radps;
     double propeller_rps;
     double plane_rad[PM_MAX_PLANES];
+    double lowered_m;  /* how far the path is moved down, to keep an altitude */
+    double kept_altitude_m; /* that is being kept; or 0 */
     double abort; /* 1 once the abort output has fired */
 } pm_command;
 
@@ -31,6 +33,9 @@ typedef struct {
     double under_way_s;   /* the mission's clock, which stands still while the vehicle does */
     int32_t on_path;      /* following it, and no longer joining it */
     int32_t step;         /* of the mission, from 0 */
+    int32_t leg;
+    int32_t spare; /* CDR and C must agree on the layout, so there is no padding */
+    double launch_m[2];
 } pm_status;
 
 typedef struct {

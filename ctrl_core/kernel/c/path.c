@@ -21,10 +21,14 @@ void pm_path_at(const pm_path *path, double distance_m, pm_target *target) {
     }
 }
 
-void pm_set_path(pm_kernel *kernel, const pm_path_cell *cells, int count, double length_m) {
-    kernel->path = (pm_path){.cells = cells, .length_m = length_m, .cells_per_m = count / length_m, .count = count};
-    kernel->out.command.progress_m = 0;
-    pm_take_up(kernel);
+void pm_set_path(pm_kernel *kernel, const pm_path_cell *cells, int count, const pm_leg *legs, int leg_count) {
+    const double length_m = legs[leg_count - 1].end_m;
+    kernel->path = (pm_path){cells, legs, length_m, count / length_m, count, leg_count};
+    kernel->out.status.leg = 0;
+    kernel->out.command.progress_m = kernel->out.command.lowered_m = 0;
+    kernel->contour = (pm_contour){0};
     kernel->supervisor.headway.to_go_m = INFINITY;
+    pm_begin_leg(kernel, 0);
+    pm_take_up(kernel);
     pm_soften(kernel);
 }

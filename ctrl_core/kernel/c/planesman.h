@@ -11,6 +11,7 @@
 #include "extended.h"
 #include "guidance.h"
 #include "inputs.h"
+#include "mission.h"
 #include "navigation.h"
 #include "outputs.h"
 #include "paper.h"
@@ -25,6 +26,7 @@ typedef struct {
     double speed_mps;
     int32_t extended;
     int32_t adaptation;
+    pm_resume resume;
     pm_guidance_config guidance;
     pm_plane_config planes;
     pm_autopilot_config autopilot;
@@ -47,6 +49,8 @@ typedef struct {
     double speed_trim;                /* of the shaft speed, as a share. It outlasts a stop. */
     double fade, fade_from_rad[PM_MAX_PLANES];
     pm_course course;
+    pm_mission_state mission;
+    pm_contour contour;
     pm_ride ride;
     pm_paper_state paper;
     pm_extended_state extended;
@@ -62,7 +66,7 @@ void pm_reset(pm_kernel *kernel);
 #include "feeds.h"
 
 /* One whole tick: navigate, supervise, then the law. `missed` counts deadlines missed since the last.
- * Returns nonzero when the mode, its reason or the hazards changed. */
+ * Returns nonzero when the mode, its reason, the hazards or the step changed. */
 int pm_tick(pm_kernel *kernel, double time_s, int missed);
 
 /* The law alone, from `out.estimate` to `out.command`. Returns 0, and keeps the old state and
@@ -76,8 +80,8 @@ uint32_t pm_request(pm_kernel *kernel, int mode);
 /* Blends from the present plane angles. Call it after changing `config` between ticks. */
 void pm_soften(pm_kernel *kernel);
 
-/* Follows another path from its start. The cells must outlive their use. */
-void pm_set_path(pm_kernel *kernel, const pm_path_cell *cells, int count, double length_m);
+/* Follows another path from its start. The cells and the legs must outlive their use. */
+void pm_set_path(pm_kernel *kernel, const pm_path_cell *cells, int count, const pm_leg *legs, int leg_count);
 
 void pm_path_at(const pm_path *path, double distance_m, pm_target *target);
 

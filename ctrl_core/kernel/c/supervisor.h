@@ -50,6 +50,7 @@ typedef enum {
     PM_HAZARD_ALTITUDE_UNKNOWN,
     PM_HAZARD_SINKING,
     PM_HAZARD_BATTERY,
+    PM_HAZARD_NO_FIX,
     PM_HAZARDS
 } pm_hazard;
 

@@ -11,6 +11,9 @@ void pm_reset(pm_kernel *kernel) {
     kernel->step_s = kernel->config.period_s;
     kernel->out.status.reason = PM_REASON_POWER_ON;
     kernel->out.status.hazards = kernel->config.failsafes.arming_checks; /* guilty until heard from */
+    kernel->out.status.under_way_s = kernel->config.resume.under_way_s;
+    kernel->out.command.progress_m = kernel->config.resume.progress_m;
+    pm_begin_leg(kernel, kernel->config.resume.leg);
     pm_navigation_reset(kernel);
 }
 
@@ -55,7 +58,7 @@ static void idle(pm_kernel *kernel) {
 
 int pm_tick(pm_kernel *kernel, double time_s, int missed) {
     pm_status *status = &kernel->out.status;
-    const int32_t mode = status->mode, reason = status->reason;
+    const int32_t mode = status->mode, reason = status->reason, step = status->step;
     const uint32_t hazards = status->hazards;
 
     kernel->step_s = kernel->started ? larger(time_s - status->time_s, 0) : kernel->config.period_s;
@@ -75,5 +78,5 @@ int pm_tick(pm_kernel *kernel, double time_s, int missed) {
     } else {
         idle(kernel);
     }
-    return status->mode != mode || status->reason != reason || status->hazards != hazards;
+    return status->mode != mode || status->reason != reason || status->step != step || status->hazards != hazards;
 }

@@ -6,13 +6,12 @@ import numpy as np
 
 from ctrl_core.files.schema import Document
 from ctrl_core.kernel.binding import Image, ffi
-from ctrl_core.kernel.structs import dtype_of, fill
+from ctrl_core.kernel.structs import fill
 from ctrl_core.onboard.image.extended import extended_fields
 from ctrl_core.onboard.image.failsafes import failsafe_fields
 from ctrl_core.onboard.image.l1 import design_l1
+from ctrl_core.onboard.image.mission import mission_table
 from ctrl_core.onboard.image.navigation import navigation_fields
-from ctrl_core.paths.bernstein import Path
-from ctrl_core.paths.table import tabulate
 from ctrl_core.settings.mission import Mission, time_scale
 from ctrl_core.vehicles.hydrodynamics import Hydrodynamics, hydrodynamics
 from ctrl_core.vehicles.linear import linear_model, plane_mix
@@ -59,18 +58,13 @@ def build_image(mission: Mission, *, start_when_ready: bool = False, external_au
             "failsafes": failsafe_fields(mission) | {"start_when_ready": start_when_ready},
         },
     )
+    if resume := mission.resume:
+        fill(config.resume, resume.document() | {"launched": resume.launch_m is not None})
     if law.preset == "paper":
         fill(config, _paper_fields(mission, model, external_autopilot))
     else:
         fill(config.schedule, extended_fields(mission))
-    return Image(bytes(ffi.buffer(config)), path_cells(mission.curve), mission.curve.length_m)
-
-
-def path_cells(path: Path) -> bytes:
-    table = tabulate(path)
-    cells = np.zeros(len(table.frames), dtype_of(ffi, "pm_path_cell"))
-    cells["frame"], cells["curvature"] = table.frames, table.curvatures
-    return cells.tobytes()
+    return Image(bytes(ffi.buffer(config)), mission_table(mission))
 
 
 def _paper_fields(mission: Mission, model: Hydrodynamics, external_autopilot: bool) -> Document:

@@ -22,7 +22,7 @@ ACTIONS = {
         *("leak", "battery", "overruns", "altitude", "too_slow", "no_headway", "mission_time"),
     ),
     "hold": ("coasting", "uncertainty", "too_deep", "too_shallow", "pitch", "fence", "cross_track"),
-    "report": ("dvl_stale", "dvl_invalid", "dvl_frozen", "plane_jammed", "altitude_unknown"),
+    "report": ("dvl_stale", "dvl_invalid", "dvl_frozen", "plane_jammed", "altitude_unknown", "no_fix"),
 }
 # Times are the BB2's, and are scaled for other vehicles.
 # How long a condition must last. The others act at once: they have their own time-outs.

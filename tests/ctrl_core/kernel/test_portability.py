@@ -89,9 +89,9 @@ def test_aarch64_commands_what_the_host_does(arm_program, preset):
         failsafes__max_mission_s=120,
     )
     image, (inputs, host) = build_image(flown, start_when_ready=True), record(flown, 3000)
-    header = struct.pack("2d", len(image.cells) / ffi.sizeof("pm_path_cell"), image.length_m)
+    header = image.table.legs + struct.pack("d", len(image.table.cells) / ffi.sizeof("pm_path_cell"))
     arm = np.frombuffer(
-        subprocess.check_output(arm_program, input=image.config + header + image.cells + inputs), OUTPUTS
+        subprocess.check_output(arm_program, input=image.config + header + image.table.cells + inputs), OUTPUTS
     )
     assert len(set(host["mode"])) == 3
     assert np.array_equal(arm["mode"], host["mode"])

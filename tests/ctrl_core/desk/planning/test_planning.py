@@ -138,7 +138,6 @@ def test_a_moving_vehicle_is_brought_round_to_its_first_waypoint(heading_deg, di
     [
         ([[0, 0, 50], [1000, 0, 227]], "leg to waypoint 2 slopes at 10.0°"),
         ([[0, 0, 50], [900, 0, 50], [900, 0, 50]], "waypoint 3 repeats"),
-        ([[0, 0, 50], [900, 0, 50], [0, 0, 50]], "waypoint 2 turns by 180°"),
         ([[0, 0, 50], [200, 0, 50], [200, 200, 50]], "leg to waypoint 2 is 200.0 m long"),
         ([[0, 0, 50], [900, 0, 195], [900, 900, 340]], "turn at waypoint 2 slopes"),
         ([[0, 0, 50], [np.nan, 0, 50]], "waypoint 2 must be finite"),

@@ -1,0 +1,42 @@
+"""`follow`: a path of the user's own, as curves or as waypoints."""
+
+import numpy as np
+
+from ctrl_core.arrays import Array
+from ctrl_core.errors import InputError
+from ctrl_core.paths.bernstein import Path
+from ctrl_core.paths.turns import Pose
+from ctrl_core.paths.waypoints import keep_legs
+from ctrl_core.settings.path import PathSettings
+from ctrl_core.settings.steps.step import Entry, Situation, Step, Stretch
+
+MAX_NAMED = 12
+
+
+class Follow(Step, PathSettings):
+    """`depth_m` and `altitude_m` replace the points' own depths."""
+
+    def _curves(self, situation: Situation) -> list[Array]:
+        given = [self.waypoints] if self.waypoints is not None else self.segments or [self.control_points or []]
+        curves = [np.array(points, dtype=float).reshape(-1, 3) for points in given]
+        for points in curves if self.depth_m or self.altitude_m else ():
+            points[:, 2] = self.depth_m or curves[0][:1, 2]
+        return curves
+
+    def entry(self, situation: Situation) -> Entry | None:
+        curves = self._curves(situation)
+        return Entry(curves[0][0, :2], Pose.at_start(curves)) if len(curves[0]) > 1 else None
+
+    def stretches(self, situation: Situation) -> list[Stretch]:
+        curves, looped = self._curves(situation), list[int]()
+        try:
+            if self.waypoints is not None:
+                curves, looped = keep_legs(curves[0], situation.limits)
+            else:
+                Path(curves)  # so that a fault is named by its own segment's number
+        except InputError as error:
+            key = next(key for key in ("waypoints", "segments", "control_points") if getattr(self, key) is not None)
+            raise InputError(f"{key}: {error}") from None
+        named = ", ".join(map(str, looped[:MAX_NAMED])) + (" and more" if len(looped) > MAX_NAMED else "")
+        note = f"the corners at waypoints {named} do not fit, and are turned outside the legs" if looped else ""
+        return [*self.arrival(situation, Pose.at_start(curves)), Stretch(curves, note=note)]
