@@ -42,11 +42,11 @@ class Doubts:
     unsteady: int  # that have no level flight, or an unstable loop, or nearly
     summaries: list[Document]  # of both manoeuvres in each
 
-    def findings(self, vehicle: Vehicle) -> list[Finding]:
+    def findings(self, vehicle: Vehicle, late_lengths: float) -> list[Finding]:
         label = f"over {self.vehicles} vehicles within the uncertainty"
         return [
             Finding(f"unstable or nearly, {label}", self.unsteady, "<=", 0),
-            _tracking(f"worst {label},", self.summaries, vehicle, MAX_DOUBTED_LENGTHS),
+            _tracking(f"worst {label},", self.summaries, vehicle, MAX_DOUBTED_LENGTHS + late_lengths),
             _quiet(f"worst {label},", self.summaries, vehicle),
         ]
 
@@ -71,7 +71,7 @@ class Design:
             label = name.replace("_", " ")
             found += [_tracking(label, [summary], self.vehicle, MAX_CROSS_TRACK_LENGTHS + late_lengths)]
             found += [_quiet(label, [summary], self.vehicle)]
-        return found + (self.doubts.findings(self.vehicle) if self.doubts else [])
+        return found + (self.doubts.findings(self.vehicle, late_lengths) if self.doubts else [])
 
     @property
     def passed(self) -> bool:

@@ -49,6 +49,9 @@ def could_not_tell(found: Identification) -> list[str]:
     ]
     topics = [topic for pattern, topic in TOPICS.items() if any(re.fullmatch(pattern, key) for key in loose)]
     sentences = [HELD[group] for group in found.held]
+    errors, unchanged = found.score.errors(), found.score.unchanged()
+    if poor := [name.split("_")[0] for name in SCORED if errors[name] > unchanged[name]]:
+        sentences.append(f"How to predict {' or '.join(poor)} better than by no change. Distrust the figures for that.")
     if topics:
         sentences.append(f"Little of: {'; '.join(topics)}.")
     used_deg = math.degrees(np.abs(found.windows.commands[:, :-1]).max())

@@ -8,7 +8,7 @@ from ctrl_core.desk.identification.windows import Windows
 
 # How many independent readings a window's samples are worth, by channel and then for planes.
 # A prediction that is wrong stays wrong, the rates tell nothing that the angles do not, and depth follows pitch.
-WORTH = np.array([1, 1, 1, 0, 0, 0, 0.5, 2, 2, 1.3, 1])
+WORTH = np.array([1, 1, 1, 0, 0, 0, 0.5, 2, 2, 1.65, 1])
 # No miss counts as smaller than these, which is about what the predictor's own steps cost. By channel, then for planes.
 LEAST_MISS = np.array([*3 * [1e-3], *3 * [3e-4], *3 * [2e-4], 2e-3, 1e-3])
 OUTLYING = 3.0  # a window that misses by more than this many times the usual counts for less
