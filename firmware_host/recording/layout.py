@@ -6,6 +6,7 @@ does, so the kernel's output struct is written as it stands, and any MCAP tool c
 
 import re
 import struct
+from pathlib import Path
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from ctrl_core.kernel.binding import ffi
 from ctrl_core.kernel.structs import dtype_of
 from ctrl_core.onboard.loop import Timing
 
-RECORDING, TRUTH = "recording.mcap", "truth.mcap"
+RECORDING, TRUTH, METADATA = "recording.mcap", "truth.mcap", "metadata.yaml"
 CDR = b"\x00\x01\x00\x00"  # little-endian
 OUTPUTS = dtype_of(ffi, "pm_outputs")
 TICK = np.dtype(OUTPUTS.descr + [(name, "<i8") for name in Timing._fields])
@@ -21,6 +22,11 @@ BYTES_SCHEMA = "uint32 port\nuint8[] data\n"
 BYTES_HEADER = struct.Struct("<4sII")
 
 _ROS_TYPES = {"<f8": "float64", "<i4": "int32", "<u4": "uint32", "<i8": "int64"}
+
+
+def parts_in(folder: Path) -> list[Path]:
+    """The controller's files, in order."""
+    return sorted(folder.glob("recording*.mcap"), key=lambda path: (len(path.name), path.name))
 
 
 def schema_of(record: np.dtype[np.void]) -> str:

@@ -16,7 +16,9 @@ from zstandard import ZstdError
 from ctrl_core.errors import InputError
 from ctrl_core.files.schema import Document, require_format
 from ctrl_core.onboard.events import Event
-from firmware_host.recording import layout
+from firmware_host.recording import layout, ros
+
+_FOR_VIEWERS = {ros.PATH_TOPIC, *ros.POSE_TOPICS.values()}
 
 
 @dataclass(frozen=True)
@@ -32,7 +34,7 @@ class Recording:
 
 def recording_parts(run: Path) -> list[Path]:
     """The controller's files in order. `run` is a run's folder, or one file of it."""
-    parts = [run] if run.is_file() else sorted(run.glob("recording*.mcap"), key=lambda p: (len(p.name), p.name))
+    parts = [run] if run.is_file() else layout.parts_in(run)
     if not parts:
         raise InputError(f"{run}: no recording there; give a run's folder, or its {layout.RECORDING}")
     return parts
@@ -55,6 +57,8 @@ class Messages:
     def __iter__(self) -> Iterator[tuple[str, Message]]:
         for path in self._paths:
             for topic, message in self._read(path):
+                if topic in _FOR_VIEWERS:
+                    continue
                 if topic != "/config":
                     yield topic, message
                 elif not self.header:

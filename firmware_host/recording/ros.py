@@ -1,0 +1,146 @@
+"""The standard ROS 2 messages that let a viewer draw a recording, and the file that makes its folder a bag.
+
+These alone follow ROS's axes: east-north-up in the frame `map`, and forward-left-up on the vehicle.
+"""
+
+import json
+import math
+from collections import Counter
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+from mcap.exceptions import McapError
+from mcap.reader import SeekingReader
+
+from ctrl_core.arrays import Array
+from ctrl_core.files.schema import FORMAT
+from firmware_host.recording.layout import CDR, METADATA, parts_in
+
+if TYPE_CHECKING:  # the recorder does without SciPy
+    from ctrl_core.paths.bernstein import Path as Curve
+
+POSE_TOPICS = {"/tick": "/pose", "/truth": "/true_pose"}
+PATH_TOPIC = "/path"
+POSE_EVERY_S = 0.5
+PATH_STEP_M, MAX_PATH_POSES = 2.0, 20_000
+
+_DEFINITIONS = {
+    "nav_msgs/Path": "std_msgs/Header header\ngeometry_msgs/PoseStamped[] poses\n",
+    "geometry_msgs/PoseStamped": "std_msgs/Header header\ngeometry_msgs/Pose pose\n",
+    "geometry_msgs/Pose": "geometry_msgs/Point position\ngeometry_msgs/Quaternion orientation\n",
+    "geometry_msgs/Point": "float64 x\nfloat64 y\nfloat64 z\n",
+    "geometry_msgs/Quaternion": "float64 x\nfloat64 y\nfloat64 z\nfloat64 w\n",
+    "std_msgs/Header": "builtin_interfaces/Time stamp\nstring frame_id\n",
+    "builtin_interfaces/Time": "int32 sec\nuint32 nanosec\n",
+}
+# With its terminator this name is four bytes long, so that CDR pads nothing.
+_FRAME = b"map"
+_HEADER = np.dtype([("sec", "<i4"), ("nanosec", "<u4"), ("frame_length", "<u4"), ("frame", "S4")])
+_POSE = np.dtype([("header", _HEADER), ("position", "<f8", 3), ("orientation", "<f8", 4)])
+# From w, x, y, z between NED and forward-starboard-down, to ROS's x, y, z, w.
+_TO_ROS = math.sqrt(0.5) * np.array([[0, 1, 1, 0], [0, 1, -1, 0], [1, 0, 0, -1], [1, 0, 0, 1]])
+
+
+class Topic(NamedTuple):
+    name: str
+    type: str
+    schema: str  # as ros2msg
+
+    @classmethod
+    def of(cls, name: str, kind: str) -> "Topic":
+        kinds = list(_DEFINITIONS)
+        needed = (f"{'=' * 80}\nMSG: {other}\n{_DEFINITIONS[other]}" for other in kinds[kinds.index(kind) + 1 :])
+        return cls(name, kind.replace("/", "/msg/"), _DEFINITIONS[kind] + "".join(needed))
+
+
+Message = tuple[Topic, int, bytes]  # with its time in nanoseconds, and its CDR
+_PATH = Topic.of(PATH_TOPIC, "nav_msgs/Path")
+_POSES = {source: Topic.of(name, "geometry_msgs/PoseStamped") for source, name in POSE_TOPICS.items()}
+
+
+def _poses(times_ns: np.ndarray, positions_m: Array, attitudes: Array) -> np.ndarray:
+    poses = np.zeros(len(times_ns), _POSE)
+    header = poses["header"]
+    header["sec"], header["nanosec"] = np.divmod(times_ns, 10**9)
+    header["frame_length"], header["frame"] = len(_FRAME) + 1, _FRAME
+    poses["position"] = positions_m[:, [1, 0, 2]] * [1, 1, -1]
+    poses["orientation"] = attitudes @ _TO_ROS.T
+    return poses
+
+
+class Poses:
+    """Turns one topic's ticks or true states into poses, no more often than a viewer needs."""
+
+    def __init__(self) -> None:
+        self._last_slot = -1.0
+
+    def due(self, topic: str, records: np.ndarray) -> Iterator[Message]:
+        slots = np.append(self._last_slot, records["time_s"] // POSE_EVERY_S)
+        self._last_slot = slots[-1]
+        if not len(rows := np.flatnonzero(slots[1:] != slots[:-1])):
+            return
+        times_ns = np.rint(records["time_s"][rows] * 1e9).astype(int)
+        data = _poses(times_ns, records["position_m"][rows], records["attitude"][rows]).tobytes()
+        for start, time_ns in zip(range(0, len(data), _POSE.itemsize), times_ns.tolist(), strict=True):
+            yield _POSES[topic], time_ns, CDR + data[start : start + _POSE.itemsize]
+
+
+def planned_path(curve: "Curve") -> Message:
+    """Each pose points along the path, and is upright."""
+    count = min(math.ceil(curve.length_m / PATH_STEP_M) + 1, MAX_PATH_POSES)
+    points, tangents, _ = curve.sample(np.linspace(0, curve.length_m, count))
+    north, east, down = tangents.T
+    yaw, pitch = np.arctan2(east, north) / 2, np.arctan2(-down, np.hypot(north, east)) / 2
+    cy, sy, cp, sp = np.cos(yaw), np.sin(yaw), np.cos(pitch), np.sin(pitch)
+    poses = _poses(np.zeros(count, int), points, np.column_stack([cy * cp, -sy * sp, cy * sp, sy * cp]))
+    header, data = poses["header"][0].tobytes(), poses.tobytes()
+    # The count leaves the first position four bytes short of its alignment.
+    first = header + count.to_bytes(4, "little") + header + bytes(4)
+    return _PATH, 0, CDR + first + data[_HEADER.itemsize :]
+
+
+def describe_bag(folder: Path) -> None:
+    """Lists the topics of the parts that were closed. ROS wants one encoding in a bag, so the JSON is left out."""
+    counts: Counter[tuple[str, str]] = Counter()
+    files = []
+    for path in parts_in(folder):
+        try:
+            with path.open("rb") as file:
+                summary = SeekingReader(file).get_summary()
+        except (McapError, OSError, ValueError):
+            continue
+        if summary is None or (found := summary.statistics) is None:
+            continue
+        own = {
+            (channel.topic, summary.schemas[channel.schema_id].name): found.channel_message_counts.get(number, 0)
+            for number, channel in summary.channels.items()
+            if channel.message_encoding == "cdr"
+        }
+        counts.update(own)
+        files.append((path.name, found.message_start_time, found.message_end_time, sum(own.values())))
+    if not files:
+        return
+
+    def span(start_ns: int, end_ns: int, count: int) -> dict[str, object]:
+        times = {"starting_time": {"nanoseconds_since_epoch": start_ns}, "duration": {"nanoseconds": end_ns - start_ns}}
+        return times | {"message_count": count}
+
+    plain = {"serialization_format": "cdr", "offered_qos_profiles": ""}
+    bag = {
+        "version": 5,
+        "storage_identifier": "mcap",
+        **span(files[0][1], files[-1][2], counts.total()),
+        "topics_with_message_count": [
+            {"topic_metadata": {"name": name, "type": kind, **plain}, "message_count": count}
+            for (name, kind), count in counts.items()
+        ],
+        "compression_format": "",
+        "compression_mode": "",
+        "relative_file_paths": [name for name, *_ in files],
+        "files": [{"path": name, **span(*rest)} for name, *rest in files],
+    }
+    # JSON is YAML, and needs no library.
+    text = json.dumps({"format": FORMAT, "rosbag2_bagfile_information": bag}, indent=2)
+    (folder / METADATA).write_text(text + "\n", encoding="utf-8")
