@@ -19,6 +19,7 @@ from hil.describing.draws import KINDS, Distribution, distributions_in, drawn, r
 BUILT_IN = Path(__file__).parent / "campaigns"
 MAX_ROWS = 10_000_000
 MAX_GROUPS = 10_000
+OWN_DRAW = "draws."  # a case's key that replaces one of the campaign's named draws
 Count = Annotated[int, Field(ge=1)]
 
 
@@ -75,7 +76,8 @@ class Cases(Section):
 
     def document_of(self, case: str, varied: Document | None = None) -> Document:
         """The case's scenario. A whole table goes in before its own keys, so that it does not wipe them out."""
-        changes = self.set | self.cases.get(case, {}) | (varied or {})
+        own = {key: value for key, value in self.cases.get(case, {}).items() if not key.startswith(OWN_DRAW)}
+        changes = self.set | own | (varied or {})
         return override(self.scenario, dict(sorted(changes.items(), key=lambda change: change[0].count("."))))
 
 
@@ -117,8 +119,9 @@ class Campaign(Cases):
                 raise InputError(f"{table}.{key}: it would have no effect, since {varied[key]}; remove it")
         for key in sorted(set(map(str.lower, self.random)) & set(map(str.lower, self.sweep))):
             raise InputError(f"random.{key}: [sweep] varies it too; remove one of them")
-        for key, value in [*self.cases.items(), ("random", self.document()["random"])]:
-            require_drawable(value, key, self.draws)
+        require_drawable(self.document()["random"], "random", self.draws)
+        for case, changes in self.cases.items():
+            require_drawable(changes, case, self._draws_by_case[case])
         return self
 
     @cached_property
@@ -151,9 +154,21 @@ class Campaign(Cases):
         return ", ".join(filter(None, [case, *(f"{key} = {value}" for key, value in point.items())])) or "all"
 
     @cached_property
+    def _draws_by_case(self) -> dict[str, dict[str, Distribution]]:
+        found = {case: dict(self.draws) for case in self.cases or [""]}
+        for case, changes in self.cases.items():
+            for key in (key for key in changes if key.startswith(OWN_DRAW)):
+                found[case][key.removeprefix(OWN_DRAW)] = validate(Distribution, changes[key], f"cases.{case}.{key}")
+        return found
+
+    @cached_property
     def _drawn_by_case(self) -> dict[str, Document]:
         return {
-            case: {key: value for key, value in changes.items() if any(distributions_in(value, key))}
+            case: {
+                key: value
+                for key, value in changes.items()
+                if not key.startswith(OWN_DRAW) and any(distributions_in(value, key))
+            }
             for case, changes in self.cases.items()
         }
 
@@ -169,7 +184,8 @@ class Campaign(Cases):
         random = np.random.default_rng([self.seed, draw])
         shared = {"seed": int(random.integers(2**31))}
         shared |= {key: spread.sample(random, self.draws) for key, spread in self.random.items()}
-        own = drawn(self._drawn_by_case.get(case, {}), np.random.default_rng([self.seed, draw, group + 1]), self.draws)
+        random = np.random.default_rng([self.seed, draw, group + 1])
+        own = drawn(self._drawn_by_case.get(case, {}), random, self._draws_by_case[case])
         return shared | dict(own) | point
 
     def scenario_of(self, row: int, folder: Path) -> scenarios.Scenario:
