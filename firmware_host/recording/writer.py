@@ -9,18 +9,7 @@ from mcap.writer import IndexType, Writer
 
 from ctrl_core.files.release import RELEASE
 from ctrl_core.files.schema import FORMAT, Document
-from firmware_host.recording import layout, names
-
-_JSON_SCHEMAS = {
-    "/config": {"format": "integer", "version": "string", "part": "integer", "settings": "object"},
-    "/event": {
-        "kind": "string",
-        "mission_s": "number",
-        "hazard": "string",
-        "mode": "string",
-        "text": "string",
-    },
-}
+from firmware_host.recording import layout, names, ros
 
 
 class RecordingWriter:
@@ -28,9 +17,10 @@ class RecordingWriter:
 
     def __init__(self, path: Path, header: Document) -> None:
         self._file = path.open("xb")
-        self._writer = Writer(self._file, index_types=IndexType.CHUNK)
+        self._writer = Writer(self._file, index_types=IndexType.CHUNK | IndexType.MESSAGE)
         self._channels: dict[str, int] = {}
-        self._writer.start(library="planesman")
+        self._poses = ros.Poses()
+        self._writer.start(profile="ros2", library="planesman")
         self.add_json("/config", 0, {"format": FORMAT, "version": RELEASE, "names": names.CURRENT, **header})
 
     @property
@@ -39,8 +29,8 @@ class RecordingWriter:
 
     def add_json(self, topic: str, time_ns: int, content: Any) -> None:
         if topic not in self._channels:
-            properties = {name: {"type": kind} for name, kind in _JSON_SCHEMAS[topic].items()}
-            self._register(topic, "jsonschema", "json", json.dumps({"type": "object", "properties": properties}))
+            # With no schema, since ROS's readers refuse a file that has a JSON one.
+            self._channels[topic] = self._writer.register_channel(topic, "json", 0)
         self._writer.add_message(self._channels[topic], time_ns, json.dumps(content).encode(), time_ns)
 
     def add_record(self, topic: str, record: np.dtype[np.void], time_ns: int, data: bytes, wake: int = 0) -> None:
@@ -53,6 +43,14 @@ class RecordingWriter:
         data, size = records.tobytes(), records.itemsize
         for row, time_ns in enumerate(np.rint(records["time_s"] * 1e9).astype(int).tolist()):
             self.add_record(topic, records.dtype, time_ns, data[row * size : (row + 1) * size])
+        for pose in self._poses.due(topic, records):
+            self.add_ros(*pose)
+
+    def add_ros(self, topic: ros.Topic, time_ns: int, data: bytes) -> None:
+        if topic.name not in self._channels:
+            schema_id = self._writer.register_schema(topic.type, "ros2msg", topic.schema.encode())
+            self._channels[topic.name] = self._writer.register_channel(topic.name, "cdr", schema_id)
+        self._writer.add_message(self._channels[topic.name], time_ns, data, time_ns)
 
     def add_bytes(self, topic: str, port: int, time_ns: int, data: bytes, wake: int) -> None:
         if topic not in self._channels:

@@ -13,7 +13,7 @@ from ctrl_core.files.schema import Document
 from ctrl_core.kernel import binding
 from ctrl_core.onboard.events import Event, StatusWatch
 from ctrl_core.onboard.image.build import build_image
-from firmware_host.recording import layout
+from firmware_host.recording import layout, ros
 from firmware_host.recording.writer import RecordingWriter
 from hil._native import ffi, lib
 from hil.describing.scenario import Scenario
@@ -131,6 +131,7 @@ class Simulation:
         header = {"source": "sim", "settings": self._scenario.document()}
         ticks = RecordingWriter(folder / layout.RECORDING, header)
         states = RecordingWriter(folder / layout.TRUTH, {"source": "plant"})
+        ticks.add_ros(*ros.planned_path(self._scenario.curve))
         written = 0
 
         def sink(truth: np.ndarray, outputs: np.ndarray) -> None:
@@ -143,3 +144,4 @@ class Simulation:
 
         with contextlib.closing(ticks), contextlib.closing(states):
             yield sink
+        ros.describe_bag(folder)
