@@ -11,6 +11,7 @@ from typing import Any, Literal, NamedTuple
 
 from ctrl_core.errors import InputError
 from ctrl_core.files.geodesy import Origin, to_local
+from ctrl_core.files.transects import survey_keys
 
 # MAVLink's MAV_CMD numbers.
 WAYPOINT, LOITER_TIME, SPLINE_WAYPOINT, DELAY, CHANGE_SPEED = 16, 19, 82, 93, 178
@@ -61,14 +62,18 @@ class Stop(NamedTuple):
     speed_mps: float | None
     hold_s: float
     survey: int | None
+    hold_radius_m: float | None = None
+    altitude_m: float | None = None  # Above the floor. The position's depth then means nothing.
 
     def pace(self) -> Table:
-        return {"speed_mps": self.speed_mps} if self.speed_mps else {}
+        """The keys that any step towards it or at it has."""
+        keys = {"speed_mps": self.speed_mps, "altitude_m": self.altitude_m}
+        return {key: value for key, value in keys.items() if value}
 
     def hold(self) -> list[Table]:
-        return (
-            [{"do": "loiter", "for_s": self.hold_s, "at_m": self.position_m[:2], **self.pace()}] if self.hold_s else []
-        )
+        """With no radius, the circle passes through the waypoint, and so needs no turn to join or leave it."""
+        circle = {"at_m": self.position_m[:2], "radius_m": self.hold_radius_m} if self.hold_radius_m else {}
+        return [{"do": "loiter", "for_s": self.hold_s, **circle, **self.pace()}] if self.hold_s else []
 
 
 @dataclass
@@ -84,14 +89,14 @@ class Itinerary:
 
     @property
     def is_only_waypoints(self) -> bool:
-        return self.surfaces_at is None and not any(stop.speed_mps or stop.hold_s or stop.survey for stop in self.stops)
+        return self.surfaces_at is None and not any(stop.pace() or stop.hold_s or stop.survey for stop in self.stops)
 
     def runs(self) -> list[list[Stop]]:
-        """The stops, parted after each hold, and wherever the speed changes or a survey begins or ends."""
+        """The stops, parted after each hold, and wherever the speed or altitude changes or a survey begins or ends."""
         runs: list[list[Stop]] = []
         for stop in self.stops:
             last = runs[-1][-1] if runs else None
-            if last is None or last.hold_s or (last.speed_mps, last.survey) != (stop.speed_mps, stop.survey):
+            if last is None or last.hold_s or (last.pace(), last.survey) != (stop.pace(), stop.survey):
                 runs.append([])
             runs[-1].append(stop)
         return runs
@@ -104,14 +109,22 @@ class Itinerary:
         """Each step, with the numbers of the items that it stands for."""
         steps: list[tuple[Table, list[int]]] = []
         for run in self.runs():
-            places, last = [stop.position_m for stop in run], run[-1]
-            step = {"do": "goto", "to_m": places[0]} if len(run) == 1 else {"do": "follow", "waypoints": places}
-            steps.append((step | last.pace(), [stop.number for stop in run]))
-            steps += [(hold, [last.number]) for hold in last.hold()]
+            steps += [(step | run[-1].pace(), numbers) for step, numbers in _moves(run)]
+            steps += [(hold, [run[-1].number]) for hold in run[-1].hold()]
         return steps + ([] if self.surfaces_at is None else [({"do": "surface"}, [self.surfaces_at])])
 
     def failsafes(self) -> Table:
         return {key: value for key, value in (("fence", self.keep_in), ("keep_out", self.keep_out)) if value}
+
+
+def _moves(run: list[Stop]) -> list[tuple[Table, list[int]]]:
+    places, numbers = [stop.position_m for stop in run], [stop.number for stop in run]
+    altitude_m, depths_m = run[0].altitude_m, {place[2] for place in places}
+    if run[0].survey and len(depths_m) == 1 and (altitude_m or min(depths_m) > 0) and (keys := survey_keys(places)):
+        return [({"do": "survey", **keys, **({} if altitude_m else {"depth_m": min(depths_m)})}, numbers)]
+    if len(run) > 1 and not altitude_m:
+        return [({"do": "follow", "waypoints": places}, numbers)]
+    return [({"do": "goto", "to_m": stop.position_m[: 2 if altitude_m else 3]}, [stop.number]) for stop in run]
 
 
 def translate(
@@ -205,23 +218,24 @@ class _Reader:
 
     def _waypoint(self, item: Item) -> None:
         _, second, radius_m, yaw = (value if math.isfinite(value) else 0 for value in item.parameters)
-        if item.command == LOITER_TIME and not (any(item.position[:2]) or item.frame == LOCAL_NED_FRAME):
+        is_loiter, stops = item.command == LOITER_TIME, self._found.stops
+        if radius_m < 0 or (radius_m and not is_loiter):
+            kind = "an anticlockwise loiter" if is_loiter else f"a pass radius of {radius_m:g} m"
+            raise ItemError(item, "param3", f"{kind} cannot be obeyed: set the radius to 0")
+        if yaw and not is_loiter:
+            raise ItemError(item, "param4", f"a yaw of {yaw:g}° cannot be obeyed, for fins follow the path: clear it")
+        if is_loiter and not (_has_place(item) or item.frame == LOCAL_NED_FRAME):
             self._hold_at_last(item)
         else:
-            position = [*self._place(item), self._depth(item)]
-            stop = Stop(
-                item.number, position, self._speed_mps, self._hold_s(item), item.number if item.in_survey else None
-            )
-            stops = self._found.stops
-            if stops and stops[-1].position_m == position:
-                stops[-1] = stops[-1]._replace(hold_s=stops[-1].hold_s + stop.hold_s)
+            place, (depth_m, altitude_m) = self._place(item), _height(item)
+            survey = item.number if item.in_survey else None
+            stop = Stop(item.number, [*place, depth_m], self._speed_mps, self._hold_s(item), survey, None, altitude_m)
+            if stops and (stops[-1].position_m, stops[-1].altitude_m) == (stop.position_m, altitude_m):
+                self._hold_at_last(item)
             else:
                 stops.append(stop)
         if radius_m:
-            kind = "loiter" if item.command == LOITER_TIME else "pass"
-            raise ItemError(item, "param3", f"a {kind} radius of {radius_m:g} m cannot be obeyed: set it to 0")
-        if yaw and item.command != LOITER_TIME:
-            raise ItemError(item, "param4", f"a yaw of {yaw:g}° cannot be obeyed, for fins follow the path: clear it")
+            stops[-1] = stops[-1]._replace(hold_radius_m=radius_m)
         self._has_acceptance_radii |= item.command == WAYPOINT and second > 0
 
     def _surface(self, item: Item) -> None:
@@ -229,10 +243,19 @@ class _Reader:
         stops = self._found.stops
         if not stops:
             raise ItemError(item, "sequence", f"{command_name(item.command)} has nothing before it: add a waypoint")
-        has_place = any(value and math.isfinite(value) for value in item.position[:2])
-        place = self._launch_m if item.command == RETURN else self._place(item) if has_place else None
+        place = self._launch_m if item.command == RETURN else self._place(item) if _has_place(item) else None
         if place and place != stops[-1].position_m[:2]:
-            stops.append(Stop(item.number, [*place, stops[-1].position_m[2]], self._speed_mps, 0.0, None))
+            stops.append(
+                Stop(
+                    item.number,
+                    [*place, stops[-1].position_m[2]],
+                    self._speed_mps,
+                    0.0,
+                    None,
+                    None,
+                    stops[-1].altitude_m,
+                )
+            )
         self._found.surfaces_at = item.number
 
     def _hold_s(self, item: Item) -> float:
@@ -245,7 +268,8 @@ class _Reader:
         stops = self._found.stops
         if not stops:
             raise ItemError(item, "sequence", f"{command_name(item.command)} has nowhere to wait: put a waypoint first")
-        if item.command == LOITER_TIME and item.position[2] and self._depth(item) != stops[-1].position_m[2]:
+        has_height = item.command == LOITER_TIME and item.position[2] and math.isfinite(item.position[2])
+        if has_height and _height(item) != (stops[-1].position_m[2], stops[-1].altitude_m):
             raise ItemError(item, "depth", "the loiter changes depth on the spot: give it a position")
         stops[-1] = stops[-1]._replace(hold_s=stops[-1].hold_s + self._hold_s(item))
 
@@ -286,13 +310,21 @@ class _Reader:
             raise ItemError(item, "position", too_far("it", range_m))
         return list(place)
 
-    def _depth(self, item: Item) -> float:
-        if item.frame in _TERRAIN_FRAMES:
-            fix = "set the altitude relative to launch or to mean sea level"
-            raise ItemError(item, "frame", f"frame {item.frame}, above terrain, does not give a depth: {fix}")
-        if not math.isfinite(item.position[2]):
-            raise ItemError(item, "depth", "it has no depth: give it a negative altitude")
-        return item.position[2] if item.frame == LOCAL_NED_FRAME else 0.0 - item.position[2]
+
+def _has_place(item: Item) -> bool:
+    return any(value and math.isfinite(value) for value in item.position[:2])
+
+
+def _height(item: Item) -> tuple[float, float | None]:
+    """The depth; or zero, and the altitude above the floor."""
+    height_m = item.position[2]
+    if not math.isfinite(height_m):
+        raise ItemError(item, "depth", "it has no depth: give it a negative altitude")
+    if item.frame not in _TERRAIN_FRAMES:
+        return height_m if item.frame == LOCAL_NED_FRAME else 0.0 - height_m, None
+    if height_m <= 0:
+        raise ItemError(item, "depth", f"in frame {item.frame}, above terrain, the altitude must be positive")
+    return 0.0, height_m
 
 
 def too_far(what: str, range_m: float) -> str:

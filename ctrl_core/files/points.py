@@ -175,9 +175,14 @@ def _mission(items: list[Item], origin: Origin | None, z: Vertical | None, depth
     if not itinerary.stops:
         raise InputError(f"{path} has no waypoints: add some to the mission")
     rows = np.array([stop.position_m for stop in itinerary.stops])
-    table = Table(("north", "east", "elevation"), rows * [1, 1, -1], [stop.number for stop in itinerary.stops], [])
-    rows[:, 2] = _depths(table, z, path) if depth_m is None else depth_m
-    itinerary.stops = [stop._replace(position_m=row) for stop, row in zip(itinerary.stops, rows.tolist(), strict=True)]
+    has_depth = np.array([depth_m is not None or not stop.altitude_m for stop in itinerary.stops])
+    if has_depth.any():
+        table = Table(("north", "east", "elevation"), rows[has_depth] * [1, 1, -1], [], [], "item")
+        rows[has_depth, 2] = _depths(table, z, path) if depth_m is None else depth_m
+    itinerary.stops = [
+        stop._replace(position_m=row, altitude_m=None) if is_set else stop
+        for stop, row, is_set in zip(itinerary.stops, rows.tolist(), has_depth, strict=True)
+    ]
     return Points(rows, itinerary.origin, (rows,), itinerary, tuple(f"{path}: {note}" for note in itinerary.notes))
 
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -72,10 +72,8 @@ def reach(start: Pose, point: Array, radius_m: float, limits: Limits) -> list[Ar
         return []
     ways = []
     for side in (1, -1):
-        apart = complex(point[0], point[1]) - start.centre(side, radius_m)
-        if abs(apart) >= radius_m * (1 - 1e-9):
-            run_m = math.sqrt(max(abs(apart) ** 2 - radius_m**2, 0))
-            heading = _angle(apart) + side * math.atan2(radius_m, run_m)
+        run_m, heading = tangent(complex(point[0], point[1]) - start.centre(side, radius_m), -side * radius_m)
+        if not math.isnan(run_m):
             ways.append([_turn(side, start.heading_rad, heading, radius_m), Piece(0, run_m)])
     pieces = min(ways, key=lambda way: sum(piece.length_m for piece in way))
     return _with_depth(start, Pose(point, 0.0), pieces, radius_m, limits)
@@ -84,6 +82,18 @@ def reach(start: Pose, point: Array, radius_m: float, limits: Limits) -> list[Ar
 def lap(start: Pose, radius_m: float) -> list[Array]:
     """A level circle to starboard."""
     return _segments(start, start, [Piece(1, math.tau * radius_m)], radius_m)
+
+
+def tangent(apart: Any, widening_m: Any) -> tuple[Any, Any]:
+    """The length and heading of the straight from one turn to another, or NaN if there is none. Arrays will do.
+
+    Args:
+        apart: From the first turn's centre to the second's.
+        widening_m: The second's radius less the first's. A radius is negative to port, and zero for a point.
+    """
+    touches = np.abs(apart) >= np.abs(widening_m) * (1 - 1e-9)
+    run_m = np.sqrt(np.where(touches, np.maximum(np.abs(apart) ** 2 - widening_m**2, 0), np.nan))
+    return run_m, np.angle(apart) - np.arctan2(widening_m, run_m)
 
 
 def _angle(vector: complex) -> float:
@@ -98,10 +108,8 @@ def _turn(side: int, from_rad: float, to_rad: float, radius_m: float) -> Piece:
 def _ways(start: Pose, end: Pose, radius_m: float) -> Iterator[list[Piece]]:
     for first, last in ((1, 1), (-1, -1), (1, -1), (-1, 1)):
         apart = end.centre(last, radius_m) - start.centre(first, radius_m)
-        across_m = abs(first - last) * radius_m
-        if abs(apart) >= across_m:
-            run_m = math.sqrt(abs(apart) ** 2 - across_m**2)
-            heading = _angle(apart) + first * math.atan2(across_m, run_m) if apart else start.heading_rad
+        run_m, heading = tangent(apart, (last - first) * radius_m) if apart or first != last else (0, start.heading_rad)
+        if not math.isnan(run_m):
             turns = _turn(first, start.heading_rad, heading, radius_m), _turn(last, heading, end.heading_rad, radius_m)
             yield [turns[0], Piece(0, run_m), turns[1]]
         if first == last and 0 < abs(apart) < 4 * radius_m:

@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import Field, ModelWrapValidatorHandler, ValidationInfo, model_validator
 
 from ctrl_core.arrays import Array
-from ctrl_core.desk.terrain.grid import Box, Grid
+from ctrl_core.desk.terrain.grid import FAR_FROM_ORIGIN_M, Box, Grid
 from ctrl_core.desk.terrain.raster import EPSG_CODE, MAX_WATER_LEVEL_M, DepthUnits, Source, Units
 from ctrl_core.errors import InputError
 from ctrl_core.files.schema import Section, folder_of, locate
@@ -66,4 +66,11 @@ class Charted(Deployment):
                 "origin: the path is in degrees and terrain.grid does not say where its metres are; "
                 "give the grid's origin, or terrain.crs"
             )
+        if world.origin and world.failsafes.keep_out and world.grid and world.grid.own_degrees:
+            corners = np.array([fence.corners_m[0] for fence in world.failsafes.keep_out])
+            if (world.grid.extent_m.room(corners) < -FAR_FROM_ORIGIN_M).any():
+                raise InputError(
+                    "failsafes.keep_out: a fence is measured from the origin, and the path in the chart's own "
+                    "coordinates; give both in degrees"
+                )
         return world

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from ctrl_core.arrays import Array
 from ctrl_core.desk.planning.request import Request
+from ctrl_core.paths.turns import tangent
 
 _HEADINGS = 48
 _FINER = np.linspace(-1, 1, 7)
@@ -107,11 +108,9 @@ class Dubins:
         ways = np.exp(1j * headings) * turning
         start, end = self._places[leg] + self._stub_m * ways[0], self._places[leg + 1] - self._stub_m * ways[1]
         between = (end + 1j * radii_m[1] * ways[1]) - (start + 1j * radii_m[0] * ways[0])  # the arcs' centres
-        aside_m = radii_m[1] - radii_m[0]
-        with np.errstate(invalid="ignore"):
-            straight_m = np.sqrt(np.abs(between) ** 2 - aside_m**2)
+        straight_m, course = tangent(between, radii_m[1] - radii_m[0])
         is_one_arc = np.abs(between) < _ROUNDING * self._radius_m
-        course = np.where(is_one_arc, headings[0], np.angle(between) - np.arctan2(aside_m, straight_m))
+        course = np.where(is_one_arc, headings[0], course)
         changes = np.array([course - headings[0], headings[1] - course])
         turns = _SIDES * ((_SIDES * changes + _ROUNDING) % math.tau - _ROUNDING) * turning
         return _Joins(np.broadcast_to(start, course.shape), radii_m, turns, course, straight_m)
@@ -169,8 +168,6 @@ def run_to_arrive(offsets: Array, headings: Array, radius_m: float) -> Array:
     """The length of a straight and an arc that cover each offset, north and east, and end on a heading."""
     start = -(offsets[:, 0] + 1j * offsets[:, 1]) * np.exp(-1j * headings)  # The end is at zero, heading north.
     # A turn to port is the mirror image of one to starboard, whose centre is due east.
-    to_centre = 1j * radius_m - np.array([start, start.conj()])
-    with np.errstate(invalid="ignore"):
-        straight_m = np.sqrt(np.abs(to_centre) ** 2 - radius_m**2)
-    turn = (np.arctan2(radius_m, straight_m) - np.angle(to_centre) + _ROUNDING) % math.tau
+    straight_m, course = tangent(1j * radius_m - np.array([start, start.conj()]), radius_m)
+    turn = (_ROUNDING - course) % math.tau
     return np.asarray(np.fmin(*(straight_m + radius_m * turn)))

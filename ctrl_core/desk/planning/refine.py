@@ -68,17 +68,7 @@ def refine(legs: list[Array], request: Request, margin_m: float, spans_per_leg: 
         spans_per_leg: For the longest leg, where more are wanted than is usual.
     """
     (points, passes), span_m = _spaced(legs, request.limits.min_radius_m, max(spans_per_leg, _USUAL_SPANS_PER_LEG))
-    # The ends are given. So is the second point's depth, which makes the start level.
-    free = np.ones(points.shape, dtype=bool)
-    free[0] = free[-1] = free[1, 2] = False
-    points[1, 2] = points[0, 2]
-    for leg in request.lines:
-        # A spline is straight where its points, and one more each way, are in line.
-        first, last = passes[leg : leg + 2]
-        pinned = np.arange(max(first - 1, 0), min(last + 2, len(points)))
-        start, end = request.points[leg : leg + 2, :2]
-        points[pinned, :2] = start + (pinned[:, None] - first) / (last - first) * (end - start)
-        free[pinned, :2] = False
+    free = _pin(points, passes, span_m, request)
     limits = _limits(request, len(points), passes[1:-1], span_m, margin_m)
     roughness = _roughness(len(points), _BENDING_RADII * request.limits.min_radius_m / span_m)
     for penalty in _PENALTIES:
@@ -86,6 +76,27 @@ def refine(legs: list[Array], request: Request, margin_m: float, spans_per_leg: 
     # A spline lies within its points' hull, so this settles the depth band exactly.
     points[:, 2] = np.clip(points[:, 2], request.min_depth_m, request.max_depth_m)
     return Spline(points, passes)
+
+
+def _pin(points: Array, passes: list[int], span_m: float, request: Request) -> NDArray[np.bool_]:
+    """Puts the points that the request settles in their places, and tells which coordinates are left free."""
+    free = np.ones(points.shape, dtype=bool)
+
+    def line_up(first: int, last: int, axes: slice, start: Array, step: Array) -> None:
+        # A spline is straight where its points, and one more each way, are in line.
+        rows = np.arange(max(first - 1, 0), min(last + 2, len(points)))
+        points[rows, axes], free[rows, axes] = start[axes] + np.outer(rows - first, step[axes]), False
+
+    free[0] = free[-1] = False
+    for index in {0, *request.level_at}:
+        line_up(passes[index], passes[index], slice(2, 3), request.points[index], np.zeros(3))
+    for index, heading in request.set_headings.items():
+        step = span_m * np.array([math.cos(heading), math.sin(heading), 0])
+        line_up(passes[index], passes[index], slice(2), request.points[index], step)
+    for leg in request.lines:
+        (first, last), (start, end) = passes[leg : leg + 2], request.points[leg : leg + 2]
+        line_up(first, last, slice(2), start, (end - start) / (last - first))
+    return free
 
 
 def span_count(legs: list[Array], request: Request) -> int:

@@ -1,7 +1,8 @@
 """What the planner is asked for, and how it says no."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from functools import cached_property
 
 from ctrl_core.arrays import Array
@@ -38,12 +39,15 @@ class Request:
     fences: tuple[Boundary, ...] = ()
     fence_margin_m: float = 0.0
     lines: frozenset[int] = frozenset()  # The legs, counted from 0, that must be straight as seen from above.
+    set_headings: Mapping[int, float] = field(default_factory=dict)  # By point.
+    level_at: frozenset[int] = frozenset()  # The points at which the path must be level, as it is at the first.
 
     @cached_property
     def headings(self) -> dict[int, float]:
-        """The heading that the path must have at each end of a line."""
+        """The heading that the path must have at a point, where one is set or a line ends."""
         offsets = {leg: self.points[leg + 1] - self.points[leg] for leg in self.lines}
-        return {leg + end: math.atan2(east, north) for leg, (north, east, _) in offsets.items() for end in (0, 1)}
+        along = {leg + end: math.atan2(east, north) for leg, (north, east, _) in offsets.items() for end in (0, 1)}
+        return {**self.set_headings, **along}
 
     def name(self, index: int) -> str:
         """What messages call one of the points."""

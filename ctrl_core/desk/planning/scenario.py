@@ -9,25 +9,7 @@ from typing import Any
 import tomli_w
 
 from ctrl_core.desk.planning.proof import Route
-from ctrl_core.files.items import Itinerary
 from ctrl_core.files.schema import FORMAT, Document
-
-
-def mission_of(route: Route, itinerary: Itinerary) -> Document:
-    """The route as `path` or, where it holds or changes speed, as the steps of `mission`."""
-    steps, first, count = [], 0, 0
-    for run in itinerary.runs():
-        count += len(run)
-        last = route.passes[count - 1]
-        if segments := [points.tolist() for points in route.path.segments[first:last]]:
-            steps.append({"do": "follow", **run[-1].pace(), "segments": segments})
-        steps += run[-1].hold()
-        first = last
-    if itinerary.surfaces_at is not None:
-        steps.append({"do": "surface"})
-    if len(steps) > 1:
-        return {"mission": steps}
-    return {**itinerary.stops[-1].pace(), "path": {"segments": steps[0]["segments"]}}
 
 
 def scenario_text(route: Route, document: Document) -> str:

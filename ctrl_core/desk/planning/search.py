@@ -112,7 +112,7 @@ class Search:
     def _to_go(self, places: Array, targets: Indices) -> Array:
         """The same to each place's target, going round or over obstacles and lining up where that is asked."""
         to_go = self._distance(places, self._request.points[targets])
-        if self._request.lines:
+        if self._request.headings:
             offsets, headings = (
                 self._request.points[targets] - places,
                 self._wanted[targets] * math.tau / self._headings,

@@ -3,21 +3,23 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from itertools import groupby
 from pathlib import Path
 
 import numpy as np
 
 from ctrl_core.arrays import Array
+from ctrl_core.desk.terrain.grid import FAR_FROM_ORIGIN_M
 from ctrl_core.desk.terrain.read import Chart
 from ctrl_core.errors import InputError
 from ctrl_core.files.geodesy import Origin, to_local
 from ctrl_core.files.items import Itinerary, Stop
 from ctrl_core.files.points import read_areas, read_points
+from ctrl_core.files.transects import line_legs
 from ctrl_core.settings.named_files import fence_rings
 from ctrl_core.settings.path import FileSettings
 
 _NEAR_THE_CENTRE_M = 50_000.0  # Farther from a chart's centre, a route is measured from its own first point.
-_IN_LINE_RAD = math.radians(0.1)
 
 
 @dataclass
@@ -35,14 +37,11 @@ class Voyage:
 
     @property
     def lines(self) -> frozenset[int]:
-        """The legs that are a survey's lines: the longest first, and then all that agree with those beside them."""
-        stops, offsets = self.itinerary.stops, np.diff(self.points[:, :2], axis=0) @ [1, 1j]
-        lines: set[int] = set()
-        for leg in np.argsort(-np.abs(offsets), kind="stable").tolist():
-            beside = lines & {leg - 1, leg + 1}
-            agrees = all(abs(np.angle(offsets[leg] / offsets[other])) < _IN_LINE_RAD for other in beside)
-            if stops[leg].survey and stops[leg].survey == stops[leg + 1].survey and offsets[leg] and agrees:
-                lines.add(leg)
+        """The legs that are a survey's lines."""
+        lines: list[int] = []
+        for survey, run in groupby(enumerate(self.itinerary.stops), lambda entry: entry[1].survey):
+            numbers, stops = zip(*run, strict=True)
+            lines += [numbers[leg] for leg in line_legs([stop.position_m for stop in stops])] if survey else []
         return frozenset(lines)
 
     def read_route(self, path: Path) -> None:
@@ -58,6 +57,10 @@ class Voyage:
         self.origin = listed.origin
         self.itinerary = listed.itinerary or Itinerary(self.origin, [_stop(row) for row in listed.rows])
         self.itinerary.notes = list(listed.notes)
+        for stop in self.itinerary.stops:
+            if stop.altitude_m:
+                fix = "give depths, or name the file as a scenario's mission"
+                raise InputError(f"{path}, item {stop.number}: an altitude above terrain has no path to prove: {fix}")
 
     def add_points(self, start: Array | None, via: Sequence[Array], goal: Array | None) -> None:
         """An end that the waypoints repeat is given once."""
@@ -76,6 +79,9 @@ class Voyage:
         areas, origin = read_areas(path, origin=self.origin, axes=self.reading.axes, only_one=keeps_in)
         if origin != self.origin:
             raise InputError(f"{path} is in degrees, and the route in metres: give the route's --origin LAT,LON")
+        is_in_own_coordinates = math.hypot(*self.points[0, :2]) > FAR_FROM_ORIGIN_M
+        if is_in_own_coordinates and read_areas(path, origin=None, axes=self.reading.axes)[1]:
+            raise InputError(f"{path} is in degrees, and the route is not measured from the origin: give it in degrees")
         if keeps_in and self.itinerary.keep_in:
             raise InputError("the mission has an inclusion fence already: remove that, or --keep-in")
         fences = [{"polygon_m": ring} for ring in fence_rings(areas, keeps_in=keeps_in)]

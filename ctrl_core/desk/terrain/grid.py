@@ -13,6 +13,8 @@ from ctrl_core.arrays import Array
 from ctrl_core.desk.terrain.distance import Surface
 from ctrl_core.files.geodesy import Origin
 
+FAR_FROM_ORIGIN_M = 100_000.0  # Beyond this, coordinates may be a projection's own: UTM eastings start here.
+
 
 class Box(NamedTuple):
     """An area's edges, in metres."""

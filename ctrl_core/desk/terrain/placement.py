@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ctrl_core.arrays import Array
-from ctrl_core.desk.terrain.grid import EVERYWHERE, Box
+from ctrl_core.desk.terrain.grid import EVERYWHERE, FAR_FROM_ORIGIN_M, Box
 from ctrl_core.desk.terrain.raster import Raster, Source, Units
 from ctrl_core.errors import InputError
 from ctrl_core.files.geodesy import Origin, check_origin, to_global, to_local, wrapped
@@ -25,7 +25,6 @@ MAX_CONVERGENCE_DEG = 5.0
 # No survey has cells under 2 cm, and none that is worth flying by has cells of half a degree.
 _FINEST_STEP_M = 0.02
 _COARSEST_STEP_DEG = 0.5
-_FAR_FROM_ORIGIN_M = 100_000.0  # UTM eastings start here
 _FARTHEST_BORDER_M = 3e6  # Past this, a chart's border no longer encloses it on the local plane.
 _BORDER_BULGE = 0.002  # between the border's points, as a share of its size
 
@@ -128,7 +127,7 @@ class Locator:
         shared = route.within(own.bounds)
         if placed:
             # A scenario in the chart's own coordinates may have an origin too, for its ground station.
-            is_own = shared is not None and math.hypot(*shared.centre) > _FAR_FROM_ORIGIN_M
+            is_own = shared is not None and math.hypot(*shared.centre) > FAR_FROM_ORIGIN_M
             if not is_own or route.within(placed.bounds):
                 return placed
         north, east = (shared or own.bounds).centre

@@ -4,7 +4,8 @@ import json
 import math
 import re
 import sys
-from contextlib import nullcontext
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -14,10 +15,11 @@ import numpy as np
 import typer
 
 from ctrl_core.arrays import Array
+from ctrl_core.desk.planning.flight import plan_flight
 from ctrl_core.desk.planning.planner import plan
 from ctrl_core.desk.planning.proof import Route
 from ctrl_core.desk.planning.request import Blocked, Request
-from ctrl_core.desk.planning.scenario import mission_of, relative_to, scenario_text
+from ctrl_core.desk.planning.scenario import relative_to, scenario_text
 from ctrl_core.desk.planning.voyage import Voyage
 from ctrl_core.desk.terrain.generated import GENERATED_CANYON
 from ctrl_core.desk.terrain.raster import EPSG_CODE, MAX_WATER_LEVEL_M, DepthUnits, Source, Units
@@ -28,7 +30,7 @@ from ctrl_core.files.geodesy import Origin, check_origin, wrapped
 from ctrl_core.files.points import Axes
 from ctrl_core.files.schema import FORMAT, Document
 from ctrl_core.files.text import read_head
-from ctrl_core.paths.fences import boundaries
+from ctrl_core.paths.fences import boundaries, room_m
 from ctrl_core.paths.waypoints import Limits
 from ctrl_core.settings.mission import cruising_speed
 from ctrl_core.settings.path import FileSettings
@@ -39,6 +41,7 @@ POINT = "N,E,D"
 MAX_METRES = 100_000
 FENCE_MARGIN_RADII = 2.0
 PICTURE_MARK = "planesman plan"
+_SHARE_OF_FENCE_ROOM = 0.8
 
 
 def _option(text: str, metavar: str | None = None) -> Any:
@@ -98,14 +101,18 @@ def command(
         for path in keep_out or []:
             voyage.add_fence(path, keeps_in=False)
         request = _request(voyage, boat, _limits(boat, min_radius, max_pitch), (min_depth, max_depth), clearance)
-        found = _plan_or_exit(_with_margin(request, fence_margin), voyage, as_json)
+        planner = partial(plan, read_floor=partial(chart.grid, voyage.origin) if chart else None)
+        with _exit_if_blocked(as_json):
+            found, keys, notes = plan_flight(
+                _with_margin(request, fence_margin), voyage.itinerary, boat, speed, planner
+            )
 
     floor, folder = found.request.grid, out.parent if out else Path()
     place = placer(voyage.origin, floor)
     if track and place is None:
         raise InputError("--track needs to know where on Earth the route is: give --origin LAT,LON")
-    document = _settings(vehicle, speed, voyage, source, folder) | mission_of(found, voyage.itinerary)
-    notes = [*voyage.itinerary.notes, *(floor.notes if floor else ())]
+    document = _settings(vehicle, voyage, source, folder) | keys
+    notes = [*voyage.itinerary.notes, *(floor.notes if floor else ()), *notes]
     if voyage.points[:, 2].min() < boat.surface_depth_m:
         notes.append(f"above {boat.surface_depth_m:g} m this vehicle breaks the surface, which sim cannot fly")
     for note in notes:
@@ -207,15 +214,18 @@ def _request(
 
 def _with_margin(request: Request, margin_m: float | None) -> Request:
     if margin_m is None:
-        margin_m = FENCE_MARGIN_RADII * request.limits.min_radius_m
+        # Less, where the route's own points come nearer.
+        allowed_m = _SHARE_OF_FENCE_ROOM * max(room_m(request.fences, request.points).min(), 0)
+        margin_m = min(FENCE_MARGIN_RADII * request.limits.min_radius_m, float(f"{allowed_m:.2g}"))
     elif not request.fences:
         raise InputError("--fence-margin needs a fence: give --keep-in or --keep-out")
     return replace(request, fence_margin_m=_within("--fence-margin", margin_m, 0, MAX_METRES))
 
 
-def _plan_or_exit(request: Request, voyage: Voyage, as_json: bool) -> Route:
+@contextmanager
+def _exit_if_blocked(as_json: bool) -> Iterator[None]:
     try:
-        return plan(request, partial(voyage.chart.grid, voyage.origin) if voyage.chart else None)
+        yield
     except Blocked as blocked:
         if as_json:
             reason = {"limit": blocked.limit, "position_m": blocked.position.tolist(), "message": str(blocked)}
@@ -224,9 +234,9 @@ def _plan_or_exit(request: Request, voyage: Voyage, as_json: bool) -> Route:
         raise typer.Exit(1) from None
 
 
-def _settings(vehicle: str, speed_mps: float, voyage: Voyage, source: Source | None, folder: Path) -> Document:
+def _settings(vehicle: str, voyage: Voyage, source: Source | None, folder: Path) -> Document:
     is_built_in = vehicle.lower() in {path.stem for path in BUILT_IN.glob("*.toml")}
-    settings: Document = {"vehicle": vehicle if is_built_in else relative_to(folder, vehicle), "speed_mps": speed_mps}
+    settings: Document = {"vehicle": vehicle if is_built_in else relative_to(folder, vehicle)}
     if voyage.origin:
         settings["origin"] = voyage.origin._asdict()
     if source:
@@ -234,7 +244,7 @@ def _settings(vehicle: str, speed_mps: float, voyage: Voyage, source: Source | N
         settings["terrain"] = {
             key: value for key, value in source._replace(grid=name)._asdict().items() if value is not None
         }
-    return settings | {"failsafes": voyage.itinerary.failsafes()}
+    return settings
 
 
 def _save(scenario: str, out: Path | None, as_json: bool) -> list[Path]:

@@ -91,3 +91,11 @@ def test_a_vehicle_in_the_water_can_return_to_its_launch():
         translate(items, None)
     with pytest.raises(ItemError, match="has ended"):
         translate([*items, waypoint(200)], None, launch_m=[7, 8])
+
+
+def test_an_altitude_above_terrain_and_a_loiters_radius_are_obeyed():
+    above = {"at": (1e-3, 1e-3, 4), "frame": mav.MAV_FRAME_GLOBAL_TERRAIN_ALT}
+    assert translate([item(mav.MAV_CMD_NAV_LOITER_TIME, 60, 0, 25, **above)], None).steps() == [
+        {"do": "goto", "to_m": [0, 0], "altitude_m": 4},
+        {"do": "loiter", "for_s": 60, "at_m": [0, 0], "radius_m": 25, "altitude_m": 4},
+    ]

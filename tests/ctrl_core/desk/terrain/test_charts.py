@@ -343,3 +343,15 @@ def test_a_text_grid_is_placed_by_its_prj_file_or_by_a_setting(tmp_path):
     path.with_suffix(".prj").write_text(CRS("+proj=utm +zone=33 +ellps=intl +nadgrids=shift.gsb").to_wkt())
     with pytest.raises(InputError, match="names another file"):
         floor_of(path, **here)
+
+
+def test_a_fence_in_degrees_is_not_lost_beside_a_route_in_utm(tmp_path):
+    (tmp_path / "reef.csv").write_text("lat,lon\n36.8,-121.87\n36.801,-121.87\n36.8,-121.871\n")
+    changes = {
+        "path": {"waypoints": [[*IN_UTM, 50], [4_072_990, 600_100, 50]]},
+        "terrain.grid": str(tiff(tmp_path / "a.tif")),
+        "origin": {"latitude_deg": 36.8, "longitude_deg": -121.87},
+        "failsafes.keep_out": [{"polygon_m": str(tmp_path / "reef.csv")}],
+    }
+    with pytest.raises(InputError, match="both in degrees"):
+        load_scenario("lane-change", overrides=changes)
