@@ -64,7 +64,7 @@ def write_campaign_report(folder: Path, title: str, tally: Tally, summary: Docum
     if tally.values[DISTRIBUTED[0]]:
         with html.styled():
             more = f" (the first {MAX_PLOTTED_GROUPS} groups)" if len(groups) > MAX_PLOTTED_GROUPS else ""
-            parts.append(html.picture(f"Distributions{more}", _distributions(tally)))
+            parts += [html.heading(f"Distributions{more}"), html.picture("Distributions", _distributions(tally))]
     for group in groups:
         rows = (
             [

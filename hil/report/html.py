@@ -6,13 +6,15 @@ from collections.abc import Iterable, Sequence
 from contextlib import AbstractContextManager
 from html import escape
 from pathlib import Path
-
-from matplotlib import rc_context
-from matplotlib.figure import Figure
+from typing import TYPE_CHECKING
 
 from ctrl_core.files.schema import FORMAT
 from hil.judging.results import shown
 
+if TYPE_CHECKING:  # a run's report needs no extra
+    from matplotlib.figure import Figure
+
+SHORT_CELL = 14  # characters, which are kept on one line
 STYLE = {
     "axes.grid": True,
     "grid.alpha": 0.25,
@@ -24,11 +26,13 @@ body { font: 15px/1.5 system-ui, sans-serif; color: #1c2530; max-width: 62rem; m
 h1 { font-size: 1.6rem; overflow-wrap: anywhere } h2 { font-size: 1.15rem; margin: 2rem 0 .3rem }
 img { width: 100% } .table { overflow-x: auto } table { border-collapse: collapse; font-variant-numeric: tabular-nums }
 th, td { text-align: left; padding: .2rem 1.2rem .2rem 0; border-bottom: 1px solid #dde3e9 }
-.passed { color: #13733a; font-weight: 600 } .FAILED { color: #b3261e; font-weight: 600 }
+.short { white-space: nowrap } .passed { color: #13733a; font-weight: 600 } .FAILED { color: #b3261e; font-weight: 600 }
 """
 
 
 def styled() -> AbstractContextManager[None]:
+    from matplotlib import rc_context
+
     return rc_context(STYLE)  # type: ignore[arg-type]
 
 
@@ -52,18 +56,19 @@ def verdict(passed: bool) -> str:
 def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
     def cell(value: object) -> str:
         mark = f' class="{value}"' if value in ("passed", "FAILED") else ""
-        return f"<td{mark}>{'' if value is None else escape(shown(value))}</td>"
+        text = "" if value is None else shown(value)
+        return f"<td{mark or (' class=short' if len(text) <= SHORT_CELL else '')}>{escape(text)}</td>"
 
     head = "".join(f"<th>{escape(name)}</th>" for name in header)
     body = "".join(f"<tr>{''.join(map(cell, row))}</tr>" for row in rows)
     return f'<div class="table"><table><tr>{head}</tr>{body}</table></div>'
 
 
-def picture(title: str, figure: Figure) -> str:
+def picture(title: str, figure: "Figure") -> str:
     image = io.BytesIO()
     figure.savefig(image, format="png", dpi=120)
     source = "data:image/png;base64," + base64.b64encode(image.getvalue()).decode()
-    return f'{heading(title)}<img alt="{escape(title)}" src="{source}">'
+    return f'<img alt="{escape(title)}" src="{source}">'
 
 
 def is_our_page(path: Path) -> bool:

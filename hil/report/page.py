@@ -79,7 +79,7 @@ def _plots(runs: Sequence[Run]) -> Iterator[str]:
         ("Latency", figures.latency, any(run.is_timed for run in runs)),
     ]
     with html.styled():
-        yield from [html.picture(title, draw(runs)) for title, draw, wanted in plots if wanted]
+        yield from [html.heading(title) + html.picture(title, draw(runs)) for title, draw, wanted in plots if wanted]
 
 
 def _details(run: Run) -> Iterator[str]:

@@ -1,0 +1,1 @@
+"""The paper's experiments, flown again and compared with what it published."""
