@@ -10,6 +10,9 @@ from ctrl_core.onboard.image.build import build_image
 from ctrl_core.paths.bernstein import Path
 from ctrl_core.settings.mission import Mission
 
+# Sideslip is put down to the current over this many lengths run, and not at all in a turn of this share of the tightest.
+SLIP_LENGTHS, TURNING = 3.0, 0.1
+
 
 class Command(NamedTuple):
     """What one tick asks for."""
@@ -47,6 +50,9 @@ class Controller:
         self._kernel = Kernel(build_image(mission))
         self._planes = len(mission.vehicle.planes)
         self._period_s = mission.period_s
+        self._slip_ticks = SLIP_LENGTHS * mission.vehicle.length_m / (mission.period_s * speed_mps)
+        self._ticks = 0
+        self._turning_radps = TURNING * speed_mps / mission.vehicle.limits.min_turn_radius_m
 
     @property
     def period_s(self) -> float:
@@ -59,6 +65,7 @@ class Controller:
         attitude: Sequence[float],
         velocity_mps: Sequence[float],
         rate_radps: Sequence[float],
+        current_mps: Sequence[float] | None = None,
     ) -> Command:
         """One tick.
 
@@ -67,20 +74,28 @@ class Controller:
             attitude: The unit quaternion from body to north-east-down axes, w first.
             velocity_mps: Over ground: northward, eastward and downward.
             rate_radps: Roll, pitch and yaw rates, in forward-starboard-down body axes.
+            current_mps: The water's velocity, northward and eastward. Left out, it is estimated from the sideslip
+                on straight runs, which shows only the part across each heading. The paper's law does not use it.
 
         Raises:
             InputError: A value is missing or not finite. The next good tick carries on from the last one.
         """
         if [len(position_m), len(attitude), len(velocity_mps), len(rate_radps)] != [3, 4, 3, 3]:
             raise InputError("step: give 3 numbers each for position, velocity and rates, and 4 for attitude")
+        if current_mps is not None and len(current_mps) != 2:
+            raise InputError("step: give 2 numbers for the current, northward and eastward")
         size = sum(part * part for part in attitude) ** 0.5
         if not abs(size - 1) < 0.01:
             raise InputError(f"step: attitude has length {size:g}; give a unit quaternion")
         estimate, command = self._kernel.outputs.estimate, self._kernel.outputs.command
         estimate.position_m, estimate.attitude = list(position_m), [part / size for part in attitude]
         estimate.velocity_mps, estimate.rate_radps = list(velocity_mps), list(rate_radps)
+        before_mps = list(estimate.current_mps)
+        estimate.current_mps = self._estimated_current() if current_mps is None else list(current_mps)
         if not lib.pm_law(self._kernel.c):
+            estimate.current_mps = before_mps
             raise InputError("step: a value is not finite; check the navigation that feeds it")
+        self._ticks += 1
         return Command(
             tuple(command.plane_rad[0 : self._planes]),
             command.propeller_rps,
@@ -88,3 +103,13 @@ class Controller:
             (command.cross_track_m[0], command.cross_track_m[1]),
             command.progress_m >= self._kernel.c.path.length_m,
         )
+
+    def _estimated_current(self) -> list[float]:
+        estimate = self._kernel.outputs.estimate
+        w, x, y, z = estimate.attitude
+        ahead = complex(1 - 2 * (y * y + z * z), 2 * (x * y + w * z))
+        current = complex(*estimate.current_mps)
+        slip_mps = ((complex(*estimate.velocity_mps[0:2]) - current) * ahead.conjugate()).imag
+        straightness = max(1 - abs(estimate.rate_radps[2]) / self._turning_radps, 0)
+        current += straightness * slip_mps * 1j * ahead / (1 + min(self._ticks, self._slip_ticks))
+        return [current.real, current.imag]

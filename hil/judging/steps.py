@@ -7,6 +7,12 @@ from ctrl_core.settings.mission import Mission
 CLEARING_S = 2.0  # for a hazard to be raised, or to clear
 
 
+def _got_fix(events: list[Event], stop_s: float) -> bool:
+    """A miss raises `no_fix` as the step ends, or leaves it raised."""
+    told = [e for e in events if e.get("hazard") == "no_fix" and e["mission_s"] <= stop_s + CLEARING_S]
+    return not told or (told[-1]["kind"] == "recovery" and told[-2]["mission_s"] < stop_s)
+
+
 def steps_of(mission: Mission, events: list[Event], end_s: float) -> list[Document]:
     """A step that was never reached has no times. One that was cut short ends with the run."""
 
@@ -25,8 +31,7 @@ def steps_of(mission: Mission, events: list[Event], end_s: float) -> list[Docume
         start_s, stop_s = starts_s.get(number), starts_s.get(number + 1)
         completed = start_s is not None and stop_s is not None
         if step.do == "fix" and stop_s is not None:
-            earlier = [e for e in events if e.get("hazard") == "no_fix" and e["mission_s"] <= stop_s + CLEARING_S]
-            completed &= not earlier or earlier[-1]["kind"] == "recovery"
+            completed &= _got_fix(events, stop_s)
         ended_s = end_s if start_s is not None and stop_s is None else stop_s
         found.append({"do": step.do, "completed": completed, "start_s": start_s, "end_s": ended_s})
     return found

@@ -50,6 +50,16 @@ void pm_take_up(pm_kernel *kernel) {
     }
 }
 
+/* When the heading steps, the spot to stay near keeps its bearing from the bow, whichever heading is the true one. */
+void pm_turn_course(pm_kernel *kernel, quat turn) {
+    pm_course *course = &kernel->course;
+    put_flat(course->heading, pm_level(rotate(turn, flat(course->heading))));
+    put_flat(course->wanted, pm_level(rotate(turn, flat(course->wanted))));
+    if (course->joining != PM_CIRCLING) {
+        put_flat(course->anchor_m, add(flat(kernel->out.estimate.position_m), rotate(turn, to_anchor(kernel))));
+    }
+}
+
 /* The heading that makes good a track in the current. */
 static void make_good(pm_kernel *kernel, vec track) {
     const vec across = to_starboard(track);

@@ -87,6 +87,7 @@ double pm_contour_shortfall_m(const pm_kernel *kernel);
 
 /* course.c */
 void pm_take_up(pm_kernel *kernel);
+void pm_turn_course(pm_kernel *kernel, quat turn);
 void pm_choose_course(pm_kernel *kernel);
 double pm_to_go_m(const pm_kernel *kernel);
 double pm_circling_s(const pm_kernel *kernel);

@@ -47,6 +47,7 @@ void pm_heading_stepped(pm_kernel *kernel, quat turn) {
     }
     if (state->regime != PM_REGIME_WAITING) {
         pm_track_turn(&state->track, turn);
+        pm_turn_course(kernel, turn);
         pm_soften(kernel);
     }
 }
