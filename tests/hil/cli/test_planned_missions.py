@@ -115,3 +115,12 @@ def test_fences_from_files_and_the_picture_and_track(planned):
     assert Path("a.png").read_text() == "mine"
     with pytest.raises(InputError, match="in degrees, and the route in metres"):
         planned(start="0,0,5", goal="200,0,5", keep_out=[Path("reef.geojson")])
+
+
+def test_a_route_that_ends_facing_a_cliff_does_not_climb_into_it(planned, capsys):
+    Path("cliff.xyz").write_text(
+        "".join(f"{e} {n} {-2 if n > 110 else -30}\n" for n in range(0, 200, 5) for e in (-200, 200))
+    )
+    assert flown(planned(grid="cliff.xyz", start="20,0,15", goal="100,0,15"))[0]["tracking"]["min_altitude_m"] > 10
+    assert 'at_end is "stop"' in capsys.readouterr().err
+    assert load_scenario(planned(grid="cliff.xyz", start="20,0,15", goal="60,0,15")).limits.at_end == "surface"
