@@ -7,6 +7,7 @@ import time
 from pathlib import Path
 
 from ctrl_core.errors import InputError
+from firmware_host.recording.layout import METADATA
 
 # Only files like these, which this program wrote, are ever deleted.
 _OWN_PART = re.compile(r"[\w.-]+-\d{8}-\d{6}(-\d+)?/recording(-\d+)?\.mcap")
@@ -43,5 +44,7 @@ def make_room(run: Path, max_bytes: int) -> None:
             return
         used -= path.stat().st_size
         path.unlink()
-        if path.parent != run and not any(path.parent.iterdir()):
-            path.parent.rmdir()
+        if path.parent != run:
+            (path.parent / METADATA).unlink(missing_ok=True)  # it would name a part that is gone
+            if not any(path.parent.iterdir()):
+                path.parent.rmdir()

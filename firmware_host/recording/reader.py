@@ -1,35 +1,21 @@
 """Reads a run's recordings, whole or cut short."""
 
-import itertools
 import json
-import struct
 from collections.abc import Iterator
-from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
-from mcap.exceptions import McapError
-from mcap.records import Channel, Message, Schema
-from mcap.stream_reader import StreamReader
-from zstandard import ZstdError
+from mcap.records import Message
 
 from ctrl_core.errors import InputError
 from ctrl_core.files.schema import Document, require_format
 from ctrl_core.onboard.events import Event
 from firmware_host.recording import layout, ros
+from firmware_host.recording.container import Container, Raw
 
-_FOR_VIEWERS = {ros.PATH_TOPIC, *ros.POSE_TOPICS.values()}
-
-
-@dataclass(frozen=True)
-class Recording:
-    """`truth` is None for a real vehicle. `whole` is False if a file ends early or the first parts are gone."""
-
-    header: Document
-    ticks: np.ndarray
-    truth: np.ndarray | None
-    events: list[Event]
-    whole: bool
+BLOCK = 4096  # rows, or a chunk's more
+_NOT_THE_LOOPS = {"/config", ros.PATH_TOPIC, *ros.POSE_TOPICS.values()}
 
 
 def recording_parts(run: Path) -> list[Path]:
@@ -46,68 +32,113 @@ def folder_of_run(run: Path) -> Path | None:
 
 
 class Messages:
-    """The (topic, message) pairs of some files, in the order written. A damaged tail ends a file quietly."""
+    """The (topic, message) pairs of some files, in the order written. A damaged tail ends a file quietly.
+
+    `whole` and `events` are known once the files have been read to their end.
+    """
 
     def __init__(self, paths: list[Path]) -> None:
         self._paths = paths
         self.schemas: dict[str, str] = {}
-        self.header: Document = {}
         self.whole = True
+        self.events: list[Event] | None = None
+        headers = (data for chunk in self._chunks() for topic, *_, data in chunk if topic == "/config")
+        if (header := next(headers, None)) is None:
+            raise InputError(f"{paths[0]}: not a planesman recording, or an empty one")
+        self.header: Document = json.loads(header)
+        require_format(self.header.get("format"), paths[0])
 
     def __iter__(self) -> Iterator[tuple[str, Message]]:
+        for chunk in self._chunks():
+            for topic, sequence, time_ns, data in chunk:
+                if topic not in _NOT_THE_LOOPS:
+                    yield topic, Message(0, time_ns, data, time_ns, sequence)
+
+    def blocks(self, wanted: str) -> Iterator[np.ndarray]:
+        """One topic's records, some thousands at a time."""
+        rows: list[bytes] = []
+        events, skipped = [], len(layout.CDR)
+        for chunk in self._chunks():
+            for topic, _, time_ns, data in chunk:
+                if topic == wanted:
+                    rows.append(data[skipped:])
+                elif topic == "/event":
+                    events.append({"time_s": time_ns / 1e9, **json.loads(data)})
+            if len(rows) >= BLOCK:
+                yield np.frombuffer(b"".join(rows), layout.record_of(self.schemas[wanted]))
+                rows.clear()
+        self.events = events
+        if rows:
+            yield np.frombuffer(b"".join(rows), layout.record_of(self.schemas[wanted]))
+
+    def _chunks(self) -> Iterator[list[Raw]]:
         for path in self._paths:
-            for topic, message in self._read(path):
-                if topic in _FOR_VIEWERS:
-                    continue
-                if topic != "/config":
-                    yield topic, message
-                elif not self.header:
-                    self.header = _checked_header(json.loads(message.data), path)
-        if not self.header:
-            raise InputError(f"{self._paths[0]}: not a planesman recording, or an empty one")
-
-    def _read(self, path: Path) -> Iterator[tuple[str, Message]]:
-        schemas: dict[int, str] = {}
-        topics: dict[int, str] = {}
-        with path.open("rb") as file:
-            try:
-                for record in StreamReader(file, validate_crcs=True).records:
-                    if isinstance(record, Message):
-                        yield topics[record.channel_id], record
-                    elif isinstance(record, Schema):
-                        schemas[record.id] = record.data.decode()
-                    elif isinstance(record, Channel):
-                        topics[record.id] = record.topic
-                        self.schemas[record.topic] = schemas.get(record.schema_id, "")
-            except (McapError, ZstdError, struct.error, ValueError, KeyError):
-                self.whole = False
+            container = Container(path)
+            container.schemas = self.schemas
+            yield from container
+            self.whole &= container.whole
 
 
-def _checked_header(header: Document, path: Path) -> Document:
-    require_format(header.get("format"), path)
-    return header
+class Recording:
+    """The files are read when something is asked for. Reading by blocks takes the same memory however long they are."""
 
+    def __init__(self, controller: Messages, plant: Messages | None, every: int) -> None:
+        self._controller, self._plant, self._every = controller, plant, every
+        self.header = controller.header
 
-def _read_table(paths: list[Path], topic: str, every: int) -> tuple[Messages, np.ndarray, list[Event]]:
-    messages, rows, events = Messages(paths), bytearray(), []
-    count = itertools.count()
-    for found, message in messages:
-        if found == topic:
-            rows += message.data[len(layout.CDR) :] if next(count) % every == 0 else b""
-        elif found == "/event":
-            events.append({"time_s": message.log_time / 1e9, **json.loads(message.data)})
-    record = layout.record_of(messages.schemas[topic]) if rows else layout.TICK
-    return messages, np.frombuffer(rows, record), events
+    def tick_blocks(self) -> Iterator[np.ndarray]:
+        return self._controller.blocks("/tick")
+
+    def truth_blocks(self) -> Iterator[np.ndarray]:
+        return self._plant.blocks("/truth") if self._plant else iter(())
+
+    @cached_property
+    def has_ticks(self) -> bool:
+        return next(self.tick_blocks(), None) is not None
+
+    @cached_property
+    def has_truth(self) -> bool:
+        """A real vehicle has none."""
+        return next(self.truth_blocks(), None) is not None
+
+    @cached_property
+    def ticks(self) -> np.ndarray:
+        """All at once."""
+        return self._joined(self.tick_blocks()) if self.has_ticks else np.zeros(0, layout.TICK)
+
+    @cached_property
+    def truth(self) -> np.ndarray | None:
+        return self._joined(self.truth_blocks()) if self.has_truth else None
+
+    @property
+    def events(self) -> list[Event]:
+        self._read_to_the_end()
+        return self._controller.events or []
+
+    @property
+    def whole(self) -> bool:
+        """False if a file ends early, or the first parts are gone."""
+        self._read_to_the_end()
+        return self._controller.whole and self.header.get("part", 1) == 1
+
+    def _read_to_the_end(self) -> None:
+        if self._controller.events is None:
+            for _ in self.tick_blocks():
+                pass
+
+    def _joined(self, blocks: Iterator[np.ndarray]) -> np.ndarray:
+        rows = bytearray()
+        for block in blocks:
+            rows += block.data
+        return np.frombuffer(rows, block.dtype)[:: self._every]
 
 
 def read_recording(run: Path, every: int = 1) -> Recording:
-    """With `every`, only one tick and one true state in that many are kept."""
-    messages, ticks, events = _read_table(recording_parts(run), "/tick", every)
-    truth = None
+    """With `every`, `ticks` and `truth` have only one row in that many."""
+    controller, plant = Messages(recording_parts(run)), None
     if (folder := folder_of_run(run)) and (folder / layout.TRUTH).exists():
         try:
-            truth = _read_table([folder / layout.TRUTH], "/truth", every)[1]
+            plant = Messages([folder / layout.TRUTH])
         except InputError as error:
             raise InputError(f"{error}; or move it away, to do without the true state") from None
-    whole = messages.whole and messages.header.get("part", 1) == 1
-    return Recording(messages.header, ticks, truth if truth is not None and len(truth) else None, events, whole)
+    return Recording(controller, plant, every)

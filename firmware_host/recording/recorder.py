@@ -8,16 +8,20 @@ import time
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
+
 from ctrl_core.files.schema import Document
-from firmware_host.recording import journal, layout
+from firmware_host.recording import journal, layout, ros
 from firmware_host.recording.checkpoint import Checkpoint
 from firmware_host.recording.folders import make_room
 from firmware_host.recording.status import StatusDisplay
+from firmware_host.recording.syncing import Syncer
 from firmware_host.recording.writer import RecordingWriter
 
-FLUSH_S = 0.25
+FLUSH_S = 0.25  # with the journal's wait and the disk's, this is what a power cut loses
 RETRY_S = 5.0
 PARTS_UNDER_CAP = 8
+NEW_FOLDERS = 3  # whose entries lead to a part: the run's, runs/, and the one that holds that
 # A file's index stays in memory until it is closed, so a part lasts an hour at most.
 MAX_FLUSHES = round(3600 / FLUSH_S)
 
@@ -25,9 +29,14 @@ MAX_FLUSHES = round(3600 / FLUSH_S)
 class Parts:
     """A recording as a series of files. A write that fails ends one part, and a later one is tried."""
 
-    def __init__(self, folder: Path, header: Document, max_bytes: int | None, display: StatusDisplay) -> None:
+    def __init__(
+        self, folder: Path, header: Document, max_bytes: int | None, display: StatusDisplay, path: bytes = b""
+    ) -> None:
         self._folder, self._header, self._max_bytes, self._display = folder, header, max_bytes, display
         self._writer: RecordingWriter | None = None
+        self._file, self._planned_path = folder / layout.RECORDING, path
+        self._syncer, self._poses, self._pose_due_ns = Syncer(), ros.Poses(), 0
+        self._bag = ros.Bag(folder)
         self._number = self._flushes = 0
         self._retry_at = 0.0
         self._unsaved = 0  # records given to the writer but not yet flushed
@@ -40,6 +49,8 @@ class Parts:
                 self.lost, self._unsaved = self.lost + self._unsaved, 0
             elif kind == journal.TICK:
                 writer.add_record("/tick", layout.TICK, time_ns, payload, wake)
+                if time_ns >= self._pose_due_ns:
+                    self._add_pose(writer, time_ns, payload)
             elif kind == journal.EVENT:
                 writer.add_json("/event", time_ns, json.loads(payload))
             else:
@@ -48,8 +59,19 @@ class Parts:
             self._fail(error)
 
     def flush(self, last: bool = False) -> None:
-        if (writer := self._writer) is None:
-            return
+        if writer := self._writer:
+            self._flush(writer, last)
+            self._syncer.ask(self._file)
+        if last:
+            self._syncer.wait()
+
+    def _add_pose(self, writer: RecordingWriter, time_ns: int, tick: bytes) -> None:
+        period_ns = round(ros.POSE_EVERY_S * 1e9)
+        self._pose_due_ns = time_ns - time_ns % period_ns + period_ns
+        for pose in self._poses.due("/tick", np.frombuffer(tick, layout.TICK)):
+            writer.add_ros(*pose)
+
+    def _flush(self, writer: RecordingWriter, last: bool) -> None:
         try:
             writer.flush()
             self._unsaved = 0
@@ -58,6 +80,7 @@ class Parts:
             if last or full or self._flushes >= MAX_FLUSHES:
                 self._writer = None
                 writer.close()
+                self._bag.add(self._file)
         except OSError as error:
             self._fail(error)
 
@@ -66,9 +89,14 @@ class Parts:
             return None
         if self._max_bytes:
             make_room(self._folder, self._max_bytes - 2 * self._max_bytes // PARTS_UNDER_CAP)
+            self._bag.save()
         self._number, self._flushes = self._number + 1, 0
         name = layout.RECORDING if self._number == 1 else f"recording-{self._number:04}.mcap"
-        self._writer = RecordingWriter(self._folder / name, {**self._header, "part": self._number})
+        self._file = self._folder / name
+        self._writer = RecordingWriter(self._file, {**self._header, "part": self._number})
+        self._syncer.ask(*self._file.absolute().parents[:NEW_FOLDERS])
+        if self._planned_path:
+            self._writer.add_ros(ros.PATH, time_ns, self._planned_path)
         if self.lost:
             text = f"{self.lost} records so far could not be written"
             self._writer.add_json("/event", time_ns, {"kind": "dropped", "count": self.lost, "text": text})
@@ -90,10 +118,11 @@ class RecorderSpec(NamedTuple):
     header: Document
     max_bytes: int | None
     checkpoint: Checkpoint | None = None
+    path: bytes = b""  # the planned one, as `ros.planned_path` encodes it
 
     def serve(self, pipe: int) -> None:
         with StatusDisplay() as display:
-            parts = Parts(self.folder, self.header, self.max_bytes, display)
+            parts = Parts(self.folder, self.header, self.max_bytes, display, self.path)
             pending, flush_at = bytearray(), 0.0
             while True:
                 if select.select([pipe], [], [], FLUSH_S)[0]:

@@ -11,7 +11,6 @@ from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
-from mcap.exceptions import McapError
 from mcap.reader import SeekingReader
 
 from ctrl_core.arrays import Array
@@ -56,7 +55,7 @@ class Topic(NamedTuple):
 
 
 Message = tuple[Topic, int, bytes]  # with its time in nanoseconds, and its CDR
-_PATH = Topic.of(PATH_TOPIC, "nav_msgs/Path")
+PATH = Topic.of(PATH_TOPIC, "nav_msgs/Path")
 _POSES = {source: Topic.of(name, "geometry_msgs/PoseStamped") for source, name in POSE_TOPICS.items()}
 
 
@@ -98,49 +97,66 @@ def planned_path(curve: "Curve") -> Message:
     header, data = poses["header"][0].tobytes(), poses.tobytes()
     # The count leaves the first position four bytes short of its alignment.
     first = header + count.to_bytes(4, "little") + header + bytes(4)
-    return _PATH, 0, CDR + first + data[_HEADER.itemsize :]
+    return PATH, 0, CDR + first + data[_HEADER.itemsize :]
+
+
+class _Part(NamedTuple):
+    start_ns: int
+    end_ns: int
+    counts: Counter[tuple[str, str]]  # by topic and type
+
+
+def _span(start_ns: int, end_ns: int, counts: Counter[tuple[str, str]]) -> dict[str, object]:
+    times = {"starting_time": {"nanoseconds_since_epoch": start_ns}, "duration": {"nanoseconds": end_ns - start_ns}}
+    return times | {"message_count": counts.total()}
+
+
+class Bag:
+    """Lists a folder's closed parts and their topics. ROS wants one encoding in a bag, so the JSON is left out."""
+
+    def __init__(self, folder: Path) -> None:
+        self._folder = folder
+        self._parts: dict[str, _Part] = {}
+
+    def add(self, part: Path) -> None:
+        with part.open("rb") as file:
+            summary = SeekingReader(file).get_summary()
+        if summary and (found := summary.statistics):
+            counts = {
+                (channel.topic, summary.schemas[channel.schema_id].name): found.channel_message_counts.get(number, 0)
+                for number, channel in summary.channels.items()
+                if channel.message_encoding == "cdr"
+            }
+            self._parts[part.name] = _Part(found.message_start_time, found.message_end_time, Counter(counts))
+        self.save()
+
+    def save(self) -> None:
+        """Without the parts that have been deleted since."""
+        self._parts = {name: part for name, part in self._parts.items() if (self._folder / name).exists()}
+        if not (parts := list(self._parts.values())):
+            (self._folder / METADATA).unlink(missing_ok=True)
+            return
+        counts: Counter[tuple[str, str]] = sum((part.counts for part in parts), Counter())
+        plain = {"serialization_format": "cdr", "offered_qos_profiles": ""}
+        bag = {
+            "version": 5,
+            "storage_identifier": "mcap",
+            **_span(parts[0].start_ns, parts[-1].end_ns, counts),
+            "topics_with_message_count": [
+                {"topic_metadata": {"name": name, "type": kind, **plain}, "message_count": count}
+                for (name, kind), count in counts.items()
+            ],
+            "compression_format": "",
+            "compression_mode": "",
+            "relative_file_paths": list(self._parts),
+            "files": [{"path": name, **_span(*part)} for name, part in self._parts.items()],
+        }
+        text = json.dumps({"format": FORMAT, "rosbag2_bagfile_information": bag})  # JSON is YAML, and needs no library
+        (self._folder / METADATA).write_text(text + "\n", encoding="utf-8")
 
 
 def describe_bag(folder: Path) -> None:
-    """Lists the topics of the parts that were closed. ROS wants one encoding in a bag, so the JSON is left out."""
-    counts: Counter[tuple[str, str]] = Counter()
-    files = []
-    for path in parts_in(folder):
-        try:
-            with path.open("rb") as file:
-                summary = SeekingReader(file).get_summary()
-        except (McapError, OSError, ValueError):
-            continue
-        if summary is None or (found := summary.statistics) is None:
-            continue
-        own = {
-            (channel.topic, summary.schemas[channel.schema_id].name): found.channel_message_counts.get(number, 0)
-            for number, channel in summary.channels.items()
-            if channel.message_encoding == "cdr"
-        }
-        counts.update(own)
-        files.append((path.name, found.message_start_time, found.message_end_time, sum(own.values())))
-    if not files:
-        return
-
-    def span(start_ns: int, end_ns: int, count: int) -> dict[str, object]:
-        times = {"starting_time": {"nanoseconds_since_epoch": start_ns}, "duration": {"nanoseconds": end_ns - start_ns}}
-        return times | {"message_count": count}
-
-    plain = {"serialization_format": "cdr", "offered_qos_profiles": ""}
-    bag = {
-        "version": 5,
-        "storage_identifier": "mcap",
-        **span(files[0][1], files[-1][2], counts.total()),
-        "topics_with_message_count": [
-            {"topic_metadata": {"name": name, "type": kind, **plain}, "message_count": count}
-            for (name, kind), count in counts.items()
-        ],
-        "compression_format": "",
-        "compression_mode": "",
-        "relative_file_paths": [name for name, *_ in files],
-        "files": [{"path": name, **span(*rest)} for name, *rest in files],
-    }
-    # JSON is YAML, and needs no library.
-    text = json.dumps({"format": FORMAT, "rosbag2_bagfile_information": bag}, indent=2)
-    (folder / METADATA).write_text(text + "\n", encoding="utf-8")
+    """For a folder whose parts are all closed."""
+    bag = Bag(folder)
+    for part in parts_in(folder):
+        bag.add(part)

@@ -1,6 +1,7 @@
 """The figures of a run, from the plant's true state."""
 
 import math
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,30 @@ from sim_plant.world.whole import World
 
 WINDOW_S = 300.0  # on the BB2
 STOPPED_SHARE = 0.02  # of the propeller's cruising speed, above its least
+
+
+def paired(truth: Iterable[np.ndarray], ticks: Iterable[np.ndarray]) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """Blocks of true states, with the tick that follows each, or else the last. Both logs are read to their ends.
+
+    They were kept on different clocks, and each counts its time from launch.
+    """
+    under_way = (rows for block in ticks if len(rows := block[block["mission_s"] > 0]))
+    if (held := next(under_way, None)) is None:
+        return
+    for states in truth:
+        while len(states):
+            rows = np.searchsorted(held["mission_s"], states["time_s"] - 1e-6)
+            count = int(np.searchsorted(rows, len(held)))
+            if count:
+                yield states[:count], held[rows[:count]]
+            elif (following := next(under_way, None)) is not None:
+                held = following
+            else:
+                yield states, held[rows - 1]
+                break
+            states = states[count:]
+    for _ in under_way:
+        pass
 
 
 class Score:
@@ -56,16 +81,16 @@ class Score:
         )
 
     def add_recorded(self, truth: np.ndarray, ticks: np.ndarray) -> None:
-        """Scores two logs that were kept on different clocks. Each counts its time from launch."""
-        ticks = ticks[ticks["mission_s"] > 0]
-        if not len(ticks):
-            return
-        rows = np.minimum(np.searchsorted(ticks["mission_s"], truth["time_s"] - 1e-6), len(ticks) - 1)
+        for block in paired([truth], [ticks]):
+            self.add_paired(*block)
+
+    def add_paired(self, truth: np.ndarray, ticks: np.ndarray) -> None:
+        """Takes what `paired` gives."""
         outputs = np.zeros(len(truth), OUTPUTS)
         for name in OUTPUTS.names or ():
-            outputs[name] = ticks[name][rows]
+            outputs[name] = ticks[name]
         outputs["position_m"] += outputs["velocity_mps"] * (truth["time_s"] - outputs["mission_s"])[:, None]
-        gone = truth["time_s"] > ticks["mission_s"][-1] + 2 * self._period_s
+        gone = truth["time_s"] > ticks["mission_s"] + 2 * self._period_s
         outputs["mode"][gone], outputs["on_path"][gone] = MODES.index("stop"), False
         states = ffi.from_buffer("sp_truth[]", np.ascontiguousarray(truth.astype(TRUTH)))
         lib.cl_score_ticks(self.c, states, ffi.from_buffer("pm_outputs[]", outputs), len(truth))

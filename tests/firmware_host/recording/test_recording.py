@@ -1,6 +1,7 @@
 import errno
 import json
 import os
+import threading
 import tracemalloc
 from pathlib import Path
 
@@ -144,5 +145,30 @@ def test_a_long_recording_goes_on_in_parts_so_that_its_index_stays_small(tmp_pat
     monkeypatch.setattr(recorder, "MAX_FLUSHES", 2)
     record(tmp_path, 110)
     recording = read_recording(tmp_path)
-    assert (len(list(tmp_path.iterdir())), recording.whole) == (3, True)
+    assert (len(list(tmp_path.glob("*.mcap"))), recording.whole) == (3, True)
     assert recording.ticks["time_s"].tolist() == list(range(110))
+
+
+@pytest.mark.parametrize("tail", [b"", bytes(4096), b"\x06" + 4000 * b"\xff"], ids=["bare", "zeros", "noise"])
+def test_a_power_cut_keeps_all_up_to_the_last_flush(tmp_path, monkeypatch, tail):
+    kept = {}  # what the disk has promised to keep
+    monkeypatch.setattr(os, "fsync", lambda file: kept.update({os.fstat(file).st_ino: os.fstat(file).st_size}))
+    parts = record(folder := new_run_folder(None, "boat", tmp_path / "runs"), 100, close=False)
+    parts._syncer.wait()
+    parts.add(*tick(100))
+    assert all(holder.stat().st_ino in kept for holder in (folder, folder.parent, tmp_path))
+    path = folder / "recording.mcap"
+    (tmp_path / "cut.mcap").write_bytes(path.read_bytes()[: kept[path.stat().st_ino]] + tail)
+    assert read_recording(tmp_path / "cut.mcap").ticks["time_s"].tolist() == list(range(100))
+    assert journal.FLUSH_NS / 1e9 + 2 * recorder.FLUSH_S < 0.6  # the rest of the second is the disk's
+
+
+def test_a_slow_disk_does_not_hold_the_recorder_up(tmp_path, monkeypatch):
+    released = threading.Event()
+    monkeypatch.setattr(os, "fsync", lambda _: released.wait())
+    try:
+        parts = record(tmp_path, 100, close=False)
+        assert len(read_recording(tmp_path).ticks) == 100
+    finally:
+        released.set()
+    parts.flush(last=True)
