@@ -25,7 +25,7 @@ def paired(truth: Iterable[np.ndarray], ticks: Iterable[np.ndarray]) -> Iterator
 
     They were kept on different clocks, and each counts its time from launch.
     """
-    under_way = (rows for block in ticks if len(rows := block[block["mission_s"] > 0]))
+    under_way = filter(len, (block[block["mission_s"] > 0] for block in ticks))
     if (held := next(under_way, None)) is None:
         return
     for states in truth:
