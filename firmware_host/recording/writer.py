@@ -1,15 +1,17 @@
-"""Writes one MCAP file."""
+"""Writes one file of a recording: which topic holds what."""
 
 import json
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from mcap.writer import IndexType, Writer
 
 from ctrl_core.files.release import RELEASE
 from ctrl_core.files.schema import FORMAT, Document
 from firmware_host.recording import layout, names, ros
+from firmware_host.recording.packer import Packer
+
+NO_SCHEMA = 0
 
 
 class RecordingWriter:
@@ -17,10 +19,9 @@ class RecordingWriter:
 
     def __init__(self, path: Path, header: Document) -> None:
         self._file = path.open("xb")
-        self._writer = Writer(self._file, index_types=IndexType.CHUNK | IndexType.MESSAGE)
+        self._packer = Packer(self._file, profile="ros2", library="planesman")
         self._channels: dict[str, int] = {}
         self._poses = ros.Poses()
-        self._writer.start(profile="ros2", library="planesman")
         self.add_json("/config", 0, {"format": FORMAT, "version": RELEASE, "names": names.CURRENT, **header})
 
     @property
@@ -29,44 +30,42 @@ class RecordingWriter:
 
     def add_json(self, topic: str, time_ns: int, content: Any) -> None:
         if topic not in self._channels:
-            # With no schema, since ROS's readers refuse a file that has a JSON one.
-            self._channels[topic] = self._writer.register_channel(topic, "json", 0)
-        self._writer.add_message(self._channels[topic], time_ns, json.dumps(content).encode(), time_ns)
+            # ROS's readers refuse a file that has a JSON schema.
+            self._channels[topic] = self._packer.add_channel(topic, "json", NO_SCHEMA)
+        self._packer.add_message(self._channels[topic], time_ns, json.dumps(content).encode())
 
     def add_record(self, topic: str, record: np.dtype[np.void], time_ns: int, data: bytes, wake: int = 0) -> None:
-        if topic not in self._channels:
-            self._register(topic, "ros2msg", "cdr", layout.schema_of(record))
-        self._writer.add_message(self._channels[topic], time_ns, layout.CDR + data, time_ns, wake)
+        channel = self._channels.get(topic) or self._register(topic, layout.schema_of(record))
+        self._packer.add_message(channel, time_ns, layout.CDR + data, wake)
 
     def add_records(self, topic: str, records: np.ndarray) -> None:
         """Many at once, each at its own `time_s`."""
-        data, size = records.tobytes(), records.itemsize
-        for row, time_ns in enumerate(np.rint(records["time_s"] * 1e9).astype(int).tolist()):
-            self.add_record(topic, records.dtype, time_ns, data[row * size : (row + 1) * size])
+        if not len(records):
+            return
+        channel = self._channels.get(topic) or self._register(topic, layout.schema_of(records.dtype))
+        self._packer.add_block(channel, np.rint(records["time_s"] * 1e9).astype(int), layout.CDR, records)
         for pose in self._poses.due(topic, records):
             self.add_ros(*pose)
 
     def add_ros(self, topic: ros.Topic, time_ns: int, data: bytes) -> None:
-        if topic.name not in self._channels:
-            schema_id = self._writer.register_schema(topic.type, "ros2msg", topic.schema.encode())
-            self._channels[topic.name] = self._writer.register_channel(topic.name, "cdr", schema_id)
-        self._writer.add_message(self._channels[topic.name], time_ns, data, time_ns)
+        channel = self._channels.get(topic.name) or self._register(topic.name, topic.schema, topic.type)
+        self._packer.add_message(channel, time_ns, data)
 
     def add_bytes(self, topic: str, port: int, time_ns: int, data: bytes, wake: int) -> None:
-        if topic not in self._channels:
-            self._register(topic, "ros2msg", "cdr", layout.BYTES_SCHEMA)
+        channel = self._channels.get(topic) or self._register(topic, layout.BYTES_SCHEMA)
         message = layout.BYTES_HEADER.pack(layout.CDR, port, len(data)) + data
-        self._writer.add_message(self._channels[topic], time_ns, message, time_ns, wake)
+        self._packer.add_message(channel, time_ns, message, wake)
 
     def flush(self) -> None:
         """Hand all that has been added to the operating system."""
-        self._writer.flush()
+        self._packer.flush()
 
     def close(self) -> None:
         with self._file:
-            self._writer.finish()
+            self._packer.finish()
 
-    def _register(self, topic: str, schema_encoding: str, message_encoding: str, schema: str) -> None:
-        name = "planesman/msg/" + topic.title().replace("/", "")
-        schema_id = self._writer.register_schema(name, schema_encoding, schema.encode())
-        self._channels[topic] = self._writer.register_channel(topic, message_encoding, schema_id)
+    def _register(self, topic: str, schema: str, kind: str = "") -> int:
+        kind = kind or "planesman/msg/" + topic.title().replace("/", "")
+        number = self._packer.add_schema(kind, "ros2msg", schema)
+        self._channels[topic] = self._packer.add_channel(topic, "cdr", number)
+        return self._channels[topic]

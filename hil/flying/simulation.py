@@ -137,7 +137,8 @@ class Simulation:
         def sink(truth: np.ndarray, outputs: np.ndarray) -> None:
             nonlocal written
             ticks.add_records("/tick", outputs)
-            states.add_records("/truth", truth[outputs["mode"] != binding.lib.PM_MODE_DISARMED])
+            armed = outputs["mode"] != binding.lib.PM_MODE_DISARMED
+            states.add_records("/truth", truth if armed.all() else truth[armed])
             for event in self.events[written:]:
                 ticks.add_json("/event", round(outputs["time_s"][-1] * 1e9), event)
             written = len(self.events)
