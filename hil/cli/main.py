@@ -1,25 +1,51 @@
 """The entry point: finds the subcommand, and turns bad input into one line and exit status 2."""
 
-import importlib
 import io
 import os
 import pkgutil
 import sys
-from importlib.metadata import version
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperCommand, TyperGroup
 
 from ctrl_core.errors import InputError
 from hil.cli import commands
+from hil.cli.outline import outline
 
-COMMANDS = [module.name for module in pkgutil.iter_modules(commands.__path__)]  # only the one asked for is imported
+COMMANDS = [module.name for module in pkgutil.iter_modules(commands.__path__)]
+GROUPS = {
+    "Try it in simulation": ("paper", "sim", "hil", "suite", "campaign"),
+    "Prepare a vehicle and a mission": ("identify", "design", "plan", "check"),
+    "Wire it up and dive": ("init", "decode", "doctor", "latency", "plant", "run"),
+    "Study a run": ("report", "export", "replay", "renavigate"),
+}
 BAD_INPUT = 2
+
+
+def _plain_flags(parameters: list[Any]) -> list[Any]:
+    """Typer would show a flag as taking a <bool>."""
+    for parameter in parameters:
+        if getattr(parameter, "is_flag", False):
+            parameter.metavar = ""
+    return parameters
+
+
+class _Command(TyperCommand):
+    def get_params(self, ctx: Any) -> list[Any]:
+        return _plain_flags(super().get_params(ctx))
+
+
+class _Group(TyperGroup):
+    def get_params(self, ctx: Any) -> list[Any]:
+        return _plain_flags(super().get_params(ctx))
 
 
 def _show_version(asked: bool) -> None:
     if asked:
-        print(version("planesman"))
+        from ctrl_core.files.release import RELEASE  # slow to find
+
+        print(RELEASE)
         raise typer.Exit
 
 
@@ -39,11 +65,12 @@ def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a degree sign must not crash an ASCII terminal
-    app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
+    app = typer.Typer(cls=_Group, add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
     app.callback()(_root)
-    asked = [name for name in sys.argv[1:2] if name in COMMANDS]
-    for name in asked or COMMANDS:
-        app.command(name)(importlib.import_module(f"hil.cli.commands.{name}").command)
+    wanted = [name for name in sys.argv[1:2] if name in COMMANDS] or COMMANDS
+    for group, names in GROUPS.items():
+        for name in filter(wanted.__contains__, names):
+            app.command(name, cls=_Command, rich_help_panel=group)(outline(f"{commands.__name__}.{name}"))
     try:
         app(prog_name="planesman")
     except InputError as error:

@@ -4,14 +4,16 @@ import contextlib
 import math
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from ctrl_core.errors import InputError
-from ctrl_core.files.schema import Document
 from firmware_host.devices.messages import KINDS
-from hil.describing.scenario import Scenario, load_scenario
+
+if TYPE_CHECKING:  # help reads this module, and does without NumPy
+    from ctrl_core.files.schema import Document
+    from hil.describing.scenario import Scenario
 
 PORTS = [*KINDS, "servos", "mavlink"]
 ScenarioName = Annotated[
@@ -46,7 +48,9 @@ def scenario_from(
     duration: float | None = None,
     link: str | None = None,
     ports: list[str] | None = None,
-) -> Scenario:
+) -> "Scenario":
+    from hil.describing.scenario import load_scenario
+
     overrides: Document = {key: value for key, value in (("duration_s", duration), ("link", link)) if value is not None}
     for assignment in ports or ():
         port, _, address = assignment.partition("=")

@@ -9,7 +9,7 @@ from contextlib import contextmanager, nullcontext
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 import numpy as np
 import typer
@@ -22,12 +22,11 @@ from ctrl_core.desk.planning.request import Blocked, Request
 from ctrl_core.desk.planning.scenario import relative_to, scenario_text
 from ctrl_core.desk.planning.voyage import Voyage
 from ctrl_core.desk.terrain.generated import GENERATED_CANYON
-from ctrl_core.desk.terrain.raster import EPSG_CODE, MAX_WATER_LEVEL_M, DepthUnits, Source, Units
+from ctrl_core.desk.terrain.raster import EPSG_CODE, MAX_WATER_LEVEL_M, Source
 from ctrl_core.desk.terrain.read import open_chart
 from ctrl_core.errors import InputError, require_extra
 from ctrl_core.files.columns import Vertical
 from ctrl_core.files.geodesy import Origin, check_origin, wrapped
-from ctrl_core.files.points import Axes
 from ctrl_core.files.schema import FORMAT, Document
 from ctrl_core.files.text import read_head
 from ctrl_core.paths.fences import boundaries, room_m
@@ -38,6 +37,10 @@ from ctrl_core.vehicles.description import BUILT_IN, Vehicle, load_vehicle
 from hil.report.tracks import Track, check_track_name, placer, write_tracks
 
 POINT = "N,E,D"
+# The readers' own types would bring NumPy into --help.
+Axes = Literal["north-east", "east-north"]
+Units = Literal["metres", "degrees"]
+DepthUnits = Literal["metres", "feet", "us-feet", "fathoms"]
 MAX_METRES = 100_000
 FENCE_MARGIN_RADII = 2.0
 PICTURE_MARK = "planesman plan"
@@ -57,7 +60,7 @@ def command(
     keep_in: Annotated[Path | None, _option("An area to stay in.", "FILE")] = None,
     keep_out: Annotated[list[Path] | None, _option("Areas to stay out of. Repeatable.", "FILE")] = None,
     fence_margin: Annotated[float | None, _option("How far to stay from fences.", "METRES")] = None,
-    grid: Annotated[str | None, _option(f"Bathymetry, or {GENERATED_CANYON}.", "FILE")] = None,
+    grid: Annotated[str | None, _option("Bathymetry, or generated-canyon.", "FILE")] = None,
     min_depth: Annotated[float | None, _option("Never shallower than this.", "METRES")] = None,
     max_depth: Annotated[float | None, _option("Never deeper than this.", "METRES")] = None,
     clearance: Annotated[float | None, _option("Default: half the vehicle's length.", "METRES")] = None,
