@@ -9,7 +9,8 @@ from sim_plant.plant import Plant
 
 
 class Wired:
-    def __init__(self, name="lane-change", **changes):
+    def __init__(self, name="lane-change", start=True, **changes):
+        self._start = start
         self.scenario = scenario(name, **changes)
         self.events, self.sent, self.inbox, self.unplugged = [], [], [], set()
         self.rig = Rig(self.scenario, Plant(self.scenario), self, lambda _: None)
@@ -18,7 +19,7 @@ class Wired:
 
     def restart(self):
         """A new controller, which knows nothing of the last."""
-        flight = prepare_flight(self.scenario, start=True)
+        flight = prepare_flight(self.scenario, self._start)
         self.kernel = Kernel(flight.image)
         self.loop = flight.loop(self.kernel, self, self.send, self)
         return self

@@ -8,7 +8,6 @@ Failing both, a corner that does not fit is flown through and turned outside.
 import contextlib
 import itertools
 import math
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -17,11 +16,11 @@ from scipy.interpolate import CubicSpline
 
 from ctrl_core.arrays import Array
 from ctrl_core.errors import InputError
-from ctrl_core.paths.bernstein import MAX_COORDINATE_M, Path, basis, curve
+from ctrl_core.paths.bernstein import MAX_COORDINATE_M, basis, curve
 from ctrl_core.paths.bounds import steepest, tightest
 from ctrl_core.paths.turns import Limits, Pose, connect
 
-__all__ = ["MAX_WAYPOINTS", "Limits", "keep_legs", "smooth_waypoints"]
+__all__ = ["MAX_WAYPOINTS", "Limits", "keep_legs"]
 
 MAX_WAYPOINTS = 4000
 # A cut any sharper would pass its waypoint at well over a turning radius.
@@ -33,8 +32,6 @@ _CORNER_SHAPE = np.array([1.0, 0.8, 0.36])
 _RADIUS_MARGIN = 1.005
 # Given room, a corner is eased until it passes this fraction of the turning radius from its waypoint.
 _EASY_MISS = 0.02
-_LEAD_IN_TURN_RAD = math.radians(60)
-_LEAD_IN_HALVINGS = 8
 _USABLE_LEG = 0.999
 # A spline keeps to a leg if it strays no further than these shares of the leg, and of the turning radius.
 _SPLINE_STRAY = (0.15, 0.5)
@@ -46,44 +43,18 @@ class Smoothed(NamedTuple):
     looped: list[int]  # the waypoints, from 1, whose corners are turned outside
 
 
-def smooth_waypoints(points: ArrayLike, limits: Limits, start_direction: Array | None = None) -> Path:
-    """A path of continuous curvature from the first waypoint to the last, proved to be within the limits.
-
-    Args:
-        points: Rows of north, east and depth.
-        limits: The tightest turn and the steepest pitch allowed.
-        start_direction: The way the vehicle is moving at the first point. The path leaves that way, no
-            steeper than the limit, and turns towards the second.
-
-    Raises:
-        InputError: No such path was found. The message names the waypoint, counting from 1.
-    """
-    waypoints = _checked(points, limits)
-    if start_direction is None:
-        return Path(keep_legs(waypoints, limits).segments)
-    direction, refusals = _flyable(start_direction, limits), []
-    numbers = list(range(1, len(waypoints) + 1))
-    for lead_in in _lead_ins(waypoints[0], direction, waypoints[1], limits):
-        polygon, labels = np.vstack([lead_in, waypoints[1:]]), [1] * len(lead_in) + numbers[1:]
-        try:
-            return Path(_proved(*_cut_corners(polygon, labels, limits.min_radius_m), limits))
-        except InputError as refusal:
-            refusals.append(refusal)
-    try:
-        return Path(_proved(_spline(waypoints, direction), numbers, limits))
-    except InputError as refusal:
-        raise (refusals or [refusal])[0] from None
-
-
 def keep_legs(points: ArrayLike, limits: Limits) -> Smoothed:
-    """Raises InputError, naming the waypoint, if there is no such path."""
+    """A path of continuous curvature through rows of north, east and depth, proved to be within the limits.
+
+    Raises InputError, naming the waypoint from 1, if there is no such path.
+    """
     waypoints = _checked(points, limits)
     numbers = list(range(1, len(waypoints) + 1))
     try:
         return Smoothed(_proved(*_cut_corners(waypoints, numbers, limits.min_radius_m), limits), [])
     except InputError as refusal:
         with contextlib.suppress(InputError):
-            if _keeps_to_legs(spline := _spline(waypoints, None), limits):
+            if _keeps_to_legs(spline := _spline(waypoints), limits):
                 return Smoothed(_proved(spline, numbers, limits), [])
         if not (outside := _misfits(waypoints, limits.min_radius_m)):
             raise
@@ -149,40 +120,6 @@ def _checked(points: ArrayLike, limits: Limits) -> Array:
     return waypoints
 
 
-def _flyable(direction: Array, limits: Limits) -> Array:
-    north, east, down = direction
-    heading, steepest_rad = math.atan2(east, north), 0.8 * limits.max_pitch_rad
-    dive = min(max(math.atan2(down, math.hypot(north, east)), -steepest_rad), steepest_rad)
-    return np.array([math.cos(dive) * math.cos(heading), math.cos(dive) * math.sin(heading), math.sin(dive)])
-
-
-def _lead_ins(start: Array, direction: Array, target: Array, limits: Limits) -> Iterator[Array]:
-    """Corners that bring a vehicle round to face the target: one alone, then a loop either way."""
-    heading = math.atan2(direction[1], direction[0])
-    # The allowance covers levelling off in the first corner.
-    widest = _LEAD_IN_TURN_RAD + limits.max_pitch_rad / 2
-    reach = float(_least_reach(np.array([widest]))[0]) * limits.min_radius_m
-    # A target that is close ahead must not be overshot and circled back to.
-    for halvings in range(_LEAD_IN_HALVINGS):
-        corner = start + reach / 2**halvings * direction
-        if abs(_turn_towards(corner, heading, target)) <= _LEAD_IN_TURN_RAD:
-            yield np.array([start, corner])
-    first = start + reach * direction
-    short_way = math.copysign(1, _turn_towards(first, heading, target))
-    for side in (short_way, -short_way):
-        corners, facing = [start, first], heading
-        for _ in range(round(math.tau / _LEAD_IN_TURN_RAD) + 1):
-            if abs(_turn_towards(corners[-1], facing, target)) <= _LEAD_IN_TURN_RAD:
-                yield np.array(corners)
-                break
-            facing += side * _LEAD_IN_TURN_RAD
-            corners.append(corners[-1] + 2 * reach * np.array([math.cos(facing), math.sin(facing), 0]))
-
-
-def _turn_towards(position: Array, heading: float, target: Array) -> float:
-    return math.remainder(math.atan2(target[1] - position[1], target[0] - position[0]) - heading, math.tau)
-
-
 def _least_reach(turns: Array) -> Array:
     """How far before and after each corner its curve must reach, for a turning radius of one."""
     # The corner is symmetric. Along its chord it scales with cos(turn / 2), and across with sin(turn / 2).
@@ -240,11 +177,10 @@ def _cut_corners(polygon: Array, labels: list[int], radius_m: float) -> tuple[li
     return segments, owners
 
 
-def _spline(waypoints: Array, direction: Array | None) -> list[Array]:
+def _spline(waypoints: Array) -> list[Array]:
     chords = np.linalg.norm(np.diff(waypoints, axis=0), axis=1)
     knots = np.append(0, np.cumsum(chords))
-    start = "not-a-knot" if direction is None else (1, direction)
-    velocity = CubicSpline(knots, waypoints, bc_type=(start, "not-a-knot"))(knots, 1)
+    velocity = CubicSpline(knots, waypoints)(knots, 1)
     before, after, third = waypoints[:-1], waypoints[1:], chords[:, None] / 3
     return list(np.stack([before, before + third * velocity[:-1], after - third * velocity[1:], after], axis=1))
 

@@ -7,7 +7,9 @@ from ctrl_core.settings.mission import Mission
 from firmware_host.devices.mavlink import dialect
 from firmware_host.ground.budget import Budget, Clock
 from firmware_host.ground.helm import BUSY, NO_ANSWER, Helm
+from firmware_host.ground.loader import Loader
 from firmware_host.ground.modes import asked_for
+from firmware_host.ground.parameters import Parameters
 from firmware_host.ground.radio import Radio, Request
 from firmware_host.ground.routes import Refusal, place_of
 from firmware_host.ground.telemetry import Telemetry
@@ -43,7 +45,17 @@ def _wish(command: Any) -> str | None:
 
 
 class Commands:
-    def __init__(self, mission: Mission, radio: Radio, helm: Helm, telemetry: Telemetry, clock: Clock) -> None:
+    def __init__(
+        self,
+        mission: Mission,
+        radio: Radio,
+        helm: Helm,
+        telemetry: Telemetry,
+        parameters: Parameters,
+        loader: Loader,
+        clock: Clock,
+    ) -> None:
+        self._parameters, self._loader = parameters, loader
         self._mission, self._radio, self._helm, self._telemetry = mission, radio, helm, telemetry
         self._fixes = Budget(clock, FIXES_PER_S, burst=2)
 
@@ -55,6 +67,8 @@ class Commands:
             # Stations send this unprompted, so it is denied without a complaint.
             done = not request.objection and self._telemetry.set_interval(message.param1, message.param2)
             self._acknowledge(request, dialect.MAV_RESULT_ACCEPTED if done else dialect.MAV_RESULT_DENIED)
+        elif message.command == dialect.MAV_CMD_DO_CHANGE_SPEED:
+            self._change_speed(request)
         else:
             self._ask(request, _wish(message))
 
@@ -97,7 +111,30 @@ class Commands:
                 self._radio.complain(f"{wish.removesuffix('ed')} refused: {failure}")
             self._acknowledge(request, _RESULTS.get(failure, dialect.MAV_RESULT_DENIED))
 
-        self._helm.order({"op": "arm"} if wish == "arm" else {"op": "mode", "mode": wish}, outcome)
+        def order(objection: str = "") -> None:
+            if objection:
+                outcome(objection)
+            else:
+                self._helm.order({"op": "arm"} if wish == "arm" else {"op": "mode", "mode": wish}, outcome)
+
+        if wish == "follow":
+            if self._loader.busy:
+                self._acknowledge(request, dialect.MAV_RESULT_IN_PROGRESS)
+            self._loader.when_loaded(order)
+        else:
+            self._loader.when_loaded(None)  # a later order outranks a start that is still waiting
+            order()
+
+    def _change_speed(self, request: Request) -> None:
+        def outcome(failure: str) -> None:
+            self._acknowledge(request, _RESULTS.get(failure, dialect.MAV_RESULT_DENIED))
+
+        if request.message.param1 not in (dialect.SPEED_TYPE_AIRSPEED, dialect.SPEED_TYPE_GROUNDSPEED):
+            self._acknowledge(request, dialect.MAV_RESULT_UNSUPPORTED)
+        elif self._radio.authorise(request):
+            self._parameters.change("SPEED_MPS", request.message.param2, outcome)
+        else:
+            self._acknowledge(request, dialect.MAV_RESULT_DENIED)
 
     def _acknowledge(self, request: Request, result: int) -> None:
         # SET_MODE has no acknowledgement of its own. As on ArduPilot, it gets a command's, under its message's number.

@@ -5,7 +5,7 @@ import json
 import socket
 import zlib
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -20,6 +20,8 @@ from firmware_host.recording.layout import OUTPUTS
 ORDERS_PER_S = 200
 PATIENCE_S = 2.0
 STALE_S = 2.0
+AFTER_STALL_S = 0.1
+MAX_EVENT_BYTES = 1 << 18
 MAX_WAITING = 8  # of each kind, so that no kind can crowd out another
 NO_ANSWER = "no answer from the loop; check, and try again"
 BUSY = "too many orders are waiting"
@@ -37,9 +39,16 @@ class LoopEnded(Exception):
 @dataclass
 class _Order:
     id: int
-    datagrams: deque[bytes]
+    first: Sequence[bytes]  # the datagrams that go before it
+    body: dict[str, Any]
+    payload: bytes
     outcome: Outcome
     give_up_s: float
+    sent: int = 0
+
+    @property
+    def has_more(self) -> bool:
+        return self.sent <= len(self.first)
 
 
 class Helm:
@@ -50,7 +59,7 @@ class Helm:
         self._waiting: dict[str, list[_Order]] = {kind: [] for kind in _URGENCY}
         self._overdue: deque[_Order] = deque(maxlen=len(_URGENCY) * MAX_WAITING)
         self._pace = Budget(clock, ORDERS_PER_S, burst=2)
-        self._heard_s = -np.inf
+        self._heard_s = self._quiet_until_s = -np.inf
         self.outputs: Any = np.zeros(1, OUTPUTS)[0]
 
     @property
@@ -60,32 +69,34 @@ class Helm:
 
     @property
     def has_more_to_send(self) -> bool:
-        return any(order.datagrams for orders in self._waiting.values() for order in orders)
+        return any(order.has_more for orders in self._waiting.values() for order in orders)
 
-    def order(self, order: dict[str, Any], outcome: Outcome, first: Iterable[bytes] = (), payload: bytes = b"") -> None:
+    def order(self, order: dict[str, Any], outcome: Outcome, first: Sequence[bytes] = (), payload: bytes = b"") -> None:
         waiting = self._waiting["mode" if order["op"] == "arm" else order["op"]]
         if len(waiting) >= MAX_WAITING:
             outcome(BUSY)
             return
-        number = next(self._ids)
-        datagrams = deque([*first, encode_order({**order, "id": number}, payload)])
-        waiting.append(_Order(number, datagrams, outcome, self._clock() + PATIENCE_S))
+        waiting.append(_Order(next(self._ids), first, order, payload, outcome, self._clock() + PATIENCE_S))
 
-    def order_path(self, table: Table, settings: dict[str, Any], outcome: Outcome) -> None:
-        """`settings` are the keys that the new mission changes, for a restart to take up."""
-        whole = bytes(table.cells) + table.legs
-        parts = (
+    def order_change(
+        self, table: Table | None, fences: bytes, limits: dict[str, float], settings: dict[str, Any], outcome: Outcome
+    ) -> None:
+        """`settings` are the keys that it changes, for a restart to take up."""
+        cells, legs = table or (b"", b"")
+        text = json.dumps(settings, separators=(",", ":")).encode()
+        whole = b"".join([cells, legs, text])
+        parts = [
             encode_order({"op": "cells", "offset": at, "size": len(whole)}, whole[at : at + _CHUNK_BYTES])
             for at in range(0, len(whole), _CHUNK_BYTES)
-        )
-        order = {"op": "path", "legs": len(table.legs), "crc": zlib.crc32(whole)}
-        self.order(order, outcome, parts, json.dumps(settings, separators=(",", ":")).encode())
+        ]
+        order = {"op": "path", "legs": len(legs), "settings": len(text), "crc": zlib.crc32(whole), "limits": limits}
+        self.order(order, outcome, parts, fences)
 
     def listen(self) -> Iterator[Event]:
         """Takes in all that the loop has said, and yields the events that are not answers."""
         while True:
             try:
-                data = self._channel.recv(65_536)
+                data = self._channel.recv(MAX_EVENT_BYTES)
             except BlockingIOError:
                 return
             except OSError:
@@ -97,6 +108,8 @@ class Helm:
             elif (event := json.loads(data[1:]))["kind"] == "order":
                 self._settle(event)
             else:
+                if event["kind"] == "stall":
+                    self._begin_again()
                 yield event
 
     def send(self) -> None:
@@ -107,16 +120,26 @@ class Helm:
                     orders.remove(order)
                     self._overdue.append(order)
                     order.outcome(NO_ANSWER)
-                elif order.datagrams and self._pace.spend():
+                    continue
+                while order.has_more and self._clock() >= self._quiet_until_s and self._pace.spend():
                     self._send_next(order)
 
     def _send_next(self, order: _Order) -> None:
+        last = order.sent == len(order.first)
         try:
-            self._channel.send(order.datagrams[0])
+            self._channel.send(
+                encode_order({**order.body, "id": order.id}, order.payload) if last else order.first[order.sent]
+            )
         except OSError:
             return
-        order.datagrams.popleft()
+        order.sent += 1
         order.give_up_s = self._clock() + PATIENCE_S
+
+    def _begin_again(self) -> None:
+        """After a stall the loop throws away what was waiting for it, and for a moment what comes."""
+        self._quiet_until_s = self._clock() + AFTER_STALL_S
+        for order in itertools.chain.from_iterable(self._waiting.values()):
+            order.id, order.sent = next(self._ids), 0
 
     def _settle(self, answer: Event) -> None:
         for orders in (*self._waiting.values(), self._overdue):

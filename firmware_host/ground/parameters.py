@@ -10,12 +10,13 @@ from ctrl_core.settings.controller import Autopilot
 from firmware_host.configuration.deployment import Deployment
 from firmware_host.devices.mavlink import dialect
 from firmware_host.ground.budget import Budget, Clock
-from firmware_host.ground.helm import Helm
+from firmware_host.ground.helm import Helm, Outcome
 from firmware_host.ground.radio import Radio, Request
 from firmware_host.links.adjustable import ADJUSTABLE
 
 GAIN_FACTOR = 4.0  # how far a gain may be moved from its configured value, either way
 DEEPEST_M = 11_000.0
+_LIMIT = "failsafes."
 
 
 def _single(value: float) -> float:
@@ -70,7 +71,7 @@ def _paper_gains(deployment: Deployment) -> list[Parameter]:
 
 def _limits(deployment: Deployment) -> list[Parameter]:
     def limit(name: str, high: float) -> Parameter:
-        key = ADJUSTABLE[name].removeprefix("failsafes.")
+        key = ADJUSTABLE[name].removeprefix(_LIMIT)
         off = math.inf if key.startswith("max") else -math.inf
         return Parameter(name, getattr(deployment.limits, key) or 0.0, 0, high, off=off)
 
@@ -103,11 +104,29 @@ class Parameters:
         self._radio, self._helm = radio, helm
         self._table = {parameter.name: parameter for parameter in parameters_of(deployment)}
         self._asked: dict[str, float] = {}
+        self._chosen: set[str] = set()
         # Each new gain restarts the blend of the planes, so an endless stream of them would hold them still.
         self._changes = Budget(clock, per_s=0.5, burst=30)
 
     def __getitem__(self, name: str) -> Parameter:
         return self._table[name]
+
+    @property
+    def chosen_limits(self) -> dict[str, float]:
+        """Those that an operator has set, by the kernel's names and as it has them."""
+        return {
+            ADJUSTABLE[name].removeprefix(_LIMIT): self._table[name].for_kernel(self._table[name].value)
+            for name in self._chosen
+            if ADJUSTABLE[name].startswith(_LIMIT)
+        }
+
+    def adopt_limits(self, limits: dict[str, float]) -> None:
+        """The loop has taken these with a new mission."""
+        for name, parameter in self._table.items():
+            limit = limits.get(ADJUSTABLE[name].removeprefix(_LIMIT))
+            if limit is not None and (value := limit if math.isfinite(limit) else 0.0) != parameter.value:
+                parameter.value = value
+                self._radio.broadcast(self._report(name))
 
     def on_list(self, request: Request) -> None:
         for name in self._table:
@@ -130,21 +149,22 @@ class Parameters:
         else:
             self.change(name, message.param_value)
 
-    def change(self, name: str, value: float) -> None:
+    def change(self, name: str, value: float, then: Outcome = lambda _: None) -> None:
         parameter = self._table[name]
         if self._asked.get(name) == value:
             return  # a station's retry; the answer is on its way
         if objection := parameter.objection(value) or self._conflict(name, value):
-            self._settle(name, objection)
+            self._settle(name, objection, then)
         elif not self._changes.spend():
-            self._settle(name, "too many changes; wait a moment")
+            self._settle(name, "too many changes; wait a moment", then)
         else:
 
             def outcome(failure: str) -> None:
                 self._asked.pop(name, None)
                 if not failure:
                     parameter.value = value
-                self._settle(name, failure)
+                    self._chosen.add(name)
+                self._settle(name, failure, then)
 
             self._asked[name] = value
             order = {"op": "set", "field": ADJUSTABLE[name], "value": parameter.for_kernel(value)}
@@ -156,7 +176,8 @@ class Parameters:
         crossed = 0 < values["FS_MAX_DEPTH_M"] <= values["FS_MIN_DEPTH_M"]
         return "FS_MIN_DEPTH_M must be less than FS_MAX_DEPTH_M" if crossed else ""
 
-    def _settle(self, name: str, failure: str) -> None:
+    def _settle(self, name: str, failure: str, then: Outcome = lambda _: None) -> None:
+        then(failure)
         if failure:
             self._radio.complain(f"{name} not set: {failure}")
         self._radio.broadcast(self._report(name))

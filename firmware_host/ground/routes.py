@@ -1,31 +1,25 @@
-"""From mission items to a path that the vehicle can and may follow, and from its configured path to items."""
+"""Mission items as they come over the wire, and what they ask for."""
 
 import math
-import re
 from typing import Any, NamedTuple
 
-import numpy as np
-
-from ctrl_core.arrays import Array
 from ctrl_core.errors import InputError
+from ctrl_core.files import items
 from ctrl_core.files.geodesy import Origin, to_global, to_local
-from ctrl_core.paths.bernstein import Path
-from ctrl_core.paths.fences import boundaries, room_m
-from ctrl_core.paths.waypoints import Limits, smooth_waypoints
-from ctrl_core.settings.failsafes import Failsafes
-from ctrl_core.settings.mission import Mission
 from firmware_host.devices.mavlink import dialect
 
 MAX_ITEMS = 500
 DEGREE, METRE = 1e7, 1e4  # the units of an item's x and y, in a global frame and a local one
 NO_ORIGIN = "latitude and longitude need [origin] in the configuration"
-_GLOBAL_FRAMES = (
-    *(dialect.MAV_FRAME_GLOBAL, dialect.MAV_FRAME_GLOBAL_RELATIVE_ALT),
-    *(dialect.MAV_FRAME_GLOBAL_INT, dialect.MAV_FRAME_GLOBAL_RELATIVE_ALT_INT),
-)
+_ABOVE_SEA = (dialect.MAV_FRAME_GLOBAL, dialect.MAV_FRAME_GLOBAL_INT)
 _LONGEST_PAUSE_S = 1.0  # MAVSDK asks for half a second at any waypoint that is not marked fly-through
-_CURVE_POINTS = 20
-_SLACK_M = 1e-3  # for a 32-bit depth that is meant to be on a limit
+_DEEPEST_HOME_M = 1.0
+_RESULTS = {
+    "command": dialect.MAV_MISSION_UNSUPPORTED,
+    "frame": dialect.MAV_MISSION_UNSUPPORTED_FRAME,
+    **{f"param{n}": getattr(dialect, f"MAV_MISSION_INVALID_PARAM{n}") for n in (1, 2, 3, 4)},
+    "depth": dialect.MAV_MISSION_INVALID_PARAM7,
+}
 
 
 class Refusal(InputError):
@@ -39,35 +33,34 @@ class Item(NamedTuple):
 
     frame: int
     command: int
-    x: int
-    y: int
-    z: float
+    x: int = 0
+    y: int = 0
+    z: float = 0.0
     param1: float = 0.0
     param2: float = 0.0
     param3: float = 0.0
-    param4: float = math.nan
+    param4: float = 0.0
     autocontinue: int = 1
 
     @classmethod
     def of(cls, message: Any) -> "Item":
         return cls(*(getattr(message, field) for field in cls._fields))
 
+    @classmethod
+    def at(cls, command: int, place_m: Any, origin: Origin | None, depth_m: float = 0.0) -> "Item":
+        north, east = map(float, place_m[:2])
+        if origin is None:
+            return cls(dialect.MAV_FRAME_LOCAL_NED, command, saturated(north * METRE), saturated(east * METRE), depth_m)
+        x, y = (saturated(angle * DEGREE) for angle in to_global(origin, north, east))
+        return cls(dialect.MAV_FRAME_GLOBAL_RELATIVE_ALT_INT, command, x, y, -depth_m)
 
-class Waters(NamedTuple):
-    """Where the vehicle may go."""
-
-    min_depth_m: float
-    max_depth_m: float
-    fences: Failsafes
-
-    def breaches(self, points: Array) -> dict[str, Any]:
-        """For each limit, which points are beyond it."""
-        depth = points[:, 2]
-        return {
-            f"shallower than {self.min_depth_m:g} m": depth < self.min_depth_m - _SLACK_M,
-            f"deeper than {self.max_depth_m:g} m": depth > self.max_depth_m + _SLACK_M,
-            "outside the fence": room_m(boundaries(self.fences.document()), points) < 0,
-        }
+    def numbered(self, number: int) -> items.Item:
+        unit = METRE if self.frame == dialect.MAV_FRAME_LOCAL_NED else DEGREE
+        parameters, position = (
+            (self.param1, self.param2, self.param3, self.param4),
+            (self.x / unit, self.y / unit, self.z),
+        )
+        return items.Item(number, self.command, self.frame, parameters, position, bool(self.autocontinue))
 
 
 def saturated(value: float, bits: int = 32) -> int:
@@ -83,83 +76,44 @@ def place_of(origin: Origin | None, latitude: int, longitude: int) -> tuple[floa
     return to_local(origin, latitude / DEGREE, longitude / DEGREE)
 
 
-def configured_items(mission: Mission) -> list[Item]:
-    """The configured waypoints or, where the path is a curve, points along it."""
-    points, origin = mission.path.waypoints if mission.path else None, mission.geodetic_origin
-    if points is None or len(points) > MAX_ITEMS:
-        points = mission.curve.sample(np.linspace(0, mission.curve.length_m, _CURVE_POINTS))[0].tolist()
-    items = []
-    for north, east, depth in points:
-        if origin:
-            x, y = (saturated(angle * DEGREE) for angle in to_global(origin, north, east))
-            frame, z = dialect.MAV_FRAME_GLOBAL_RELATIVE_ALT_INT, -depth
-        else:
-            frame, x, y, z = (
-                dialect.MAV_FRAME_LOCAL_NED,
-                saturated(north * METRE),
-                saturated(east * METRE),
-                depth,
-            )
-        items.append(Item(frame, dialect.MAV_CMD_NAV_WAYPOINT, x, y, z))
-    return items
+def begins_with_home(listed: list[Item]) -> bool:
+    """Stations made for ArduPilot send the home position first, as a waypoint above sea level.
+
+    It is told from one that is meant to be flown by not being under water, or by being alone in its frame.
+    """
+    first, *others = listed
+    frames = {item.frame for item in others if item.command == dialect.MAV_CMD_NAV_WAYPOINT}
+    if first.command != dialect.MAV_CMD_NAV_WAYPOINT or first.frame not in _ABOVE_SEA or not others:
+        return False
+    return not first.z < -_DEEPEST_HOME_M or bool(frames and frames.isdisjoint(_ABOVE_SEA))
 
 
-def read_items(items: list[Item], origin: Origin | None) -> tuple[dict[int, Array], float | None]:
-    """The waypoints by item number, from 1, and the speed if the mission names one."""
-    waypoints, speeds = {}, set()
-    for number, item in enumerate(items, 1):
-        if item.command == dialect.MAV_CMD_NAV_WAYPOINT:
-            waypoints[number] = _waypoint(number, item, origin)
-        elif item.command != dialect.MAV_CMD_DO_CHANGE_SPEED:
-            reason = f"item {number} is command {item.command}; use only waypoints and a speed"
-            raise Refusal(reason, dialect.MAV_MISSION_UNSUPPORTED)
-        elif item.param2 != -1:  # "no change"
-            speeds.add(item.param2)
-    if len(speeds) > 1:
-        raise Refusal("a mission has one speed; remove the others", dialect.MAV_MISSION_UNSUPPORTED)
-    return waypoints, next(iter(speeds), None)
-
-
-def _waypoint(number: int, item: Item, origin: Origin | None) -> Array:
-    if item.param1 > _LONGEST_PAUSE_S:
-        raise Refusal(f"item {number} asks for a pause, and fins cannot hover", dialect.MAV_MISSION_INVALID_PARAM1)
-    if not math.isfinite(item.z):
-        raise Refusal(f"item {number} has no depth", dialect.MAV_MISSION_INVALID_PARAM7)
-    if item.frame == dialect.MAV_FRAME_LOCAL_NED:
-        return np.array([item.x / METRE, item.y / METRE, item.z])
-    if item.frame not in _GLOBAL_FRAMES:
-        reason = f"item {number} is in frame {item.frame}; use a global frame or local NED"
-        raise Refusal(reason, dialect.MAV_MISSION_UNSUPPORTED_FRAME)
-    return np.array([*place_of(origin, item.x, item.y), -item.z])
-
-
-def plan_route(
-    waypoints: dict[int, Array], position: Array, direction: Array, mission: Mission, waters: Waters
-) -> Path:
-    """A path that leaves `position` along `direction`. Raises Refusal, naming the item at fault."""
-    for number, point in waypoints.items():
-        for limit, beyond in waters.breaches(point[None]).items():
-            if beyond[0]:
-                raise Refusal(f"item {number} is {limit}")
-    numbers, vehicle = list(waypoints), mission.vehicle
-    if numbers and np.linalg.norm(waypoints[numbers[0]] - position) < vehicle.length_m:
-        del numbers[0]  # already there; going to it exactly would take a full circle
-    if not numbers:
-        raise Refusal("there is no waypoint to go to")
-    limits = Limits(vehicle.limits.min_turn_radius_m, math.radians(vehicle.limits.max_path_pitch_deg))
+def _translate(numbered: list[items.Item], origin: Origin | None, **options: Any) -> items.Itinerary:
     try:
-        path = smooth_waypoints([position, *(waypoints[number] for number in numbers)], limits, direction)
-    except InputError as error:
-        names = ["the start", *(f"item {number}" for number in numbers)]
-        raise Refusal(re.sub(r"waypoint (\d+)", lambda found: names[int(found[1]) - 1], str(error))) from None
-    _check_turns(path, limits, waters)
-    return path
+        found = items.translate(numbered, origin, shortest_hold_s=_LONGEST_PAUSE_S, **options)
+    except items.ItemError as error:
+        raise Refusal(str(error), _RESULTS.get(error.fault, dialect.MAV_MISSION_INVALID)) from None
+    if found.origin != origin:
+        raise Refusal(NO_ORIGIN, dialect.MAV_MISSION_UNSUPPORTED_FRAME)
+    return found
 
 
-def _check_turns(path: Path, limits: Limits, waters: Waters) -> None:
-    """A vehicle may start beyond a limit, as it does at the surface. Once within it, it must stay within."""
-    count = min(max(int(20 * path.length_m / limits.min_radius_m), 1000), 100_000)
-    points = path.sample(np.linspace(0, path.length_m, count))[0]
-    for limit, beyond in waters.breaches(points).items():
-        if beyond[beyond.argmin() :].any():
-            raise Refusal(f"a turn would take the vehicle {limit}")
+def read_route(listed: list[Item], origin: Origin | None, launch_m: list[float]) -> items.Itinerary:
+    """Items are numbered from 1."""
+    home = begins_with_home(listed)
+    numbered = [item.numbered(number) for number, item in enumerate(listed, 1)][home:]
+    for item in (item for item in numbered if item.command >= items.FIRST_FENCE_COMMAND):
+        raise Refusal(f"item {item.number} is no part of a mission; remove it", dialect.MAV_MISSION_UNSUPPORTED)
+    found = _translate(numbered, origin, launch_m=launch_m)
+    if not found.stops:
+        raise Refusal("there is no waypoint to go to")
+    found.notes[:0] = ["item 1 is taken as the home position, and is not flown"] * home
+    return found
+
+
+def read_fences(listed: list[Item], origin: Origin | None) -> items.Itinerary:
+    """A fence's return point is passed over: a vehicle that meets a fence holds where it is."""
+    numbered = [item.numbered(number) for number, item in enumerate(listed, 1)]
+    for item in (item for item in numbered if item.command < items.FIRST_FENCE_COMMAND):
+        raise Refusal(f"item {item.number} is no part of a fence; remove it", dialect.MAV_MISSION_UNSUPPORTED)
+    return _translate([item for item in numbered if item.command != dialect.MAV_CMD_NAV_FENCE_RETURN_POINT], origin)

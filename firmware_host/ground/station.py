@@ -6,6 +6,7 @@ import select
 import socket
 import time
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import NamedTuple
 
@@ -18,6 +19,7 @@ from firmware_host.ground.budget import Clock
 from firmware_host.ground.commands import Commands
 from firmware_host.ground.helm import ORDERS_PER_S, Helm, LoopEnded
 from firmware_host.ground.keys import read_key, read_passphrase
+from firmware_host.ground.loader import Loader, Worker, at_once
 from firmware_host.ground.missions import Missions
 from firmware_host.ground.parameters import Parameters
 from firmware_host.ground.radio import Radio, Request, listen
@@ -36,12 +38,14 @@ def _severity(event: Event) -> int:
 
 
 class Station:
-    def __init__(self, deployment: Deployment, radio: Radio, helm: Helm, clock: Clock) -> None:
+    def __init__(
+        self, deployment: Deployment, radio: Radio, helm: Helm, clock: Clock, worker: Worker = at_once
+    ) -> None:
         self._radio, self._helm = radio, helm
-        self._telemetry = Telemetry(deployment, helm, clock)
-        commands = Commands(deployment, radio, helm, self._telemetry, clock)
-        parameters = Parameters(deployment, radio, helm, clock)
-        self._missions = missions = Missions(deployment, radio, helm, parameters, clock)
+        parameters, loader = Parameters(deployment, radio, helm, clock), Loader(radio, helm, clock, worker)
+        self._missions = missions = Missions(deployment, radio, helm, parameters, loader, clock)
+        self._telemetry = Telemetry(deployment, helm, missions.current, clock)
+        commands = Commands(deployment, radio, helm, self._telemetry, parameters, loader, clock)
         self._handlers: dict[str, Callable[[Request], None]] = {
             "COMMAND_LONG": commands.on_command,
             "COMMAND_INT": commands.on_command,
@@ -56,19 +60,21 @@ class Station:
             "MISSION_COUNT": missions.on_count,
             "MISSION_ITEM_INT": missions.on_item,
             "MISSION_ACK": missions.on_ack,
+            "MISSION_SET_CURRENT": missions.on_set_current,
             "MISSION_CLEAR_ALL": missions.on_clear,
         }
 
     def step(self) -> None:
         """Never waits. Raises LoopEnded once the loop has gone."""
         for event in self._helm.listen():
-            self._radio.say(describe(event), _severity(event))
+            if event["kind"] not in ("step", "mission"):  # stations are told of these in their own terms
+                self._radio.say(describe(event), _severity(event))
             if event["kind"] == "battery":
                 self._telemetry.hear_battery(event["volts"], event["percent"])
         for request in self._radio.receive():
             if handler := self._handlers.get(request.message.get_type()):
                 handler(request)
-        self._missions.retry()
+        self._missions.step()
         self._helm.send()
         for message in self._telemetry.due():
             self._radio.broadcast(message)
@@ -90,7 +96,7 @@ class StationSpec(NamedTuple):
         with socket.socket(fileno=descriptor) as loop, listen(self.settings.listen) as udp:
             helm = Helm(loop, clock)
             radio = Radio(udp, self.settings, signing_for(self.settings, clock), clock)
-            station = Station(self.deployment, radio, helm, clock)
+            station = Station(self.deployment, radio, helm, clock, ThreadPoolExecutor(1).submit)
             os.nice(NICENESS)
             with contextlib.suppress(LoopEnded, BrokenPipeError):
                 loop.send(b"R")

@@ -26,6 +26,7 @@ PROTOCOL_VERSION, _PROTOCOL_VERSION_CRC = 300, 217
 CAPABILITIES = (
     dialect.MAV_PROTOCOL_CAPABILITY_MISSION_INT
     | dialect.MAV_PROTOCOL_CAPABILITY_COMMAND_INT
+    | dialect.MAV_PROTOCOL_CAPABILITY_MISSION_FENCE
     | dialect.MAV_PROTOCOL_CAPABILITY_MAVLINK2
 )
 _FLOAT_MAX = float(np.finfo(np.float32).max)
@@ -45,7 +46,7 @@ _HEALTH = {
 
 
 class Telemetry:
-    def __init__(self, mission: Deployment, helm: Helm, clock: Clock) -> None:
+    def __init__(self, mission: Deployment, helm: Helm, progress: Callable[[], list[Any]], clock: Clock) -> None:
         self._helm, self._clock, self._origin = helm, clock, mission.geodetic_origin
         self._numbers = mission.ground_station.mode_numbers if mission.ground_station else "px4"
         self._max_rps = mission.vehicle.propeller.max_rps
@@ -57,6 +58,7 @@ class Telemetry:
             dialect.MAVLINK_MSG_ID_ATTITUDE: (0.1, self._attitude),
             dialect.MAVLINK_MSG_ID_ATTITUDE_QUATERNION: (0.5, self._quaternion),
             dialect.MAVLINK_MSG_ID_LOCAL_POSITION_NED: (0.2, self._local_position),
+            dialect.MAVLINK_MSG_ID_MISSION_CURRENT: (1.0, progress),
             dialect.MAVLINK_MSG_ID_VFR_HUD: (0.5, self._instruments),
             dialect.MAVLINK_MSG_ID_EXTENDED_SYS_STATE: (1.0, self._under_way),
             dialect.MAVLINK_MSG_ID_NAMED_VALUE_FLOAT: (0.5, self._named_values),

@@ -17,3 +17,5 @@ ADJUSTABLE = {
     "FS_MAX_XTRACK_M": "failsafes.max_cross_track_m",
     "FS_MAX_TIME_S": "failsafes.max_mission_s",
 }
+# The limits that may be derived from a mission, and so come with a new one.
+DERIVED = ("max_depth_m", "min_altitude_m", "max_uncertainty_m", "min_speed_mps", "max_mission_s")

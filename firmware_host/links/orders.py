@@ -5,12 +5,13 @@ Each is one datagram: a line of JSON, then any bytes that go with it.
     {"op": "arm", "id": 6}                                                   does nothing if already armed
     {"op": "mode", "mode": "hold", "id": 7}                                  never arms
     {"op": "set", "field": "guidance.approach_m", "value": 200, "id": 8}     one of ADJUSTABLE
-    {"op": "cells", "offset": 0, "size": 655360} + bytes                     part of a path table
-    {"op": "path", "legs": 112, "crc": 123, "id": 9} + JSON                  follow the table just sent
+    {"op": "cells", "offset": 0, "size": 655360} + bytes                     part of a load, which "path" then takes
+    {"op": "path", "legs": 112, "settings": 80, "crc": 123, "limits": {}, "id": 9} + fences
     {"op": "fix", "north_m": 1, "east_m": 2, "error_m": 3}
 
-A table is its cells and then its legs, of which `legs` gives the size. The JSON that comes with it is the mission as
-settings, and is passed on in an event of kind "mission".
+A load is a table's cells, its legs, and the changed settings as JSON; the order gives the sizes of the last two. With
+no legs the path stays as it is. The settings are passed on in an event of kind "mission". `limits` are of DERIVED, and
+the fences are the kernel's struct.
 
 An order with an `id` is answered by an event of kind "order", with that `id`, `accepted` and `text`.
 """
@@ -20,9 +21,9 @@ import math
 import zlib
 from typing import Any
 
-from ctrl_core.kernel.binding import MODES, Table, hazard_names, lib
+from ctrl_core.kernel.binding import MODES, Table, ffi, hazard_names, lib
 from ctrl_core.onboard.loop import Link
-from firmware_host.links.adjustable import ADJUSTABLE
+from firmware_host.links.adjustable import ADJUSTABLE, DERIVED
 from firmware_host.links.base import Hooks
 
 MAX_ORDER_BYTES = 32_768
@@ -84,10 +85,7 @@ class WithOrders:
                 # After a stall has swallowed some parts, the rest could complete an earlier table.
                 if self._size != len(self._table) or self._crc != order["crc"]:
                     return "part of the path is missing"
-                table, legs = memoryview(self._table), order["legs"]
-                kernel.set_path(Table(table[:-legs], bytes(table[-legs:])))
-                self._note({"kind": "mission", "text": "a new mission was taken", "settings": payload.decode()})
-                self._table, self._size = bytearray(), 0
+                self._take_load(order["legs"], order["settings"], order["limits"], payload)
             case "fix":
                 lib.pm_feed_fix(kernel.c, now_ns / 1e9, order["north_m"], order["east_m"], order["error_m"])
             case other:
@@ -110,6 +108,26 @@ class WithOrders:
             setattr(node, field[-1], value)
         if field[0] != "failsafes":  # a limit moves no plane
             lib.pm_soften(self._kernel.c)
+
+    def _take_load(self, legs: int, settings: int, limits: dict[str, float], fence_bytes: bytes) -> None:
+        """Whatever can be wrong with it is found before anything changes."""
+        kernel, load, fences = self._kernel, memoryview(self._table), ffi.new("pm_fences *")
+        ffi.buffer(fences)[:] = fence_bytes
+        spans = [(fence.first, fence.first + fence.corners) for fence in fences.fence[0 : fences.count]]
+        values = {name: float(value) for name, value in limits.items() if name in DERIVED}
+        if not all(0 <= first < end <= lib.PM_MAX_CORNERS for first, end in spans) or any(
+            map(math.isnan, values.values())
+        ):
+            raise ValueError("not fences and limits")
+        text = bytes(load[-settings:]).decode()
+        if legs:
+            kernel.set_path(Table(load[: -legs - settings], bytes(load[-legs - settings : -settings])))
+        kernel.c.config.failsafes.fences = fences[0]
+        kernel.c.supervisor.fence.grown_m = kernel.c.supervisor.fence.due_s = 0
+        for name, value in values.items():
+            setattr(kernel.c.config.failsafes, name, value)
+        self._note({"kind": "mission", "text": f"a new {'mission' if legs else 'fence'} was taken", "settings": text})
+        self._table, self._size = bytearray(), 0
 
     def _take_cells(self, offset: int, size: int, cells: bytes) -> None:
         if offset == 0 and size <= MAX_TABLE_BYTES:

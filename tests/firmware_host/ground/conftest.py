@@ -8,6 +8,7 @@ from unittest.mock import Mock
 
 import pytest
 from pymavlink.dialects.v20 import common as mav
+from wired import Wired
 
 from ctrl_core.files.schema import validate
 from ctrl_core.kernel.binding import MODES, Kernel, ffi, lib
@@ -16,6 +17,7 @@ from ctrl_core.onboard.image.build import build_image
 from ctrl_core.rotations import quaternion_from_euler
 from firmware_host.configuration.deployment import Deployment
 from firmware_host.ground.helm import Helm
+from firmware_host.ground.loader import at_once
 from firmware_host.ground.radio import Radio
 from firmware_host.ground.station import Station, signing_for
 from firmware_host.links.base import Hooks
@@ -45,14 +47,14 @@ def loopback_socket():
 class Rig:
     """Whatever `listen` says, the station is handed a loopback socket."""
 
-    def __init__(self, cleanup, changes):
+    step_s = STEP_S
+
+    def __init__(self, cleanup, changes, worker=at_once):
         document = {key: value for key, value in (DOCUMENT | changes).items() if value is not None}
-        self.deployment = deployment = validate(Deployment, document, "test")
+        self.deployment = deployment = self._vehicle(document)
         self.now_s, self.deaf, self.silent, self.depth_m = 0.0, False, False, 50.0
         self.euler, self.velocity = (0.0, 0.0, 0.0), (0.0, 0.0, 0.0)
         self.orders, self.heard = [], []
-        self.kernel = Kernel(build_image(deployment))
-        self.kernel.inputs.actuators_ready = 1
         self.config = self.kernel.c.config
         ours, theirs = map(cleanup.enter_context, socket.socketpair(socket.AF_UNIX, socket.SOCK_SEQPACKET))
         self.udp, self.client = (cleanup.enter_context(loopback_socket()) for _ in range(2))
@@ -61,7 +63,7 @@ class Rig:
         self.mav, self.parser = mav.MAVLink(None, 255, 190), mav.MAVLink(None)
         settings = deployment.ground_station
         radio = Radio(self.udp, settings, signing_for(settings, self.clock), self.clock)
-        self.station = Station(deployment, radio, Helm(theirs, self.clock), self.clock)
+        self.station = Station(deployment, radio, Helm(theirs, self.clock), self.clock, worker)
         self.run(0.2)
         self.send(self.mav.heartbeat_encode(mav.MAV_TYPE_GCS, mav.MAV_AUTOPILOT_INVALID, 0, 0, 0))
 
@@ -76,6 +78,12 @@ class Rig:
     def clock(self):
         return self.now_s
 
+    def _vehicle(self, document):
+        deployment = validate(Deployment, document, "test")
+        self.kernel = Kernel(build_image(deployment))
+        self.kernel.inputs.actuators_ready = 1
+        return deployment
+
     def _note(self, event):
         self.port.write(b"E" + json.dumps(event).encode())
 
@@ -87,6 +95,7 @@ class Rig:
                 self._link.receive(0, data, round(self.now_s * 1e9))
         lib.pm_feed_imu(kernel, self.now_s, 1, *quaternion_from_euler(*self.euler), 0, 0, 0)
         lib.pm_feed_dvl(kernel, self.now_s, 1, lib.PM_FRAME_BODY, *self.velocity)
+        lib.pm_feed_altitude(kernel, self.now_s, 100)
         if not math.isnan(self.depth_m):
             lib.pm_feed_depth(kernel, self.now_s, 1, self.depth_m)
         lib.pm_tick(kernel, self.now_s, 0)
@@ -95,8 +104,8 @@ class Rig:
             self._note(event)
 
     def run(self, seconds):
-        for _ in range(round(seconds / STEP_S)):
-            self.now_s += STEP_S
+        for _ in range(round(seconds / self.step_s)):
+            self.now_s += self.step_s
             if not self.silent:
                 self._tick()
             self.station.step()
@@ -120,7 +129,7 @@ class Rig:
 
     def command(self, number, *values, wait_s=0.05):
         message = self.mav.command_long_encode(1, 1, number, 0, *(*values, *[0] * 7)[:7])
-        return self.ask(message, "COMMAND_ACK", wait_s).result
+        return self.ask(message, "COMMAND_ACK", max(wait_s, 3 * self.step_s)).result
 
     def arm(self, wait_s=0.05):
         return self.command(mav.MAV_CMD_COMPONENT_ARM_DISARM, 1, wait_s=wait_s)
@@ -132,20 +141,35 @@ class Rig:
         message = self.mav.param_set_encode(1, 1, name.encode(), value, mav.MAV_PARAM_TYPE_REAL32)
         return self.ask(message, "PARAM_VALUE", wait_s).param_value
 
-    def item(self, seq, point, frame=mav.MAV_FRAME_LOCAL_NED, command=16, params=(0, 0, 0, 0)):
+    def item(self, seq, point, frame=mav.MAV_FRAME_LOCAL_NED, command=16, params=(0, 0, 0, 0), kind=0):
         x, y = (round(part * (1e4 if frame == mav.MAV_FRAME_LOCAL_NED else 1e7)) for part in point[:2])
-        return self.mav.mission_item_int_encode(1, 1, seq, frame, command, 0, 1, *params, x, y, point[2])
+        return self.mav.mission_item_int_encode(1, 1, seq, frame, command, 0, 1, *params, x, y, point[2], kind)
 
-    def upload(self, points, wait_s=0.5, **options):
-        asked = self.ask(self.mav.mission_count_encode(1, 1, len(points)), "MISSION_REQUEST_INT")
-        for point in points[:-1]:
-            asked = self.ask(self.item(asked.seq, point, **options), "MISSION_REQUEST_INT")
-        return self.ask(self.item(asked.seq, points[-1], **options), "MISSION_ACK", wait_s).type
+    def upload(self, points, patience_s=1.5, kind=0, **options):
+        """As QGroundControl does it. A point may be a dict of its own options. Returns the verdict."""
+        self.heard.clear()
+        self.send(self.mav.mission_count_encode(1, 1, len(points), kind), self.step_s)
+        for seq, point in enumerate(points):
+            assert [(ask.seq, ask.mission_type) for ask in self.all("MISSION_REQUEST_INT")] == [(seq, kind)]
+            self.heard.clear()
+            self.send(
+                self.item(seq, **options | (point if isinstance(point, dict) else {"point": point}), kind=kind),
+                self.step_s,
+            )
+        give_up_s = self.now_s + patience_s
+        while not self.all("MISSION_ACK") and self.now_s < give_up_s:
+            self.run(self.step_s)
+        (verdict,) = self.all("MISSION_ACK")
+        assert verdict.mission_type == kind
+        return verdict.type
+
+    def listed(self, kind=0):
+        count = self.ask(self.mav.mission_request_list_encode(1, 1, kind), "MISSION_COUNT").count
+        asks = (self.mav.mission_request_int_encode(1, 1, seq, kind) for seq in range(count))
+        return [self.ask(ask, "MISSION_ITEM_INT") for ask in asks]
 
     def download(self):
-        count = self.ask(self.mav.mission_request_list_encode(1, 1), "MISSION_COUNT").count
-        asks = (self.mav.mission_request_int_encode(1, 1, seq) for seq in range(count))
-        return [(item.x, item.y, item.z) for item in (self.ask(ask, "MISSION_ITEM_INT") for ask in asks)]
+        return [(item.x, item.y, item.z) for item in self.listed()]
 
     def path_at(self, distance_m):
         target = ffi.new("pm_target *")
@@ -154,10 +178,31 @@ class Rig:
         return list(target.position_m), list(target.tangent)
 
 
+class FlownRig(Rig):
+    """The same, with the whole loop and the emulated vehicle behind the station."""
+
+    step_s = 0.05
+
+    def _vehicle(self, document):
+        self.wired = Wired(**document, start=False)
+        self.kernel, self.track = self.wired.kernel, []
+        return self.wired.scenario
+
+    def _tick(self):
+        wired = self.wired
+        while data := self.port.read():
+            wired.inbox.append((len(wired.scenario.ports), data))
+        wired.run(self.step_s)
+        self.track.append(list(wired.truth.position_m))
+        self.port.write(b"T" + ffi.buffer(self.kernel.outputs)[:])
+        while wired.events:
+            self._note(wired.events.pop(0))
+
+
 @pytest.fixture
 def make_rig():
     with contextlib.ExitStack() as cleanup:
-        yield lambda **changes: Rig(cleanup, changes)
+        yield lambda worker=at_once, flown=False, **changes: (FlownRig if flown else Rig)(cleanup, changes, worker)
 
 
 @pytest.fixture

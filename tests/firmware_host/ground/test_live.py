@@ -1,7 +1,8 @@
-"""A real `run` and a real `plant`, flown from MAVSDK over loopback."""
+"""A real `run` and a real `plant`, flown from MAVSDK and from MAVProxy over loopback."""
 
 import contextlib
 import json
+import os
 import socket
 import subprocess
 import sys
@@ -9,7 +10,7 @@ import time
 
 import mavsdk
 import pytest
-from mavsdk.plugins.action import Action, ActionError
+from mavsdk.plugins.action import Action
 from mavsdk.plugins.mission import Mission, MissionError, MissionItem, MissionPlan
 from mavsdk.plugins.param import Param
 from mavsdk.plugins.telemetry import Telemetry
@@ -44,14 +45,6 @@ def until(condition):
         assert time.monotonic() < give_up, "it never happened"
         time.sleep(0.02)
     return found
-
-
-def insist(action, refusal=Exception):
-    """After a stall the loop drops orders and the station says so. An operator would try again."""
-    for _ in range(3):
-        with contextlib.suppress(refusal):
-            return action()
-    return action()
 
 
 @contextlib.contextmanager
@@ -93,15 +86,19 @@ def fly(system):
     telemetry.subscribe_status_text(lambda status, _: texts.append(status.text))
 
     def order(request, mode):
-        insist(request, (ActionError, MissionError))
+        request()
         until(lambda: telemetry.flight_mode().name == mode)
+
+    def downloaded():
+        items = mission.download_mission().mission_items
+        return [(item.latitude_deg, item.longitude_deg, item.relative_altitude_m) for item in items]
 
     assert system.vehicle_type() == mavsdk.Vehicle.SUBMARINE
     until(lambda: telemetry.health().is_armable and telemetry.position().relative_altitude_m < -49)
     assert telemetry.position().latitude_deg == pytest.approx(45, abs=1e-4)
 
     assert {entry.name: entry.value for entry in param.get_all_params().float_params}["YAW_KP"] == 3000
-    insist(lambda: param.set_param_float("YAW_KP", 2500))
+    param.set_param_float("YAW_KP", 2500)
     with contextlib.suppress(Exception):  # whether a different value in the answer is an error varies
         param.set_param_float("YAW_KP", 1e6)
     assert param.get_param_float("YAW_KP") == 2500
@@ -114,19 +111,14 @@ def fly(system):
     until(lambda: telemetry.position_velocity_ned().position.north_m > 0.5)
 
     route = [(45.01, 10.0, -50), (45.03, 10.01, -60)]
-    insist(lambda: mission.upload_mission(plan(*route)), MissionError)
-
-    def refused_by_the_vehicle():
-        with pytest.raises(MissionError) as refusal:
-            mission.upload_mission(plan((45.01, 10.0, -50), (45.0101, 10.0, -90)))
-        # Straight after one upload, the next now and then fails before the vehicle has judged it.
-        return "INVALID_ARGUMENT" in str(refusal.value) and any("item 3 slopes at 74.5 deg" in text for text in texts)
-
-    until(refused_by_the_vehicle)
-    items = mission.download_mission().mission_items
-    assert [(i.latitude_deg, i.longitude_deg, i.relative_altitude_m) for i in items] == [
-        pytest.approx(point) for point in route
-    ]
+    mission.upload_mission(plan(*route))
+    # MAVSDK gives an upload's result before it has let go of it, and refuses another as BUSY meanwhile, unsent.
+    # Its transfers take turns, so after a download it has let go.
+    assert downloaded() == [pytest.approx(point) for point in route]
+    with pytest.raises(MissionError, match="INVALID_ARGUMENT"):
+        mission.upload_mission(plan((45.01, 10.0, -50), (45.0101, 10.0, -90)))
+    until(lambda: any("item 3 slopes at 74.5 deg" in text for text in texts))
+    assert downloaded() == [pytest.approx(point) for point in route]
     until(lambda: param.get_param_float("SPEED_MPS") == 2.5)
 
     order(action.arm, "MISSION")
@@ -146,6 +138,50 @@ def test_mavsdk_flies_the_vehicle_and_the_flight_replays_exactly(tmp_path, plane
             client.destroy()
     replayed = json.loads(planesman("replay", "flight", "--json").stdout)
     assert replayed["identical"] and replayed["ticks"] > 10
+
+
+WAYPOINTS = """QGC WPL 110
+0\t1\t0\t16\t0\t0\t0\t0\t45.3\t10.3\t12\t1
+1\t0\t3\t16\t0\t0\t0\t0\t45.01\t10\t-50\t1
+2\t0\t3\t206\t25\t0\t1\t0\t0\t0\t0\t1
+3\t0\t3\t16\t0\t0\t0\t0\t45.02\t10\t-60\t1
+4\t0\t3\t20\t0\t0\t0\t0\t0\t0\t0\t1
+"""
+
+
+def test_mavproxy_uploads_starts_watches_holds_and_surfaces(tmp_path, tool):
+    (tmp_path / "dive.waypoints").write_text(WAYPOINTS)
+    (tmp_path / "link.txt").write_text("correct-horse-battery\n")
+    (tmp_path / "link.txt").chmod(0o600)
+    # Its other modules include some that go to the network.
+    words = [tool("mavproxy.py"), "--no-state", "--mav20", "--default-modules=signing,wp,fence,param,arm,mode"]
+    surroundings = {"cwd": tmp_path, "env": os.environ | {"HOME": str(tmp_path), "PYTHONUNBUFFERED": "1"}}
+    screen = tmp_path / "mavproxy.log"
+
+    def type_in(line, *answers):
+        start = len(screen.read_text())
+        proxy.stdin.write(f"{line}\n".encode())
+        until(lambda: all(answer in screen.read_text()[start:] for answer in answers))
+
+    with vehicle(tmp_path, 'passphrase_file = "link.txt"\nmode_numbers = "ardusub"') as port, screen.open("w") as log:
+        words.append(f"--master=udpout:127.0.0.1:{port}")
+        proxy = subprocess.Popen(words, stdin=subprocess.PIPE, stdout=log, stderr=log, bufsize=0, **surroundings)
+        try:
+            until(lambda: all(text in screen.read_text() for text in ("Mode MANUAL", "Received 14 parameters")))
+            type_in("arm throttle", "not signed")
+            type_in("signing key correct-horse-battery", "Setup signing key")
+            type_in("wp load dive.waypoints", "mission accepted", "home position")
+            type_in("wp list", "16 3 45.0200000000 10.0000000000 -60")
+            type_in("arm throttle", "ARMED")
+            type_in("mode AUTO", "Mode AUTO")
+            type_in("status MISSION_CURRENT", "seq : 1, total : 5")
+            type_in("mode POSHOLD", "Mode POSHOLD")
+            type_in("mode SURFACE", "Mode SURFACE")
+            type_in("disarm", "DISARMED")
+        finally:
+            proxy.kill()
+            proxy.communicate()
+            print(screen.read_text())
 
 
 def test_a_signed_order_is_obeyed_and_the_key_is_written_nowhere(tmp_path, key_file):

@@ -225,3 +225,8 @@ def test_a_new_gain_is_blended_in(rig):
     soon = math.dist(before, planes())
     rig.run(4)
     assert soon < 0.03 * math.dist(before, planes())
+
+
+@pytest.mark.parametrize(("speed_mps", "result", "in_force"), [(3, ACCEPTED, 3), (99, DENIED, 2)])
+def test_the_speed_can_be_changed_by_a_command(rig, speed_mps, result, in_force):
+    assert (rig.command(mav.MAV_CMD_DO_CHANGE_SPEED, 1, speed_mps, -1), rig.config.speed_mps) == (result, in_force)

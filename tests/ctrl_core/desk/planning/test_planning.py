@@ -19,9 +19,9 @@ from ctrl_core.desk.terrain.grid import Box, Grid
 from ctrl_core.desk.terrain.raster import Source
 from ctrl_core.desk.terrain.read import read_grid
 from ctrl_core.errors import InputError
-from ctrl_core.paths import bounds
+from ctrl_core.paths import bernstein, bounds
 from ctrl_core.paths.fences import Boundary
-from ctrl_core.paths.waypoints import Limits, smooth_waypoints
+from ctrl_core.paths.waypoints import Limits, keep_legs
 
 LIMITS = Limits(250, np.radians(10))
 ARCH = np.array([[100.0, 200, 50], [400, 200, 90], [600, 500, 20], [900, 500, 60]])
@@ -106,6 +106,10 @@ def test_each_limit_is_proved_from_both_sides(limit):
     assert refusal.value.limit == {"shallow": "depth", "deep": "depth"}.get(limit, limit)
 
 
+def smooth_waypoints(points, limits):
+    return bernstein.Path(keep_legs(points, limits).segments)
+
+
 def test_a_survey_keeps_to_its_legs_and_cuts_its_corners():
     points = np.array([[2000 * ((k + 1) // 2 % 2), 700 * (k // 2), 50 + 5 * (k % 3)] for k in range(12)], float)
     truth = assert_flyable(smooth_waypoints(points, LIMITS))
@@ -123,16 +127,6 @@ def test_a_traced_circle_is_followed_if_it_is_wide_enough():
         smooth_waypoints(245 * circle, LIMITS)
 
 
-@pytest.mark.parametrize("heading_deg", range(0, 360, 40))
-@pytest.mark.parametrize("distance", [400, 2000])
-def test_a_moving_vehicle_is_brought_round_to_its_first_waypoint(heading_deg, distance):
-    heading = np.radians(heading_deg)
-    direction = np.array([np.cos(heading), np.sin(heading), 0.05])
-    truth = assert_flyable(smooth_waypoints([[0, 0, 50], [distance, 0, 60]], LIMITS, 3 * direction))
-    assert truth.tangent[0] == pytest.approx(direction / np.linalg.norm(direction))
-    assert truth.position[-1] == pytest.approx([distance, 0, 60])
-
-
 @pytest.mark.parametrize(
     ("points", "cause"),
     [
@@ -147,13 +141,6 @@ def test_a_moving_vehicle_is_brought_round_to_its_first_waypoint(heading_deg, di
 def test_waypoints_that_cannot_be_flown_are_named(points, cause):
     with pytest.raises(InputError, match=cause):
         smooth_waypoints(points, LIMITS)
-
-
-@pytest.mark.parametrize("target", [[20, 0, 50], [100, 5, 51], [250, -60, 55]])
-def test_a_waypoint_close_ahead_is_not_circled_back_to(target):
-    path = smooth_waypoints([[0, 0, 50], target], LIMITS, np.array([1.0, 0, 0]))
-    assert_flyable(path)
-    assert path.length_m < 1.05 * target[0]
 
 
 def test_a_leg_just_inside_the_pitch_limit_is_accepted():
