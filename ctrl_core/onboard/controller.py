@@ -10,7 +10,7 @@ from ctrl_core.onboard.image.build import build_image
 from ctrl_core.paths.bernstein import Path
 from ctrl_core.settings.mission import Mission
 
-# Sideslip is put down to the current over this many lengths run, and not at all in a turn of this share of the tightest.
+# Sideslip is put down to the current over this many lengths run; not in a turn of this share of the tightest.
 SLIP_LENGTHS, TURNING = 3.0, 0.1
 
 

@@ -22,11 +22,12 @@ double pm_depth_doubt_m(const pm_kernel *kernel) {
     return kernel->vertical.trusted ? 0 : UNSEEN_ERROR_M + kernel->vertical.doubt_m;
 }
 
-/* For a vehicle that has stopped rising, having been as high as `shallowest_m`. A sensor must be there to say so. */
-int pm_may_be_afloat(const pm_kernel *kernel, double shallowest_m) {
+/* For a vehicle that has stopped rising, and has not sunk since. A sensor must be there to say so. */
+int pm_may_be_afloat(const pm_kernel *kernel, const pm_attempt *attempt) {
     const pm_vertical_state *vertical = &kernel->vertical;
     const double deepest_m = kernel->config.failsafes.surface_depth_m + UNSEEN_ERROR_M + vertical->doubt_m;
-    return vertical->sensed && vertical->mean_m < deepest_m && !pm_has_sunk_from(kernel, shallowest_m + vertical->heave_m, 0);
+    const double top_m = (attempt->risen ? attempt->mark_m : attempt->best_m) + vertical->heave_m;
+    return vertical->sensed && vertical->mean_m < deepest_m && !pm_has_sunk_from(kernel, top_m, 0);
 }
 
 int pm_has_sunk_from(const pm_kernel *kernel, double depth_m, double since_s) {

@@ -49,7 +49,7 @@ void pm_track_vertical(pm_kernel *kernel, const axes *body, double model_sink_mp
 int pm_reads_surface(const pm_kernel *kernel);
 int pm_near_surface(const pm_kernel *kernel);
 double pm_depth_doubt_m(const pm_kernel *kernel);
-int pm_may_be_afloat(const pm_kernel *kernel, double shallowest_m);
+int pm_may_be_afloat(const pm_kernel *kernel, const pm_attempt *attempt);
 int pm_has_sunk_from(const pm_kernel *kernel, double depth_m, double since_s);
 
 /* health.c */

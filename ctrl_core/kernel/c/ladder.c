@@ -161,7 +161,7 @@ static void watch_rung(pm_kernel *kernel) {
         claim_surface(kernel);
     } else if (rung != PM_RUNG_NONE && !meeting_aim(kernel, rung)) {
         /* One that has stopped rising, where the surface may be, has found it. */
-        if (rung >= PM_RUNG_FLOAT && pm_may_be_afloat(kernel, ladder->attempt[rung].mark_m)) {
+        if (rung >= PM_RUNG_FLOAT && pm_may_be_afloat(kernel, &ladder->attempt[rung])) {
             claim_surface(kernel);
         } else if (rung != PM_RUNG_ABORT) {
             ladder->attempt[rung].begun = 0;

@@ -161,6 +161,8 @@ static void learn_skew(pm_kernel *kernel, double sink_mps) {
     if (settled && kernel->vertical.trusted && kernel->navigation.regime == PM_REGIME_LOCKED) {
         const double excess_m = (sink_mps - state->sink_bias_mps) * gap_s - sunk_m;
         state->sink_bias_mps = limit(state->sink_bias_mps + pace * excess_m, MOST_ASKEW_RAD * kernel->config.speed_mps);
+    } else if (kernel->vertical.blocked) { /* it was the depth sensor after all */
+        state->sink_bias_mps = 0;
     }
     state->depth_m = kernel->vertical.axis.value;
 }

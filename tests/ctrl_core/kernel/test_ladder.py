@@ -134,7 +134,7 @@ def test_sinking_again_is_noticed():
 @pytest.mark.parametrize("position_m", [[-40, 25], [100, 150], [60, -5]], ids=["before", "beyond the end", "beside"])
 @pytest.mark.parametrize("heading_deg", [0, 120, 240])
 def test_from_any_launch_the_whole_path_is_flown(position_m, heading_deg):
-    summary, truth, outputs = dive(plant__launch={"position_m": position_m, "heading_deg": heading_deg})
+    summary, truth, _ = dive(plant__launch={"position_m": position_m, "heading_deg": heading_deg})
     path = scenario("dive").curve
     missed_m, _ = KDTree(truth["position_m"]).query(path.sample(np.linspace(0, path.length_m, 50))[0])
     assert summary["passed"] and not hazards_of(summary) and came_home(summary)

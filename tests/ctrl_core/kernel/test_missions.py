@@ -127,3 +127,12 @@ def test_check_judges_each_step_at_its_own_speed_and_depth():
     )
     failed = [finding.name for finding in check(slow, setting_of(slow)).path if not finding.holds]
     assert {"current across and against the path", "greatest depth"} <= set(failed)
+
+
+def test_over_the_monterey_canyon_it_gives_up_its_altitude_in_time(reference):
+    line = {"do": "follow", "waypoints": [[700, 575, 4], [-400, 575, 4]], "altitude_m": 5}
+    grid = str(reference("bathymetry/monterey_canyon_head_10m.asc"))
+    summary, truth, outputs = mission(line, terrain__grid=grid, plant__launch={"position_m": [720, 575]})
+    altitude_m = truth["altitude_m"][outputs["kept_altitude_m"] > 0]
+    assert summary["passed"] and truth["altitude_m"].min() > 3
+    assert altitude_m.max() > 15 and np.mean(np.abs(altitude_m - 5) < 0.5) > 0.2

@@ -1,19 +1,17 @@
 """`hil` with real processes. Nothing here is judged on wall-clock time."""
 
-import contextlib
 import json
 import os
 import signal
 import socket
 import subprocess
-import sys
-import time
 from pathlib import Path
 from xml.etree import ElementTree
 
 import numpy as np
 import pytest
 from flying import scenario
+from processes import PATIENT, PATIENT_FLAGS, started, wait_for
 
 from ctrl_core import InputError
 from firmware_host.recording.reader import read_recording
@@ -21,36 +19,10 @@ from hil.flying.bench import rehearse, run_bench
 from hil.flying.replay import replay
 from hil.judging.timing import before_the_end, timing_checks, timing_figures
 
-# On a noisy machine a paced run may be held up for a while. That must not look like a failed sensor.
-PATIENT = {f"failsafes.{key}_s": 60 for key in ("imu_timeout", "dvl_timeout", "depth_timeout", "max_overrun")}
-PATIENT_FLAGS = [f"--set={key}={value}" for key, value in PATIENT.items()]
-
 
 def bench(folder, pace=None, **changes):
     folder.mkdir(exist_ok=True)
     return run_bench(scenario(**changes), "test", folder, pace, lambda _: None)
-
-
-@contextlib.contextmanager
-def started(tmp_path, *arguments, **options):
-    command = [sys.executable, "-m", "hil", *map(str, arguments)]
-    with subprocess.Popen(
-        command, cwd=tmp_path, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True, **options
-    ) as process:
-        try:
-            yield process
-        finally:
-            process.kill()
-
-
-def wait_for(condition):
-    give_up = time.monotonic() + 90
-    while True:
-        with contextlib.suppress(InputError):
-            if found := condition():
-                return found
-        assert time.monotonic() < give_up
-        time.sleep(0.1)
 
 
 def under_way(folder):
@@ -246,3 +218,13 @@ def test_an_imu_that_its_line_cannot_carry_is_refused():
     with pytest.raises(InputError, match=r"serial\.imu\.baud: xsens at 200 Hz"):
         rehearse(scenario(**changes))
     rehearse(scenario(**changes, serial__imu__baud=230_400))
+
+
+@pytest.mark.parametrize("link", ["serial", "mavlink"])
+def test_a_mission_with_a_fix_from_launch_to_recovery(tmp_path, link):
+    steps = [{"do": "goto", "to_m": [25, 0, 2]}, {"do": "fix"}, {"do": "surface"}]
+    launch = {"position_m": [-15, 0], "heading_deg": 0}
+    summary, _ = bench(
+        tmp_path, name="survey", link=link, mission=steps, plant__launch=launch, controller__period_s=0.02
+    )
+    assert summary["passed"] and all(step["completed"] for step in summary["steps"]), summary["checks"]
