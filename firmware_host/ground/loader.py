@@ -11,7 +11,6 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
-from ctrl_core.errors import InputError
 from firmware_host.devices.mavlink import dialect
 from firmware_host.ground.budget import Clock
 from firmware_host.ground.changes import Change
@@ -19,6 +18,7 @@ from firmware_host.ground.helm import Helm, Outcome
 from firmware_host.ground.radio import Radio
 
 DEADLINE_S = 1.0
+START_PATIENCE_S = 10.0  # any later, and setting off would be a surprise
 MAX_JOBS = 4
 
 Work = Callable[[], Change]
@@ -52,6 +52,7 @@ class Loader:
         self._radio, self._helm, self._clock, self._worker = radio, helm, clock, worker
         self._jobs: deque[Job] = deque()
         self._waiting: Outcome | None = None
+        self._give_up_s = 0.0
         self._broken = ""  # what was acknowledged, and then failed
 
     @property
@@ -69,10 +70,13 @@ class Loader:
 
     def when_loaded(self, then: Outcome | None) -> None:
         """`then` is told why the vehicle must not start, or nothing. It replaces whatever was waiting."""
-        self._waiting = then
+        self._waiting, self._give_up_s = then, self._clock() + START_PATIENCE_S
         self._release()
 
     def step(self) -> None:
+        if self._waiting and self._clock() > self._give_up_s:
+            then, self._waiting = self._waiting, None
+            then("the upload is still loading; start again when it is accepted")
         for job in self._jobs:
             if self._clock() >= job.due_s:
                 self._answer(job, dialect.MAV_MISSION_ACCEPTED)
@@ -83,7 +87,7 @@ class Loader:
             return
         try:
             change = job.working.result()
-        except (InputError, ArithmeticError, ValueError) as error:
+        except Exception as error:  # whatever an upload provokes, the operator must keep the station
             self._fail(job, str(error), getattr(error, "result", dialect.MAV_MISSION_INVALID))
             return
         job.sent = True

@@ -292,6 +292,16 @@ def test_a_start_waits_for_a_mission_that_is_acknowledged_and_not_yet_loaded(mak
     assert (rig.all("COMMAND_ACK")[-1].result, rig.mode, rig.path_at(0)[0]) == (0, "follow", pytest.approx(ROUTE[0]))
 
 
+def test_a_start_does_not_wait_for_ever(make_rig):
+    rig = make_rig(worker=(worker := SlowWorker()))
+    rig.arm()
+    rig.upload(ROUTE)
+    assert rig.command(mav.MAV_CMD_MISSION_START, wait_s=10.1) == mav.MAV_RESULT_DENIED
+    worker.finish()
+    rig.run(1)
+    assert rig.mode == "ready"
+
+
 def test_a_later_order_cancels_a_start_that_is_waiting(make_rig):
     rig = make_rig(worker=(worker := SlowWorker()))
     rig.arm()
