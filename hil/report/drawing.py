@@ -1,4 +1,4 @@
-"""Draws a run's report if the extra for it is installed."""
+"""Draws a run's report, and says whether the other pictures can be drawn."""
 
 import importlib.util
 import sys
@@ -6,6 +6,8 @@ from pathlib import Path
 
 from firmware_host.recording.reader import Recording
 from hil.judging.results import REPORT
+from hil.report.page import write_report
+from hil.report.runs import Run
 
 
 def can_plot() -> bool:
@@ -16,9 +18,6 @@ def can_plot() -> bool:
 
 
 def draw_report(folder: Path, recording: Recording | None) -> None:
-    if recording is None or not len(recording.ticks) or not can_plot():
+    if recording is None or not recording.has_ticks:
         return
-    from hil.report.page import write_report
-    from hil.report.runs import Run
-
     write_report([Run.of(folder, recording)], folder / REPORT)

@@ -1,6 +1,7 @@
 """A recording as CSV files."""
 
 import csv
+import itertools
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 
@@ -10,6 +11,7 @@ from ctrl_core.errors import InputError
 from ctrl_core.files.schema import FORMAT
 from ctrl_core.files.text import as_text
 from ctrl_core.onboard.events import describe
+from firmware_host.recording.layout import TICK
 from firmware_host.recording.names import Names
 from firmware_host.recording.reader import Recording
 
@@ -22,7 +24,6 @@ _PARTS: dict[str, Sequence[str]] = {
     "motion": "uvwpqr",
     "cross_track_m": "yz",
 }
-BLOCK = 4096
 
 
 def _columns(rows: np.ndarray, planes: int, names: Names) -> dict[str, list[object]]:
@@ -54,21 +55,16 @@ def export(recording: Recording, folder: Path) -> list[Path]:
         raise InputError("that is the plant's recording; give the run's folder")
     planes = len(recording.header["settings"]["vehicle"]["planes"])
     names = Names.of(recording.header)
-    tables = {folder / "ticks.csv": recording.ticks, folder / "truth.csv": recording.truth}
-    paths = [*(path for path, rows in tables.items() if rows is not None), folder / "events.csv"]
+    tables = {folder / "ticks.csv": recording.tick_blocks()}
+    tables |= {folder / "truth.csv": recording.truth_blocks()} if recording.has_truth else {}
+    paths = [*tables, folder / "events.csv"]
     for path in filter(Path.exists, paths):
         raise InputError(f"{path}: it exists; remove it, or give another folder with --out")
     folder.mkdir(parents=True, exist_ok=True)
-    for path, rows in tables.items():
-        if rows is not None:
-            blocks = (
-                _columns(rows[start : start + BLOCK], planes, names).values() for start in range(0, len(rows), BLOCK)
-            )
-            _write(
-                path,
-                _columns(rows[:0], planes, names),
-                (row for block in blocks for row in zip(*block, strict=True)),
-            )
+    for path, blocks in tables.items():
+        first = next(blocks, np.zeros(0, TICK))
+        columns = (_columns(block, planes, names).values() for block in itertools.chain([first], blocks))
+        _write(path, _columns(first[:0], planes, names), (row for block in columns for row in zip(*block, strict=True)))
     events = ([event["time_s"], event["kind"], as_text(describe(event))] for event in recording.events)
     _write(paths[-1], ["time_s", "kind", "text"], events)
     return paths

@@ -21,6 +21,7 @@ STYLE = {
     "lines.linewidth": 1.2,
     "font.size": 9.5,
 }
+_OFFLINE = "default-src 'none'; img-src data:; style-src 'unsafe-inline'; script-src 'unsafe-inline'"
 _CSS = """
 body { font: 15px/1.5 system-ui, sans-serif; color: #1c2530; max-width: 62rem; margin: 2rem auto; padding: 0 1rem }
 h1 { font-size: 1.6rem; overflow-wrap: anywhere } h2 { font-size: 1.15rem; margin: 2rem 0 .3rem }
@@ -47,6 +48,16 @@ def heading(text: str) -> str:
 
 def paragraph(text: str) -> str:
     return f"<p>{escape(text)}</p>"
+
+
+def items(texts: Iterable[str], kind: str) -> str:
+    entries = "".join(f"<li>{escape(text)}</li>" for text in texts)
+    return entries and f'<ul class="{kind}">{entries}</ul>'
+
+
+def folded(title: str, part: str) -> str:
+    """`part` is markup, from another of these functions."""
+    return f"<details><summary>{escape(title)}</summary>{part}</details>"
 
 
 def verdict(passed: bool) -> str:
@@ -79,6 +90,8 @@ def is_our_page(path: Path) -> bool:
 def write_page(path: Path, title: str, parts: Iterable[str]) -> None:
     head = (
         '<!doctype html><html lang="en"><meta charset="utf-8"><meta name="viewport" content="width=device-width">'
-        f'<meta name="planesman-format" content="{FORMAT}"><title>{escape(title)}</title><style>{_CSS}</style>'
+        f'<meta name="planesman-format" content="{FORMAT}">'
+        f'<meta http-equiv="Content-Security-Policy" content="{_OFFLINE}">'
+        f"<title>{escape(title)}</title><style>{_CSS}</style>"
     )
     path.write_text("\n".join([head, f"<h1>{escape(title)}</h1>", *parts, "</html>\n"]), encoding="utf-8")

@@ -1,13 +1,26 @@
 """The plot of the latency benchmark."""
 
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
 
 from hil.latency.compare import Comparison
 from hil.report import html
-from hil.report.figures import histogram
+
+
+def _histogram(panel: Any, values_ns: np.ndarray, **style: Any) -> None:
+    if len(values_ns):
+        values_us = np.maximum(values_ns / 1e3, 0.1)
+        panel.hist(
+            values_us,
+            np.geomspace(0.9 * values_us.min(), 1.1 * values_us.max(), 80),
+            histtype="step",
+            **style,
+        )
+        panel.set(xscale="log", yscale="log", ylabel="ticks")
+        panel.legend()
 
 
 def plot_latency(links: dict[str, Comparison], timer: Comparison, path: Path) -> None:
@@ -19,8 +32,8 @@ def plot_latency(links: dict[str, Comparison], timer: Comparison, path: Path) ->
             "timer lateness (µs)": timer,
         }
         for panel, (title, found) in zip(panels, titled.items(), strict=True):
-            histogram(panel, np.concatenate(found.loop), label="planesman")
-            histogram(panel, np.concatenate(found.floor), label="bare C")
+            _histogram(panel, np.concatenate(found.loop), label="planesman")
+            _histogram(panel, np.concatenate(found.floor), label="bare C")
             panel.set_xlabel(title)
         left = np.zeros(len(links))
         breakdowns = [found.stages_us() for found in links.values()]

@@ -1,98 +1,85 @@
-"""The report of one run, or of several overlaid."""
+"""The report of one run, or of several overlaid: did it pass, where did it go, what happened when, and the detail."""
 
+import itertools
+import json
 from collections.abc import Iterator, Sequence
+from html import escape
 from pathlib import Path
 
-import numpy as np
-
-from ctrl_core.files.schema import Document
-from ctrl_core.onboard.events import describe
-from hil.judging.results import lookup
-from hil.judging.timing import timing_figures
-from hil.report import figures, html
+from hil.report import html, overview, timeline
+from hil.report.histograms import histogram
+from hil.report.plots import COLOURS, plot_data
 from hil.report.runs import Run
+from hil.report.traces import Traces
 
-MAX_EVENTS = 200
-_FIGURES = {
-    "Simulated time (s)": "sim_time_s",
-    "Overshoot (m)": "tracking.overshoot_m",
-    "Largest cross-track error (m)": "tracking.max_cross_track_m",
-    "RMS cross-track error (m)": "tracking.rms_cross_track_m",
-    "Largest control error (m)": "tracking.max_control_error_m",
-    "Largest navigation error (m)": "navigation.max_horizontal_error_m",
-    "Plane travel (°)": "fins.travel_deg",
-    "Largest plane angle (°)": "fins.max_deg",
-    "Trial: peaks (°)": "trial.peaks_deg",
-    "Trial: advance (m)": "trial.advance_m",
-    "Trial: tactical diameter (m)": "trial.tactical_diameter_m",
-    "Pace": "timing.pace",
-    "Ticks": "timing.ticks",
-    "Deadlines missed": "timing.deadline_misses",
-    **{
-        f"{title}, {shown} (µs)": f"timing.{key}_us.{percentile}"
-        for title, key in (("Latency", "latency"), ("Compute time", "compute"), ("Jitter", "jitter"))
-        for shown, percentile in (("median", "p50"), ("p99", "p99"), ("p99.9", "p999"), ("worst", "max"))
-    },
-}
+MAX_VALUES = 900_000  # plotted, over all the runs. Each takes 5⅓ bytes of the page
+ASSETS = Path(__file__).parent / "assets"
+SCRIPTS = ("canvas.js", "time.js", "plot.js", "map.js", "main.js")
+_HELP = (
+    "Drag across any plot to zoom them all, and double-click to see everything. Ctrl and the wheel zoom too, and "
+    "Shift and a drag pan. Click a name in a legend to hide its line."
+)
+_TIME_BAR = """<div id="time"><div class="tools"><span id="window"></span>
+<button data-act="earlier" aria-label="Earlier">←</button><button data-act="later" aria-label="Later">→</button>
+<button data-act="in" aria-label="Zoom in">+</button><button data-act="out" aria-label="Zoom out">−</button>
+<button data-act="all">All</button></div></div>"""
 
 
-def _summary_of(run: Run) -> Document:
-    """A vehicle's recording has no verdict and no truth, but it still shows how the controller did."""
-    if run.summary:
-        return run.summary
-    ticks, pace = run.recording.ticks, run.recording.header.get("pace")
-    known: Document = {"tracking": {"max_control_error_m": float(np.linalg.norm(ticks["cross_track_m"], axis=1).max())}}
-    return known | (
-        {"timing": timing_figures(ticks, np.zeros(0), run.scenario.period_ns, pace)} if run.is_timed else {}
+def _events(traces: Traces, is_alone: bool) -> str:
+    marks, count = timeline.marks(traces), len(traces.run.recording.events)
+    rows = (
+        f'<tr class="{mark.tone}"><td><button data-time="{mark.time_s:.3f}">{overview.clock(mark.time_s)}</button></td>'
+        f"<td>{escape(mark.text)}</td></tr>"
+        for mark in marks
     )
+    name = "" if is_alone else f"<h3>{escape(traces.run.label)}</h3>"
+    more = (
+        html.paragraph(f"These are {len(marks)} of {count} events; export writes them all.")
+        if count > len(marks)
+        else ""
+    )
+    return f'{name}<div class="events"><table>{"".join(rows)}</table></div>{more}'
 
 
-def _overview(runs: Sequence[Run]) -> Iterator[str]:
-    summaries = [_summary_of(run) for run in runs]
-    laws = [run.scenario.controller for run in runs]
-    rows: list[list[object]] = [
-        ["Verdict", *(html.verdict(s["passed"]) if "passed" in s else None for s in summaries)],
-        ["Outcome", *(s.get("message") for s in summaries)],
-        ["Vehicle", *(f"{run.scenario.vehicle.name} at {run.scenario.speed_mps:g} m/s" for run in runs)],
-        ["Controller", *(f"{law.preset}, adaptation {'on' if law.adaptation else 'off'}" for law in laws)],
-        ["Link", *(run.scenario.link if run.is_timed else None for run in runs)],
-        *([title, *(lookup(summary, key) for summary in summaries)] for title, key in _FIGURES.items()),
-    ]
-    yield html.table(["", *(run.label for run in runs)], [row for row in rows if any(v is not None for v in row[1:])])
-    for run in runs:
-        if run.recording.truth is None:
-            yield html.paragraph(f"{run.label} has no true state: its plots show the controller's own estimate.")
-        if not run.recording.whole:
-            yield html.paragraph(f"The recording of {run.label} is incomplete. What survives is shown.")
+def _histograms(runs: Sequence[Traces]) -> str:
+    coloured = list(zip(itertools.cycle(COLOURS), runs))
+    latencies = {colour: traces.run.latencies for colour, traces in coloured if traces.run.latencies}
+    computes = {colour: traces.timing.compute for colour, traces in coloured if traces.timing}
+    drawn = histogram("Ticks by latency, sensor to fin (µs)", latencies) + histogram(
+        "Ticks by compute time (µs)", computes
+    )
+    return f'<div class="histograms">{drawn}</div>'
 
 
-def _plots(runs: Sequence[Run]) -> Iterator[str]:
-    steered = not all(run.scenario.trial for run in runs)
-    plots = [
-        ("Track", figures.track, True),
-        ("Depth", figures.depth, True),
-        ("Cross-track error", figures.cross_track, steered),
-        ("Clearance", figures.clearance, any(run.grid for run in runs)),
-        ("Rates against the desired model", figures.rates, True),
-        ("Plane angles", figures.planes, True),
-        ("L1 estimate, after the filter", figures.l1_estimate, steered),
-        ("Latency", figures.latency, any(run.is_timed for run in runs)),
-    ]
-    with html.styled():
-        yield from [html.heading(title) + html.picture(title, draw(runs)) for title, draw, wanted in plots if wanted]
+def _script(runs: Sequence[Traces]) -> str:
+    # With no angle bracket in it, users' text cannot end the element.
+    data = json.dumps(plot_data(runs), separators=(",", ":"), allow_nan=False).replace("<", "\\u003c")
+    code = "\n".join((ASSETS / name).read_text(encoding="utf-8") for name in SCRIPTS)
+    return f'<script type="application/json" id="data">{data}</script><script type="module">{code}</script>'
 
 
-def _details(run: Run) -> Iterator[str]:
-    if run.summary:
-        yield html.heading(f"Checks: {run.label}")
-        rows = ([c["name"], c["value"], c["wanted"], html.verdict(c["passed"])] for c in run.summary["checks"])
-        yield html.table(["Check", "Value", "Wanted", ""], rows)
-    events = run.recording.events
-    more = f" (the first {MAX_EVENTS} of {len(events)})" if len(events) > MAX_EVENTS else ""
-    yield html.heading(f"Events: {run.label}{more}")
-    yield html.table(["Loop time (s)", "Event"], ([f"{e['time_s']:.2f}", describe(e)] for e in events[:MAX_EVENTS]))
+def _sections(runs: Sequence[Traces]) -> Iterator[str]:
+    is_alone = len(runs) == 1
+    yield from (overview.verdict(traces, is_alone) for traces in runs)
+    yield html.heading("Where it went")
+    yield "<noscript><p>The map and the plots need JavaScript.</p></noscript>"
+    yield '<div id="map"></div><div id="profile"></div>'
+    yield f'<p class="hint">{_HELP}</p>'
+    yield html.heading("What happened when")
+    yield _TIME_BAR
+    yield from (_events(traces, is_alone) for traces in runs)
+    yield html.heading("The detail")
+    if thinned := [traces.thinned_s for traces in runs if traces.is_thinned]:
+        yield f'<p class="hint">Each line keeps its least and greatest value in every {max(thinned):.3g} s or less.</p>'
+    yield '<div id="details"></div>'
+    yield _histograms(runs)
+    yield overview.figures(runs)
+    yield _script(runs)
 
 
 def write_report(runs: Sequence[Run], path: Path) -> None:
-    title = runs[0].scenario.description or runs[0].label
-    html.write_page(path, title, [*_overview(runs), *_plots(runs), *(part for run in runs for part in _details(run))])
+    traced = [Traces(run, MAX_VALUES // len(runs)) for run in runs]
+    style = (ASSETS / "report.css").read_text(encoding="utf-8")
+    html.write_page(
+        path, runs[0].scenario.description or runs[0].label, [f"<style>{style}</style>", *_sections(traced)]
+    )

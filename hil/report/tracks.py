@@ -20,6 +20,7 @@ from ctrl_core.paths.bernstein import Path as Curve
 
 TOLERANCE_M = 0.05
 LONGEST_SIDE_M = 200.0  # A map draws a straight line in degrees, which over a longer side would bow.
+_FINE_M = TOLERANCE_M / 10  # the share of it that a first thinning may use
 _MAX_SAMPLES = 200_000
 _DECIMALS = (8, 8, 3)  # about a millimetre
 _COLOURS = ("ff3c3ce6", "ff00d7ff", "ffffffff")  # opacity, blue, green, red
@@ -35,6 +36,12 @@ class Track(NamedTuple):
     def along(cls, name: str, curve: Curve) -> "Track":
         count = min(math.ceil(curve.length_m / (10 * TOLERANCE_M)), _MAX_SAMPLES)
         return cls(name, curve.sample(np.linspace(0, curve.length_m, count + 1))[0])
+
+    @classmethod
+    def through(cls, name: str, blocks: Iterable[Array]) -> "Track":
+        """From a stream of positions. Each block is thinned as it comes, so that only the bends take memory."""
+        known = filter(len, (block[np.isfinite(block).all(axis=1)] for block in blocks))
+        return cls(name, np.concatenate([np.zeros((0, 3)), *(block[_needed(block, _FINE_M)] for block in known)]))
 
 
 def placer(origin: Origin | None, grid: Grid | None) -> Placer | None:
@@ -56,7 +63,7 @@ def write_tracks(path: Path, title: str, tracks: Iterable[Track], place: Placer)
     for name, positions in tracks:
         known = positions[np.isfinite(positions).all(axis=1)]
         if len(known) > 1:
-            north, east, depth = known[_needed(known)].T
+            north, east, depth = known[_needed(known, TOLERANCE_M - _FINE_M)].T
             latitude, longitude = place(north, east)
             lines[name] = np.column_stack([longitude, latitude, 0.0 - depth])
     text = _WRITERS[path.suffix.lower()](as_xml(title), lines)
@@ -65,7 +72,7 @@ def write_tracks(path: Path, title: str, tracks: Iterable[Track], place: Placer)
         file.write(text)
 
 
-def _needed(points: Array) -> list[int]:
+def _needed(points: Array, tolerance_m: float) -> list[int]:
     """The points that keep a line within the tolerance, by Douglas and Peucker's method."""
     kept, pending = [0], [len(points) - 1]
     while pending:
@@ -73,10 +80,10 @@ def _needed(points: Array) -> list[int]:
         side, offsets = points[last] - points[first], points[first:last] - points[first]
         shares = np.clip(offsets @ side / (side @ side or 1), 0, 1)
         misses = np.linalg.norm(offsets - shares[:, None] * side, axis=1)
-        if last - first > 1 and (misses.max() > TOLERANCE_M or math.hypot(*side) > LONGEST_SIDE_M):
+        if last - first > 1 and (misses.max() > tolerance_m or math.hypot(*side) > LONGEST_SIDE_M):
             # Kept from the very ends, so that many like circles cannot make the work quadratic.
             margin = max((last - first) // 8, 1)
-            worst = int(misses.argmax()) if misses.max() > TOLERANCE_M else (last - first) // 2
+            worst = int(misses.argmax()) if misses.max() > tolerance_m else (last - first) // 2
             pending.append(first + min(max(worst, margin), last - first - margin))
         else:
             kept.append(pending.pop())

@@ -22,11 +22,11 @@ def command(
 ) -> None:
     """Write a run's ticks, events and true state as CSV, and its track as GeoJSON and KML."""
     recording, folder = read_recording(run), out or (run.parent if run.is_file() else run)
-    if not recording.whole:
-        print("planesman: the recording is incomplete; what survives is exported", file=sys.stderr)
     for path in filter(Path.exists, (folder / name for name in TRACKS)):
         raise InputError(f"{path}: it exists; remove it, or give another folder with --out")
     print(*export(recording, folder), sep="\n")
+    if not recording.whole:
+        print("planesman: the recording is incomplete; what survives is exported", file=sys.stderr)
     try:
         print(*export_tracks(run, recording, folder), sep="\n")
     except InputError as error:
@@ -38,11 +38,12 @@ def export_tracks(source: Path, recording: Recording, folder: Path) -> list[Path
     place = placer(run.scenario.geodetic_origin, run.grid)
     if place is None:
         raise InputError("the run has no origin, and no chart that says where it is")
-    ticks = recording.ticks
-    under_way = ticks["mission_s"] > 0
+    # A run that never got under way still has a place.
+    under_way = any(ticks["mission_s"].any() for ticks in recording.tick_blocks())
+    navigated = (ticks["position_m"][(ticks["mission_s"] > 0) == under_way] for ticks in recording.tick_blocks())
     tracks = [
-        *([] if recording.truth is None else [Track("flown", recording.truth["position_m"])]),
-        Track("navigated", (ticks[under_way] if under_way.any() else ticks)["position_m"]),
+        Track.through("flown", (truth["position_m"] for truth in recording.truth_blocks())),
+        Track.through("navigated", navigated),
         Track.along("planned", run.scenario.curve),
     ]
     for name in TRACKS:

@@ -5,9 +5,12 @@ from typing import Annotated
 
 import typer
 
-from ctrl_core.errors import InputError, require_extra
+from ctrl_core.errors import InputError
 from firmware_host.recording.reader import folder_of_run, read_recording
 from hil.judging.results import REPORT
+from hil.report.html import is_our_page
+from hil.report.page import write_report
+from hil.report.runs import Run
 
 
 def _own_report(run: Path) -> Path:
@@ -20,11 +23,6 @@ def command(
     out: Annotated[Path | None, typer.Option(metavar="FILE", help="Default: report.html in the run's folder.")] = None,
 ) -> None:
     """Draw one self-contained HTML report from one or more runs."""
-    require_extra("matplotlib", "plot", "report")
-    from hil.report.html import is_our_page
-    from hil.report.page import write_report
-    from hil.report.runs import Run
-
     loaded = [Run.of(run, read_recording(run)) for run in runs]
     # A run's own report only ever shows that run, so drawing it again loses nothing.
     redrawn = out is None and len(runs) == 1

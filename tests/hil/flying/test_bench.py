@@ -84,7 +84,7 @@ def test_the_command_leaves_its_results_and_fails_a_broken_budget(planesman, tmp
     assert (result.returncode, summary["outcome"], summary["passed"]) == (1, "completed", False)
     assert summary == json.loads((tmp_path / "run/summary.json").read_text())
     assert summary["shutdown"]["centred_by"] == "controller"
-    assert (tmp_path / "run/report.html").read_text().count("data:image/png") == 7
+    assert (tmp_path / "run/report.html").read_text().count("<svg") == 2
     cases = ElementTree.parse(tmp_path / "ci/junit.xml").iter("testcase")
     assert [case.get("name") for case in cases if len(case)] == ["latency p99 µs"]
 

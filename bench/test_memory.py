@@ -1,0 +1,52 @@
+"""Peak memory of the commands that read a recording, and the report's size, for a dive and one ten times as long."""
+
+import shutil
+import subprocess
+import sys
+
+import pytest
+
+MOST_MB, MOST_GROWTH, MOST_PAGE_MB = 300, 1.1, 8
+# The REMUS at 50 Hz, so that the longer export takes a minute or two. At its own 200 Hz these are 2 and 20 minutes.
+SHORTER_S = 500
+STRAIGHT = "path.control_points=[[0, 0, 10], [12000, 0, 10]]"
+FLAGS = [
+    "--set",
+    "vehicle=remus100",
+    "--set",
+    "speed_mps=1.5",
+    "--set",
+    "controller.preset=extended",
+    "--set",
+    STRAIGHT,
+]
+FLAGS += ["--set", "controller.period_s=0.02", "--set", "origin={latitude_deg=36.8, longitude_deg=-121.8}"]
+# A process starts with its parent's peak, so each command is started from a small one.
+MEASURE = (
+    "import resource, subprocess, sys; subprocess.run(sys.argv[1:], check=True, stdout=subprocess.DEVNULL); "
+    "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
+)
+
+
+def peak_mb(*arguments):
+    """Of the largest of the command's processes."""
+    command = [sys.executable, "-c", MEASURE, sys.executable, "-m", "hil", *map(str, arguments)]
+    return int(subprocess.check_output(command)) * 1024 / 1e6
+
+
+@pytest.mark.timeout(1800)
+def test_memory_does_not_grow_with_the_dive(tmp_path, capsys):
+    peaks = {"hil": [], "report": [], "export": []}
+    for duration_s in (SHORTER_S, 10 * SHORTER_S):
+        run = tmp_path / str(duration_s)
+        peaks["hil"].append(peak_mb("hil", "lane-change", *FLAGS, "--duration", duration_s, "--out", run))
+        peaks["report"].append(peak_mb("report", run))
+        peaks["export"].append(peak_mb("export", run))
+        page_mb = (run / "report.html").stat().st_size / 1e6
+        shutil.rmtree(run)
+    with capsys.disabled():
+        print(
+            "\npeak MB:", *(f"{name} {a:.0f} then {b:.0f};" for name, (a, b) in peaks.items()), f"page {page_mb:.1f} MB"
+        )
+    assert page_mb < MOST_PAGE_MB
+    assert [name for name, (a, b) in peaks.items() if b > min(MOST_MB, MOST_GROWTH * a)] == []
