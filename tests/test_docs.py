@@ -29,12 +29,19 @@ def test_the_new_sensor():
     assert module["Gauge"]().feed(b"noise" + module["encode"](module["Depth"](4.25))) == [module["Depth"](4.25)]
 
 
-@pytest.mark.parametrize("page", ["autopilots.md", "bench.md", "control-law.md", "devices.md", "files.md", "plant.md"])
+@pytest.mark.parametrize(
+    "page", ["autopilots.md", "bench.md", "control-law.md", "devices.md", "files.md", "navigation.md", "safety.md"]
+)
 def test_the_scenario_fragments(page):
     smallest = tomllib.loads(blocks("files.md", "toml")[0])
     for fragment in map(tomllib.loads, blocks(page, "toml")):
         vehicle = {"vehicle": "remus100"} if "outputs" in fragment else {}
         assert validate(Scenario, layer(smallest, fragment | vehicle), page).curve.length_m > 1800
+
+
+def test_the_mission():
+    mission = validate(Scenario, tomllib.loads(blocks("missions.md", "toml")[0]), "missions.md")
+    assert [step.do for step in mission.steps] == ["goto", "survey", "fix", "loiter"]
 
 
 def test_the_campaign(tmp_path):

@@ -77,7 +77,7 @@ def check(mission: Mission, setting: Setting) -> Checked:
         ],
         mission.layout.length_m,
         mission.layout.duration_s,
-        mission.layout.notes,
+        [*mission.layout.notes, *path_limits.blind_climbs(mission, path, setting.floor)],
     )
     if trims and mission.controller.preset == "paper":
         trims = _trims(mission, path, speeds, mixed=True)

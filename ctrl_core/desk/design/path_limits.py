@@ -9,9 +9,11 @@ import numpy as np
 
 from ctrl_core.arrays import Array
 from ctrl_core.desk.design.findings import Finding, Stretch
+from ctrl_core.desk.terrain.climb import struck_in_climbing
 from ctrl_core.desk.terrain.grid import Grid
 from ctrl_core.paths.bernstein import Path, curve
 from ctrl_core.paths.fences import Boundary
+from ctrl_core.paths.turns import Pose
 from ctrl_core.settings.mission import Mission
 
 STATIONS, MAX_STATIONS = 4000, 40_000
@@ -122,3 +124,19 @@ def room_limits(mission: Mission, path: Survey, floor: Grid | float | None) -> I
     yield path.against(name, np.nan_to_num(clearance), ">=", vehicle.keel_m, "m")
     if failsafes.min_altitude_m:
         yield path.against("altitude", np.nan_to_num(altitude), ">=", failsafes.min_altitude_m, "m")
+
+
+def blind_climbs(mission: Mission, path: Survey, floor: Grid | float | None) -> Iterator[str]:
+    """A warning for each climb to the surface that the chart may be in the way of."""
+    if not isinstance(floor, Grid):
+        return
+    starts_m = {leg.start_m for leg in mission.layout.legs if leg.kind in ("fix", "pause", "end")}
+    starts_m |= {mission.curve.length_m} if mission.limits.at_end == "surface" else set()
+    flown = _as_flown(mission, path, floor)
+    for station in np.searchsorted(path.distance_m[:-1], sorted(starts_m)):
+        start = Pose(flown.position_m[station], math.atan2(*path.tangent[station, 1::-1]))
+        if (struck := struck_in_climbing(floor, start, mission.vehicle)) is not None:
+            yield (
+                f"WARNING: the climb to the surface from {path.distance_m[station]:.0f} m along the path could strike "
+                f"the floor near north {struck[0]:.0f}, east {struck[1]:.0f}; begin it shallower, or in more open water"
+            )

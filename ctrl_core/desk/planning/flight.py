@@ -10,6 +10,7 @@ import numpy as np
 from ctrl_core.arrays import Array
 from ctrl_core.desk.planning.proof import Route, clearance_tolerance, prove
 from ctrl_core.desk.planning.request import Blocked, Request, place
+from ctrl_core.desk.terrain.climb import struck_in_climbing
 from ctrl_core.errors import InputError
 from ctrl_core.files.items import Itinerary
 from ctrl_core.files.schema import FORMAT, Document, validate
@@ -27,8 +28,6 @@ _STATIONS_PER_LENGTH, _MAX_STATIONS = 2, 200_000
 # A limit that the route itself would trip is set to this share of what the route leaves.
 _SHARE_OF_ROOM = 0.5
 _LEAST_LOOKAHEAD_SHARE = 0.1
-# The kernel's climb to the surface, taken on the cautious side.
-_CLIMB_SHARE_OF_PITCH, _CLIMB_STRAIGHT_RADII, _CLIMB_RANGE_RADII, _CLIMB_POINTS = 0.7, 3, 5, 100
 
 
 class Flight(NamedTuple):
@@ -60,7 +59,8 @@ def plan_flight(
         f"failsafes.{key} is set to {value:g}, for the route leaves the default no room" for key, value in eased.items()
     ]
     ending = {}
-    if (struck := _struck_in_climbing(route, vehicle)) is not None:
+    grid, end = route.request.grid, Pose.at_end(list(route.path.segments))
+    if grid and (struck := struck_in_climbing(grid, end, vehicle)) is not None:
         danger = f"the climb to the surface from the goal could strike the floor near {place(struck)}"
         if itinerary.surfaces_at is not None:
             raise Blocked("clearance", struck, f"{danger}: end the route shallower, or in more open water")
@@ -146,21 +146,3 @@ def _eased_limits(route: Route, mission: Mission) -> dict[str, float]:
     if limits.lookahead_s and soonest_s < limits.lookahead_s:
         eased["lookahead_s"] = float(f"{max(soonest_s, _LEAST_LOOKAHEAD_SHARE * limits.lookahead_s):.2g}")
     return eased
-
-
-def _struck_in_climbing(route: Route, vehicle: Vehicle) -> Array | None:
-    """Where the known floor is in the way of the last climb, which goes straight on and then circles. No proof."""
-    grid, end = route.request.grid, Pose.at_end(list(route.path.segments))
-    if grid is None:
-        return None
-    radius_m = vehicle.limits.min_turn_radius_m
-    slope = math.tan(_CLIMB_SHARE_OF_PITCH * math.radians(vehicle.limits.max_path_pitch_deg))
-    run_m = np.linspace(0, _CLIMB_STRAIGHT_RADII * radius_m, _CLIMB_POINTS)
-    disc = np.outer(np.linspace(0, _CLIMB_RANGE_RADII * radius_m, _CLIMB_POINTS), np.exp(1j * _TURNS_RAD)).ravel()
-    places = end.place + np.append(run_m * end.way, disc)
-    flown_m = np.append(run_m, np.maximum(np.abs(disc), run_m[-1]))
-    depth = end.point[2] - slope * np.maximum(flown_m - vehicle.length_m, 0)
-    room_m = grid.floor_at(places.real, places.imag) - depth - vehicle.keel_m
-    for index in np.flatnonzero((room_m < 0) & (depth > vehicle.surface_depth_m)):
-        return np.array([places[index].real, places[index].imag, depth[index]])
-    return None

@@ -136,3 +136,9 @@ def test_over_the_monterey_canyon_it_gives_up_its_altitude_in_time(reference):
     altitude_m = truth["altitude_m"][outputs["kept_altitude_m"] > 0]
     assert summary["passed"] and truth["altitude_m"].min() > 3
     assert altitude_m.max() > 15 and np.mean(np.abs(altitude_m - 5) < 0.5) > 0.2
+
+
+@pytest.mark.parametrize(("at_end", "warnings"), [("surface", 1), ("stop", 0)])
+def test_check_warns_of_a_climb_into_the_charted_floor(at_end, warnings):
+    canyon = scenario("canyon", failsafes__at_end=at_end, duration_s=1)
+    assert sum("could strike" in note for note in check(canyon, setting_of(canyon)).notes) == warnings
