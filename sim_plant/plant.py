@@ -39,7 +39,6 @@ class Plant:
     def __init__(self, world: World) -> None:
         self.c: Any = ffi.new("sp_plant *")
         self.leaking = False
-        self.reboots = 0
         vehicle, launch = world.true_vehicle, world.plant.launch
         self.delay_ns = round((world.plant.delay_s + vehicle.servo.delay_s) * 1e9)
         hull_random, sensor_random = np.random.default_rng(world.seed).spawn(2)
@@ -106,7 +105,6 @@ class Plant:
                 "fouled": any(fault.kind == "foul" for fault in faults),
             },
         )
-        self.reboots = sum(fault.kind == "reboot" for fault in faults) or self.reboots
         self.c.ballast.leak_kgps = sum(fault.flood_kgps or 0 for fault in faults)
         self.leaking = self.c.truth.flood_kg > 0 or any(fault.kind == "leak" for fault in faults)
 

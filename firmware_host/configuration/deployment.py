@@ -102,12 +102,11 @@ class Deployment(Mission):
         spare = self.serial.gnss and self.serial.gnss.origin
         return self.geodetic_origin or (Origin(spare.latitude_deg, spare.longitude_deg) if spare else None)
 
-    @property
-    def serial_with_gnss(self) -> Serial:
+    def serial_with_gnss(self, age_s: float) -> Serial:
         """For a bench whose sensors give fixes: with a receiver, and a place for it to be."""
         if self.link != "serial" or self.serial.gnss:
             return self.serial
-        return self.serial.model_copy(update={"gnss": GnssPort(origin=None if self.origin else NOWHERE)})
+        return self.serial.model_copy(update={"gnss": GnssPort(age_s=age_s, origin=None if self.origin else NOWHERE)})
 
     @property
     def pulses(self) -> Pulses:

@@ -103,7 +103,7 @@ class Scenario(World):
         if self.outputs.planes is None and (spare := self.spare_abort_output):
             filled["outputs"] = self.outputs.model_copy(update={"abort": spare})
         if self.sensors.receiver:
-            filled["serial"] = self.serial_with_gnss
+            filled["serial"] = self.serial_with_gnss(self.sensors.fix.age_s if self.sensors.fix else 0.0)
         if self.plant.launch and self.navigation.start_m is None:
             filled["navigation"] = self.navigation.model_copy(update={"start_m": self.plant.launch.position_m})
         return self.model_copy(update=filled)
