@@ -18,6 +18,7 @@ from firmware_host.links.fixes import FixSpec
 from firmware_host.links.serial import SerialSpec
 from firmware_host.recording.checkpoint import Checkpoint
 from firmware_host.recording.recorder import RecorderSpec
+from firmware_host.recording.ros import planned_path
 from firmware_host.runtime.children import python_command, stash
 from firmware_host.runtime.flight import Flight, Launch
 from firmware_host.runtime.wires import PortSpec
@@ -120,6 +121,7 @@ def prepare_launch(
 ) -> Launch:
     header: Document = {"source": "run", "start": start, "pace": pace, "settings": deployment.document()}
     max_mb = deployment.recording.max_mb
+    max_bytes = round(max_mb * 1e6) if max_mb else None
     return Launch(
         flight=flight,
         ports=ports,
@@ -129,7 +131,7 @@ def prepare_launch(
         core=deployment.loop.core,
         single_mission=start,
         folder=str(folder),
-        recorder=pickle.dumps(RecorderSpec(folder, header, round(max_mb * 1e6) if max_mb else None, checkpoint)),
+        recorder=pickle.dumps(RecorderSpec(folder, header, max_bytes, checkpoint, planned_path(deployment.curve)[2])),
         ground_station=_station(deployment),
     )
 

@@ -1,5 +1,6 @@
 """A report's words and numbers: the verdict with its reasons, and the table of figures."""
 
+import math
 from collections.abc import Iterator, Sequence
 from html import escape
 
@@ -62,6 +63,7 @@ def _headlines(traces: Traces) -> dict[str, str]:
         "deepest": _extreme(traces, "states", "depth"),
         "least altitude": _extreme(traces, "states", "altitude", -1),
         "farthest off the path": lookup(summary, off_path) if followed else None,
+        "overshoot": lookup(summary, "tracking.overshoot_m") or None,
         "worst navigation error": lookup(summary, "navigation.max_horizontal_error_m"),
     }
     found = {"duration": clock(traces.end_s)[:-2]}
@@ -118,9 +120,14 @@ def verdict(traces: Traces, is_alone: bool) -> str:
     tiles = (f"<div><dd>{escape(value)}</dd><dt>{name}</dt></div>" for name, value in _headlines(traces).items())
     parts += [f"<dl>{''.join(tiles)}</dl>", html.items(_caveats(traces), "caveats")]
     if checks:
-        names = "" if failed else ": " + ", ".join(check["name"] for check in checks)
+        names = "" if failed else ": " + " · ".join(check["name"] for check in checks)
         parts.append(html.folded(f"{len(checks) - len(failed)} of {len(checks)} checks passed{names}", _checks(checks)))
     return f'<div class="verdict {tone}">{"".join(parts)}</div>'
+
+
+def _plain(value: object) -> object:
+    """A large figure in full, and not with an exponent."""
+    return round(value) if isinstance(value, float) and 1000 <= abs(value) < math.inf else value
 
 
 def figures(runs: Sequence[Traces]) -> str:
@@ -130,7 +137,7 @@ def figures(runs: Sequence[Traces]) -> str:
         ["Vehicle", *(f"{scenario.vehicle.name} at {scenario.speed_mps:g} m/s" for scenario in scenarios)],
         ["Controller", *(f"{law.preset}, adaptation {'on' if law.adaptation else 'off'}" for law in laws)],
         ["Link", *(traces.run.scenario.link if traces.timing else None for traces in runs)],
-        *([title, *(lookup(summary, key) for summary in summaries)] for title, key in _FIGURES.items()),
+        *([title, *(_plain(lookup(summary, key)) for summary in summaries)] for title, key in _FIGURES.items()),
     ]
     known = [row for row in rows if any(value is not None for value in row[1:])]
     return html.table(["", *(traces.run.label for traces in runs)], known)

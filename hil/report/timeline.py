@@ -1,5 +1,6 @@
 """What happened when: a run's events, and the spans of its steps, modes and hazards."""
 
+import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -30,9 +31,10 @@ class Span(NamedTuple):
 
 def _step_name(traces: Traces, step: int, time_s: float) -> str:
     """Once a ground station has replaced the mission, the scenario no longer says what a step does."""
-    steps = traces.run.scenario.steps
-    known = step < len(steps) and (traces.replanned_s is None or time_s < traces.replanned_s)
-    return f"mission.{step} {steps[step].do}" if known else f"mission.{step}"
+    steps = traces.run.scenario.mission
+    if time_s >= (math.inf if traces.replanned_s is None else traces.replanned_s):
+        return f"mission.{step}"
+    return f"mission.{step} {steps[step].do}" if steps and step < len(steps) else "path"
 
 
 def _mark(traces: Traces, event: Event) -> Mark:

@@ -9,7 +9,6 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated
 
-import numpy as np
 import typer
 
 from ctrl_core.errors import InputError
@@ -21,7 +20,7 @@ from firmware_host.runtime.prepare import port_specs
 from firmware_host.runtime.wires import PortSpec
 from hil.cli import options
 from hil.describing.scenario import Scenario
-from hil.judging.timing import percentiles_us
+from hil.judging.durations import Durations
 from sim_plant.emulator.lines import PseudoTerminal
 from sim_plant.emulator.physics import Physics, serve
 from sim_plant.emulator.process import LATENCIES, RESULT, Emulator
@@ -88,6 +87,6 @@ def command(
         folder = bench_folder or new_run_folder(out, "plant")
         result = emulator.run(folder, factor, lockstep, supervised=bench_folder is not None)
     if not bench_folder:
-        latency = percentiles_us(np.load(folder / LATENCIES))
+        latency = Durations.saved_in(folder / LATENCIES).percentiles_us()
         print(json.dumps({**result, "latency_us": latency, "folder": str(folder)}, indent=2))
     raise typer.Exit(0 if result["outcome"] in ("duration", "controller_ended") else 1)

@@ -5,7 +5,7 @@ const MAP_ROOM = 1.15;
 const LEAST_MAP_M = 10;
 const SLENDER = 12; // a track this much longer than it is wide is stretched, unless it is on a chart
 const PLACE_SPACING = 80;
-const BANDS = 12;
+const BANDS = 20;
 const [SHALLOW, DEEP, LAND, CONTOUR] = [[236, 246, 244], [150, 190, 214], [226, 214, 180], 0.9];
 const [PATH_COLOUR, ESTIMATE_COLOUR] = ["#30373f", "#d1581a"];
 

@@ -2,8 +2,8 @@
 
 const ROOM = 0.07; // of the range, above and below the lines
 const LEAST_RANGE = 1e-4;
-const VALUE_SPACING = 32;
-const FLOOR_REACH = 1.5; // a floor farther below than this many times the range would flatten the rest
+const VALUE_SPACING = 22;
+const FLOOR_REACH = { flat: 0.5, uneven: 1.5 }; // times the range. A floor any farther below would flatten the rest
 
 class Plot {
   constructor(parent, axis, runs, { title, unit, scale, lines }, height) {
@@ -55,8 +55,9 @@ class Plot {
     let [least, most] = extremes(drawn.filter(({ line }) => line.style !== "floor"));
     if (least > most) return [0, 1];
     const [floorTop, floorFoot] = extremes(drawn.filter(({ line }) => line.style === "floor"));
-    const reach = most + FLOOR_REACH * Math.max(most - least, most / 2);
-    if (floorTop < reach) most = Math.max(most, Math.min(floorFoot, reach));
+    const isFlat = floorFoot - floorTop < ROOM * most;
+    const reach = most + (isFlat ? FLOOR_REACH.flat : FLOOR_REACH.uneven) * Math.max(most - least, most / 2);
+    if (floorTop < reach) most = Math.max(most, Math.min(floorFoot, 2 * reach));
     const room = Math.max(ROOM * (most - least), LEAST_RANGE * Math.max(Math.abs(most), 1));
     return [this.scale === "size" && least >= 0 ? 0 : least - room, most + room];
   }
