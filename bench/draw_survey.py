@@ -29,5 +29,5 @@ for name, rows, style in [("launch", [0], "^C2"), ("fix", fixes, "oC1"), ("recov
 plan.set(xlabel="north (m)", ylabel="east (m)", aspect="equal", title="A REMUS's survey: its true track")
 plan.invert_yaxis()
 profile.set(xlabel="minutes", ylabel="depth (m)", ylim=(28, -1), title="5 m above the floor")
-plan.legend(loc="lower right", fontsize=8, ncols=3, frameon=False)
+figure.legend(loc="outside left center", fontsize=8, frameon=False)
 figure.savefig(Path(__file__).parents[1] / "docs/survey.png", dpi=110)
