@@ -25,6 +25,7 @@ from sim_plant.emulator.process import LATENCIES
 
 PERIOD_NS = 1_000_000
 WARM_UP_TICKS = 200
+ECHO_RPS = 0.5
 
 
 class Flown(NamedTuple):
@@ -73,8 +74,9 @@ def fly(
 
 def _echo_bytes(scenario: Scenario) -> tuple[bytes, bytes]:
     """What to send first, and a command of the usual size: planes centred, propeller on."""
-    pulses = scenario.pulses
-    widths = [*pulses.neutral(1)[:-1], round(pulses.trims_us[-1] + pulses.slopes_us[-1] * 0.5)]
+    pulses = scenario.on_the_bench().pulses
+    widths = pulses.neutral(1)
+    widths[pulses.planes] += round(pulses.slopes_us[pulses.planes] * ECHO_RPS)
     if scenario.link == "serial":
         return b"", Maestro(pulses.channels).targets([QUARTERS * width for width in widths])
     interval = dialect.MAVLINK_MSG_ID_ATTITUDE, PERIOD_NS / 1e3, 0, 0, 0, 0, 0

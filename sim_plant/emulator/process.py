@@ -120,7 +120,8 @@ class Emulator:
         }
         self._news({"ended": result["outcome"]})
         hear_out(rig, self._wires, lambda: self._signalled or not supervised, SHUTDOWN_PATIENCE_S)
-        if self._recovering and result["outcome"] == "controller_ended":
+        # A vehicle that was never launched is held, and would never come to rest.
+        if self._recovering and result["outcome"] == "controller_ended" and rig.mission_ns >= 0:
             while not self._outcome():
                 rig.drift()
                 if len(rig.truth_log) > SPOOL_BYTES:
