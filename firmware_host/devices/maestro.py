@@ -1,5 +1,7 @@
 """Pololu Maestro servo commands. A target is a pulse width in quarter microseconds."""
 
+import re
+import struct
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -7,9 +9,12 @@ SET_TARGET, SET_TARGETS, GET_POSITION, GET_ERRORS, GO_HOME, ADDRESSED = 0x84, 0x
 ERRORS = ("framing", "overrun", "buffer full", "CRC", "protocol", "time-out")
 CRC_ERROR, PROTOCOL_ERROR, TIMEOUT_ERROR = 1 << 3, 1 << 4, 1 << 5
 _DATA_BYTES = {SET_TARGET: 3, GET_POSITION: 1, GET_ERRORS: 0, GO_HOME: 0}
+_ADDRESS_BYTES = 2
+_RUNS = re.compile(rb"[\x80-\xff][\x00-\x7f]*|[\x00-\x7f]+")  # a command byte and its data, or data alone
+_HIGH_BITS = 0x3F80  # of a target. Adding them to it again moves them up into the second byte
 
 
-def crc7(data: bytes | bytearray) -> int:
+def crc7(data: bytes) -> int:
     crc = 0
     for byte in data:
         crc ^= byte
@@ -38,16 +43,13 @@ class Maestro:
         self._block = (
             self._opening(SET_TARGETS, len(channels), channels[0]) if multiple_targets and consecutive else None
         )
+        self._pack = struct.Struct(f"<{len(self._block or b'')}s{len(channels)}H").pack
 
     def targets(self, quarter_us: Sequence[int]) -> bytes:
         if self._block is None:
             pairs = zip(self._channels, quarter_us, strict=True)
             return b"".join(self._closed(self._opening(SET_TARGET, c, t & 0x7F, t >> 7)) for c, t in pairs)
-        command = bytearray(self._block)
-        for target in quarter_us:
-            command.append(target & 0x7F)
-            command.append(target >> 7)
-        return self._closed(command)
+        return self._closed(self._pack(self._block, *[target + (target & _HIGH_BITS) for target in quarter_us]))
 
     def get_errors(self) -> bytes:
         return self._closed(self._opening(GET_ERRORS))
@@ -56,8 +58,8 @@ class Maestro:
         address = [command] if self._device_number is None else [ADDRESSED, self._device_number, command & 0x7F]
         return bytes([*address, *data])
 
-    def _closed(self, command: bytes | bytearray) -> bytes:
-        return bytes([*command, crc7(command)] if self._crc else command)
+    def _closed(self, command: bytes) -> bytes:
+        return command + bytes([crc7(command)]) if self._crc else command
 
 
 class Order(NamedTuple):
@@ -69,37 +71,48 @@ class Order(NamedTuple):
     errors: int = 0
 
 
+_NOT_UNDERSTOOD = Order(0, errors=PROTOCOL_ERROR)
+
+
 class MaestroReader:
     """The board's side of the line. Only a command byte has its top bit set."""
 
     def __init__(self, crc: bool) -> None:
         self._crc = crc
-        self._pending = bytearray()
+        self._pending = b""
 
     def feed(self, data: bytes) -> list[Order]:
         orders = []
-        for byte in data:
-            if bool(byte & 0x80) == bool(self._pending):  # a command cut short, or data with no command
-                orders.append(Order(0, errors=PROTOCOL_ERROR))
-                self._pending.clear()
-            if self._pending or byte & 0x80:
-                self._pending.append(byte)
-                if order := self._complete(self._pending):
-                    orders.append(order)
-                    self._pending.clear()
+        for run in _RUNS.findall(data):
+            if self._pending and run[0] & 0x80:  # a command cut short
+                orders.append(_NOT_UNDERSTOOD)
+                self._pending = b""
+            run, self._pending = self._pending + run, b""
+            size = self._size(run) if run[0] & 0x80 else 0
+            if size > len(run):
+                self._pending = run
+                continue
+            if size:
+                orders.append(self._order(run[:size]))
+            orders += (len(run) - size) * [_NOT_UNDERSTOOD]  # data with no command
         return orders
 
-    def _complete(self, received: bytearray) -> Order | None:
-        body = received[2:] if received[0] == ADDRESSED else received
-        if not body or ((command := body[0] | 0x80) == SET_TARGETS and len(body) < 2):
-            return None
-        size = 2 + 2 * body[1] if command == SET_TARGETS else _DATA_BYTES.get(command)
-        if size is None:
-            return Order(0, errors=PROTOCOL_ERROR)
-        if len(body) < 1 + size + self._crc:
-            return None
+    def _size(self, received: bytes) -> int:
+        """Of the command that this begins, as far as can be told yet."""
+        start = _ADDRESS_BYTES if received[0] == ADDRESSED else 0
+        if len(received) <= start:
+            return start + 1
+        if (command := received[start] | 0x80) == SET_TARGETS:
+            return start + 3 + 2 * sum(received[start + 1 : start + 2]) + self._crc
+        return start + 1 + (_DATA_BYTES[command] + self._crc if command in _DATA_BYTES else 0)
+
+    def _order(self, received: bytes) -> Order:
+        body = received[_ADDRESS_BYTES:] if received[0] == ADDRESSED else received
+        if (command := body[0] | 0x80) != SET_TARGETS and command not in _DATA_BYTES:
+            return _NOT_UNDERSTOOD
         if self._crc and crc7(received[:-1]) != received[-1]:
             return Order(0, errors=CRC_ERROR)
-        channel, *halves = body[1 + (command == SET_TARGETS) : 1 + size] or [0]
-        widths = (low | high << 7 for low, high in zip(halves[::2], halves[1::2], strict=True))
-        return Order(command, dict(enumerate(widths, channel)), channel)
+        if not (data := body[1 + (command == SET_TARGETS) : len(body) - self._crc]):
+            return Order(command)
+        targets = {data[0] + place // 2: data[place] | data[place + 1] << 7 for place in range(1, len(data), 2)}
+        return Order(command, targets, data[0])

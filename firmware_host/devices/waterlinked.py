@@ -22,6 +22,8 @@ _JSON_CONSTANTS = {
     "format": "json_v3.3",
     "type": "velocity",
 }
+# A real covariance is written out in full, and makes up most of the line and its time on the wire.
+_COVARIANCE = b";".join(b"2.500000000000001e-05" if i % 4 == 0 else b"0.000000000000000e+00" for i in range(9))
 _JSON_START = re.compile(rb'\{\s*"')
 
 
@@ -29,10 +31,9 @@ def _ping(valid: bool, velocity: list[Any], altitude: Any, valid_us: Any = None,
     x, y, z = map(float, velocity)
     # The DVL's clock may never have been set, so only the difference of its stamps means anything.
     age_s = 0.0 if valid_us is None or sent_us is None else (int(sent_us) - int(valid_us)) / 1e6
-    finite(x, y, z, float(altitude))
-    return Dvl(
-        valid, "body", (x, y, z) if valid else None, float(altitude) if valid and float(altitude) > 0 else None, age_s
-    )
+    altitude_m = float(altitude)
+    finite(x, y, z, altitude_m)
+    return Dvl(valid, "body", (x, y, z) if valid else None, altitude_m if valid and altitude_m > 0 else None, age_s)
 
 
 def _flag(letter: str) -> bool:
@@ -87,8 +88,6 @@ def _stamps_us(ping: Dvl) -> tuple[int, int]:
 
 
 def encode_serial(ping: Dvl) -> bytes:
-    # A real covariance is written out in full, and makes up most of the line and its time on the wire.
-    covariance = b";".join(b"2.500000000000001e-05" if i % 4 == 0 else b"0.000000000000000e+00" for i in range(9))
     x, y, z = ping.velocity_mps or (0, 0, 0)
     valid_us, sent_us = _stamps_us(ping)
     body = b"wrz,%.3f,%.3f,%.3f,%s,%.2f,0.005,%s,%d,%d,200.00,0" % (
@@ -97,7 +96,7 @@ def encode_serial(ping: Dvl) -> bytes:
         z,
         b"y" if ping.valid else b"n",
         ping.altitude_m or -1,
-        covariance,
+        _COVARIANCE,
         valid_us,
         sent_us,
     )
