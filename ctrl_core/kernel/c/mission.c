@@ -3,6 +3,8 @@
 
 /* A loiter ends at the lap that is nearest its time, if that is short by less than this share of a lap. */
 static const double LAP_TOLERANCE = 0.15;
+/* A descent is over within this share of its altitude. The run in to the line takes out the rest. */
+static const double NEAR_ALTITUDE = 0.1;
 /* The first fixes after surfacing are the worst, so it stays for this long after the first. */
 static const double FIXING_S = 5;
 
@@ -47,7 +49,8 @@ static int loiter_is_over(pm_kernel *kernel, const pm_leg *leg) {
 static int descent_is_over(pm_kernel *kernel) {
     const double short_m = pm_contour_shortfall_m(kernel), before_m = kernel->mission.short_m;
     kernel->mission.short_m = short_m;
-    return short_m < kernel->config.failsafes.awash_m || short_m > before_m - kernel->config.failsafes.awash_m;
+    const double near_m = larger(kernel->config.failsafes.awash_m, NEAR_ALTITUDE * pm_present_leg(kernel)->altitude_m);
+    return short_m < near_m || short_m > before_m - kernel->config.failsafes.awash_m;
 }
 
 static int stay_is_over(pm_kernel *kernel, const pm_leg *leg) {

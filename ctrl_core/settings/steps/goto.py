@@ -37,4 +37,5 @@ class Goto(Step):
             return [Stretch(situation.way_to(arriving))]
         # The vehicle finds its own way from the launch. The path begins with the last of that way.
         back = situation.limits.min_radius_m * np.array([arriving.way.real, arriving.way.imag, 0])
-        return [Stretch([np.array([point - back, point])])]
+        note = "the way from the launch is flown at a depth, not at its altitude_m" if self.altitude_m else ""
+        return [Stretch([np.array([point - back, point])], note=note)]
