@@ -7,8 +7,8 @@ import sys
 import pytest
 
 MOST_MB, MOST_GROWTH, MOST_PAGE_MB = 300, 1.1, 8
-# The REMUS at 50 Hz, so that the longer export takes a minute or two. At its own 200 Hz these are 2 and 20 minutes.
-SHORTER_S = 500
+# The REMUS at 50 Hz. At its own 200 Hz, as many ticks take 2.5 and 25 minutes.
+SHORTER_S = 600
 STRAIGHT = "path.control_points=[[0, 0, 10], [12000, 0, 10]]"
 FLAGS = [
     "--set",

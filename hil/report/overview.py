@@ -87,8 +87,8 @@ def _caveats(traces: Traces) -> Iterator[str]:
         yield f"The recording of {run.label} is incomplete. What survives is shown."
     if run.scenario.terrain and run.grid is None:
         yield "Its chart could not be read on this machine, so the map has none."
-    if traces.replanned_s is not None:
-        yield f"A ground station replaced the mission at {clock(traces.replanned_s)}. The path drawn is the first one."
+    if traces.ordered_s > 0:
+        yield f"The path and steps shown are those that a ground station uploaded at {clock(traces.ordered_s)}."
 
 
 def _account(traces: Traces) -> str:

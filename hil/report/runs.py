@@ -10,6 +10,8 @@ from typing import Any, Self
 from ctrl_core.desk.terrain.grid import Grid
 from ctrl_core.errors import InputError
 from ctrl_core.files.schema import FORMATS, Document, validate
+from ctrl_core.files.toml import override
+from ctrl_core.onboard.events import Event
 from firmware_host.recording.reader import Recording, folder_of_run
 from hil.describing.scenario import Scenario
 from hil.judging.durations import Durations
@@ -31,11 +33,23 @@ def _read_summary(path: Path) -> Document:
     return summary
 
 
+def _changes(event: Event) -> Document:
+    """The dotted keys that a ground station's upload set."""
+    return dict(json.loads(event.get("settings") or "{}")) if event["kind"] == "mission" else {}
+
+
+def _as_last_ordered(recording: Recording) -> Document:
+    settings: Document = recording.header["settings"]
+    for changes in filter(None, map(_changes, recording.events if recording.header["source"] == "run" else ())):
+        settings = override({key: value for key, value in settings.items() if key != "resume"}, changes)
+    return settings
+
+
 @dataclass(frozen=True)
 class Run:
     label: str
     recording: Recording
-    scenario: Scenario
+    scenario: Scenario  # with the last mission and fences that a ground station uploaded
     summary: Document | None  # a real vehicle leaves none
     latencies: Durations | None
 
@@ -43,7 +57,7 @@ class Run:
     def of(cls, source: Path, recording: Recording) -> Self:
         if "settings" not in recording.header or not recording.has_ticks:
             raise InputError(f"{source}: it holds no ticks of the controller; give the run's folder")
-        scenario = validate(Scenario, recording.header["settings"], str(source))
+        scenario = validate(Scenario, _as_last_ordered(recording), str(source))
         if (folder := folder_of_run(source)) is None:
             return cls(source.stem, recording, scenario, None, None)
         summary = _if_there(folder / SUMMARY, _read_summary)
@@ -54,6 +68,11 @@ class Run:
     @property
     def is_timed(self) -> bool:
         return bool(self.recording.header["source"] == "run")
+
+    @property
+    def last_upload(self) -> Event | None:
+        """Of a mission."""
+        return next((event for event in reversed(self.recording.events) if "mission" in _changes(event)), None)
 
     @cached_property
     def grid(self) -> Grid | None:

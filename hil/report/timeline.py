@@ -1,6 +1,5 @@
 """What happened when: a run's events, and the spans of its steps, modes and hazards."""
 
-import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -30,9 +29,9 @@ class Span(NamedTuple):
 
 
 def _step_name(traces: Traces, step: int, time_s: float) -> str:
-    """Once a ground station has replaced the mission, the scenario no longer says what a step does."""
+    """The scenario does not say what the steps of an earlier mission did."""
     steps = traces.run.scenario.mission
-    if time_s >= (math.inf if traces.replanned_s is None else traces.replanned_s):
+    if time_s < traces.ordered_s:
         return f"mission.{step}"
     return f"mission.{step} {steps[step].do}" if steps and step < len(steps) else "path"
 
@@ -75,8 +74,12 @@ def steps(traces: Traces) -> Iterator[Span]:
     """A step that was cut short ends when the vehicle last followed it."""
     if traces.run.scenario.trial:
         return
-    followed_s = max((span.end_s for span in modes(traces) if span.text == "follow"), default=0.0)
-    for number, step in enumerate(steps_of(traces.run.scenario, traces.run.recording.events, traces.end_s)):
+    followed = [span for span in modes(traces) if span.text == "follow"]
+    followed_s = max((span.end_s for span in followed), default=0.0)
+    events = [event for event in traces.run.recording.events if traces.time_of(event) >= traces.ordered_s]
+    if any(span.start_s < traces.ordered_s < span.end_s for span in followed):
+        events.insert(0, {"kind": "mode", "mode": "follow", "mission_s": traces.ordered_s})
+    for number, step in enumerate(steps_of(traces.run.scenario, events, traces.end_s)):
         if (start_s := step["start_s"]) is not None:
             end_s = step["end_s"] if step["completed"] or followed_s <= start_s else min(step["end_s"], followed_s)
             name = _step_name(traces, number, start_s)

@@ -58,9 +58,11 @@ class Traces:
         self.thinned_s = max(self._states.group, self._ticks.group) * run.scenario.period_s
         self.is_thinned = max(self._states.group, self._ticks.group) > 2
         self.end_s = max(float(table["time"][-1]) for table in self.tables.values())
-        self.replanned_s = next((self.time_of(e) for e in run.recording.events if e["kind"] == "mission"), None)
-        if self.replanned_s is not None:
-            self._forget_the_path(self.replanned_s)
+        # Until then it flew a mission that a ground station has replaced.
+        self.ordered_s = self.time_of(run.last_upload) if run.last_upload else -math.inf
+        for table in self.tables.values():
+            for name in table.keys() & _OF_THE_PATH:
+                table[name][table["time"] < self.ordered_s] = math.nan
         if run.scenario.terrain and run.grid:
             self.tables["clearance"] = self._clearance()
 
@@ -150,11 +152,6 @@ class Traces:
         nearest = np.rint(steps).astype(int)
         tangents = self._tangents[nearest]
         return self.path_m[nearest] + ((steps - nearest) * self._step_m)[:, None] * tangents, tangents
-
-    def _forget_the_path(self, from_s: float) -> None:
-        for table in self.tables.values():
-            for name in table.keys() & _OF_THE_PATH:
-                table[name][table["time"] >= from_s] = math.nan
 
     def _clearance(self) -> Columns:
         """It is costly, so it is found only where the vehicle is lowest in each stretch."""

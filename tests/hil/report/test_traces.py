@@ -1,5 +1,6 @@
 """What a report plots: that it is right, keeps its peaks, and takes no more room for a longer run."""
 
+import contextlib
 import json
 import tracemalloc
 from pathlib import Path
@@ -9,8 +10,12 @@ import pytest
 from geographiclib.geodesic import Geodesic
 from scipy.spatial.transform import Rotation
 
+from firmware_host.recording import layout
+from firmware_host.recording.reader import read_recording
+from firmware_host.recording.writer import RecordingWriter
 from hil.cli.commands.export import export_tracks
-from hil.report import page
+from hil.report import page, timeline
+from hil.report.runs import Run
 from hil.report.thinning import Thinner
 from hil.report.traces import Traces
 
@@ -74,3 +79,26 @@ def test_a_longer_run_takes_no_more_memory_nor_a_larger_page(recorded, tmp_path,
         sizes.append((tmp_path / "report.html").stat().st_size)
     assert peaks[1] < 1.2 * peaks[0]
     assert max(sizes) < 20_000 * 16 / 3 + 60_000
+
+
+def test_an_uploaded_mission_is_the_one_shown(recorded, tmp_path):
+    flown = recorded(duration_s=60).recording
+    upload = {"mission": [{"do": "goto", "to_m": [900, 0, 40]}]}
+    fence = {"failsafes.fence": {"centre_m": [0, 0], "radius_m": 5000}}
+    with contextlib.closing(
+        RecordingWriter(tmp_path / "boat.mcap", flown.header | {"source": "run", "pace": 1})
+    ) as log:
+        log.add_json("/event", 0, {"kind": "mode", "mode": "follow", "reason": "operator", "mission_s": 0})
+        for time_s, settings in ((20, upload), (40, fence)):
+            log.add_json("/event", time_s * 10**9, {"kind": "mission", "settings": json.dumps(settings)})
+        ticks = np.zeros(len(flown.ticks), layout.TICK)
+        ticks[list(flown.ticks.dtype.names)] = flown.ticks
+        log.add_records("/tick", ticks)
+    traces = Traces(Run.of(tmp_path / "boat.mcap", read_recording(tmp_path / "boat.mcap")), 50_000)
+    table = traces.tables["ticks"]
+    assert (traces.path_m[-1].tolist(), traces.run.scenario.limits.fence.radius_m) == (
+        pytest.approx([900, 0, 40]),
+        5000,
+    )
+    assert table["time"][np.isfinite(table["path_depth"])][0] == pytest.approx(20, abs=0.2)
+    assert [(round(span.start_s), span.text) for span in timeline.steps(traces)] == [(20, "mission.0 goto, unfinished")]
