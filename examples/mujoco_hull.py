@@ -12,17 +12,18 @@ import numpy as np
 
 from firmware_host.devices.json_physics import PORT, PULSE_RANGE_US, Garbled, State, decode_servos, encode_state
 
-TRAVEL_RAD, MAX_RPS, NEWTONS_PER_RPS2 = np.radians(25), 32.0, 0.05
+TRAVEL_RAD, MAX_RPS, NEWTONS_PER_RPS2 = np.radians(25), 32.0, 0.08
+DIAMETER_M, WEIGHT_N = 0.19, 294.0
 MODEL = """
 <mujoco>
-  <option timestep="0.01" integrator="implicitfast" gravity="0 0 9.81" density="1025" viscosity="0.001"/>
+  <option timestep="0.02" integrator="implicitfast" gravity="0 0 9.81" density="1025" viscosity="0.001"/>
   <default>
-    <geom type="ellipsoid" fluidshape="ellipsoid" fluidcoef="0.3 0.003 0.5 0.6 1" contype="0" conaffinity="0"/>
+    <geom type="ellipsoid" fluidshape="ellipsoid" fluidcoef="0.3 0.003 0.5 0.4 1" contype="0" conaffinity="0"/>
     <joint armature="0.02"/>
     <position kp="400" kv="25"/>
   </default>
   <worldbody>
-    <body name="hull" pos="0 0 10">
+    <body name="hull" pos="0 0 4">
       <freejoint/>
       <geom size="0.8 0.095 0.095" mass="30"/>
       <site name="centre"/>
@@ -59,6 +60,8 @@ def serve(server: socket.socket) -> None:
             pulses = [us if PULSE_RANGE_US[0] <= us <= PULSE_RANGE_US[1] else 1500 for us in servos.pulses_us[:3]]
             planes, rudders, shaft = (np.array(pulses) - 1500) / [490, 490, 500]
             data.ctrl = [TRAVEL_RAD * planes, TRAVEL_RAD * rudders, NEWTONS_PER_RPS2 * (MAX_RPS * shaft) ** 2]
+            dry = np.clip(0.5 - data.qpos[2] / DIAMETER_M, 0, 1)  # the share of the hull that is above the surface
+            data.xfrc_applied[1, 2] = dry * WEIGHT_N
             mujoco.mj_step(model, data)
             pose, motion = data.qpos.tolist(), data.qvel.tolist()
             reply = encode_state(

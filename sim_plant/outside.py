@@ -42,6 +42,7 @@ class OutsidePhysics:
         self._place(self._first)
         self._truth.attitude, self._truth.motion = self._frames.after.attitude, self._frames.after.motion
         self._truth.velocity_mps = _rotated(self._turn, self._first.velocity_mps)
+        self._truth.propeller_rps = max(self._truth.motion[0], 0) * world.true_vehicle.propeller.rev_per_m
         self._frames.fetch = self._callback = ffi.callback("int(void)", self._fetch, error=0, onerror=self._fail)
 
     def _connect(self) -> socket.socket:

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import integrate
 
 from ctrl_core.arrays import Array
-from ctrl_core.paths.waypoints import Limits
+from ctrl_core.paths.turns import Limits
 
 # Each swing goes to one side, to the other, and back to the line. Its curvature steps, which is what tells a servo's
 # delay. It is given as its angle and its curvature, as shares of the most; and how long it holds the angle, in radii.

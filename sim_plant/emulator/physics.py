@@ -22,6 +22,7 @@ from firmware_host.devices.json_physics import (
 from firmware_host.recording import layout
 from firmware_host.recording.writer import RecordingWriter
 from sim_plant._native import ffi
+from sim_plant.patience import run_limit_s
 from sim_plant.plant import TRUTH, Plant
 from sim_plant.world.faults import FaultSchedule
 from sim_plant.world.whole import World
@@ -50,7 +51,7 @@ class Physics:
     def outcome(self) -> str | None:
         if self.plant.condition not in ("held", "running"):
             return self.plant.condition
-        return "duration" if self.plant.c.truth.time_s >= self._world.time_limit_s else None
+        return "duration" if self.plant.c.truth.time_s >= run_limit_s(self._world) else None
 
     def answer(self, datagram: bytes) -> bytes:
         """Raises Garbled if it is not a packet of pulses."""

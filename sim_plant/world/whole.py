@@ -21,11 +21,6 @@ class World(Charted):
     faults: Annotated[list[Fault], Field(max_length=1000)] = []
 
     @property
-    def time_limit_s(self) -> float:
-        """The duration, or else several times what the path should take."""
-        return self.duration_s or 4 * self.curve.length_m / self.speed_mps + 60
-
-    @property
     def true_vehicle(self) -> Vehicle:
         """The one that is flown. Another program's physics has servos and a shaft of its own."""
         vehicle = self.plant.vehicle or self.vehicle

@@ -28,7 +28,7 @@ LEADS = (1.0, 0.5, 2.0)  # times the usual, which is none with prompt servos
 ADAPTATIONS = (1.0, 0.4)  # it is adaptation, more than tracking, that a wrong model upsets
 DOUBTED_GAIN = 1.15  # each way: what a vehicle within the uncertainty must still have to spare
 # The planes thrash if they average more than this on the BB2, or this share of their rate limit.
-THRASH_DEGPS, THRASH_SHARE = 1.8, 0.25
+THRASH_DEGPS, THRASH_SHARE = 2.1, 0.3
 
 # The paper's proportions: K_I / K_P beside the autopilot's bandwidth, and C(s)'s two fast poles.
 INTEGRAL_SHARE, ROLL_OFF = 1 / 6, 10.0
@@ -36,7 +36,7 @@ INTEGRAL_SHARE, ROLL_OFF = 1 / 6, 10.0
 OFFSET_LENGTHS = 0.01
 SWERVE_LENGTHS = 3.0
 MIN_RETURN_DIFFERENCE = 0.45  # the distance that every eigenvalue of L keeps from −1
-MAX_NOISE_SHARE = 0.75  # of the rate at which the planes thrash
+MAX_NOISE_SHARE = 0.65  # of the rate at which the planes thrash
 # k_R and C(s), times how long a plane takes to reach its stop. Faster, a rate limit starts an oscillation.
 MAX_SWING_RAD = 0.7
 # In quarter octaves. C(s) is no faster than M(s), and may lag k_R by this much: the cost holds no

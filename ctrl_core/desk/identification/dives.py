@@ -49,7 +49,10 @@ class Dive:
 
 
 def dive_of_ticks(ticks: np.ndarray, source: str, vehicle: Vehicle) -> Dive:
-    """The estimate's rates are left out: they are smoothed, and their lag would pass for the servos'."""
+    """Two parts of the estimate are left out.
+
+    Its rates are smoothed, and their lag would pass for the servos'. Its heave leans on the old vehicle file.
+    """
     ticks = ticks[(ticks["mission_s"] > 0) & np.isfinite(ticks["attitude"]).all(axis=1)]
     ticks = ticks[np.isfinite(ticks["velocity_mps"]).all(axis=1) & np.isfinite(ticks["position_m"][:, 2])]
     if len(ticks) < 2:
@@ -57,8 +60,8 @@ def dive_of_ticks(ticks: np.ndarray, source: str, vehicle: Vehicle) -> Dive:
     time_s = np.array(ticks["time_s"])
     attitude = Rotation.from_quat(ticks["attitude"][:, [1, 2, 3, 0]])
     heading, pitch, roll = attitude.as_euler("ZYX").T
-    columns = [*attitude.inv().apply(np.array(ticks["velocity_mps"])).T, roll, pitch, np.unwrap(heading)]
-    measured = dict(zip((U, V, W, ROLL, PITCH, HEADING, DEPTH), [*columns, ticks["position_m"][:, 2]], strict=True))
+    columns = [*attitude.inv().apply(np.array(ticks["velocity_mps"])).T[:2], roll, pitch, np.unwrap(heading)]
+    measured = dict(zip((U, V, ROLL, PITCH, HEADING, DEPTH), [*columns, ticks["position_m"][:, 2]], strict=True))
     held_s = time_s + np.median(np.diff(time_s)) / 2  # each command stands until the next tick
     return Dive(
         source,

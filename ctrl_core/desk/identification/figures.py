@@ -12,7 +12,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from ctrl_core.arrays import Array
-from ctrl_core.desk.identification.dives import U, V
+from ctrl_core.desk.identification.dives import Q, U, V
 from ctrl_core.desk.identification.windows import DELAY_STEPS, Windows
 from ctrl_core.files.schema import Document, validate
 from ctrl_core.vehicles.description import AXES, MOTIONS, Vehicle, term_factors
@@ -32,7 +32,7 @@ _USUAL_TERMS = {
 
 # Standard deviations. The start may be another vehicle altogether, so they are wide.
 SHARE = 0.7  # of a figure's own size
-CROSS_FLOW, DRAG = 4.0, 0.15  # quadratic damping across the hull and along it, in their natural units
+QUADRATIC = (0.15, 10.0, 10.0, 4.0, 40.0, 40.0)  # terms such as v|v| on each axis, in their natural units
 LEAST_SHARE = 0.05  # what must keep its sign stays this far from zero
 SPEED_SHARE = 0.05  # of a speed that is logged alone
 SWING_SHARE = 0.3  # of its changes: it may be smoothed, or over the ground, or fall in a skid
@@ -119,11 +119,10 @@ def _hull(vehicle: Vehicle, start: Document, speed_mps: float) -> list[Figure]:
             if len(factors) == 1:
                 continue
             motions = [MOTIONS.index(factor.strip("|")) for factor in factors]
-            natural = (
-                unit * written[row] * written[motions].prod() * (1 if "|" not in term else CROSS_FLOW if row else DRAG)
-            )
+            natural = unit * written[row] * written[motions].prod() * (QUADRATIC[row] if "|" in term else 1)
             # Damping of a motion by itself must not change sign: beyond the dive's speeds it would run away.
-            damps = "|" in term and MOTIONS[row] in factors and np.max(values) <= 0
+            # In pitch and yaw the linear term may, for it holds the Munk moment's share as well.
+            damps = ("|" in term or (U in motions and row < Q)) and MOTIONS[row] in factors and np.max(values) <= 0
             most = -float(np.max(values)) * (SHARE if row == U else 1) if damps else math.inf
             found.append(
                 Figure(f"hull.{axis}.{term}", _GROUPS[axis], SHARE * np.abs(values).max() + natural, most=most)

@@ -23,6 +23,7 @@ ROUNDS = sum(rounds for _, rounds in STAGES)
 SAMPLES = 10  # of each window
 START_DOUBT = 0.01  # of the sideslip at which a window starts, in radians; and of its turn, in radians for each length
 MAX_GROWTH = 3.0  # time constants of an unstable hull for which it is predicted
+FREEDOM = 4.0  # of the prior's distribution
 BLOCK_SPANS = 2.0  # windows further apart than this are taken to err independently
 NUDGE = 1e-5  # for the derivatives, in prior spreads
 ROUGH_STRIDE = 2  # derivatives need less accuracy than misses
@@ -59,7 +60,9 @@ def fit(
             if gain < SETTLED:
                 break
     covariance = np.diag(figures.column("spread") ** 2)
-    covariance[np.ix_(free, free)] = _covariance(miss, slopes, windows) * np.outer(problem.spread, problem.spread)
+    covariance[np.ix_(free, free)] = _covariance(miss, slopes, _belief(here), windows) * np.outer(
+        problem.spread, problem.spread
+    )
     return Fit(problem.changes(here), covariance)
 
 
@@ -112,7 +115,7 @@ class _Problem:
     ) -> tuple[Array, float, float]:
         """The best of several steps, from bold to timid; the damping that gave it; and the fall in cost."""
         rows = slopes.reshape(len(here), -1)
-        curvature, gradient = rows @ rows.T + np.eye(len(here)), rows @ miss.ravel() + here
+        curvature, gradient = rows @ rows.T + np.diag(_belief(here)), rows @ miss.ravel() + _belief(here) * here
         bounds = (self._least / self.spread - here, self._most / self.spread - here + 1e-12)
         dampings = damping * 10.0 ** np.arange(-2, RETRIES)
         points = []
@@ -121,12 +124,22 @@ class _Problem:
             target = -linalg.solve_triangular(root, gradient, trans="T")
             points.append(here + optimize.lsq_linear(root, target, bounds, method="bvls").x)
         tried = weigh(self._misses(self._candidates(points), at_steps))
-        gains = np.sum(miss**2) + here @ here - np.sum(tried**2, axis=(1, 2)) - np.sum(np.square(points), axis=1)
+        gains = np.sum(miss**2) + _surprise(here) - np.sum(tried**2, axis=(1, 2)) - _surprise(np.array(points))
         best = int(gains.argmax())
         return (points[best], dampings[best], gains[best]) if gains[best] > 0 else (here, dampings[-1], 0.0)
 
 
-def _covariance(miss: Array, slopes: Array, windows: Windows) -> Array:
+def _surprise(unknowns: Array) -> Array:
+    """The prior's cost. It is Student's, with heavy tails: now and then a starting figure is wrong tenfold."""
+    return np.asarray(FREEDOM * np.log1p(unknowns**2 / FREEDOM).sum(axis=-1))
+
+
+def _belief(unknowns: Array) -> Array:
+    """The weight of the normal prior that pulls as hard."""
+    return 1 / (1 + unknowns**2 / FREEDOM)
+
+
+def _covariance(miss: Array, slopes: Array, belief: Array, windows: Windows) -> Array:
     """The sandwich estimate, over blocks of the dive. It does not suppose that the model is right, or misses white.
 
     Each block is left out in turn, so a figure that rests on one manoeuvre is not taken as well known.
@@ -135,7 +148,7 @@ def _covariance(miss: Array, slopes: Array, windows: Windows) -> Array:
     places = np.column_stack([windows.dive, windows.start_s // span_s])
     block = np.unique(places, axis=0, return_inverse=True)[1].ravel()
     rows = slopes.reshape(len(slopes), -1)
-    curvature = rows @ rows.T + np.eye(len(rows))
+    curvature = rows @ rows.T + np.diag(belief)
     shifts = []
     for number in range(block.max() + 1):
         own = slopes[:, :, block == number].reshape(len(slopes), -1)

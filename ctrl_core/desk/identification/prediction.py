@@ -13,6 +13,7 @@ from ctrl_core.vehicles.hydrodynamics import Hydrodynamics, at_point, hydrodynam
 
 # In the lead-in, the share of each channel's miss that is left after a step. An angle's miss also corrects its rate.
 KEPT = np.array([0, 0.9, 0.9, 0.5, 0.5, 0.5, 0.4, 0.4, 0.4, 0.7])[:, None]
+HEAVE_STEPS = 20
 RUNAWAY = 30.0  # in m/s and rad/s. A wild candidate is held here, where it is merely very wrong
 
 
@@ -111,6 +112,13 @@ class _Sensors:
         seen[:, U] = self._speed * (seen[:, U] + self._swing * (seen[:, U] - self._usual_mps))
         return seen
 
+    def heave(self, step_s: float) -> Array:
+        """Early in the lead-in: the rate of sinking that pitch does not account for."""
+        seen = np.array([self.read(step) for step in range(0, HEAVE_STEPS + 1, HEAVE_STEPS // 4)])
+        depth_m = seen[:, :, DEPTH] + self._gauge * np.sin(seen[:, :, PITCH])
+        climb_mps = np.mean(seen[:, :, U] * np.sin(seen[:, :, PITCH]), axis=0)
+        return np.asarray((depth_m[-1] - depth_m[0]) / (HEAVE_STEPS * step_s) + climb_mps)
+
     def miss(self, state: Array, seen: Array) -> Array:
         """What was read, less what would be read in this state. It is zero for what is not measured."""
         miss = seen - state
@@ -140,6 +148,7 @@ def misses(candidates: Sequence[Candidate], windows: Windows, at_steps: Sequence
     follow_rate = (1 - np.sqrt(1 - follow[PITCH])) ** 2 / dt * no_gyro  # critically damped
 
     state = np.nan_to_num(sensors.read(0))
+    state[:, W] = np.where(np.isnan(windows.measured[0, W]), sensors.heave(windows.step_s), state[:, W])
     speed = state[:, U].copy()
     found = np.zeros((len(candidates), len(at_steps), CHANNELS + offsets.shape[1], len(has_shaft)))
     for step in range(stride, steps + 1, stride):

@@ -42,6 +42,9 @@ TURN_RATE_PER_LENGTH = 0.1
 PITCH_TRIM_RAD = 0.1
 FREE_TRIM_RAD = 10.0  # so large that heel and sideslip cost nothing
 MAX_APPROACH_SLOPE = 0.5  # sideways: about 30° to the path
+DOUBTED_TURN = (
+    5.0  # a hull that is in doubt may be far stiffer in a turn than its file, so its steering is capped later
+)
 CLIMB_TRAVEL = 0.5  # a climb may take this share of any plane's travel, which leaves the rest to steer with
 
 
@@ -69,12 +72,13 @@ class GainSet:
 def bandwidths(settings: Extended, vehicle: Vehicle) -> tuple[Bandwidths, Bandwidths]:
     """For calm water, and for a seaway. What the settings leave out is scaled by length, and slowed for the servos."""
     scale, late_s = time_scale(vehicle), vehicle.servo.late_s
+    trust = 1 - _turning_doubt(vehicle)  # the lead is the model's own prediction
 
     def chosen(usual: Bandwidths, tracking: float | None, adaptation: float | None, lead_s: float | None) -> Bandwidths:
         return Bandwidths(
             tracking or usual.tracking_radps / (scale + usual.tracking_radps * SERVO_TRACKING * late_s),
             adaptation or usual.adaptation_radps / (scale + usual.adaptation_radps * SERVO_ADAPTATION * late_s),
-            usual.lead_s * scale + (SERVO_LEAD * late_s if lead_s is None else lead_s),
+            usual.lead_s * scale + (SERVO_LEAD * trust * late_s if lead_s is None else lead_s),
         )
 
     return (
@@ -156,6 +160,7 @@ def gain_set(vehicle: Vehicle, linear: LinearModel, u: float, wanted: Bandwidths
         math.radians(vehicle.limits.max_path_pitch_deg), CLIMB_TRAVEL / np.abs(planes[:, SLOPE - STATES] / travel).max()
     )
     turn = np.linalg.norm(gain[:, PATH_RATES.stop - 1]) / vehicle.limits.min_turn_radius_m / steering[0]
+    turn *= 1 + DOUBTED_TURN * _turning_doubt(vehicle)
     return GainSet(
         gain=gain,
         approach_m=steering / np.linalg.norm(gain[:, OFFSET], axis=0),
@@ -163,6 +168,13 @@ def gain_set(vehicle: Vehicle, linear: LinearModel, u: float, wanted: Bandwidths
         max_steering=np.array([turn, climb]),
         bandwidth_radps=wanted.adaptation_radps,
     )
+
+
+def _turning_doubt(vehicle: Vehicle) -> float:
+    """The uncertainty of the planes' turning moment, as a share of it, up to a half."""
+    within = vehicle.uncertainty.within if vehicle.uncertainty else {}
+    doubt = sum(within.get(f"planes.{number}.n", 0.0) for number in range(len(vehicle.planes)))
+    return min(doubt / max(sum(abs(plane.n) for plane in vehicle.planes), 1e-30), 0.5)
 
 
 def _led(feedback: Array, a: Array, b: Array, lead_s: float) -> Array:

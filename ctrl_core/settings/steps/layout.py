@@ -15,6 +15,7 @@ from ctrl_core.settings.steps.loiter import Loiter
 from ctrl_core.settings.steps.step import Kind, Situation, Step
 from ctrl_core.settings.steps.surfacing import Fix, Surface
 from ctrl_core.settings.steps.survey import Survey
+from ctrl_core.settings.steps.weave import Weave
 from ctrl_core.vehicles.description import Vehicle
 from ctrl_core.vehicles.scale import shallow_depth_m
 
@@ -23,6 +24,7 @@ STEPS: dict[str, type[Step]] = {
     "follow": Follow,
     "survey": Survey,
     "loiter": Loiter,
+    "weave": Weave,
     "fix": Fix,
     "surface": Surface,
 }

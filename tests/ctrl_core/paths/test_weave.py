@@ -3,9 +3,11 @@ import math
 import numpy as np
 import pytest
 
+from ctrl_core.errors import InputError
 from ctrl_core.paths.bernstein import Path
-from ctrl_core.paths.waypoints import Limits
+from ctrl_core.paths.turns import Limits
 from ctrl_core.paths.weave import weave
+from hil.describing.scenario import load_scenario
 
 
 @pytest.mark.parametrize(
@@ -22,3 +24,17 @@ def test_it_keeps_its_limits_and_its_band_and_ends_on_the_line(radius_m, length_
     assert tangent[[0, -1]] == pytest.approx(np.array([ahead, ahead]), abs=1e-6)
     assert moved == pytest.approx(moved @ ahead * ahead, abs=1e-4 * length_m)
     assert np.ptp(position[:, 2]) > 0.5 * room_m or length_m < radius_m
+
+
+def test_the_identification_dive_goes_out_and_back_inside_its_depths():
+    path = load_scenario("identification-dive").curve
+    position, tangent, bend = path.sample(np.linspace(0, path.length_m, 5000))
+    assert position[:, 2].min() > 4 - 1e-6 and 5 < position[:, 2].max() < 6
+    assert np.linalg.norm(bend, axis=1).max() < 0.6 / 7
+    assert tangent[-1] == pytest.approx([-1, 0, 0], abs=1e-6)
+    assert np.abs(position[-1, :2]) == pytest.approx([0, 2 * 1.8 * 7], abs=0.1)
+
+
+def test_a_weave_too_short_to_swing_is_refused():
+    with pytest.raises(InputError, match="length_m: give 49 to"):
+        load_scenario("identification-dive", ["mission.0.length_m=20"])

@@ -1,5 +1,6 @@
 import json
 import math
+import pathlib
 import tomllib
 
 import numpy as np
@@ -19,7 +20,7 @@ from hil.describing.scenario import Scenario, load_scenario
 from hil.flying.proving import fly, prove
 
 # Speed, depth, and the cross-track error allowed, in lengths.
-PAPER_ALLOWANCE = 0.13  # its gains are capped by the sensors' noise
+PAPER_ALLOWANCE = 0.2  # gains that would hold the helix closer thrash the BB2's planes with realistic sensors
 LAUV_SERVO = {"delay_s": 0.1, "lag_s": 0.065, "backlash_deg": 0.5}
 SHIPPED = {"bb2": (2.0, 15.0, 0.05), "bb2-model": (0.7, 3.0, 0.05), "remus100": (1.5, 5.0, 0.25)}
 
@@ -68,6 +69,26 @@ def test_servos_that_are_declared_are_flown_quietly(servo):
     assert result.passed
     rate_degps, error_m = lane_change_on(declared, controller=result.settings.document())
     assert rate_degps < 2 and error_m < 0.3
+
+
+@pytest.mark.parametrize(
+    ("true", "sizes", "fins"),
+    [
+        ("remus100", (1.33, 30.5, 0.7, 24.3), (1.25, 30)),
+        (
+            str(pathlib.Path(__file__).parents[3] / "cases/vehicles/cross-flow-hull.toml"),
+            (1.6, 31, 0, 14.9),
+            (1.55, 15),
+        ),
+    ],
+    ids=["Prestero's", "Fossen's"],
+)
+def test_a_guess_from_a_tape_measure_flies_each_remus(true, sizes, fins):
+    tape = dict(zip(("length_m", "mass_kg", "net_buoyancy_kg", "cruise_rps"), sizes, strict=True))
+    tape["fins"] = {"layout": "cross", "span_m": 0.08, "chord_m": 0.083, "from_nose_m": fins[0], "limit_deg": fins[1]}
+    guess = {"tape": tape | {"diameter_m": 0.19, "cruise_mps": 1.5}}
+    rate_degps, error_m = lane_change_on(guess, plant={"vehicle": true})
+    assert rate_degps < 2 and error_m < 0.5
 
 
 def test_a_design_whose_planes_thrash_fails():

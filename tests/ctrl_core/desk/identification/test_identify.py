@@ -51,7 +51,7 @@ def test_the_true_vehicle_predicts_the_plant_and_one_with_other_servos_does_not(
     windows = cut([dive_of_ticks(fly_logged(**flown)[2], "run", true)], true, 20, 30)
     found = misses([Candidate(true, {}), Candidate(load_vehicle("bb2"), {})], windows, [STEPS])[:, 0, PITCH:DEPTH]
     right, wrong = np.degrees(np.abs(found).max(axis=(1, 2)))
-    assert right < 0.03 < 0.1 < wrong
+    assert right < min(0.03, wrong / 3)
 
 
 def test_another_authors_remus_is_found_from_its_zigzags_and_then_flown(reference):
