@@ -4,7 +4,7 @@ import json
 import math
 import socket
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import numpy as np
@@ -14,16 +14,16 @@ from ctrl_core.files.schema import Document
 from firmware_host.devices.messages import Imu
 from firmware_host.devices.table import DEVICES
 from firmware_host.ports import BITS_PER_BYTE, is_network
-from firmware_host.recording import layout
 from firmware_host.recording.reader import Recording, read_recording
 from firmware_host.runtime.children import python_command
 from firmware_host.runtime.prepare import prepare_flight
 from hil.describing.scenario import Scenario
 from hil.flying.processes import Pair
 from hil.judging.checks import check
+from hil.judging.durations import Durations, TickTiming
 from hil.judging.results import SCENARIO_FILE
-from hil.judging.score import Score
-from hil.judging.timing import before_the_end, timing_checks, timing_figures
+from hil.judging.score import Score, paired
+from hil.judging.timing import before_the_end, timing_checks
 from hil.judging.verdict import failsafes_of, is_recovery, summarise
 from sim_plant.emulator.process import LATENCIES, RESULT
 from sim_plant.plant import TRUTH, Plant
@@ -115,25 +115,44 @@ def run_bench(
     return _summary(scenario, name, folder, pace, ending, recording), recording
 
 
+class _Reading:
+    """One pass through a recording, which scores and times it a block at a time."""
+
+    def __init__(self, scenario: Scenario, recording: Recording | None, pace: float | None, end_s: float) -> None:
+        self.score, self.timing = Score(scenario), TickTiming(scenario.period_ns, pace)
+        self.mission_s, self.hazards = 0.0, 0
+        self.last: np.void | None = None  # true state
+        if recording:
+            ticks = self._timed(recording.tick_blocks(), end_s if pace else math.inf)
+            for block in paired(recording.truth_blocks(), ticks):
+                self.score.add_paired(*block)
+                self.last = block[0][-1]
+        if recording and self.last is None:  # it never got under way
+            for truth in recording.truth_blocks():
+                self.last = truth[-1]
+
+    def _timed(self, blocks: Iterator[np.ndarray], end_s: float) -> Iterator[np.ndarray]:
+        for ticks in blocks:
+            self.timing.add(before_the_end(ticks, end_s))
+            self.mission_s, self.hazards = float(ticks["mission_s"][-1]), int(ticks["hazards"][-1])
+            yield ticks
+
+
 def _summary(
     scenario: Scenario, name: str, folder: Path, pace: float | None, ending: str, recording: Recording | None
 ) -> Document:
-    ticks = recording.ticks if recording else np.zeros(0, layout.TICK)
+    plant = json.loads((folder / RESULT).read_text()) if (folder / RESULT).exists() else {}
+    read = _Reading(scenario, recording, pace, plant.get("sim_time_s", math.inf))
     events = recording.events if recording else []
-    truth = recording.truth if recording else None
     # A controller that ends with no word of why has crashed, whatever its exit status.
     if ending == "stopped" and not any(
         e["kind"] == "mode" and e["mode"] in ("stop", "abort", "disarmed") for e in events
     ):
         ending = "interrupted" if any(event["kind"] == "end" for event in events) else "controller_died"
-    plant = json.loads((folder / RESULT).read_text()) if (folder / RESULT).exists() else {}
     ending = ending if plant or ending == "interrupted" else "plant_died"
-    latencies = np.load(folder / LATENCIES) if plant else np.zeros(0)
+    latencies = Durations.saved_in(folder / LATENCIES) if plant else Durations()
 
-    score = Score(scenario)
-    if truth is not None:
-        score.add_recorded(truth, ticks)
-    sim_time_s = plant.get("sim_time_s", float(ticks["mission_s"].max(initial=0)))
+    score, sim_time_s = read.score, plant.get("sim_time_s", read.mission_s)
     recovering = is_recovery(scenario, events) or ending == "controller_died"
     first_failsafe_s = min((event["mission_s"] for event in failsafes_of(events)), default=math.inf)
     if not scenario.plant.launch and 0 < score.c.broached_s < first_failsafe_s:
@@ -141,15 +160,13 @@ def _summary(
     elif plant.get("recovery") in ("grounded", "diverged") and ending != "controller_died":
         ending = plant["recovery"]
     cut_short = bool(scenario.duration_s) and "duration" in (ending, plant.get("recovery"))
-    last = np.zeros(1, TRUTH)[0] if truth is None else truth[-1]
+    last = np.zeros(1, TRUTH)[0] if read.last is None else read.last
     figures = {
         "sim_time_s": sim_time_s,
         "wall_time_s": plant.get("wall_time_s", 0.0),
-        **score.figures(last, recovering and truth is not None and ending != "interrupted"),
+        **score.figures(last, recovering and read.last is not None and ending != "interrupted"),
         "link": scenario.link,
-        "timing": timing_figures(
-            before_the_end(ticks, sim_time_s) if pace else ticks, latencies, scenario.period_ns, pace
-        ),
+        "timing": read.timing.figures(latencies),
         "actuator_timeouts_s": plant.get("actuator_timeouts_s", []),
         "shutdown": plant.get("shutdown"),
     }
@@ -165,6 +182,4 @@ def _summary(
         ),
         check("records lost", lost, 0, lost == 0),
     ]
-    return summarise(
-        scenario, name, ending, events, figures, checks, int(ticks["hazards"][-1]) if len(ticks) else 0, cut_short
-    )
+    return summarise(scenario, name, ending, events, figures, checks, read.hazards, cut_short)

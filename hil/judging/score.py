@@ -80,10 +80,6 @@ class Score:
             },
         )
 
-    def add_recorded(self, truth: np.ndarray, ticks: np.ndarray) -> None:
-        for block in paired([truth], [ticks]):
-            self.add_paired(*block)
-
     def add_paired(self, truth: np.ndarray, ticks: np.ndarray) -> None:
         """Takes what `paired` gives."""
         outputs = np.zeros(len(truth), OUTPUTS)

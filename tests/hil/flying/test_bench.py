@@ -17,7 +17,8 @@ from ctrl_core import InputError
 from firmware_host.recording.reader import read_recording
 from hil.flying.bench import rehearse, run_bench
 from hil.flying.replay import replay
-from hil.judging.timing import before_the_end, timing_checks, timing_figures
+from hil.judging.durations import Durations, TickTiming
+from hil.judging.timing import before_the_end, timing_checks
 
 
 def bench(folder, pace=None, **changes):
@@ -197,7 +198,11 @@ def test_the_dockside_test_moves_nothing_without_consent_and_never_the_propeller
 def test_budgets_from_both_sides(latency_ms, missed, failed):
     ticks = np.zeros(100, [(name, "i8") for name in ("mission_s", "woke_ns", "missed", "compute_ns")])
     ticks["mission_s"], ticks["woke_ns"], ticks["missed"][50] = 1, np.arange(100) * 50_000_000, missed
-    timing = timing_figures(ticks, np.full(100, latency_ms * 10**6), 50_000_000, 1.0)
+    timed, latencies = TickTiming(50_000_000, 1.0), Durations()
+    for block in np.split(ticks, 2):
+        timed.add(block)
+    latencies.add(np.full(100, latency_ms * 10**6))
+    timing = timed.figures(latencies)
     assert [check["name"] for check in timing_checks(timing, scenario(), 1.0) if not check["passed"]] == failed
 
 
