@@ -5,7 +5,7 @@ BUILD_INPUTS := pyproject.toml setup.py extensions.py $(C_SOURCES)
 export OPENBLAS_NUM_THREADS = 1
 export PATH := $(CURDIR)/$(BIN):$(PATH)
 
-.PHONY: demo test sanitize bench clean
+.PHONY: demo test sanitize bench bench-long clean
 
 demo: .venv/.plot
 	@$(BIN)/python -m hil.cli.demo
@@ -28,8 +28,13 @@ sanitize: .venv/.dev
 	cd build/sanitize && LD_PRELOAD="$$($(CC) -print-file-name=libasan.so) libstdc++.so.6" ASAN_OPTIONS=detect_leaks=0 \
 		../../$(BIN)/python -m pytest -q -n 2 $(KERNEL_TESTS)
 
+# Speed takes five minutes, and needs a quiet machine. The rest (memory, control, navigation) takes longer, and does not.
+SPEED := $(addprefix bench/test_,kernel.py peer.py loop.py commands.py campaign.py)
 bench: .venv/.dev
-	$(BIN)/pytest -q bench --benchmark-columns=median,iqr,rounds --benchmark-sort=name
+	$(BIN)/pytest -q $(SPEED) --benchmark-columns=median,iqr,rounds --benchmark-sort=name --benchmark-max-time=0.2
+
+bench-long: .venv/.dev
+	$(BIN)/pytest -q bench $(addprefix --ignore=,$(SPEED)) --timeout=3600
 
 # Installing builds the C code. The stamp's name is the extra that was installed.
 .venv/.plot .venv/.dev: .venv/.%: $(BUILD_INPUTS)

@@ -9,9 +9,12 @@ from hil.campaign import running
 from hil.campaign.rows import RowFile, store_campaign
 from hil.describing.campaign import BUILT_IN, Campaign, load_cases
 
+GROUPS, RUNS = 3, 16
+
 
 def seconds(folder, runs, jobs):
     campaign = validate(Campaign, load_cases(BUILT_IN / "robustness.toml", {"runs": runs}), "robustness")
+    assert campaign.rows == GROUPS * runs
     folder.mkdir()
     store_campaign(folder, campaign, BUILT_IN)
     started = time.perf_counter()
@@ -23,13 +26,13 @@ def seconds(folder, runs, jobs):
 
 
 def test_throughput(report, tmp_path):
-    times = np.array([[seconds(tmp_path / f"{repeat}-{jobs}", 30, jobs) for jobs in (1, 2)] for repeat in range(3)])
+    times = np.array([[seconds(tmp_path / f"{repeat}-{jobs}", RUNS, jobs) for jobs in (1, 2)] for repeat in range(2)])
     one, two = np.median(times, axis=0)
     report(
-        "campaign throughput, two cores / one",
+        "A campaign's throughput on two cores, over one",
         np.median(times[:, 0] / times[:, 1]),
         1.8,
-        f"{90 / two:.1f} runs/s beside {90 / one:.1f}",
+        f"{GROUPS * RUNS / two:.1f} runs/s beside {GROUPS * RUNS / one:.1f}",
         at_least=True,
     )
-    report("cost of four times the runs", seconds(tmp_path / "long", 120, 2) / two, float("inf"))
+    report("The time for four times the runs", seconds(tmp_path / "long", 4 * RUNS, 2) / two)

@@ -1,7 +1,9 @@
 """The kernel and the plant, beside an empty cffi call."""
 
+import tempfile
 import time
 import timeit
+from pathlib import Path
 
 import numpy as np
 import paper_reference as paper
@@ -12,13 +14,16 @@ from ctrl_core.kernel.binding import MODES, ffi, lib
 from hil._native import lib as bench_lib
 from hil.flying.simulation import Simulation
 
-REPEATS, CALLS = 21, 20_000
-NO_TARGET = float("inf")
+REPEATS, CALLS = 11, 20_000
 
 
 def call_ns(function, *arguments):
     names = {"f": function, **{f"a{i}": argument for i, argument in enumerate(arguments)}}
-    return 1e9 * timeit.timeit(f"f({', '.join(list(names)[1:])})", globals=names, number=CALLS) / CALLS
+    return (
+        1e9
+        * timeit.timeit(f"f({', '.join(list(names)[1:])})", timer=time.process_time, globals=names, number=CALLS)
+        / CALLS
+    )
 
 
 def empty_ns():
@@ -56,7 +61,7 @@ def test_empty_cffi_call(benchmark):
 def test_kernel_tick(benchmark, report):
     simulation = in_flight(800)
     value, detail = ratio(law_ns(simulation))
-    report("kernel tick (paper) / empty cffi call", value, 5, detail)
+    report("Kernel tick from Python, `paper`, in empty cffi calls", value, 5, detail)
     assert benchmark(lib.pm_law, simulation.kernel.c)
 
 
@@ -69,7 +74,7 @@ def test_numpy_tick(benchmark, report):
 
     simulation = in_flight(800)
     value, detail = ratio(lambda: 1e9 * timeit.timeit(tick, number=10) / 10, law_ns(simulation))
-    report("the NumPy version / kernel tick", value, NO_TARGET, detail)
+    report("The same in plain NumPy, in kernel ticks", value, detail=detail)
     benchmark(tick)
 
 
@@ -90,7 +95,7 @@ def test_the_path_does_not_matter(report, name):
     route = {"control_points": wavy(201).tolist()} if name == "degree 200" else {"segments": chain(1000).tolist()}
     large, small = in_flight(path=route), in_flight(path={"control_points": wavy(4).tolist()})
     value, detail = ratio(law_ns(large), law_ns(small))
-    report(f"kernel tick, {name} / degree 3", value, 1.2, detail)
+    report(f"Kernel tick on a path of {name}, over degree 3", value, 1.2, detail)
 
 
 @pytest.mark.parametrize("sea", [0, 5], ids=["calm", "seaway"])
@@ -117,9 +122,7 @@ def test_whole_tick(report, sea):
     value, detail = ratio(lambda: np.median([batch_ns(True) - batch_ns(False) for _ in range(15)]))
     batch_ns(True)
     assert (MODES[status.mode], status.hazards) == ("follow", 0)
-    report(
-        f"whole tick (extended, navigation, failsafes; {'seaway' if sea else 'calm'}) / empty call", value, 25, detail
-    )
+    report(f"Whole tick, {'in a seaway' if sea else 'calm'}, in empty cffi calls", value, 25, detail)
 
 
 def test_closed_loop_step(benchmark, report):
@@ -130,6 +133,25 @@ def test_closed_loop_step(benchmark, report):
         return 1e9 * summary["wall_time_s"] / (summary["sim_time_s"] / flown.period_s)
 
     value, detail = ratio(step_ns)
-    report("closed-loop sim step / empty cffi call", value, 16, detail)
+    report("`sim` step, `paper` with no filter, in empty cffi calls", value, 16, detail)
     simulation = Simulation(scenario(navigation__filter=False, path__control_points=[[0, 0, 50], [5e6, 0, 50]]))
     benchmark(bench_lib.cl_run, simulation.loop, simulation.kernel.c, simulation.plant.c, simulation.score.c, 1)
+
+
+@pytest.mark.parametrize(
+    ("name", "changes"), [("lane-change", {}), ("survey", {"duration_s": 200})], ids=["paper", "remus"]
+)
+def test_recorded_step(report, name, changes):
+    """Processor time, the system's included, from opening the recording to closing it."""
+    flown = scenario(name, **changes)
+
+    def step_ns():
+        simulation = Simulation(flown)
+        with tempfile.TemporaryDirectory() as folder:
+            started_ns = time.process_time_ns()
+            with simulation.recording(Path(folder)) as sink:
+                summary = simulation.run(sink=sink)
+            return (time.process_time_ns() - started_ns) / (summary["sim_time_s"] / flown.period_s)
+
+    value, detail = ratio(step_ns)
+    report(f"Recorded `sim` step of `{name}`, in empty cffi calls", value, 60, detail)
