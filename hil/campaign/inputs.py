@@ -1,6 +1,7 @@
 """The files that a campaign names. They must not change while it runs, or its rows would not belong together."""
 
 import contextlib
+import functools
 import hashlib
 from collections.abc import Iterator
 from pathlib import Path
@@ -20,11 +21,18 @@ def _texts(node: object) -> Iterator[str]:
             yield from _texts(value)
 
 
+@functools.cache
+def _hash(path: Path, version: tuple[int, ...]) -> str:
+    """A chart may be gigabytes, so each `version` of a file is read once."""
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
 def _digest(name: str, folder: Path) -> str | None:
     with contextlib.suppress(OSError, ValueError, RuntimeError):  # most text is no file's name
         if (path := locate(name, folder)).is_file():
-            with path.open("rb") as file:
-                return hashlib.file_digest(file, "sha256").hexdigest()
+            found = path.stat()
+            return _hash(path.resolve(), (found.st_ino, found.st_size, found.st_mtime_ns, found.st_ctime_ns))
     return None
 
 
