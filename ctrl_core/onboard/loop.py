@@ -78,6 +78,7 @@ class Loop:
                 self.step()
         finally:
             self._link.centre()
+            self._note_changes()  # an order between two ticks may be what ended it
 
     def step(self) -> None:
         link, cadence = self._link, self._cadence
@@ -115,6 +116,9 @@ class Loop:
         self._link.service(now_ns)
         self._witness.heard(now_ns, chunks)
         self._witness.ticked(timing)
+        self._note_changes()
+
+    def _note_changes(self) -> None:
         for event in self._watch.changes():
             self._witness.note(event)
 

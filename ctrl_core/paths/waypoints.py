@@ -11,8 +11,8 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+import scipy  # its subpackages load on first use
 from numpy.typing import ArrayLike
-from scipy.interpolate import CubicSpline
 
 from ctrl_core.arrays import Array
 from ctrl_core.errors import InputError
@@ -180,7 +180,7 @@ def _cut_corners(polygon: Array, labels: list[int], radius_m: float) -> tuple[li
 def _spline(waypoints: Array) -> list[Array]:
     chords = np.linalg.norm(np.diff(waypoints, axis=0), axis=1)
     knots = np.append(0, np.cumsum(chords))
-    velocity = CubicSpline(knots, waypoints)(knots, 1)
+    velocity = scipy.interpolate.CubicSpline(knots, waypoints)(knots, 1)
     before, after, third = waypoints[:-1], waypoints[1:], chords[:, None] / 3
     return list(np.stack([before, before + third * velocity[:-1], after - third * velocity[1:], after], axis=1))
 

@@ -5,7 +5,7 @@ import math
 from collections.abc import Iterator
 
 import numpy as np
-from scipy import integrate
+import scipy  # its subpackages load on first use
 
 from ctrl_core.arrays import Array
 from ctrl_core.paths.turns import Limits
@@ -38,7 +38,7 @@ def weave(start_m: Array, heading_rad: float, length_m: float, limits: Limits, r
     run_m = np.linspace(knots[:-1], knots[1:], _SAMPLES, axis=1)
     heading, slope = heading_rad + np.interp(run_m, *turns), np.interp(run_m, *climbs)
     direction = np.stack([np.cos(heading), np.sin(heading), slope], axis=2)
-    moves = integrate.simpson(direction, x=np.broadcast_to(run_m[..., None], direction.shape), axis=1)
+    moves = scipy.integrate.simpson(direction, x=np.broadcast_to(run_m[..., None], direction.shape), axis=1)
     points = start_m + np.vstack([np.zeros(3), np.cumsum(moves, axis=0)])
     handles = direction[:, [0, -1]] * np.diff(knots)[:, None, None] / 3
     return list(np.stack([points[:-1], points[:-1] + handles[:, 0], points[1:] - handles[:, 1], points[1:]], axis=1))

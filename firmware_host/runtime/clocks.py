@@ -2,6 +2,7 @@
 
 import contextlib
 import ctypes
+import os
 import select
 import socket
 import struct
@@ -14,6 +15,7 @@ from firmware_host.runtime.wires import Wires
 
 _libc = ctypes.CDLL(None, use_errno=True)
 _TFD_TIMER_ABSTIME = 1
+PLANT_PATIENCE_S = 120.0
 
 
 class WallClock:
@@ -61,12 +63,17 @@ class Turns:
     def __init__(self, channel: socket.socket, wires: Wires, ports: int) -> None:
         self._channel, self._wires, self._ports = channel, wires, ports
         self._message = struct.Struct(f"<q{ports}i")
-        self.peer_listens = [True] * ports
+        self._nothing = [0] * ports
+        self._owed = self._nothing  # bytes on each port, from the other side; negative if it does not have that port
+
+    def peer_listens(self, port: int) -> bool:
+        return self._owed[port] >= 0
 
     def give(self, time_ns: int) -> None:
         wires = self._wires
-        counts = [wires.written[n] if wires.ports[n] else -1 for n in range(self._ports)]
-        wires.written[: self._ports] = [0] * self._ports
+        counts, wires.written[: self._ports] = wires.written[: self._ports], self._nothing
+        if None in wires.ports:
+            counts = [count if port else -1 for count, port in zip(counts, wires.ports, strict=False)]
         try:
             self._channel.send(self._message.pack(time_ns, *counts))
         except OSError:
@@ -81,16 +88,30 @@ class Turns:
 
     def take(self) -> tuple[int, Chunks]:
         try:
-            time_ns, *counts = self._message.unpack(self._channel.recv(self._message.size))
+            time_ns, *self._owed = self._message.unpack(self._channel.recv(self._message.size))
         except (OSError, struct.error):
             raise PeerGone from None
-        self.peer_listens = [count >= 0 for count in counts]
-        owed = {n: count for n, count in enumerate(counts) if count > 0 and self._wires.ports[n]}
-        received: dict[int, bytes] = {}
+        # Nearly always, one read finds all that is owed.
+        chunks = self._wires.read(0)
+        sizes = self._nothing.copy()
+        for number, data in chunks:
+            if not data or number >= self._ports:
+                break
+            sizes[number] = len(data)
+        else:
+            if sizes == self._owed:
+                chunks.sort()
+                return time_ns, chunks
+        return time_ns, self._gather(chunks)
+
+    def _gather(self, chunks: Chunks) -> Chunks:
+        """These chunks, and whatever more is owed. Lost ports come last."""
         lost: list[tuple[int, bytes]] = []
+        owed = {n: count for n, count in enumerate(self._owed) if count > 0 and self._wires.ports[n]}
+        received: dict[int, bytes] = {}
         give_up = time.monotonic() + self.PATIENCE_S
         while True:
-            for number, data in self._wires.read(self.PATIENCE_S if owed else 0):
+            for number, data in chunks:
                 if data:
                     received[number] = received.get(number, b"") + data
                 else:
@@ -98,18 +119,24 @@ class Turns:
                 if number in owed and (not data or len(received[number]) >= owed[number]):
                     del owed[number]
             if not owed or time.monotonic() > give_up:
-                return time_ns, sorted(received.items()) + sorted(lost)
+                return sorted(received.items()) + sorted(lost)
+            chunks = self._wires.read(self.PATIENCE_S)
+
+
+def await_plant(address: str) -> socket.socket:
+    """The two sides of a lockstep run start together. Once the plant answers here, its ports are open."""
+    channel, give_up = socket.socket(socket.AF_UNIX, socket.SOCK_SEQPACKET), time.monotonic() + PLANT_PATIENCE_S
+    while error := channel.connect_ex(address):
+        if time.monotonic() > give_up:
+            raise InputError(f"{address}: no lockstep plant is listening there ({os.strerror(error)})")
+        time.sleep(0.01)
+    return channel
 
 
 class SteppedClock:
     """Time moves only when the plant says so."""
 
-    def __init__(self, wires: Wires, address: str, ports: int) -> None:
-        channel = socket.socket(socket.AF_UNIX, socket.SOCK_SEQPACKET)
-        try:
-            channel.connect(address)
-        except OSError as error:
-            raise InputError(f"{address}: no lockstep plant is listening there ({error.strerror})") from None
+    def __init__(self, wires: Wires, channel: socket.socket, ports: int) -> None:
         self._wires = wires
         self._turns = Turns(channel, wires, ports)
         self._now_ns = 0

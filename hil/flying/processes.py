@@ -48,9 +48,10 @@ class Pair:
         """Returns what ended the run. If it `ends_afloat`, or badly, the plant goes on alone until it is at rest."""
         with self._catching_signals(), self._process(plant_command, subprocess.PIPE) as plant:
             self._news_stream = plant.stdout.fileno() if plant.stdout else -1
-            self._listen_until(lambda: self._ready or self._interrupted or plant.poll() is not None)
+            if not self._lockstep:  # in lockstep the controller waits for the plant itself, so they set up together
+                self._listen_until(lambda: self._ready or self._interrupted or plant.poll() is not None)
             ending = "interrupted" if self._interrupted else "plant_died"
-            if self._ready and not self._interrupted:
+            if (self._ready or self._lockstep) and not self._interrupted:
                 with self._process(controller_command, subprocess.DEVNULL) as self._controller:
                     ending = self._watch(plant, self._controller)
                     self._end(self._controller, 15.0)
@@ -72,7 +73,7 @@ class Pair:
                 return "plant_died"
             if self._plant_ending not in ("", "controller_ended"):
                 return self._plant_ending
-            if controller.poll() is not None:
+            if self._ready and controller.poll() is not None:
                 self._listen(0.05)  # in lockstep the plant's end also ends the controller
                 if self._plant_ending not in ("", "controller_ended"):
                     return self._plant_ending

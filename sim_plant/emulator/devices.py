@@ -114,7 +114,8 @@ class SerialDevices:
         while reading := self._plant.take(DVL):
             ping = self._ping(reading, now_ns)
             self._say("dvl", ping)
-            self._say("altimeter", Range(ping.altitude_m is not None, ping.altitude_m))
+            if "altimeter" in self._ports:
+                self._say("altimeter", Range(ping.altitude_m is not None, ping.altitude_m))
         while reading := self._plant.take(DEPTH):
             depth_m = reading.value[0]
             self._say("depth", Depth(depth_m, absolute_pressure_pa(depth_m, self._gauge), WATER_C))

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
-from scipy.spatial.transform import Rotation
+import scipy  # its subpackages load on first use
 
 from ctrl_core.files.schema import FORMAT, Document
 from firmware_host.devices.json_physics import (
@@ -64,8 +64,8 @@ class Physics:
             self._reply = b"" if self.plant.condition == "diverged" else encode_state(self._state())
         return self._reply
 
-    def _attitude(self) -> Rotation:
-        return Rotation.from_quat(np.roll(list(self.plant.c.truth.attitude), -1))
+    def _attitude(self) -> "scipy.spatial.transform.Rotation":
+        return scipy.spatial.transform.Rotation.from_quat(np.roll(list(self.plant.c.truth.attitude), -1))
 
     def _step(self, servos: Servos) -> None:
         plant, (least_us, most_us) = self.plant, PULSE_RANGE_US

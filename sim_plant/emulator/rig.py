@@ -1,6 +1,5 @@
 """The plant, its devices and their lines, with the scenario's faults applied on time."""
 
-import math
 import time
 from array import array
 from collections.abc import Callable
@@ -38,6 +37,7 @@ class Rig:
             Line(baud if world.sensors.baud_delay else None, world.seed + number)
             for number, (_, baud) in enumerate(world.ports.values())
         ]
+        self._queues = [(port, line.queue) for port, line in enumerate(self._lines)][::-1]
         self.peer = _peer(world, plant, self)
         plant.delay_ns += self._lines[-1].transit_ns(self.peer.command_bytes)
         plant.suffer([])
@@ -73,10 +73,13 @@ class Rig:
         self._lines[port].put(self.plant.c.now_ns, data, is_imu)
 
     def next_event_ns(self) -> int:
-        now_ns = self.plant.c.now_ns
-        through = [line.queue[0][0] for line in self._lines if line.queue and line.queue[0][0] > now_ns]
-        fault_ns = now_ns - self.mission_ns + self._schedule.next_ns if self.plant.c.condition else math.inf
-        return int(min(self.plant.next_reading_ns(), fault_ns, *through))
+        state, next_ns = self.plant.c, self.plant.next_reading_ns()
+        for _, queue in self._queues:
+            if queue and state.now_ns < queue[0][0] < next_ns:
+                next_ns = queue[0][0]
+        if state.condition and (fault_ns := state.launch_ns + self._schedule.next_ns) < next_ns:
+            return int(fault_ns)
+        return next_ns
 
     def advance(self, now_ns: int) -> None:
         self.plant.advance(now_ns)
@@ -94,16 +97,18 @@ class Rig:
             self.truth_log += self._truth
         self._wires.reopen(now_ns)
 
-    def transmit(self, listening: list[bool] | None = None) -> bool:
+    def transmit(self, listening: Callable[[int], bool] | None = None) -> bool:
         """Writes what is through the lines, the IMU's last. Returns whether there was anything."""
         now_ns, wrote = self.plant.c.now_ns, False
-        for port in range(len(self._lines) - 1, -1, -1):
-            queue, packets, has_imu = self._lines[port].queue, b"", False
+        for port, queue in self._queues:
+            if not queue:
+                continue
+            packets, has_imu = b"", False
             while queue and queue[0][0] <= now_ns:
                 _, data, is_imu = queue.popleft()
                 packets += data
                 has_imu |= is_imu
-            if packets and (listening is None or listening[port]):
+            if packets and (listening is None or listening(port)):
                 if has_imu and not (self._asked_ns and self._answers_oldest):
                     self._asked_ns = time.perf_counter_ns()
                 self._wires.write(port, packets)
