@@ -82,8 +82,8 @@ class Messages:
 class Recording:
     """The files are read when something is asked for. Reading by blocks takes the same memory however long they are."""
 
-    def __init__(self, controller: Messages, plant: Messages | None, every: int) -> None:
-        self._controller, self._plant, self._every = controller, plant, every
+    def __init__(self, controller: Messages, plant: Messages | None) -> None:
+        self._controller, self._plant = controller, plant
         self.header = controller.header
 
     def tick_blocks(self) -> Iterator[np.ndarray]:
@@ -130,15 +130,14 @@ class Recording:
         rows = bytearray()
         for block in blocks:
             rows += block.data
-        return np.frombuffer(rows, block.dtype)[:: self._every]
+        return np.frombuffer(rows, block.dtype)
 
 
-def read_recording(run: Path, every: int = 1) -> Recording:
-    """With `every`, `ticks` and `truth` have only one row in that many."""
+def read_recording(run: Path) -> Recording:
     controller, plant = Messages(recording_parts(run)), None
     if (folder := folder_of_run(run)) and (folder / layout.TRUTH).exists():
         try:
             plant = Messages([folder / layout.TRUTH])
         except InputError as error:
             raise InputError(f"{error}; or move it away, to do without the true state") from None
-    return Recording(controller, plant, every)
+    return Recording(controller, plant)

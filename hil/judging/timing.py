@@ -10,30 +10,10 @@ from hil.judging.checks import at_most
 DEFAULT_SHARES = {"jitter": 0.5, "compute": 0.5, "latency": 1.0}
 
 
-def percentiles_us(values_ns: np.ndarray) -> Document:
-    names = ("p50", "p99", "p999", "max")
-    if not len(values_ns):
-        return dict.fromkeys(names)
-    return dict(zip(names, (np.percentile(values_ns, [50, 99, 99.9, 100]) / 1e3).round(1).tolist(), strict=True))
-
-
 def before_the_end(ticks: np.ndarray, end_s: float) -> np.ndarray:
     """Once the plant has fallen silent, the backstop timer ticks until the loop is told. That is not jitter."""
     kept: np.ndarray = ticks[(ticks["mission_s"] <= end_s) | (ticks["timer_late_ns"] < 0) | (ticks["missed"] > 0)]
     return kept
-
-
-def timing_figures(ticks: np.ndarray, latencies_ns: np.ndarray, period_ns: int, pace: float | None) -> Document:
-    """`pace` is None in lockstep, where the loop's clock stands still while it works."""
-    flown = ticks[ticks["mission_s"] > 0]
-    return {
-        "pace": pace or "lockstep",
-        "ticks": len(flown),
-        "deadline_misses": int(flown["missed"].sum()),
-        "jitter_us": percentiles_us(np.abs(np.diff(flown["woke_ns"]) - period_ns) / (pace or 1)),
-        "compute_us": percentiles_us(flown["compute_ns"]),
-        "latency_us": percentiles_us(latencies_ns),
-    }
 
 
 def timing_checks(timing: Document, scenario: Scenario, pace: float | None) -> list[Document]:

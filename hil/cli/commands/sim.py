@@ -14,8 +14,6 @@ from hil.flying.trials import simulation_of
 from hil.judging.results import SCENARIO_FILE, print_summary, save_summary
 from hil.report.drawing import draw_report
 
-REPORT_ROWS = 10_000  # all that is read back, so that a long run needs no more memory
-
 
 def simulate(scenario: Scenario, name: str, out: Path | None, as_json: bool, record: bool) -> NoReturn:
     with blaming(name):
@@ -29,9 +27,8 @@ def simulate(scenario: Scenario, name: str, out: Path | None, as_json: bool, rec
             summary = simulation.run(name, progress=progress)
     if folder:
         scenario.save(folder / SCENARIO_FILE)
-        every = max(round(summary["sim_time_s"] / scenario.period_s / REPORT_ROWS), 1)
         save_summary(folder, summary)
-        draw_report(folder, read_recording(folder, every) if record else None)
+        draw_report(folder, read_recording(folder) if record else None)
     print_summary(summary, as_json)
     raise typer.Exit(0 if summary["passed"] else 1)
 
