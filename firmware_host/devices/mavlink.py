@@ -60,7 +60,7 @@ def _frame(frame: bytes) -> Frame:
     end = header + frame[1]
     if crc16.mcrf4xx(frame[1:end] + _CRC_EXTRA[number]) != frame[end] | frame[end + 1] << 8:
         raise ValueError("bad CRC")
-    return Frame._make((number, system, component, frame[header:end], frame))  # a quicker way in than Frame()
+    return tuple.__new__(Frame, (number, system, component, frame[header:end], frame))  # quicker than Frame()
 
 
 class MavlinkFrames(Frames[Frame]):

@@ -75,8 +75,11 @@ class VectorNav(Frames[Message]):
     _INS = False
     _trusted = staticmethod(_trusted)
     _current: _Layout
+    _header = b""  # of the last packet. A device sends the same one every time
 
     def _length(self, data: bytes, start: int) -> int:
+        if self._header and data.startswith(self._header, start):
+            return self._current.body.size
         if data[start] != 0xFA:
             if line := _SENTENCE.match(data, start):
                 return line.end() - start
@@ -88,7 +91,9 @@ class VectorNav(Frames[Message]):
         groups = data[start + 1]
         if not groups or groups & ~_KNOWN_GROUPS:
             raise ValueError("unknown group")
-        self._current = _layout(data[start + 1 : start + 2 + 2 * groups.bit_count()], self._INS)
+        header = data[start : start + 2 + 2 * groups.bit_count()]
+        self._current = _layout(header[1:], self._INS)
+        self._header = header if self._current.body.size != NEED_MORE else b""
         return self._current.body.size
 
     def _parse(self, frame: bytes) -> Message:
@@ -98,7 +103,8 @@ class VectorNav(Frames[Message]):
             raise ValueError("bad CRC")
         body, time, euler, at, rate, force, status = self._current
         values = body.unpack(frame)
-        finite(*values)
+        if not math.isfinite(sum(values)):
+            raise ValueError("not finite")
         quaternion: Quaternion | None
         if at >= 0:
             quaternion = (values[at + 3], values[at], values[at + 1], values[at + 2])
@@ -113,7 +119,7 @@ class VectorNav(Frames[Message]):
             status < 0 or self._trusted(values[status]),
             None if time < 0 else values[time] / 1e9,
         )
-        return Imu._make(fields)  # a quicker way in than Imu()
+        return tuple.__new__(Imu, fields)  # a quicker way in than Imu()
 
 
 class VectorNavIns(VectorNav):

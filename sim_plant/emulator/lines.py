@@ -62,8 +62,8 @@ class Line:
 
     def put(self, now_ns: int, data: bytes, is_imu: bool) -> None:
         if len(self.queue) < MAX_QUEUED:
-            self._free_ns = max(self._free_ns, now_ns) + self.transit_ns(len(data))
-            self.queue.append((self._free_ns, self.damage(data), is_imu))
+            self._free_ns = max(self._free_ns, now_ns) + self.transit_ns(len(data)) if self._byte_ns else now_ns
+            self.queue.append((self._free_ns, self.damage(data) if self.corrupt_share else data, is_imu))
 
     def damage(self, data: bytes) -> bytes:
         if not self.corrupt_share:
