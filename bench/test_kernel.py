@@ -139,7 +139,7 @@ def test_closed_loop_step(benchmark, report):
 
 
 @pytest.mark.parametrize(
-    ("name", "changes"), [("lane-change", {}), ("survey", {"duration_s": 200})], ids=["paper", "remus"]
+    ("name", "changes"), [("lane-change", {}), ("survey", {"duration_s": 400})], ids=["paper", "remus"]
 )
 def test_recorded_step(report, name, changes):
     """Processor time, the system's included, from opening the recording to closing it."""

@@ -1,7 +1,7 @@
 """Packs messages into an MCAP file: compressed, indexed chunks, and a summary at the end.
 
 The library's own writer spends some ten microseconds on a message, several times what a simulated tick takes. So
-messages and their indexes are packed here, a block at a time where they can be. Every other record is the library's.
+messages, their chunks and their indexes are packed here, by the block where they can be. The rest is the library's.
 """
 
 import struct
@@ -19,8 +19,8 @@ from mcap.writer import MCAP0_MAGIC
 from zstandard import ZstdCompressor
 
 CHUNK_BYTES = 1 << 20
-# Blocks come as fast as they can be written. For them, a tenth more bytes buys five times the speed.
-LEVEL, BLOCK_LEVEL = 3, -3
+# Blocks come as fast as they can be written. For them, a fifth more bytes buys six times the speed.
+LEVEL, BLOCK_LEVEL = 3, -7
 
 _OPENING = struct.Struct("<BQ")  # of any record: its opcode, and the length of the rest
 _MESSAGE = struct.Struct("<BQHIQQ")
@@ -28,6 +28,8 @@ _MESSAGE_FIELDS = [
     *(("opcode", "u1"), ("length", "<u8"), ("channel", "<u2")),
     *(("sequence", "<u4"), ("log_time", "<u8"), ("publish_time", "<u8")),
 ]
+_CHUNK = struct.Struct("<BQQQQII4sQ")  # then the compressed records
+_COMPRESSION = b"zstd"
 _INDEX = struct.Struct("<BQHI")  # then a time and an offset for each message
 _CRC_BYTES = 4
 
@@ -135,8 +137,10 @@ class Packer:
         times_ns = np.concatenate([index[::2] for index in indexes.values()])
         span = {"message_start_time": int(times_ns.min()), "message_end_time": int(times_ns.max())}
         start = self._file.tell()
-        chunk = records.Chunk(compression="zstd", data=compressed, uncompressed_crc=crc, uncompressed_size=size, **span)
-        end = start + self._file.write(_packed([chunk]))
+        fields = *span.values(), size, crc, len(_COMPRESSION), _COMPRESSION, len(compressed)
+        self._file.write(_CHUNK.pack(Opcode.CHUNK, _CHUNK.size - _OPENING.size + len(compressed), *fields))
+        self._file.write(compressed)
+        end = self._file.tell()
         offsets = {}
         for channel, index in indexes.items():
             offsets[channel] = self._file.tell()
@@ -149,7 +153,7 @@ class Packer:
                 chunk_length=end - start,
                 message_index_offsets=offsets,
                 message_index_length=self._file.tell() - end,
-                compression="zstd",
+                compression=_COMPRESSION.decode(),
                 compressed_size=len(compressed),
                 uncompressed_size=size,
                 **span,

@@ -44,12 +44,13 @@ class RecordingWriter:
             return
         channel = self._channels.get(topic) or self._register(topic, layout.schema_of(records.dtype))
         self._packer.add_block(channel, np.rint(records["time_s"] * 1e9).astype(int), layout.CDR, records)
-        for pose in self._poses.due(topic, records):
-            self.add_ros(*pose)
+        if poses := list(self._poses.due(topic, records)):
+            (kind, *_), times_ns, data = zip(*poses, strict=True)
+            rows = np.frombuffer(b"".join(data), f"V{len(data[0])}")
+            self._packer.add_block(self._ros_channel(kind), np.array(times_ns), b"", rows)
 
     def add_ros(self, topic: ros.Topic, time_ns: int, data: bytes) -> None:
-        channel = self._channels.get(topic.name) or self._register(topic.name, topic.schema, topic.type)
-        self._packer.add_message(channel, time_ns, data)
+        self._packer.add_message(self._ros_channel(topic), time_ns, data)
 
     def add_bytes(self, topic: str, port: int, time_ns: int, data: bytes, wake: int) -> None:
         channel = self._channels.get(topic) or self._register(topic, layout.BYTES_SCHEMA)
@@ -63,6 +64,9 @@ class RecordingWriter:
     def close(self) -> None:
         with self._file:
             self._packer.finish()
+
+    def _ros_channel(self, topic: ros.Topic) -> int:
+        return self._channels.get(topic.name) or self._register(topic.name, topic.schema, topic.type)
 
     def _register(self, topic: str, schema: str, kind: str = "") -> int:
         kind = kind or "planesman/msg/" + topic.title().replace("/", "")
