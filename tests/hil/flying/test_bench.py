@@ -15,7 +15,7 @@ from processes import PATIENT, PATIENT_FLAGS, started, wait_for
 
 from ctrl_core import InputError
 from firmware_host.recording.reader import read_recording
-from hil.flying.bench import rehearse, run_bench
+from hil.flying.bench import rehearse, run_bench, run_pair
 from hil.flying.replay import replay
 from hil.judging.durations import Durations, TickTiming
 from hil.judging.timing import before_the_end, timing_checks
@@ -233,3 +233,10 @@ def test_a_mission_with_a_fix_from_launch_to_recovery(tmp_path, link):
         tmp_path, name="survey", link=link, mission=steps, plant__launch=launch, controller__period_s=0.02
     )
     assert summary["passed"] and all(step["completed"] for step in summary["steps"]), summary["checks"]
+
+
+@pytest.mark.parametrize("pace", [None, 1.0], ids=["lockstep", "paced"])
+def test_a_controller_that_dies_before_it_speaks_is_not_waited_for(tmp_path, pace):
+    ending = run_pair(scenario(), tmp_path, pace, lambda _: None, lambda _: ["sh", "-c", "exit 3"])
+    assert ending == "controller_died"
+    assert json.loads((tmp_path / "plant.json").read_text())["outcome"] == "controller_ended"
