@@ -21,12 +21,12 @@ from sim_plant.shape import shape_fields
 from sim_plant.waves import RAMP_S, sea_fields
 from sim_plant.world.errors import Launch
 from sim_plant.world.faults import Fault
+from sim_plant.world.sea import FLOOR_BELOW_PATH_M
 from sim_plant.world.whole import World
 
 TRUTH = dtype_of(ffi, "sp_truth")
 CONDITIONS = ("held", "running", "grounded", "diverged")
 MAX_STEP_S = 0.05  # on the BB2
-FLOOR_BELOW_PATH_M = 50.0
 LAUNCH_RAMP_S = 10.0  # a launch is made into the whole sea
 STAY_S = 600.0  # on the BB2: how long a vehicle must lie still to show that it will
 FLOODABLE_SHARE = 0.5  # of the vehicle's mass

@@ -7,8 +7,8 @@ import numpy as np
 
 from ctrl_core.arrays import Array
 from ctrl_core.files.schema import Document
-from ctrl_core.settings.mission import time_scale
 from ctrl_core.settings.navigation import Mount
+from ctrl_core.vehicles.scale import time_scale
 from sim_plant.world.faults import Fault
 from sim_plant.world.sensors import FixModel, GnssModel, ImuModel, PositionModel, SensorModel
 from sim_plant.world.whole import World

@@ -20,8 +20,6 @@ from ctrl_core.paths.bernstein import MAX_COORDINATE_M, basis, curve
 from ctrl_core.paths.bounds import steepest, tightest
 from ctrl_core.paths.turns import Limits, Pose, connect
 
-__all__ = ["MAX_WAYPOINTS", "Limits", "keep_legs"]
-
 MAX_WAYPOINTS = 4000
 # A cut any sharper would pass its waypoint at well over a turning radius.
 MAX_TURN_RAD = math.radians(121)

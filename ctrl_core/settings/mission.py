@@ -22,9 +22,8 @@ from ctrl_core.settings.steps.follow import Follow
 from ctrl_core.settings.steps.layout import MAX_STEPS, AnyStep, Layout, lay_out
 from ctrl_core.settings.steps.step import Step
 from ctrl_core.vehicles.description import Vehicle
-from ctrl_core.vehicles.scale import REFERENCE_LENGTH_M, awash_m, cruising_speed, time_scale
+from ctrl_core.vehicles.scale import time_scale
 
-__all__ = ["REFERENCE_LENGTH_M", "Mission", "awash_m", "cruising_speed", "time_scale"]
 _PERIODS_S = (0.05, 0.02, 0.01, 0.005)
 
 

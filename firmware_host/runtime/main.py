@@ -11,7 +11,6 @@ from collections.abc import Callable
 from ctrl_core.errors import InputError
 from ctrl_core.kernel.binding import MODES, REASONS, Kernel, lib
 from ctrl_core.onboard.loop import Clock
-from firmware_host.links.arrival import Backlog
 from firmware_host.ports import Port
 from firmware_host.recording.journal import Journal
 from firmware_host.runtime import realtime
@@ -20,7 +19,6 @@ from firmware_host.runtime.clocks import PeerGone, SteppedClock, WallClock, awai
 from firmware_host.runtime.flight import Launch
 from firmware_host.runtime.sidecar import BroadcastingJournal, OrderPort
 from firmware_host.runtime.systemd import ServiceManager
-from firmware_host.runtime.warming import WarmedClock
 from firmware_host.runtime.wires import Wires
 
 PIPE_BYTES = 1 << 20
@@ -78,13 +76,6 @@ def _once(port: Port) -> Callable[[bool], Port]:
     return opener
 
 
-def _wall_clock(launch: Launch, wires: Wires) -> WallClock:
-    flight = launch.flight
-    if flight.tick_on_imu and flight.period_ns <= Backlog.FAST_PERIOD_NS and launch.pace == 1:
-        return WarmedClock(wires, flight)
-    return WallClock(wires, launch.pace)
-
-
 def fly(launch: Launch, cleanup: contextlib.ExitStack) -> int:
     plant = await_plant(launch.lockstep) if launch.lockstep else None
     kernel, service = Kernel(launch.flight.image), ServiceManager()
@@ -103,7 +94,7 @@ def fly(launch: Launch, cleanup: contextlib.ExitStack) -> int:
     if launch.lockstep:
         realtime.share_core()
     granted = realtime.claim(launch.priority, launch.core)
-    clock: Clock = SteppedClock(wires, plant, len(launch.ports)) if plant else _wall_clock(launch, wires)
+    clock: Clock = SteppedClock(wires, plant, len(launch.ports)) if plant else WallClock(wires, launch.pace)
     zero = {"monotonic_ns": clock.start_ns} if isinstance(clock, WallClock) else {}
     journal.note({"kind": "realtime", **granted, **zero, "text": "; ".join(f"{k} {v}" for k, v in granted.items())})
     for text in launch.warnings:

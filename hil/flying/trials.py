@@ -8,9 +8,9 @@ import numpy as np
 from ctrl_core.files.schema import Document
 from ctrl_core.kernel.binding import MODES
 from ctrl_core.rotations import euler_from_quaternion
-from ctrl_core.settings.mission import time_scale
 from ctrl_core.vehicles.hydrodynamics import hydrodynamics
 from ctrl_core.vehicles.linear import plane_mix
+from ctrl_core.vehicles.scale import time_scale
 from hil._native import ffi, lib
 from hil.describing.scenario import Scenario, Trial
 from hil.flying.simulation import Simulation

@@ -21,7 +21,7 @@ from ctrl_core.desk.planning.spline import Spline, segments_of
 from ctrl_core.desk.terrain.grid import Box, Grid
 from ctrl_core.desk.terrain.read import margin_for
 from ctrl_core.errors import InputError
-from ctrl_core.paths.waypoints import Limits
+from ctrl_core.paths.turns import Limits
 
 # A spline on a route in one of these styles is within the limits as it stands: 1/1.25² + 1/2² is under one.
 _DIRECT_STYLES = (Style(2, 4, 0.95, True), Style(1.25, 2, 0.95, True))

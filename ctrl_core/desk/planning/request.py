@@ -8,7 +8,7 @@ from functools import cached_property
 from ctrl_core.arrays import Array
 from ctrl_core.desk.terrain.grid import Grid
 from ctrl_core.paths.fences import Boundary
-from ctrl_core.paths.waypoints import Limits
+from ctrl_core.paths.turns import Limits
 
 
 class Blocked(Exception):

@@ -12,9 +12,10 @@ from ctrl_core.onboard.image.failsafes import failsafe_fields
 from ctrl_core.onboard.image.l1 import design_l1
 from ctrl_core.onboard.image.mission import mission_table
 from ctrl_core.onboard.image.navigation import navigation_fields
-from ctrl_core.settings.mission import Mission, time_scale
+from ctrl_core.settings.mission import Mission
 from ctrl_core.vehicles.hydrodynamics import Hydrodynamics, hydrodynamics
 from ctrl_core.vehicles.linear import linear_model, plane_mix
+from ctrl_core.vehicles.scale import time_scale
 
 # On the BB2; scaled for other vehicles.
 MIN_FLOW_SPEED_MPS = 0.2

@@ -7,10 +7,11 @@ import numpy as np
 from ctrl_core.files.schema import Document
 from ctrl_core.kernel.binding import lib
 from ctrl_core.rotations import quaternion_from_euler
-from ctrl_core.settings.mission import Mission, awash_m, time_scale
+from ctrl_core.settings.mission import Mission
 from ctrl_core.settings.navigation import Learnt, Navigation
 from ctrl_core.vehicles.hydrodynamics import Hydrodynamics, loads
 from ctrl_core.vehicles.linear import LinearModel
+from ctrl_core.vehicles.scale import awash_m, time_scale
 
 # A DVL ping may be this old and still be matched with the attitude that it was taken at; a fix, with the place.
 HISTORY_S = 2.0

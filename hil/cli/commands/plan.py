@@ -30,10 +30,10 @@ from ctrl_core.files.geodesy import Origin, check_origin, wrapped
 from ctrl_core.files.schema import FORMAT, Document
 from ctrl_core.files.text import read_head
 from ctrl_core.paths.fences import boundaries, room_m
-from ctrl_core.paths.waypoints import Limits
-from ctrl_core.settings.mission import cruising_speed
+from ctrl_core.paths.turns import Limits
 from ctrl_core.settings.path import FileSettings
 from ctrl_core.vehicles.description import BUILT_IN, Vehicle, load_vehicle
+from ctrl_core.vehicles.scale import cruising_speed
 from hil.report.tracks import Track, check_track_name, placer, write_tracks
 
 POINT = "N,E,D"

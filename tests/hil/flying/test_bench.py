@@ -119,11 +119,12 @@ def test_a_stopped_controller_is_covered_from_below_and_does_not_resume_on_old_d
     )
     truth, ticks = recording.truth, recording.ticks
     resumed = np.diff(ticks["time_s"]).argmax() + 1
-    assert (summary["outcome"], len(summary["actuator_timeouts_s"])) == ("stopped", 1)
+    assert (summary["outcome"], len(summary["actuator_timeouts_s"])) == ("duration", 1)
     assert np.abs(ticks["plane_rad"][resumed - 1]).max() > 0.1
-    assert not ticks["plane_rad"][resumed:].any()
-    assert not ticks["propeller_rps"][resumed:].any()
-    assert truth["propeller_rps"][truth["time_s"] > 6].max() == pytest.approx(0.01)
+    # It steers again only when fresh data have come for a second.
+    waiting = ticks[resumed:][ticks["time_s"][resumed:] < ticks["time_s"][resumed] + 1]
+    assert not waiting["plane_rad"].any() and not waiting["propeller_rps"].any() and ticks["propeller_rps"][-1] > 0
+    assert truth["propeller_rps"][(truth["time_s"] > 6) & (truth["time_s"] < 8)].max() == pytest.approx(0.01)
 
 
 def test_two_boards_and_the_service_protocol(planesman, tmp_path):

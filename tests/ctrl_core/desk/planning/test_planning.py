@@ -21,7 +21,8 @@ from ctrl_core.desk.terrain.read import read_grid
 from ctrl_core.errors import InputError
 from ctrl_core.paths import bernstein, bounds
 from ctrl_core.paths.fences import Boundary
-from ctrl_core.paths.waypoints import Limits, keep_legs
+from ctrl_core.paths.turns import Limits
+from ctrl_core.paths.waypoints import keep_legs
 
 LIMITS = Limits(250, np.radians(10))
 ARCH = np.array([[100.0, 200, 50], [400, 200, 90], [600, 500, 20], [900, 500, 60]])
