@@ -126,7 +126,12 @@ def _trims(mission: Mission, path: path_limits.Survey, speeds_mps: list[float], 
     depths_m = path.position_m[:, 2]
     try:
         ends = sorted({round(float(depths_m.min()), 3), round(float(depths_m.max()), 3)})
-        return [trim(mission.vehicle, speed, depth_m, mixed=mixed) for speed in speeds_mps for depth_m in ends]
+        regulated = mission.controller.preset == "extended"
+        return [
+            trim(mission.vehicle, speed, depth_m, mixed=mixed, regulated=regulated)
+            for speed in speeds_mps
+            for depth_m in ends
+        ]
     except NoTrim:
         return []
 
