@@ -3,6 +3,8 @@ BIN := .venv/bin
 C_SOURCES := $(wildcard ctrl_core/kernel/c/* sim_plant/c/* hil/c/*)
 BUILD_INPUTS := pyproject.toml setup.py extensions.py $(C_SOURCES)
 export OPENBLAS_NUM_THREADS = 1
+# The tests start hundreds of processes, and each would otherwise compile the source again.
+unexport PYTHONDONTWRITEBYTECODE
 export PATH := $(CURDIR)/$(BIN):$(PATH)
 
 .PHONY: demo test sanitize bench bench-long clean
