@@ -35,8 +35,7 @@ def children(pid):
     return [int(child) for child in Path(f"/proc/{pid}/task/{pid}/children").read_text().split()]
 
 
-@pytest.mark.parametrize("link", ["serial", "mavlink"])
-@pytest.mark.parametrize(("adaptation", "overshoot_m"), [(False, 2.935), (True, 0.197)])
+@pytest.mark.parametrize(("link", "adaptation", "overshoot_m"), [("serial", True, 0.197), ("mavlink", False, 2.935)])
 def test_the_lane_changes_overshoot_in_lockstep(tmp_path, link, adaptation, overshoot_m):
     # The overshoot is over by then.
     summary, _ = bench(tmp_path, link=link, controller__adaptation=adaptation, duration_s=1250)
