@@ -20,11 +20,13 @@ int pm_steering_lost(pm_kernel *kernel, const axes *body) {
     const int bites = speed > STEERAGE_WAY * pm_speed_mps(kernel) && !pm_near_surface(kernel) &&
                       dot(body->x, pm_water_velocity(&out->estimate)) > STEERAGE_WAY * speed;
     const double least_radps = LEAST_TURN * speed / kernel->config.guidance.turn_radius_m;
+    /* The paper's law asks for everything at each wave, and takes it back before the planes can get there. */
+    const double *asked_rad = kernel->config.extended ? kernel->demand_rad : out->command.plane_rad;
     int lost = 0;
     for (int axis = 0; axis < 2; axis++) {
         double effort = 0, *defied_s = &kernel->supervisor.defied_s[axis];
         for (int i = 0; i < kernel->config.planes.count; i++) {
-            effort += limits->effort[axis][i] * kernel->demand_rad[i];
+            effort += limits->effort[axis][i] * asked_rad[i];
         }
         const double sense = copysign(1, effort);
         /* A turn the other way takes time to check. It is enough that it is being checked. */

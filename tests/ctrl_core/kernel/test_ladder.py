@@ -125,6 +125,13 @@ def test_a_plane_that_works_backwards(plane):
     assert ("stop", "steering_lost") in modes_of(summary) and came_home(summary)
 
 
+def test_the_papers_law_chasing_waves_has_not_lost_its_steering():
+    level = {"path__control_points": [[0, 0, 20], [9000, 0, 20]], "speed_mps": 3.0, "duration_s": 300}
+    assert not hazards_of(fly(**level, sea={"state": 5, "heading_deg": 90}))
+    reversed_planes = [{"kind": "reverse", "plane": plane, "at_s": 0} for plane in (1, 2, 3, 4)]
+    assert "steering_lost" in hazards_of(fly(faults=reversed_planes, duration_s=600))
+
+
 def test_sinking_again_is_noticed():
     summary, *_ = dive(faults=[{"kind": "leak", "at_s": 100, "for_s": 200, "flood_kgps": 0.006}])
     reasons = [reason for _, reason in modes_of(summary)]
