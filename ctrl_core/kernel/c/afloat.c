@@ -26,7 +26,7 @@ double pm_depth_doubt_m(const pm_kernel *kernel) {
 int pm_may_be_afloat(const pm_kernel *kernel, const pm_attempt *attempt) {
     const pm_vertical_state *vertical = &kernel->vertical;
     const double deepest_m = kernel->config.failsafes.surface_depth_m + UNSEEN_ERROR_M + vertical->doubt_m;
-    const double top_m = (attempt->risen ? attempt->mark_m : attempt->best_m) + vertical->heave_m;
+    const double top_m = attempt->best_m + vertical->heave_m;
     return vertical->sensed && vertical->mean_m < deepest_m && !pm_has_sunk_from(kernel, top_m, 0);
 }
 

@@ -129,12 +129,17 @@ static int meeting_aim(pm_kernel *kernel, int rung) {
         const double from_m = rung == PM_RUNG_HOLD ? larger(depth_m, kernel->course.depth_m) : depth_m;
         *attempt = (pm_attempt){.begun = 1, .best_m = from_m, .mark_m = from_m};
     }
-    /* Its first rise is from wherever its way has carried it down to. */
-    attempt->mark_m = attempt->risen ? attempt->mark_m : larger(attempt->mark_m, depth_m);
+    /* Its first rise is from wherever its way has carried it down to, even if that way took it up at first. */
+    attempt->age_s += kernel->step_s;
+    const int has_way = rung == PM_RUNG_FLOAT && attempt->age_s < aim->deadline_s;
+    attempt->mark_m = attempt->risen && !has_way ? attempt->mark_m : larger(attempt->mark_m, depth_m);
     /* Under power the model is some guide to the depth. Adrift, only a sensor is. */
     const int known = rung == PM_RUNG_CLIMB ? depth_m > kernel->course.depth_m : kernel->vertical.sensed;
     if (rung != PM_RUNG_HOLD && known && depth_m < attempt->mark_m - limits->awash_m) {
-        *attempt = (pm_attempt){.begun = 1, .risen = 1, .best_m = smaller(attempt->best_m, depth_m), .mark_m = depth_m};
+        attempt->risen = 1;
+        attempt->stalled_s = 0;
+        attempt->best_m = smaller(attempt->best_m, depth_m);
+        attempt->mark_m = depth_m;
     }
     /* While the DVL sees a rise that the depth sensor does not, one of them is about to be found out. */
     const int disputed = kernel->vertical.reckoned_m < kernel->vertical.read_m - limits->awash_m;

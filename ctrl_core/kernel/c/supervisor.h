@@ -108,7 +108,7 @@ typedef struct {
     int32_t begun, risen;
     double best_m; /* the shallowest that it has been */
     double mark_m; /* the depth that it must next rise from */
-    double stalled_s;
+    double stalled_s, age_s;
 } pm_attempt;
 
 typedef struct {

@@ -15,11 +15,13 @@ from sim_plant.world.faults import _KINDS, WIRE_KINDS
 HOMECOMING = validate(Campaign, load_cases(BUILT_IN / "homecoming.toml", {}), "homecoming")
 GROUPS = {case: HOMECOMING.first_row(group) for group, case in enumerate(HOMECOMING.cases)}
 # A step of heading in a hold; and a blocked port that taught the DVL a false skew.
-ONCE_LOST = [GROUPS["BB2, one fault"] + draw for draw in (63, 170)]
+HARD = [GROUPS["BB2, one fault"] + draw for draw in (63, 170)]
+# Stopped in a climb, and barely buoyant: it rises, dips, and rises again.
+HARD += [GROUPS["REMUS, one fault"] + draw for draw in (1132, 1179)]
 SAMPLE = [first + draw for case, first in GROUPS.items() for draw in range(4 if "one fault" in case else 1)]
 
 
-@pytest.mark.parametrize("row", SAMPLE + ONCE_LOST)
+@pytest.mark.parametrize("row", SAMPLE + HARD)
 def test_it_comes_home(row):
     result = fly_row(HOMECOMING.document(), Path(), row)
     assert result["passed"] and not result["needless_abort"]
