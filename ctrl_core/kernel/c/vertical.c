@@ -168,7 +168,8 @@ static void use_altitude(pm_kernel *kernel, const axes *body) {
     pm_vertical_state *state = &kernel->vertical;
     pm_estimate *estimate = &kernel->out.estimate;
     pm_stamp *range = &kernel->in.range;
-    if (range->fresh && range->valid) {
+    /* A frozen DVL repeats its range too, and a vehicle that keeps an altitude by that flies into the floor. */
+    if (range->fresh && range->valid && !kernel->navigation.dvl.frozen) {
         const double seen = kernel->in.altitude_m + to_world(body, vec_of(kernel->config.navigation.dvl.lever_m)).z;
         if (isnan(estimate->altitude_m)) {
             state->altitude_rate_mps = 0;

@@ -18,6 +18,8 @@ GROUPS = {case: HOMECOMING.first_row(group) for group, case in enumerate(HOMECOM
 HARD = [GROUPS["BB2, one fault"] + draw for draw in (63, 170)]
 # Stopped in a climb, and barely buoyant: it rises, dips, and rises again.
 HARD += [GROUPS["REMUS, one fault"] + draw for draw in (1132, 1179)]
+# A DVL that freezes while an altitude is kept.
+HARD += [GROUPS["REMUS survey, two faults"] + 1]
 SAMPLE = [first + draw for case, first in GROUPS.items() for draw in range(4 if "one fault" in case else 1)]
 
 
