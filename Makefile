@@ -1,6 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
-C_SOURCES := $(wildcard ctrl_core/kernel/c/* sim_plant/c/* hil/c/*)
+C_SOURCES := $(wildcard ctrl_core/kernel/c/* firmware_host/c/* sim_plant/c/* hil/c/*)
 BUILD_INPUTS := pyproject.toml setup.py extensions.py $(C_SOURCES)
 export OPENBLAS_NUM_THREADS = 1
 # The tests start hundreds of processes, and each would otherwise compile the source again.
@@ -20,15 +20,15 @@ test: .venv/.dev
 	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
 
 # The C code is rebuilt in a copy, so that the sanitised build never becomes the installed one.
-# Not in parallel: the bench's extension compiles the same object files as the other two.
+# Not in parallel: the extensions share object files.
 SANITIZERS := -fsanitize=address,undefined -fno-sanitize-recover=all
-KERNEL_TESTS := tests/ctrl_core/kernel tests/ctrl_core/paths tests/sim_plant --ignore tests/ctrl_core/kernel/test_portability.py
+C_TESTS := tests/ctrl_core/kernel tests/ctrl_core/paths tests/firmware_host/devices tests/firmware_host/links tests/sim_plant --ignore tests/ctrl_core/kernel/test_portability.py
 sanitize: .venv/.dev
 	rm -rf build/sanitize && mkdir -p build/sanitize
 	cp -r ctrl_core firmware_host sim_plant hil tests pyproject.toml setup.py extensions.py README.md build/sanitize
 	cd build/sanitize && CFLAGS='$(SANITIZERS)' LDFLAGS='$(SANITIZERS)' ../../$(BIN)/python setup.py -q build_ext --inplace --force
 	cd build/sanitize && LD_PRELOAD="$$($(CC) -print-file-name=libasan.so) libstdc++.so.6" ASAN_OPTIONS=detect_leaks=0 \
-		../../$(BIN)/python -m pytest -q -n 2 $(KERNEL_TESTS)
+		../../$(BIN)/python -m pytest -q -n 2 $(C_TESTS)
 
 # Speed takes five minutes, and needs a quiet machine. The rest (memory, control, navigation) takes longer, and does not.
 SPEED := $(addprefix bench/test_,kernel.py peer.py loop.py commands.py campaign.py)
@@ -46,4 +46,4 @@ bench-long: .venv/.dev
 
 clean:
 	rm -rf .venv build *.egg-info
-	find ctrl_core sim_plant hil -name '*.so' -delete
+	find ctrl_core firmware_host sim_plant hil -name '*.so' -delete

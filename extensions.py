@@ -1,11 +1,11 @@
-"""The three cffi modules: the kernel, the plant, and the two in closed loop."""
+"""The four cffi modules: the kernel, the quickest codecs, the plant, and kernel and plant in closed loop."""
 
 import re
 from pathlib import Path
 
 from cffi import FFI
 
-KERNEL, PLANT, BENCH = Path("ctrl_core/kernel/c"), Path("sim_plant/c"), Path("hil/c")
+KERNEL, WIRE, PLANT, BENCH = map(Path, ("ctrl_core/kernel/c", "firmware_host/c", "sim_plant/c", "hil/c"))
 # Contraction is off so that every processor rounds alike. Dropping errno changes no value.
 FLAGS = ["-std=c11", "-O3", "-Wall", "-Wextra", "-ffp-contract=off", "-fno-math-errno", "-fvisibility=hidden"]
 
@@ -21,18 +21,18 @@ def declarations(header: Path, seen: set[Path]) -> str:
     return re.sub(r'^#(?:include "(.*)"|.*)$', included, header.read_text(encoding="utf-8"), flags=re.MULTILINE)
 
 
-def extension(module: str, header: Path, folders: list[Path], *uses: FFI) -> FFI:
-    """A cffi module whose declarations are `header` itself, compiled with the C files in `folders`."""
-    builder = FFI()
+def extension(module: str, header: Path, sources: list[Path], *uses: FFI) -> FFI:
+    """A cffi module whose declarations are `header` itself, compiled with `sources`: C files, or folders of them."""
+    builder, folders = FFI(), [KERNEL, *filter(Path.is_dir, sources)]
     for other in uses:
         builder.include(other)
     builder.cdef(declarations(header, set()))
     builder.set_source(
         module,
         f'#include "{header.name}"',
-        sources=[str(path) for folder in folders for path in sorted(folder.glob("*.c"))],
-        depends=[str(path) for folder in [KERNEL, *folders] for path in sorted(folder.glob("*.h"))],
-        include_dirs=[str(folder) for folder in [KERNEL, *folders]],
+        sources=[str(path) for source in sources for path in sorted(source.glob("*.c")) or [source]],
+        depends=[str(path) for folder in folders for path in sorted(folder.glob("*.h"))],
+        include_dirs=[str(folder) for folder in folders],
         extra_compile_args=FLAGS,
         libraries=["m"],
     )
@@ -40,5 +40,6 @@ def extension(module: str, header: Path, folders: list[Path], *uses: FFI) -> FFI
 
 
 kernel = extension("ctrl_core.kernel._native", KERNEL / "planesman.h", [KERNEL])
+wire = extension("firmware_host._native", WIRE / "wire.h", [WIRE, KERNEL / "inputs.c"], kernel)
 plant = extension("sim_plant._native", PLANT / "plant.h", [PLANT])
 closed_loop = extension("hil._native", BENCH / "closed_loop.h", [KERNEL, PLANT, BENCH], kernel, plant)

@@ -1,3 +1,3 @@
 from setuptools import setup
 
-setup(cffi_modules=[f"extensions.py:{name}" for name in ("kernel", "plant", "closed_loop")])
+setup(cffi_modules=[f"extensions.py:{name}" for name in ("kernel", "wire", "plant", "closed_loop")])

@@ -16,13 +16,14 @@ class Cadence:
         self._by_packet = False
         self.timer_ns = start_ns
 
-    def is_due(self, now_ns: int, imu_arrived: bool) -> bool:
-        self._by_packet = imu_arrived and self._on_imu
-        if now_ns >= self.timer_ns or (self._by_packet and now_ns >= self._earliest_ns):
-            return True
-        if self._by_packet:  # too soon, but the IMU is alive: the timer makes way for its next packet
+    def release(self, now_ns: int, imu_arrived: bool) -> int | None:
+        """None if no tick is due. Otherwise, how many deadlines it has already missed."""
+        self._by_packet = by_packet = imu_arrived and self._on_imu
+        if now_ns >= self.timer_ns or (by_packet and now_ns >= self._earliest_ns):
+            return 0 if now_ns - self._expected_ns < self._period_ns else self.missed(now_ns)
+        if by_packet:  # too soon, but the IMU is alive: the timer makes way for its next packet
             self.timer_ns = self._expected_ns + self._period_ns // 2
-        return False
+        return None
 
     def missed(self, now_ns: int) -> int:
         """How many deadlines have gone by since this tick was expected."""

@@ -1,7 +1,7 @@
 """The fixed-rate loop. The vehicle, the bench and a replay differ only in what they give it."""
 
-import time
 from collections.abc import Callable, Sequence
+from time import perf_counter_ns
 from typing import NamedTuple, Protocol
 
 from ctrl_core.kernel.binding import Kernel, lib
@@ -10,6 +10,7 @@ from ctrl_core.onboard.events import Event, StatusWatch
 
 # A port's number and its bytes. No bytes means that the port has gone.
 Chunks = Sequence[tuple[int, bytes]]
+_tick = lib.pm_tick
 
 
 class Clock(Protocol):
@@ -19,14 +20,18 @@ class Clock(Protocol):
     def now(self) -> int: ...
 
 
-class Link(Protocol):
-    """The sensors and the actuators. Its behaviour must follow from these calls alone, or replay breaks."""
+class Listener(Protocol):
+    """Hears one port or more. Its behaviour must follow from the loop's calls alone, or replay breaks."""
 
     def receive(self, port: int, data: bytes, now_ns: int) -> bool:
         """Feed the kernel from these bytes. Returns whether they held an IMU packet."""
 
     def discard(self, port: int) -> None:
         """Bytes from this port have been thrown away, so forget any partial packet."""
+
+
+class Link(Listener, Protocol):
+    """The sensors and the actuators."""
 
     def command(self, now_ns: int) -> None:
         """Send the kernel's command."""
@@ -59,13 +64,20 @@ class Witness(Protocol):
 
 
 class Loop:
-    """`stall_ns` is how old bytes, or a command, may be before they are too old to act on."""
+    """There is a listener for each port. `stall_ns` is how old bytes, or a command, may be and still be acted on."""
 
     def __init__(
-        self, kernel: Kernel, clock: Clock, link: Link, witness: Witness, cadence: Cadence, stall_ns: int
+        self,
+        kernel: Kernel,
+        clock: Clock,
+        link: Link,
+        listeners: Sequence[Listener],
+        witness: Witness,
+        cadence: Cadence,
+        stall_ns: int,
     ) -> None:
         self._kernel, self._clock, self._link, self._witness = kernel, clock, link, witness
-        self._cadence = cadence
+        self._listeners, self._cadence = listeners, cadence
         self._stall_ns = stall_ns
         self._watch = StatusWatch(kernel.outputs.status)
         self._deaf_until_ns = 0
@@ -81,40 +93,42 @@ class Loop:
             self._note_changes()  # an order between two ticks may be what ended it
 
     def step(self) -> None:
-        link, cadence = self._link, self._cadence
+        """All that stands between a packet and its answer is here. After a sleep, each call costs microseconds."""
+        cadence = self._cadence
         now_ns, chunks = self._clock.wait(cadence.timer_ns)
-        started_ns = time.perf_counter_ns()
+        started_ns = perf_counter_ns()
         if now_ns - cadence.timer_ns > self._stall_ns:
             self._wake_from_stall(now_ns)
         imu_arrived = False
         for port, data in chunks:
             if now_ns < self._deaf_until_ns and data:
-                link.discard(port)
-            elif link.receive(port, data, now_ns):
+                self._listeners[port].discard(port)
+            elif self._listeners[port].receive(port, data, now_ns):
                 imu_arrived = True
-        if cadence.is_due(now_ns, imu_arrived):
-            self._tick(now_ns, started_ns, chunks)
-        elif chunks:
-            self._witness.heard(now_ns, chunks)
-
-    def _tick(self, now_ns: int, started_ns: int, chunks: Chunks) -> None:
-        decode_ns = time.perf_counter_ns() - started_ns
-        cadence = self._cadence
-        missed_before = cadence.missed(now_ns)
-        lib.pm_tick(self._kernel.c, now_ns / 1e9, missed_before + self._overrun)
+        if (missed := cadence.release(now_ns, imu_arrived)) is None:
+            if chunks:
+                self._witness.heard(now_ns, chunks)
+            return
+        decoded_ns = perf_counter_ns()
+        _tick(self._kernel.c, now_ns / 1e9, missed + self._overrun)
         done_ns = self._clock.now()
         if done_ns - now_ns <= self._stall_ns:
             self._link.command(now_ns)
-        compute_ns = time.perf_counter_ns() - started_ns
+        sent_ns = perf_counter_ns()
+        late_ns, all_missed = now_ns - cadence.timer_ns, cadence.missed(done_ns)
+        self._overrun = all_missed - missed
+        self._catch_up(
+            Timing(now_ns, done_ns, late_ns, decoded_ns - started_ns, sent_ns - started_ns, all_missed), chunks
+        )
 
-        missed = cadence.missed(done_ns)
-        self._overrun = missed - missed_before
-        timing = Timing(now_ns, done_ns, now_ns - cadence.timer_ns, decode_ns, compute_ns, missed)
-        cadence.advance(now_ns, done_ns)
-        if done_ns - now_ns > self._stall_ns:
+    def _catch_up(self, timing: Timing, chunks: Chunks) -> None:
+        """What has waited for the command to go out."""
+        woke_ns, done_ns = timing[:2]
+        self._cadence.advance(woke_ns, done_ns)
+        if done_ns - woke_ns > self._stall_ns:
             self._wake_from_stall(done_ns)
-        self._link.service(now_ns)
-        self._witness.heard(now_ns, chunks)
+        self._link.service(woke_ns)
+        self._witness.heard(woke_ns, chunks)
         self._witness.ticked(timing)
         self._note_changes()
 

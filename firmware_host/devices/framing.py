@@ -49,6 +49,10 @@ class Stream(ABC, Generic[MessageT]):
         self.skipped_bytes = 0
         self.rejected = 0  # looked like a message, but failed its check
 
+    @property
+    def between_frames(self) -> bool:
+        return not self._pending
+
     @abstractmethod
     def feed(self, data: bytes) -> list[MessageT]: ...
 

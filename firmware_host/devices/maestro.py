@@ -1,26 +1,27 @@
 """Pololu Maestro servo commands. A target is a pulse width in quarter microseconds."""
 
 import re
-import struct
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
 
-SET_TARGET, SET_TARGETS, GET_POSITION, GET_ERRORS, GO_HOME, ADDRESSED = 0x84, 0x9F, 0x90, 0xA1, 0xA2, 0xAA
+from firmware_host._native import ffi, lib
+
+SET_TARGET, SET_TARGETS, GET_ERRORS, ADDRESSED = (
+    lib.FW_SET_TARGET,
+    lib.FW_SET_TARGETS,
+    lib.FW_GET_ERRORS,
+    lib.FW_ADDRESSED,
+)
+GET_POSITION, GO_HOME = 0x90, 0xA2
 ERRORS = ("framing", "overrun", "buffer full", "CRC", "protocol", "time-out")
 CRC_ERROR, PROTOCOL_ERROR, TIMEOUT_ERROR = 1 << 3, 1 << 4, 1 << 5
 _DATA_BYTES = {SET_TARGET: 3, GET_POSITION: 1, GET_ERRORS: 0, GO_HOME: 0}
 _ADDRESS_BYTES = 2
 _RUNS = re.compile(rb"[\x80-\xff][\x00-\x7f]*|[\x00-\x7f]+")  # a command byte and its data, or data alone
-_HIGH_BITS = 0x3F80  # of a target. Adding them to it again moves them up into the second byte
 
 
 def crc7(data: bytes) -> int:
-    crc = 0
-    for byte in data:
-        crc ^= byte
-        for _ in range(8):
-            crc = (crc ^ 0x91 if crc & 1 else crc) >> 1
-    return crc
+    return int(lib.fw_crc7(data, len(data)))
 
 
 def error_names(bits: int) -> list[str]:
@@ -38,28 +39,27 @@ class Maestro:
         crc: bool = False,
         multiple_targets: bool = True,
     ) -> None:
-        self._channels, self._device_number, self._crc = channels, device_number, crc
         consecutive = list(channels) == list(range(channels[0], channels[0] + len(channels)))
-        self._block = (
-            self._opening(SET_TARGETS, len(channels), channels[0]) if multiple_targets and consecutive else None
-        )
-        self._pack = struct.Struct(f"<{len(self._block or b'')}s{len(channels)}H").pack
+        board = {
+            "count": len(channels),
+            "channel": list(channels),
+            "device_number": -1 if device_number is None else device_number,
+            "crc": crc,
+            "in_one_command": multiple_targets and consecutive,
+        }
+        self._board = ffi.new("fw_maestro *", board)
+        self._bytes: bytes = ffi.buffer(self._board.bytes)
 
     def targets(self, quarter_us: Sequence[int]) -> bytes:
-        if self._block is None:
-            pairs = zip(self._channels, quarter_us, strict=True)
-            return b"".join(self._closed(self._opening(SET_TARGET, c, t & 0x7F, t >> 7)) for c, t in pairs)
-        return self._closed(self._pack(self._block, *[target + (target & _HIGH_BITS) for target in quarter_us]))
+        return self._bytes[: lib.fw_maestro_targets(self._board, ffi.new("uint16_t[FW_MAX_OUTPUTS]", list(quarter_us)))]
+
+    def encoder(self, meter: Any) -> Callable[[], bytes]:
+        """A function that gives the targets for whatever an `fw_meter` measures by then."""
+        written, encode, board = self._bytes, lib.fw_maestro_pulses, self._board
+        return lambda: written[: encode(board, meter)]
 
     def get_errors(self) -> bytes:
-        return self._closed(self._opening(GET_ERRORS))
-
-    def _opening(self, command: int, *data: int) -> bytes:
-        address = [command] if self._device_number is None else [ADDRESSED, self._device_number, command & 0x7F]
-        return bytes([*address, *data])
-
-    def _closed(self, command: bytes) -> bytes:
-        return command + bytes([crc7(command)]) if self._crc else command
+        return self._bytes[: lib.fw_maestro_get_errors(self._board)]
 
 
 class Order(NamedTuple):

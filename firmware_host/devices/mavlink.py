@@ -1,22 +1,18 @@
 """MAVLink frames. The messages are pymavlink's; the framing is ours, so that it resynchronises like the rest."""
 
-import struct
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
-from fastcrc import crc16
 from pymavlink.dialects.v20 import ardupilotmega as dialect  # directly: mavutil has global state
 
 from ctrl_core.rotations import quaternion_from_euler
-from firmware_host.devices.framing import NEED_MORE, Frames
+from firmware_host._native import ffi, lib
+from firmware_host.devices.framing import Frames
 from firmware_host.devices.messages import Message, Other
 
 __all__ = ["Frame", "MavlinkDecoder", "MavlinkFrames", "dialect"]
 
-_V2, _SIGNED, _SIGNATURE_BYTES = 0xFD, 0x01, 13
-_CRC_EXTRA = {number: bytes([kind.crc_extra]) for number, kind in dialect.mavlink_map.items()}
 _ZEROS = bytes(255)
-_HEADER, _CRC = struct.Struct("<BBxxBBBHx"), struct.Struct("<H")
 _PARSER = dialect.MAVLink(None)
 
 
@@ -35,32 +31,42 @@ class Frame(NamedTuple):
         return kind.unpacker.unpack_from(self.payload + _ZEROS)
 
 
+class Sender:
+    """Makes one component's version 2 frames, in sequence, from fields in wire order."""
+
+    def __init__(self, system: int, component: int, sequence: int = 0) -> None:
+        self._sender = ffi.new("fw_sender *", [sequence, system, component])
+        self._frame: bytes = ffi.buffer(self._sender.frame)
+
+    def pack(self, kind: Any, values: Sequence[Any]) -> bytes:
+        payload = kind.unpacker.pack(*values)
+        return self._frame[: lib.fw_mavlink_pack(self._sender, kind.id, kind.crc_extra, payload, len(payload))]
+
+    def encoder(self, kind: Any, values: Sequence[int], slots: Sequence[int], meter: Any) -> Callable[[], bytes]:
+        """A function that packs `values`, with an `fw_meter`'s pulses at these byte offsets."""
+        payload = kind.unpacker.pack(*values)
+        parts = self._sender, meter, kind.id, kind.crc_extra, len(payload), list(slots), list(payload)
+        frame, encode, message = self._frame, lib.fw_mavlink_pulses, ffi.new("fw_pulse_message *", parts)
+        return lambda: frame[: encode(message)]
+
+
 def pack_values(kind: Any, sequence: int, system: int, component: int, values: Sequence[Any]) -> bytes:
-    """A version 2 frame from fields in wire order, without building a message object."""
-    payload = kind.unpacker.pack(*values).rstrip(b"\0") or b"\0"
-    frame: bytes = _HEADER.pack(_V2, len(payload), sequence, system, component, kind.id) + payload
-    return frame + _CRC.pack(crc16.mcrf4xx(frame[1:] + _CRC_EXTRA[kind.id]))
+    return Sender(system, component, sequence).pack(kind, values)
 
 
 def _frame_length(data: bytes, start: int) -> int:
-    if len(data) < start + 3:
-        return NEED_MORE
-    if data[start] != _V2:
-        return 8 + data[start + 1]
-    if (flags := data[start + 2]) > _SIGNED:
+    size: int = lib.fw_mavlink_size(data, start, len(data))
+    if size == lib.FW_NOT_A_FRAME:
         raise ValueError("unknown flags")
-    return 12 + data[start + 1] + flags * _SIGNATURE_BYTES
+    return size
 
 
 def _frame(frame: bytes) -> Frame:
-    if frame[0] == _V2:
-        header, number, system, component = 10, frame[7] | frame[8] << 8 | frame[9] << 16, frame[5], frame[6]
-    else:
-        header, number, system, component = 6, frame[5], frame[3], frame[4]
-    end = header + frame[1]
-    if crc16.mcrf4xx(frame[1:end] + _CRC_EXTRA[number]) != frame[end] | frame[end + 1] << 8:
+    header = lib.fw_mavlink_header(frame)
+    number, end = header.id, header.payload_end
+    if not lib.fw_mavlink_intact(frame, end, dialect.mavlink_map[number].crc_extra):
         raise ValueError("bad CRC")
-    return tuple.__new__(Frame, (number, system, component, frame[header:end], frame))  # quicker than Frame()
+    return Frame(number, header.system, header.component, frame[header.payload_start : end], frame)
 
 
 class MavlinkFrames(Frames[Frame]):

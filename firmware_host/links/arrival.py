@@ -28,30 +28,6 @@ class Backlog:
         self._waiting.append(arguments)
 
 
-class DeviceClock:
-    """When a packet was measured, on our clock. Arrival times bunch up behind USB; the device's own do not."""
-
-    DRIFT = 1e-3  # the most that the two clocks can differ in rate
-    SHIFT_S = 10.0  # a delay that has lasted this long is taken as a step in the device's clock
-
-    def __init__(self) -> None:
-        self._offset_s = self._device_s = float("inf")
-        self._prompt_s = 0.0
-
-    def measured_at(self, arrived_s: float, device_s: float | None) -> float:
-        if device_s is None:
-            return arrived_s
-        elapsed_s, self._device_s = device_s - self._device_s, device_s
-        offset_s = self._offset_s + self.DRIFT * elapsed_s
-        restarted = elapsed_s < 0 or (elapsed_s > 0 and arrived_s - self._prompt_s > self.SHIFT_S)
-        if restarted or arrived_s - device_s < offset_s:
-            offset_s = arrived_s - device_s
-        self._offset_s = offset_s
-        if arrived_s - device_s - offset_s < 0.5:
-            self._prompt_s = arrived_s
-        return device_s + offset_s
-
-
 class FixClock:
     """When a fix was taken, on our clock. It is as late as it is behind the promptest that its source has sent."""
 

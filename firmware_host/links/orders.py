@@ -22,7 +22,6 @@ import zlib
 from typing import Any
 
 from ctrl_core.kernel.binding import MODES, Table, ffi, hazard_names, lib
-from ctrl_core.onboard.loop import Link
 from firmware_host.links.adjustable import ADJUSTABLE, DERIVED
 from firmware_host.links.base import Hooks
 
@@ -34,18 +33,15 @@ def encode_order(order: dict[str, Any], data: bytes = b"") -> bytes:
     return json.dumps(order).encode() + b"\n" + data
 
 
-class WithOrders:
-    """A link with the operator's port added after its own."""
+class Orders:
+    """Listens to the operator's port."""
 
-    def __init__(self, link: Link, port: int, hooks: Hooks) -> None:
-        self._link, self._port, self._kernel, self._note = link, port, hooks.kernel, hooks.note
-        self.command, self.service, self.centre = link.command, link.service, link.centre
+    def __init__(self, hooks: Hooks) -> None:
+        self._kernel, self._note = hooks.kernel, hooks.note
         self._table = bytearray()
         self._size = self._crc = 0
 
     def receive(self, port: int, data: bytes, now_ns: int) -> bool:
-        if port != self._port:
-            return self._link.receive(port, data, now_ns)
         if not data:
             self._note({"kind": "port", "text": "the ground station's process has gone"})
             return False
@@ -63,8 +59,7 @@ class WithOrders:
         return False
 
     def discard(self, port: int) -> None:
-        if port != self._port:
-            self._link.discard(port)
+        """Each order is whole, so there is no part of one to forget."""
 
     def _obey(self, order: dict[str, Any], payload: bytes, now_ns: int) -> str:
         """Returns why not, or nothing."""

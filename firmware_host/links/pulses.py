@@ -1,10 +1,10 @@
 """Commands as servo pulses: the planes, then the propeller, then the abort output if there is one."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any, NamedTuple, Self
 
-from ctrl_core.kernel.binding import ffi
+from firmware_host._native import ffi, lib
 
 
 class Pulses(NamedTuple):
@@ -39,20 +39,6 @@ class Pulses(NamedTuple):
         """Those that must go to neutral when this computer dies."""
         return self.channels[: self.planes + 1]
 
-    def meter(self, command: Any, steps_per_us: int) -> Callable[[], list[int]]:
-        """A function that gives the pulses for whatever the kernel's `command` holds by then.
-
-        The kernel has already limited it, so none is out of range. It is read as plain memory, which takes
-        a third of the time of cffi's fields.
-        """
-        values = memoryview(ffi.buffer(ffi.addressof(command))).cast("d")
-        fields = [*(("plane_rad", plane) for plane in range(self.planes)), ("propeller_rps",), ("abort",)]
-        outputs = [
-            (steps_per_us * trim + 0.5, steps_per_us * slope, ffi.offsetof("pm_command", *field) // values.itemsize)
-            for trim, slope, field in zip(self.trims_us, self.slopes_us, fields, strict=False)
-        ]
-        return lambda: [math.floor(trim + slope * values[place]) for trim, slope, place in outputs]
-
     def neutral(self, steps_per_us: int) -> list[int]:
         return [math.floor(steps_per_us * trim + 0.5) for trim in self.trims_us]
 
@@ -61,3 +47,29 @@ class Pulses(NamedTuple):
         return [
             (width - trim) / slope for width, trim, slope in zip(widths_us, self.trims_us, self.slopes_us, strict=True)
         ]
+
+
+class Meter:
+    """Owns an `fw_meter`, as `c`, which turns `command` into pulses. With none, they are always neutral."""
+
+    def __init__(self, pulses: Pulses, steps_per_us: int, command: Any = None) -> None:
+        self._idle = ffi.new("pm_command *")
+        self.command = self._idle[0] if command is None else command
+        fields = [*(("plane_rad", plane) for plane in range(pulses.planes)), ("propeller_rps",), ("abort",)]
+        self._count = len(pulses.channels)
+        meter = {
+            "count": self._count,
+            "value": [ffi.addressof(self.command, *field) for field in fields],
+            "trim": [steps_per_us * trim for trim in pulses.trims_us],
+            "slope": [steps_per_us * slope for slope in pulses.slopes_us],
+            "width": pulses.neutral(steps_per_us),
+        }
+        self.c = ffi.new("fw_meter *", meter)
+
+    @property
+    def last(self) -> list[int]:
+        return list(self.c.width[0 : self._count])
+
+    def measure(self) -> list[int]:
+        lib.fw_measure(self.c)
+        return self.last

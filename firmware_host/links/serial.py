@@ -1,17 +1,20 @@
 """Sensors and a Maestro, each unit on its own port. The IMU's is the first, and the Maestro's the last."""
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 from ctrl_core.kernel.binding import lib
+from firmware_host import _native as wire
 from firmware_host.devices.maestro import Maestro, error_names
 from firmware_host.devices.messages import KINDS, Depth, Dvl, Fix, Imu, Message, Range
 from firmware_host.devices.table import DEVICES
-from firmware_host.links.arrival import Backlog, DeviceClock
+from firmware_host.devices.vectornav import VectorNav
+from firmware_host.links.arrival import Backlog
 from firmware_host.links.base import Hooks
 from firmware_host.links.depth import DepthGauge, GaugeSpec
 from firmware_host.links.fixes import Fixes, FixSpec
-from firmware_host.links.pulses import Pulses
+from firmware_host.links.pulses import Meter, Pulses
 
 IMU = 0
 QUARTERS = 4  # a Maestro counts in quarter microseconds
@@ -19,6 +22,7 @@ POLL_NS = 250_000_000
 REPLY_TIMEOUT_NS = 1_500_000_000
 REQUEST_NS = 100_000_000  # for a sensor that speaks only when asked
 ALTIMETER_PATIENCE_S = 2.0  # after that, the DVL's range stands in
+_feed_whole_packet: Callable[..., bool] = wire.lib.fw_vectornav_feed
 
 
 class Unit(NamedTuple):
@@ -50,14 +54,13 @@ class SerialLink:
     def __init__(self, spec: SerialSpec, hooks: Hooks) -> None:
         self._spec, self._send, self._note = spec, hooks.send, hooks.note
         self._kernel, self._inputs = hooks.kernel.c, hooks.kernel.inputs
-        self._read_pulses = spec.pulses.meter(hooks.kernel.outputs.command, QUARTERS)
         self._decoders = [DEVICES[unit.device].decoder() for unit in spec.units]
         self._wanted = [{KINDS[kind] for kind in unit.kinds} for unit in spec.units]
         self._requests = {
             port: request for port, unit in enumerate(spec.units) if (request := DEVICES[unit.device].request)
         }
         self._servos = len(spec.units)
-        self._imu_clock = DeviceClock()
+        self._imu_feed, self._expected = wire.ffi.new("fw_feed *", [self._kernel]), wire.ffi.NULL
         self._backlog = Backlog(spec.period_ns, self._hear)
         self._gauge = DepthGauge(spec.gauge, hooks.note)
         self._fixes = Fixes(spec.fixes) if spec.fixes else None
@@ -67,6 +70,8 @@ class SerialLink:
             crc=spec.crc,
             multiple_targets=spec.multiple_targets,
         )
+        self._meter = Meter(spec.pulses, QUARTERS, hooks.kernel.outputs.command)
+        self._encode = self._maestro.encoder(self._meter.c)
         self._reply = b""
         self._errors = 0
         self._poll_ns = self._request_ns = 0
@@ -74,28 +79,22 @@ class SerialLink:
         self._replied_until_ns = -1
 
     def receive(self, port: int, data: bytes, now_ns: int) -> bool:
-        if port != IMU or not data:
-            self._backlog.add(port, data, now_ns)
-            return False
-        arrived = False
-        for imu in self._decoders[IMU].feed(data):
-            # An Xsens leaves out whatever is not ready.
-            if type(imu) is Imu and (quaternion := imu.quaternion) and (rate := imu.rate_radps):
-                time_s = self._imu_clock.measured_at(now_ns / 1e9, imu.device_time_s)
-                lib.pm_feed_imu(self._kernel, time_s, imu.valid, *quaternion, *rate)
-                arrived = True
-            else:
-                self._backlog.add(port, imu, now_ns)
-        return arrived
+        if port == IMU and data:
+            return _feed_whole_packet(self._imu_feed, self._expected, data, len(data), now_ns) or self._hear_imu(
+                data, now_ns
+            )
+        self._backlog.add(port, data, now_ns)
+        return False
 
     def discard(self, port: int) -> None:
         if port == self._servos:
             self._reply = b""
         else:
             self._decoders[port] = DEVICES[self._spec.units[port].device].decoder()
+            self._expect()
 
     def command(self, now_ns: int) -> None:
-        self._send(self._servos, self._maestro.targets(self._read_pulses()))
+        self._send(self._servos, self._encode())
 
     def service(self, now_ns: int) -> None:
         self._backlog.clear()
@@ -112,6 +111,25 @@ class SerialLink:
 
     def centre(self) -> None:
         self._send(self._servos, self._maestro.targets(self._spec.pulses.neutral(QUARTERS)))
+
+    def _hear_imu(self, data: bytes, now_ns: int) -> bool:
+        arrived = False
+        for imu in self._decoders[IMU].feed(data):
+            # An Xsens leaves out whatever is not ready.
+            if type(imu) is Imu and imu.quaternion and imu.rate_radps:
+                device_s = math.nan if imu.device_time_s is None else imu.device_time_s
+                time_s = wire.lib.fw_measured_at(wire.ffi.addressof(self._imu_feed, "clock"), now_ns / 1e9, device_s)
+                lib.pm_feed_imu(self._kernel, time_s, imu.valid, *imu.quaternion, *imu.rate_radps)
+                arrived = True
+            else:
+                self._backlog.add(IMU, imu, now_ns)
+        self._expect()
+        return arrived
+
+    def _expect(self) -> None:
+        """A read that is just the packet expected goes to the kernel without becoming a Python object."""
+        decoder = self._decoders[IMU]
+        self._expected = decoder.expected if isinstance(decoder, VectorNav) else wire.ffi.NULL
 
     def _hear(self, port: int, heard: bytes | Message, now_ns: int) -> None:
         """Bytes, or a message that came among the IMU's."""

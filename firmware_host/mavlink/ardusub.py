@@ -1,10 +1,10 @@
 """ArduSub: RC override, with each output passing its own channel through."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from operator import itemgetter
-from typing import Any, ClassVar
+from collections.abc import Callable, Iterator, Mapping
+from typing import ClassVar
 
-from firmware_host.devices.mavlink import dialect
+from firmware_host.devices.mavlink import Sender, dialect
+from firmware_host.links.pulses import Meter
 from firmware_host.mavlink.profiles import MAX_FAILSAFE_S, NEUTRAL_SLACK_US, RECEIVER, Known, Objection, Profile, Wiring
 
 OUTPUTS = 16
@@ -33,11 +33,6 @@ class ArduSub(Profile):
 
     def __init__(self, wiring: Wiring) -> None:
         super().__init__(wiring)
-        # The addressee sits between the first eight channels and the rest, for which 0 means "leave alone".
-        self._untouched = [*8 * [LEAVE_ALONE], *wiring.target, *10 * [0]]
-        slots = [channel if channel < 8 else channel + 2 for channel in wiring.pulses.channels]
-        count = len(self._untouched)
-        self._merge = itemgetter(*(count + slots.index(slot) if slot in slots else slot for slot in range(count)))
         self._numbers = [channel + 1 for channel in wiring.pulses.channels]  # as ArduSub counts
 
     def parameters(self) -> dict[str, str | None]:
@@ -58,9 +53,11 @@ class ArduSub(Profile):
             text = 'ArduSub measures z from wherever its filter started; set mavlink.depth = "pressure"'
             yield Objection("z_is_not_depth", text)
 
-    def fields(self, widths_us: list[int], command: Any | None) -> Sequence[float]:
-        fields: Sequence[float] = self._merge(self._untouched + widths_us)
-        return fields
+    def encoder(self, sender: Sender, meter: Meter) -> Callable[[], bytes]:
+        # The addressee's two bytes sit between the first eight channels and the rest, for which 0 means "leave alone".
+        untouched = [*8 * [LEAVE_ALONE], *self._target, *10 * [0]]
+        slots = [2 * channel + (0 if channel < 8 else 2) for channel in self._pulses.channels]
+        return sender.encoder(self.MESSAGE, untouched, slots, meter.c)
 
     def _to_the_commands(self, values: Mapping[str, float]) -> Iterator[Objection]:
         if (system := values["SYSID_MYGCS"]) != self._wiring.own_system:

@@ -6,11 +6,12 @@ from typing import Any, NamedTuple
 
 from ctrl_core.files.geodesy import Origin
 from ctrl_core.kernel.binding import lib
-from ctrl_core.rotations import quaternion_from_euler
-from firmware_host.devices.mavlink import Frame, MavlinkFrames, dialect, pack_values
-from firmware_host.links.arrival import Backlog, DeviceClock
+from firmware_host import _native as wire
+from firmware_host.devices.mavlink import Frame, MavlinkFrames, Sender, dialect
+from firmware_host.links.arrival import Backlog
 from firmware_host.links.base import Hooks
 from firmware_host.links.depth import DepthGauge, GaugeSpec
+from firmware_host.links.pulses import Meter
 from firmware_host.mavlink.alarms import Disarming, LeakVigil
 from firmware_host.mavlink.ardusub import ArduSub
 from firmware_host.mavlink.battery import Battery, BatterySpec
@@ -38,6 +39,7 @@ ECHO_PATIENCE_NS = 2 * SECOND_NS
 RANGE_PATIENCE_NS = 5 * SECOND_NS
 GAP_NS = SECOND_NS // 2
 REBOOT_STEP_MS = 1000
+_feed_attitude = wire.lib.fw_mavlink_feed
 
 
 class MavlinkSpec(NamedTuple):
@@ -59,19 +61,18 @@ class MavlinkSpec(NamedTuple):
 class MavlinkLink:
     def __init__(self, spec: MavlinkSpec, hooks: Hooks) -> None:
         self._spec, self._send, self._note = spec, hooks.send, hooks.note
-        self._kernel, self._inputs, self._command = hooks.kernel.c, hooks.kernel.inputs, hooks.kernel.outputs.command
-        self._status = hooks.kernel.outputs.status
-        self._pulses, self._target, self._own_system = spec.wiring[:3]
-        self._read_pulses = self._pulses.meter(self._command, 1)
+        self._kernel, self._inputs, self._status = hooks.kernel.c, hooks.kernel.inputs, hooks.kernel.outputs.status
+        pulses, self._target, own_system = spec.wiring[:3]
         self._profile = PROFILES[spec.autopilot, spec.command](spec.wiring)
+        self._sender, self._meter = Sender(own_system, OWN_COMPONENT), Meter(pulses, 1, hooks.kernel.outputs.command)
+        self._encode = self._profile.encoder(self._sender, self._meter)
         self._frames, self._backlog = MavlinkFrames(), Backlog(spec.period_ns, self._hear)
-        self._our_attitude = ATTITUDE.id, *self._target
+        self._between_frames = True
         self._gauge = DepthGauge(spec.gauge, hooks.note) if spec.gauge else None
         self._position = Position(hooks.kernel, spec.origin, spec.fix_error_m, not spec.gauge, self._say)
         self._disarming, self._vigil = Disarming(max(GAP_NS, 3 * spec.period_ns)), LeakVigil(spec.awaits_leak)
-        self._widths_us = self._pulses.neutral(1)
-        self._echo = Echo(self._pulses.channels, self._widths_us)
-        self._sequence = self._boot_ms = self._housekeeping_ns = self._heartbeat_ns = 0
+        self._echo = Echo(pulses.channels, pulses.neutral(1))
+        self._housekeeping_ns = self._heartbeat_ns = 0
         self._heard_ns: int | None = None
         self._ranged_ns: int | None = None
         self._rangeless = self._must_disarm = False
@@ -101,36 +102,40 @@ class MavlinkLink:
         wanted_hz = {kind.id: min(rate_hz, self._spec.wiring.loop_hz) for kind, rate_hz in rates_hz.items()}
         self._interview = Interview(self._profile, self._spec.accepted, self._ask, self._read_parameter)
         self._streams = Streams(wanted_hz, (RANGE.id, BATTERY.id), self._ask, self._say)
-        self._clock = DeviceClock()
+        self._attitudes = wire.ffi.new("fw_attitudes *", [[self._kernel], *self._target])
         self._heard_ns = None
 
     def receive(self, port: int, data: bytes, now_ns: int) -> bool:
+        # A read that is just one ATTITUDE goes to the kernel without becoming a Python object.
+        if self._between_frames and _feed_attitude(self._attitudes, data, len(data), now_ns):
+            return True
         if not data:
             self._say("the port has gone; it will be reopened")
             self.discard(port)
         imu_arrived = False
         for frame in self._frames.feed(data):
-            if frame[:3] == self._our_attitude:
-                self._feed_attitude(frame, now_ns / 1e9)
+            if frame[:3] == (ATTITUDE.id, *self._target):
+                self._hear_attitude(frame, now_ns)
                 imu_arrived = True
             else:
                 self._backlog.add(frame, now_ns)
+        self._between_frames = self._frames.between_frames
         return imu_arrived
 
     def discard(self, port: int) -> None:
-        self._frames = MavlinkFrames()
+        self._frames, self._between_frames = MavlinkFrames(), True
 
     def command(self, now_ns: int) -> None:
-        self._widths_us = self._read_pulses()
-        self._write(self._profile.MESSAGE, self._profile.fields(self._widths_us, self._command))
+        self._send(0, self._encode())
 
     def centre(self) -> None:
         # Neutral, not a release: with no radio receiver, a released channel keeps its last value.
-        self._write(self._profile.MESSAGE, self._profile.fields(self._pulses.neutral(1), None))
+        neutral = Meter(self._spec.wiring.pulses, 1)
+        self._send(0, self._profile.encoder(self._sender, neutral)())
 
     def service(self, now_ns: int) -> None:
         self._backlog.clear()
-        self._echo.commanded(self._widths_us, now_ns)
+        self._echo.commanded(self._meter.last, now_ns)
         if self._must_disarm:
             self._disarm()
         if now_ns < self._housekeeping_ns:
@@ -146,6 +151,8 @@ class MavlinkLink:
             self._write(HEARTBEAT, (0, kind, autopilot, 0, state, 3))
             if self._position.wants_origin:
                 self._ask(dialect.MAV_CMD_REQUEST_MESSAGE, ORIGIN.id, 0)
+        self._streams.counts[ATTITUDE.id] += self._attitudes.count
+        self._attitudes.count = 0
         if self._heard_ns is not None:
             self._interview.pursue(now_ns)
             self._streams.pursue(now_ns)
@@ -185,22 +192,19 @@ class MavlinkLink:
             self._rangeless = rangeless
             self._say("no range is coming, so min_altitude_m is not being watched" if rangeless else "ranges are back")
 
-    def _rebooted(self, now_ns: int) -> None:
+    def _watch_for_reboot(self, boot_ms: int, now_ns: int) -> None:
+        if boot_ms >= self._attitudes.boot_ms - REBOOT_STEP_MS:
+            return
         self._say("it has rebooted")
-        self._boot_ms = 0
         self._position.rebooted()
         self._disarming.doubt(now_ns)
         self._meet()
 
-    def _feed_attitude(self, frame: Frame, arrived_s: float) -> None:
-        boot_ms, roll, pitch, yaw, p, q, r = frame.values(ATTITUDE)
-        if boot_ms < self._boot_ms - REBOOT_STEP_MS:
-            self._rebooted(round(arrived_s * 1e9))
-        self._boot_ms = boot_ms
-        self._streams.counts[ATTITUDE.id] += 1
-        sane = -10.0 < roll < 10.0 and -10.0 < pitch < 10.0 and -10.0 < yaw < 10.0
-        attitude = quaternion_from_euler(roll, pitch, yaw) if sane else (1, 0, 0, 0)
-        lib.pm_feed_imu(self._kernel, self._clock.measured_at(arrived_s, boot_ms / 1e3), sane, *attitude, p, q, r)
+    def _hear_attitude(self, frame: Frame, now_ns: int) -> None:
+        boot_ms = frame.values(ATTITUDE)[0]
+        self._watch_for_reboot(boot_ms, now_ns)
+        self._attitudes.boot_ms = boot_ms
+        _feed_attitude(self._attitudes, frame.whole, len(frame.whole), now_ns)
 
     def _hear(self, frame: Frame, now_ns: int) -> None:
         if frame.id == RANGE.id and frame.system == self._target[0]:  # a companion's driver often sends these
@@ -212,8 +216,7 @@ class MavlinkLink:
             self._streams.counts[frame.id] += 1
         if frame.id == POSITION.id:
             values = frame.values(POSITION)
-            if values[0] < self._boot_ms - REBOOT_STEP_MS:
-                self._rebooted(now_ns)
+            self._watch_for_reboot(values[0], now_ns)
             self._position.feed(values, now_ns / 1e9)
         elif frame.id == PRESSURE.id and self._gauge:
             self._gauge.feed(self._kernel, now_ns / 1e9, None, 100 * frame.values(PRESSURE)[1])
@@ -244,8 +247,7 @@ class MavlinkLink:
             self._streams.hear(message.result == dialect.MAV_RESULT_ACCEPTED, now_ns)
 
     def _write(self, kind: Any, fields: Sequence[Any]) -> None:
-        self._send(0, pack_values(kind, self._sequence, self._own_system, OWN_COMPONENT, fields))
-        self._sequence = (self._sequence + 1) & 0xFF
+        self._send(0, self._sender.pack(kind, fields))
 
     def _ask(self, command: int, first: float, second: float) -> None:
         fields = first, second, 0, 0, 0, 0, 0, command, *self._target, 0

@@ -1,10 +1,11 @@
 """What differs between autopilots: how planes are commanded, and what must be set for that to fail safe."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any, ClassVar, NamedTuple
 
-from firmware_host.links.pulses import Pulses
+from firmware_host.devices.mavlink import Sender
+from firmware_host.links.pulses import Meter, Pulses
 
 MAX_FAILSAFE_S = 5.0
 NEUTRAL_SLACK_US = 5
@@ -55,7 +56,7 @@ class Profile(ABC):
     def objections(self, known: Known) -> Iterator[Objection]: ...
 
     @abstractmethod
-    def fields(self, widths_us: list[int], command: Any | None) -> Sequence[float]:
-        """MESSAGE's fields in wire order. `command` is the kernel's, or None for neutral."""
+    def encoder(self, sender: Sender, meter: Meter) -> Callable[[], bytes]:
+        """A function that gives MESSAGE for whatever the meter's command holds by then."""
 
     confirmable = True  # SERVO_OUTPUT_RAW should echo the pulses

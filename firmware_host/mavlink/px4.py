@@ -1,10 +1,11 @@
 """PX4: each output by itself, or rate targets."""
 
 import math
-from collections.abc import Iterator, Sequence
-from typing import Any
+from abc import abstractmethod
+from collections.abc import Callable, Iterator, Sequence
 
-from firmware_host.devices.mavlink import dialect
+from firmware_host.devices.mavlink import Sender, dialect
+from firmware_host.links.pulses import Meter
 from firmware_host.mavlink.profiles import MAX_FAILSAFE_S, NEUTRAL_SLACK_US, Known, Objection, Profile
 
 OFFBOARD = 6  # a main mode
@@ -36,6 +37,13 @@ class Px4(Profile):
             )
             yield Objection("z_is_not_depth", f"PX4 knows nothing of water, so its z is not a depth; {fix}")
 
+    def encoder(self, sender: Sender, meter: Meter) -> Callable[[], bytes]:
+        return lambda: sender.pack(self.MESSAGE, self._fields(meter))
+
+    @abstractmethod
+    def _fields(self, meter: Meter) -> Sequence[float]:
+        """MESSAGE's, in wire order."""
+
 
 class Px4Actuators(Px4):
     """DO_SET_ACTUATOR. Only the main outputs are echoed, so only they can be used."""
@@ -66,9 +74,9 @@ class Px4Actuators(Px4):
         text = "PX4 holds the last DO_SET_ACTUATOR for ever, so a dead companion would leave the vehicle running"
         yield Objection("no_actuator_timeout", f'{text}; set mavlink.command = "rates"')
 
-    def fields(self, widths_us: list[int], command: Any | None) -> Sequence[float]:
+    def _fields(self, meter: Meter) -> Sequence[float]:
         values = 6 * [math.nan]
-        for channel, width in zip(self._pulses.channels, widths_us, strict=True):
+        for channel, width in zip(self._pulses.channels, meter.measure(), strict=True):
             values[channel] = (width - 1500) / 500
         return [*values, 0, dialect.MAV_CMD_DO_SET_ACTUATOR, *self._target, 0]
 
@@ -98,8 +106,8 @@ class Px4Rates(Px4):
         if (share := values["UUV_THRUST_SAT"]) < 1:
             yield Objection("thrust_clipped", f"UUV_THRUST_SAT holds the propeller to {share:.0%}; set it to 1")
 
-    def fields(self, widths_us: list[int], command: Any | None) -> Sequence[float]:
-        pitch, yaw = command.rate_reference_radps if command else (0, 0)
-        thrust = command.propeller_rps / self._pulses.max_rps if command else 0
+    def _fields(self, meter: Meter) -> Sequence[float]:
+        pitch, yaw = meter.command.rate_reference_radps
+        thrust = meter.command.propeller_rps / self._pulses.max_rps
         no_time, no_attitude, mask = 0, (1, 0, 0, 0), dialect.ATTITUDE_TARGET_TYPEMASK_ATTITUDE_IGNORE
         return [no_time, *no_attitude, 0, pitch, yaw, thrust, *self._target, mask]

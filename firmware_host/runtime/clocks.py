@@ -7,6 +7,7 @@ import select
 import socket
 import struct
 import time
+from time import monotonic_ns
 from typing import NoReturn
 
 from ctrl_core.errors import InputError
@@ -22,19 +23,19 @@ class WallClock:
     """Sleeps on the ports and on an absolute timer. `pace` is how much faster than real time it runs."""
 
     def __init__(self, wires: Wires, pace: float = 1.0) -> None:
-        self._wires, self._pace = wires, pace
+        self._wires, self._pace, self._paced = wires, pace, pace != 1
         self._timer = _libc.timerfd_create(time.CLOCK_MONOTONIC, 0)
         if self._timer < 0:
             raise OSError(ctypes.get_errno(), "cannot create a timer")
         self._setting = (ctypes.c_long * 4)()  # struct itimerspec
         self._armed_ns = -1
-        self.start_ns = time.monotonic_ns()  # its zero, on the system's clock
+        self.start_ns = monotonic_ns()  # its zero, on the system's clock
         self._now_ns = 0
         wires.poller.register(self._timer, select.EPOLLIN)
 
     def now(self) -> int:
-        elapsed_ns = time.monotonic_ns() - self.start_ns
-        return elapsed_ns if self._pace == 1.0 else int(elapsed_ns * self._pace)
+        elapsed_ns = monotonic_ns() - self.start_ns
+        return int(elapsed_ns * self._pace) if self._paced else elapsed_ns
 
     def wait(self, until_ns: int) -> tuple[int, Chunks]:
         if until_ns != self._armed_ns:

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 from ctrl_core.kernel.binding import Image, Kernel
 from ctrl_core.onboard.cadence import Cadence
-from ctrl_core.onboard.loop import Clock, Loop, Witness
+from ctrl_core.onboard.loop import Clock, Listener, Loop, Witness
 from firmware_host.links.base import Hooks, LinkSpec
-from firmware_host.links.orders import WithOrders
+from firmware_host.links.orders import Orders
 from firmware_host.runtime.wires import PortSpec
 
 MIN_STALL_NS = 250_000_000
@@ -24,9 +24,10 @@ class Flight(NamedTuple):
 
     def loop(self, kernel: Kernel, clock: Clock, send: Callable[[int, bytes], None], witness: Witness) -> Loop:
         hooks = Hooks(kernel, send, witness.note)
-        link = WithOrders(self.link.connect(hooks), self.ports, hooks)
+        link = self.link.connect(hooks)
+        listeners: list[Listener] = [*self.ports * [link], Orders(hooks)]
         cadence = Cadence(self.period_ns, self.tick_on_imu, 0)
-        return Loop(kernel, clock, link, witness, cadence, max(MIN_STALL_NS, 2 * self.period_ns))
+        return Loop(kernel, clock, link, listeners, witness, cadence, max(MIN_STALL_NS, 2 * self.period_ns))
 
 
 class Launch(NamedTuple):

@@ -86,10 +86,7 @@ def fly(launch: Launch, cleanup: contextlib.ExitStack) -> int:
     pipe = _start_recorder(launch, cleanup)
     journal = BroadcastingJournal(pipe, kernel.outputs, station) if station else Journal(pipe, kernel.outputs)
     cleanup.callback(journal.close)
-
-    def send(port: int, data: bytes) -> None:
-        wires.write(port, data)
-        journal.sent.append((port, data))
+    wires.log = journal.sent.append
 
     if launch.lockstep:
         realtime.share_core()
@@ -99,7 +96,7 @@ def fly(launch: Launch, cleanup: contextlib.ExitStack) -> int:
     journal.note({"kind": "realtime", **granted, **zero, "text": "; ".join(f"{k} {v}" for k, v in granted.items())})
     for text in launch.warnings:
         journal.note({"kind": "warning", "text": text})
-    loop = launch.flight.loop(kernel, clock, send, journal)
+    loop = launch.flight.loop(kernel, clock, wires.write, journal)
     service.tell(b"READY=1")
     try:
         loop.run(ending.keep_going)

@@ -30,6 +30,7 @@ class Wires:
         self.poller = select.epoll()
         self.ports: list[Port | None] = [None] * len(openers)
         self.written = [0] * len(openers)
+        self.log: Callable[[tuple[int, bytes]], None] = lambda _: None  # told of each write, once it is out
         self.unplugged: set[int] = set()
         self._openers = openers
         self._readers: dict[int, tuple[int, Callable[[], bytes]]] = {}  # by descriptor
@@ -61,6 +62,7 @@ class Wires:
                 self.written[number] += port.write(data)
         except PortLost:
             self.drop(number)
+        self.log((number, data))
 
     def drop(self, number: int) -> None:
         if port := self.ports[number]:

@@ -13,7 +13,8 @@ import numpy as np
 from ctrl_core.errors import InputError
 from ctrl_core.files.schema import Document
 from firmware_host.devices.maestro import Maestro
-from firmware_host.devices.mavlink import dialect, pack_values
+from firmware_host.devices.mavlink import Sender, dialect
+from firmware_host.links.pulses import Meter
 from firmware_host.links.serial import QUARTERS
 from firmware_host.mavlink.ardusub import ArduSub
 from firmware_host.mavlink.profiles import Wiring
@@ -75,18 +76,14 @@ def fly(
 def _echo_bytes(scenario: Scenario) -> tuple[bytes, bytes]:
     """What to send first, and a command of the usual size: planes centred, propeller on."""
     pulses = scenario.on_the_bench().pulses
-    widths = pulses.neutral(1)
-    widths[pulses.planes] += round(pulses.slopes_us[pulses.planes] * ECHO_RPS)
+    meter = Meter(pulses, QUARTERS if scenario.link == "serial" else 1)
+    meter.command.propeller_rps = ECHO_RPS
     if scenario.link == "serial":
-        return b"", Maestro(pulses.channels).targets([QUARTERS * width for width in widths])
+        return b"", Maestro(pulses.channels).targets(meter.measure())
     interval = dialect.MAVLINK_MSG_ID_ATTITUDE, PERIOD_NS / 1e3, 0, 0, 0, 0, 0
     rate = *interval, dialect.MAV_CMD_SET_MESSAGE_INTERVAL, 1, 1, 0
-    return (
-        pack_values(dialect.MAVLink_command_long_message, 0, 255, 1, rate),
-        pack_values(
-            ArduSub.MESSAGE, 0, 255, 1, ArduSub(Wiring(pulses, (1, 1), 255, 1e9 / PERIOD_NS)).fields(widths, None)
-        ),
-    )
+    sender, ardusub = Sender(255, 1), ArduSub(Wiring(pulses, (1, 1), 255, 1e9 / PERIOD_NS))
+    return sender.pack(dialect.MAVLink_command_long_message, rate), ardusub.encoder(sender, meter)()
 
 
 def echo(link: str, seconds: float) -> np.ndarray:

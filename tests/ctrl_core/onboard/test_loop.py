@@ -19,7 +19,7 @@ class World:
         self.time_ns, self.packets = 0, list(packets)
         self.work, self.oversleep = work or {}, oversleep or {}
         self.ticks, self.commands, self.received, self.events, self.centred = [], [], [], [], False
-        self.loop = Loop(FedKernel().kernel, self, self, self, Cadence(period_ns, on_imu, 0), 250 * MS)
+        self.loop = Loop(FedKernel().kernel, self, self, [self], self, Cadence(period_ns, on_imu, 0), 250 * MS)
 
     def run(self, ticks):
         self.loop.run(lambda: len(self.ticks) < ticks)

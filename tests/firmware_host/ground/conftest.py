@@ -4,7 +4,6 @@ import contextlib
 import json
 import math
 import socket
-from unittest.mock import Mock
 
 import pytest
 from pymavlink.dialects.v20 import common as mav
@@ -21,7 +20,7 @@ from firmware_host.ground.loader import at_once
 from firmware_host.ground.radio import Radio
 from firmware_host.ground.station import Station, signing_for
 from firmware_host.links.base import Hooks
-from firmware_host.links.orders import WithOrders
+from firmware_host.links.orders import Orders
 from firmware_host.runtime.sidecar import OrderPort
 
 STEP_S = 0.01
@@ -59,7 +58,7 @@ class Rig:
         ours, theirs = map(cleanup.enter_context, socket.socketpair(socket.AF_UNIX, socket.SOCK_SEQPACKET))
         self.udp, self.client = (cleanup.enter_context(loopback_socket()) for _ in range(2))
         self.port, self._watch = OrderPort(ours), StatusWatch(self.kernel.outputs.status)
-        self._link = WithOrders(Mock(), 0, Hooks(self.kernel, None, self._note))
+        self._link = Orders(Hooks(self.kernel, None, self._note))
         self.mav, self.parser = mav.MAVLink(None, 255, 190), mav.MAVLink(None)
         settings = deployment.ground_station
         radio = Radio(self.udp, settings, signing_for(settings, self.clock), self.clock)

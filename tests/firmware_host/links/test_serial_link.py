@@ -4,10 +4,12 @@ from flying import scenario
 from wired import Wired
 
 from ctrl_core import InputError
+from firmware_host._native import ffi, lib
 from firmware_host.devices.messages import Fix, Range
 from firmware_host.devices.table import DEVICES
-from firmware_host.links.arrival import DeviceClock, FixClock
+from firmware_host.links.arrival import FixClock
 from firmware_host.links.depth import DepthGauge, GaugeSpec
+from firmware_host.links.pulses import Meter
 
 TURN = {"path__control_points": [[0, 0, 50], [100, 100, 50], [200, 200, 53], [500, 250, 60]], "speed_mps": 4.0}
 MOUNT = {"rotation_deg": [170, -15, 45], "lever_m": [12, 1, 4]}
@@ -27,7 +29,9 @@ def test_trim_direction_and_range():
     pulses = Wired(outputs={"planes": planes, "propeller": {"channel": 11, "stop_us": 1000, "full_us": 1800}})
     command = pulses.kernel.outputs.command
     command.plane_rad, command.propeller_rps = np.radians([30, 15, -30, 0, 0]).tolist(), 5
-    assert pulses.scenario.pulses.meter(command, 4)() == [4 * us for us in (1700, 1260, 1120, 1430, 1440, 1400)]
+    assert Meter(pulses.scenario.pulses, 4, command).measure() == [
+        4 * us for us in (1700, 1260, 1120, 1430, 1440, 1400)
+    ]
 
 
 @pytest.mark.parametrize("servos", [{"crc": True, "device_number": 12}, {"multiple_targets": False}])
@@ -56,10 +60,12 @@ def test_a_baud_rate_too_low_for_the_imu_shows_as_stale_data():
 
 
 def test_intervals_come_from_the_devices_clock():
-    clock = DeviceClock()
-    bunched = [clock.measured_at(0.016 * np.ceil((0.005 * n + 0.001) / 0.016), 1000 + 0.005 * n) for n in range(200)]
+    clock = ffi.new("fw_clock *")
+    bunched = [
+        lib.fw_measured_at(clock, 0.016 * np.ceil((0.005 * n + 0.001) / 0.016), 1000 + 0.005 * n) for n in range(200)
+    ]
     assert np.diff(bunched[50:]) == pytest.approx(0.005, abs=1e-4)
-    assert clock.measured_at(2.0, 3.0) == 2.0  # it has restarted
+    assert lib.fw_measured_at(clock, 2.0, 3.0) == 2.0  # it has restarted
 
 
 @pytest.mark.parametrize(
