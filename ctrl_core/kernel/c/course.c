@@ -6,7 +6,6 @@
 
 /* In turn radii. The circle is wide enough to be held in a current of a third of the speed. */
 static const double CIRCLE = 2, LEAD_IN = 3;
-static const double CLIMB_LEASH = 3; /* a climb goes straight until it is this far from where it began */
 static const double FENCE_RETREAT = 3;
 /* With no depth sensor, a climb goes on past where the surface should be: by this share of it, and this much more. */
 static const double MAX_OVERCLIMB = 0.3, OVERCLIMB_M = 2;
@@ -137,7 +136,7 @@ void pm_choose_course(pm_kernel *kernel) {
         /* Aiming past the surface makes sure that it is reached, however wrong the depth may be. */
         course->depth_m = -smaller(pm_depth_doubt_m(kernel), MAX_OVERCLIMB * course->from_m + OVERCLIMB_M);
         const uint32_t hemmed_in = pm_bit(PM_HAZARD_FENCE) | pm_bit(PM_HAZARD_ALTITUDE);
-        stay_within(kernel, (status->hazards & hemmed_in ? 1 : CLIMB_LEASH) * turn_m(kernel));
+        stay_within(kernel, (status->hazards & hemmed_in ? 1 : PM_CLIMB_LEASH) * turn_m(kernel));
     } else if (course->joining == PM_SETTING_OUT || course->joining == PM_CIRCLING) {
         join(kernel);
     }

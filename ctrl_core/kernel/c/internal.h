@@ -60,6 +60,7 @@ int pm_plausible(pm_sensor_health *health, double miss_square, double variance, 
 /* hazards.c, response.c, fence.c */
 uint32_t pm_detect_hazards(pm_kernel *kernel, int missed);
 int pm_steering_lost(pm_kernel *kernel, const axes *body);
+double pm_defied_s(const pm_kernel *kernel);
 int pm_no_headway(pm_kernel *kernel);
 int pm_leaving_fence(pm_kernel *kernel);
 double pm_room_m(const pm_kernel *kernel, vec place);

@@ -32,6 +32,8 @@ static const int MAX_INTERRUPTIONS = 5;
 static const double HOLD_ROOM = 8;
 /* A rung gets this share of its deadline to stop a dive that it inherited, however near the floor is. */
 static const double GRACE = 0.15;
+/* Above this share of its set speed, a hull's lift can outweigh its buoyancy. */
+static const double COASTING = 0.35;
 
 int pm_rung_of(int mode) {
     return mode == PM_MODE_HOLD      ? PM_RUNG_HOLD
@@ -120,6 +122,13 @@ static int holding(const pm_kernel *kernel) {
     return !(kernel->out.status.hazards & unsafe) && strayed_m < HOLD_ROOM * kernel->config.guidance.turn_radius_m;
 }
 
+/* One that has surfaced, and is only coasting down again, may yet be light. Its slack and the floor still count. */
+static int held_down_by_its_way(const pm_kernel *kernel) {
+    const int has_way = kernel->navigation.motion.driven_mps > COASTING * kernel->config.speed_mps;
+    return has_way && kernel->supervisor.ladder.cause == PM_HAZARD_SINKING && kernel->vertical.trusted &&
+           !pm_in_danger(kernel);
+}
+
 static int meeting_aim(pm_kernel *kernel, int rung) {
     const pm_failsafe_config *limits = &kernel->config.failsafes;
     const pm_aim *aim = &limits->aim[rung];
@@ -143,7 +152,8 @@ static int meeting_aim(pm_kernel *kernel, int rung) {
     }
     /* While the DVL sees a rise that the depth sensor does not, one of them is about to be found out. */
     const int disputed = kernel->vertical.reckoned_m < kernel->vertical.read_m - limits->awash_m;
-    attempt->stalled_s = rung == PM_RUNG_HOLD && holding(kernel) ? 0 : attempt->stalled_s + (disputed ? 0 : kernel->step_s);
+    const int excused = disputed || (rung == PM_RUNG_FLOAT && held_down_by_its_way(kernel));
+    attempt->stalled_s = rung == PM_RUNG_HOLD && holding(kernel) ? 0 : attempt->stalled_s + (excused ? 0 : kernel->step_s);
     const int heedless = pm_in_danger(kernel) && (rung == PM_RUNG_HOLD || attempt->stalled_s > GRACE * aim->deadline_s);
     return attempt->stalled_s < aim->deadline_s && depth_m < attempt->best_m + aim->slack_m && !heedless;
 }

@@ -19,11 +19,13 @@ int pm_surfacing(const pm_kernel *kernel) {
     return kernel->out.status.mode == PM_MODE_FOLLOW && pm_present_leg(kernel)->kind >= PM_LEG_FIX;
 }
 
-/* A circle ends where it begins, so the target can be moved from the one to the other unnoticed. */
-static void jump(pm_kernel *kernel, double by_m) {
-    kernel->out.command.progress_m += by_m;
+static void put_target(pm_kernel *kernel, double progress_m) {
+    kernel->out.command.progress_m = progress_m;
     kernel->supervisor.headway = (pm_headway){.to_go_m = INFINITY};
 }
+
+/* A circle ends where it begins, so the target can be moved from the one to the other unnoticed. */
+static void jump(pm_kernel *kernel, double by_m) { put_target(kernel, kernel->out.command.progress_m + by_m); }
 
 void pm_begin_leg(pm_kernel *kernel, int index) {
     const int was_surfacing = pm_surfacing(kernel);
@@ -31,8 +33,7 @@ void pm_begin_leg(pm_kernel *kernel, int index) {
     kernel->out.status.step = kernel->path.legs[index].step;
     kernel->mission = (pm_mission_state){.short_m = INFINITY, .no_fix = kernel->mission.no_fix};
     if (was_surfacing || pm_surfacing(kernel)) {
-        kernel->out.command.progress_m = kernel->path.legs[index].start_m;
-        jump(kernel, 0);
+        put_target(kernel, kernel->path.legs[index].start_m);
         pm_take_up(kernel);
         pm_soften(kernel);
     }
@@ -40,8 +41,8 @@ void pm_begin_leg(pm_kernel *kernel, int index) {
 
 static int loiter_is_over(pm_kernel *kernel, const pm_leg *leg) {
     pm_mission_state *state = &kernel->mission;
-    const double lap_s = state->in_leg_s - state->lap_s;
-    state->lap_s = state->in_leg_s;
+    const double lap_s = state->in_leg_s - state->lap_from_s;
+    state->lap_from_s = state->in_leg_s;
     return state->in_leg_s > leg->wait_s - LAP_TOLERANCE * lap_s;
 }
 
@@ -61,8 +62,8 @@ static int stay_is_over(pm_kernel *kernel, const pm_leg *leg) {
     }
     state->afloat_s += kernel->step_s;
     const int fixed = leg->kind == PM_LEG_FIX && kernel->navigation.fixes.accepted_s > state->began_s;
-    state->lap_s += fixed ? kernel->step_s : 0;
-    if (state->lap_s < FIXING_S && (fixed || state->afloat_s < leg->wait_s)) {
+    state->fixed_s += fixed ? kernel->step_s : 0;
+    if (state->fixed_s < FIXING_S && (fixed || state->afloat_s < leg->wait_s)) {
         return 0;
     }
     state->no_fix = leg->kind == PM_LEG_FIX ? !fixed : state->no_fix;

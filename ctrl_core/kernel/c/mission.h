@@ -6,10 +6,11 @@
 
 typedef struct {
     double in_leg_s, afloat_s;
-    double lap_s;     /* `in_leg_s` as this lap began */
-    double short_m;   /* of the altitude, as this lap began */
-    double began_s;   /* on the loop's clock */
-    int32_t no_fix;   /* the last fix step got none */
+    double fixed_s;    /* since the first fix of this stay */
+    double lap_from_s; /* `in_leg_s` as this lap began */
+    double short_m;    /* of the altitude, as this lap began */
+    double began_s;    /* on the loop's clock */
+    int32_t no_fix;    /* the last fix step got none */
 } pm_mission_state;
 
 typedef struct {

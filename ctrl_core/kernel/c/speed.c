@@ -20,7 +20,7 @@ void pm_drive(pm_kernel *kernel) {
     const double boost = clamp(BOOST_GAIN * (BOOST_BELOW - speed / wanted), 0, MAX_BOOST);
     /* A jammed plane drags, and more thrust would only drive the vehicle harder the wrong way. */
     const int jammed = kernel->out.status.jammed_plane || kernel->extended.suspect ||
-                       kernel->supervisor.defied_s[0] + kernel->supervisor.defied_s[1] > 0;
+                       pm_defied_s(kernel) > 0;
     const double most_rps = jammed ? smaller(*rps, config->propeller_max_rps) : config->propeller_max_rps;
     const double asked_rps = wanted * config->propeller_rev_per_m * (1 + *trim + boost);
     const double error = limit(clamp(speed / wanted, 1, 1 + SPARE) - speed / wanted, LARGEST_ERROR);

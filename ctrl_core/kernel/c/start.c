@@ -90,7 +90,7 @@ int pm_start_was_other(pm_kernel *kernel, const axes *body, vec ground) {
         start->square[i] += (miss - limit(miss, slack)) * (miss - limit(miss, slack));
     }
     const double least = ++start->count * LEAST_MISS_MPS * LEAST_MISS_MPS;
-    const double defied_s = larger(kernel->supervisor.defied_s[0], kernel->supervisor.defied_s[1]);
+    const double defied_s = pm_defied_s(kernel);
     const int wrong = (start->doubtful && defied_s > DEFIED_SHARE * kernel->config.failsafes.steering_s) ||
                       start->square[0] > larger(DECISIVE * DECISIVE * start->square[1], least);
     start->undecided = !wrong && fabs(driven[0] - driven[1]) > CLOSED * kernel->config.speed_mps;

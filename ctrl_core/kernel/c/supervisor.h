@@ -67,6 +67,9 @@ typedef enum {
     PM_REASON_NOT_RISING
 } pm_reason;
 
+/* A climb goes straight until it is this many turn radii from where it began. */
+enum { PM_CLIMB_LEASH = 3 };
+
 /* When a rung has missed its aim. */
 typedef struct {
     double deadline_s; /* a hold must be back within its limits, and the others must have risen */
@@ -128,11 +131,16 @@ typedef struct {
 } pm_headway;
 
 typedef struct {
+    double sense;    /* of the last hard-over command */
+    double defied_s; /* how long that has gone unanswered */
+    double worst_radps;
+} pm_defiance;
+
+typedef struct {
     double doubt_s[PM_HAZARDS]; /* how long each condition has disagreed with its flag */
     uint32_t in_doubt;
     double overrun_s;
-    double defied_s[2]; /* how long pitch and yaw have not answered a hard-over command */
-    double worst_radps[2];
+    pm_defiance defiance[2]; /* in pitch and yaw */
     int32_t launched;   /* it has been under way */
     int32_t commanded;  /* an operator has taken charge */
     int32_t submerged;

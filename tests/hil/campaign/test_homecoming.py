@@ -20,6 +20,8 @@ HARD = [GROUPS["BB2, one fault"] + draw for draw in (63, 170)]
 HARD += [GROUPS["REMUS, one fault"] + draw for draw in (1132, 1179)]
 # A DVL that freezes while an altitude is kept.
 HARD += [GROUPS["REMUS survey, two faults"] + 1]
+# Waves that swing a diving hull against its rudder; and a light boat that coasts down again after surfacing.
+HARD += [GROUPS["REMUS, no fault"] + 544, GROUPS["REMUS survey, no fault"] + 69, GROUPS["BB2, no fault"] + 149]
 SAMPLE = [first + draw for case, first in GROUPS.items() for draw in range(4 if "one fault" in case else 1)]
 
 
