@@ -15,10 +15,8 @@ from firmware_host.configuration.deployment import Deployment
 from firmware_host.devices.mavlink import dialect
 from firmware_host.ground.budget import Clock
 from firmware_host.ground.helm import Helm
-from firmware_host.ground.modes import AUTO, AVAILABLE_MODES, SUB_MODES, Packed, available_modes, shown_as
+from firmware_host.ground.modes import AVAILABLE_MODES, Packed, available_modes, shown_as
 from firmware_host.ground.routes import DEGREE, saturated
-
-__all__ = ["AUTO", "SHORTEST_INTERVAL_S", "SUB_MODES", "Telemetry"]
 
 SHORTEST_INTERVAL_S = 0.05
 # Without this message some QGroundControl versions fall back to MAVLink 1.

@@ -76,7 +76,7 @@ class Poses:
         self._last_slot = -1.0
 
     def due(self, topic: str, records: np.ndarray) -> Iterator[Message]:
-        slots = np.append(self._last_slot, records["time_s"] // POSE_EVERY_S)
+        slots = np.append(self._last_slot, np.floor(records["time_s"] / POSE_EVERY_S))
         self._last_slot = slots[-1]
         if not len(rows := np.flatnonzero(slots[1:] != slots[:-1])):
             return

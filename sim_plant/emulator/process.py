@@ -2,8 +2,10 @@
 
 import contextlib
 import json
+import shutil
 import signal
 import socket
+import tempfile
 import time
 from collections.abc import Callable, Sequence
 from pathlib import Path
@@ -61,8 +63,8 @@ class Emulator:
         rig, self._alone = self._rig, not supervised
         with contextlib.ExitStack() as cleanup:
             # Spooled raw, and turned into a recording afterwards, to keep that work out of the timing.
-            self._spool = cleanup.enter_context((folder / "truth.spool").open("x+b"))
-            cleanup.callback((folder / "truth.spool").unlink)
+            self._truth_spool = cleanup.enter_context(tempfile.TemporaryFile(dir=folder))
+            self._latency_spool = cleanup.enter_context(tempfile.TemporaryFile(dir=folder))
             if lockstep:
                 listener = cleanup.enter_context(socket.socket(socket.AF_UNIX, socket.SOCK_SEQPACKET))
                 listener.bind(lockstep)
@@ -78,8 +80,9 @@ class Emulator:
                 run_paced(rig, self._wires, pace, self._keep_going)
                 realtime.release()
             result = self._finish(supervised)
+            self._spool()
             self._write_truth(folder)
-        np.save(folder / LATENCIES, np.asarray(rig.latencies_ns, dtype=np.uint32))
+            self._write_latencies(folder)
         (folder / RESULT).write_text(json.dumps(result, indent=2) + "\n")
         return result
 
@@ -95,7 +98,7 @@ class Emulator:
             self._launched_at = time.monotonic()
         if (now := time.monotonic()) >= self._news_at:
             self._news_at = now + NEWS_S
-            self._save_truth()
+            self._spool()
             self._news({"time_s": max(rig.mission_ns, 0) / 1e9})
         return not (self._signalled or self._outcome() or (self._alone and rig.timeouts_s and not self._world.faults))
 
@@ -107,9 +110,10 @@ class Emulator:
             return "never_armed"
         return rig.outcome or ("stopped" if not self._alone and rig.plant.c.rest.at_rest else None)
 
-    def _save_truth(self) -> None:
-        self._spool.write(self._rig.truth_log)
-        self._rig.truth_log.clear()
+    def _spool(self) -> None:
+        self._truth_spool.write(self._rig.truth_log)
+        self._latency_spool.write(self._rig.latencies_ns)
+        del self._rig.truth_log[:], self._rig.latencies_ns[:]
 
     def _finish(self, supervised: bool) -> Document:
         rig, truth = self._rig, self._rig.plant.c.truth
@@ -125,7 +129,7 @@ class Emulator:
             while not self._outcome():
                 rig.drift()
                 if len(rig.truth_log) > SPOOL_BYTES:
-                    self._save_truth()
+                    self._spool()
             result["recovery"] = self._outcome()
         result["sim_time_s"] = truth.time_s
         rig.log_last_state()
@@ -141,9 +145,15 @@ class Emulator:
         }
 
     def _write_truth(self, folder: Path) -> None:
-        self._save_truth()
-        self._spool.seek(0)
+        self._truth_spool.seek(0)
         writer = RecordingWriter(folder / layout.TRUTH, {"source": "plant"})
-        while block := self._spool.read(4096 * TRUTH.itemsize):
+        while block := self._truth_spool.read(4096 * TRUTH.itemsize):
             writer.add_records("/truth", np.frombuffer(block, TRUTH))
         writer.close()
+
+    def _write_latencies(self, folder: Path) -> None:
+        count = self._latency_spool.tell() // self._rig.latencies_ns.itemsize
+        self._latency_spool.seek(0)
+        with (folder / LATENCIES).open("wb") as file:
+            np.lib.format.write_array_header_1_0(file, {"descr": "<u4", "fortran_order": False, "shape": (count,)})
+            shutil.copyfileobj(self._latency_spool, file)

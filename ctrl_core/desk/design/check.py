@@ -66,18 +66,19 @@ class Checked:
 def check(mission: Mission, setting: Setting) -> Checked:
     path = path_limits.survey(mission.curve, mission.vehicle.length_m)
     speeds = sorted(set(mission.leg_speeds_mps))
+    flown = path_limits.as_flown(mission, path, setting.floor)
     by_speed = {speed: _trims(mission, path, [speed], mixed=False) for speed in speeds}
     made_good = {speed: min((each.speed_mps for each in found), default=speed) for speed, found in by_speed.items()}
     trims = [each for found in by_speed.values() for each in found] if all(by_speed.values()) else []
     result = Checked(
         [
             *path_limits.steering_limits(mission, path, made_good, setting.current_mps),
-            *path_limits.room_limits(mission, path, setting.floor),
+            *path_limits.room_limits(mission, flown, setting.floor),
             _travel("plane travel for level flight", trims),
         ],
         mission.layout.length_m,
         mission.layout.duration_s,
-        [*mission.layout.notes, *path_limits.blind_climbs(mission, path, setting.floor)],
+        [*mission.layout.notes, *path_limits.blind_climbs(mission, flown, setting.floor)],
     )
     if trims and mission.controller.preset == "paper":
         trims = _trims(mission, path, speeds, mixed=True)

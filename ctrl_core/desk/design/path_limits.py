@@ -87,22 +87,26 @@ def steering_limits(
     yield path.against("rate command", np.degrees(share * worst_mps), "<=", most_degps, "°/s")
 
 
-def _as_flown(mission: Mission, path: Survey, floor: Grid | float) -> Survey:
+def _least_depth_m(mission: Mission) -> float:
+    return max(mission.vehicle.surface_depth_m, mission.limits.min_depth_m or 0)
+
+
+def as_flown(mission: Mission, path: Survey, floor: Grid | float | None) -> Survey:
     """With the depth that the floor gives to each leg that keeps an altitude."""
+    if floor is None:
+        return path
     north, east, depth = path.position_m.T
     altitude_m = _by_station(mission, path, [leg.altitude_m or math.nan for leg in mission.layout.legs])
     wanted_m = (floor.floor_at(north, east) if isinstance(floor, Grid) else floor) - altitude_m
-    least_m = max(mission.vehicle.surface_depth_m, mission.limits.min_depth_m or 0)
-    flown_m = np.where(np.isnan(wanted_m), depth, np.maximum(wanted_m, least_m))
+    flown_m = np.where(np.isnan(wanted_m), depth, np.maximum(wanted_m, _least_depth_m(mission)))
     return replace(path, position_m=np.column_stack([north, east, flown_m]))
 
 
 def room_limits(mission: Mission, path: Survey, floor: Grid | float | None) -> Iterator[Finding]:
-    """The surface, the floor (a grid or a flat depth), and the failsafes' bounds."""
+    """The path as flown, against the surface, the floor (a grid or a flat depth), and the failsafes' bounds."""
     vehicle, failsafes = mission.vehicle, mission.limits
-    path = path if floor is None else _as_flown(mission, path, floor)
     north, east, depth = path.position_m.T
-    yield path.against("least depth", depth, ">=", max(vehicle.surface_depth_m, failsafes.min_depth_m or 0), "m")
+    yield path.against("least depth", depth, ">=", _least_depth_m(mission), "m")
     if failsafes.max_depth_m:
         yield path.against("greatest depth", depth, "<=", failsafes.max_depth_m, "m")
     for number, (fence, keep_out) in enumerate(failsafes.fences, failsafes.fence is None):
@@ -127,14 +131,13 @@ def room_limits(mission: Mission, path: Survey, floor: Grid | float | None) -> I
 
 
 def blind_climbs(mission: Mission, path: Survey, floor: Grid | float | None) -> Iterator[str]:
-    """A warning for each climb to the surface that the chart may be in the way of."""
+    """A warning for each climb to the surface, from the path as flown, that the chart may be in the way of."""
     if not isinstance(floor, Grid):
         return
     starts_m = {leg.start_m for leg in mission.layout.legs if leg.kind in ("fix", "pause", "end")}
     starts_m |= {mission.curve.length_m} if mission.limits.at_end == "surface" else set()
-    flown = _as_flown(mission, path, floor)
     for station in np.searchsorted(path.distance_m[:-1], sorted(starts_m)):
-        start = Pose(flown.position_m[station], math.atan2(*path.tangent[station, 1::-1]))
+        start = Pose(path.position_m[station], math.atan2(*path.tangent[station, 1::-1]))
         if (struck := struck_in_climbing(floor, start, mission.vehicle)) is not None:
             yield (
                 f"WARNING: the climb to the surface from {path.distance_m[station]:.0f} m along the path could strike "

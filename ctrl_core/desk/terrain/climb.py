@@ -6,11 +6,12 @@ import numpy as np
 
 from ctrl_core.arrays import Array
 from ctrl_core.desk.terrain.grid import Grid
+from ctrl_core.kernel.binding import lib
 from ctrl_core.paths.turns import Pose
 from ctrl_core.vehicles.description import Vehicle
 
 # The kernel's climb, taken on the cautious side.
-SHARE_OF_PITCH, STRAIGHT_RADII, RANGE_RADII = 0.7, 3, 5
+SHARE_OF_PITCH, RANGE_RADII = 0.7, lib.PM_CLIMB_LEASH + 2
 POINTS, SPOKES = 100, 24
 
 
@@ -18,7 +19,7 @@ def struck_in_climbing(grid: Grid, start: Pose, vehicle: Vehicle) -> Array | Non
     """A place where it could strike, as it goes straight on and then circles. This is no proof."""
     radius_m = vehicle.limits.min_turn_radius_m
     slope = math.tan(SHARE_OF_PITCH * math.radians(vehicle.limits.max_path_pitch_deg))
-    run_m = np.linspace(0, STRAIGHT_RADII * radius_m, POINTS)
+    run_m = np.linspace(0, lib.PM_CLIMB_LEASH * radius_m, POINTS)
     spokes = np.exp(1j * math.tau * np.arange(SPOKES) / SPOKES)
     disc = np.outer(np.linspace(0, RANGE_RADII * radius_m, POINTS), spokes).ravel()
     places = start.place + np.append(run_m * start.way, disc)

@@ -32,10 +32,7 @@ def _taken_up(scenario: Scenario, name: str, start: bool, resume: bool) -> tuple
         raise InputError(f"--resume: there is no unfinished dive of {name} under {path.parent}/; use --start")
     if found is None or start:
         return scenario, Checkpoint(path, {}), "--start begins a new dive, and drops an unfinished one" if found else ""
-    document = scenario.document()
-    if "mission" in found:
-        document.pop("path", None)
-    scenario = validate(Scenario, override(document, found), str(path))
+    scenario = validate(Scenario, override(scenario.document(), found), str(path))
     uploaded = {key: value for key, value in found.items() if not key.startswith(("resume", "navigation."))}
     step = scenario.layout.legs[found["resume"]["leg"]].step
     advice = "" if resume else f"; arm and continue, or use --resume. To drop it, remove {path}"
