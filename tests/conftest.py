@@ -7,6 +7,8 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
+from hil.cli.main import main
+
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
@@ -28,12 +30,16 @@ def reference():
 
 
 @pytest.fixture
-def planesman(tmp_path):
-    """Runs the real command in a scratch folder."""
+def planesman(tmp_path, monkeypatch, capfd):
+    """Runs a command in a scratch folder, and in this process, which saves a second of imports. See also `started`."""
 
-    def run(*arguments, timeout=180):
-        command = [sys.executable, "-m", "hil", *map(str, arguments)]
-        return subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=timeout)
+    def run(*arguments):
+        monkeypatch.chdir(tmp_path)
+        monkeypatch.setattr(sys, "argv", ["planesman", *map(str, arguments)])
+        capfd.readouterr()
+        with pytest.raises(SystemExit) as ending:
+            main()
+        return subprocess.CompletedProcess(sys.argv, ending.value.code, *capfd.readouterr())
 
     return run
 

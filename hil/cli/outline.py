@@ -6,6 +6,7 @@ only its signature, so that is read from the source, with just the top-level sta
 
 import ast
 import functools
+import gc
 import importlib
 import importlib.util
 from collections.abc import Callable, Iterable
@@ -49,6 +50,12 @@ def outline(module: str) -> Callable[..., None]:
 
     @functools.wraps(names[ENTRY])
     def command(**arguments: object) -> None:
-        getattr(importlib.import_module(module), ENTRY)(**arguments)
+        # Imports make much that lasts and little garbage, and looking through it would add a tenth to their time.
+        gc.disable()
+        try:
+            imported = importlib.import_module(module)
+        finally:
+            gc.enable()
+        getattr(imported, ENTRY)(**arguments)
 
     return command

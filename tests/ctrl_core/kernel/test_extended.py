@@ -49,6 +49,14 @@ def test_holding_depth_in_waves(sea, rate_degps, depth_m, speed_mps, heading_deg
         assert averaged_m <= allowance * depth_m
 
 
+def test_the_papers_law_chasing_waves_has_not_lost_its_steering():
+    summaries = [
+        hold_depth({"state": 5, "heading_deg": heading}, 3.0, controller__preset="paper")[0] for heading in HEADINGS
+    ]
+    assert all(summary["fins"]["mean_rate_degps"] > 1 for summary in summaries)
+    assert not any("steering_lost" in hazards_of(summary) for summary in summaries)
+
+
 @pytest.mark.parametrize(("heading_deg", "radps"), [(0, 0.90), (90, 0.66), (180, 0.42)])
 def test_the_wave_filter_finds_the_encounter_frequency(heading_deg, radps):
     sea = {"state": 5, "heading_deg": heading_deg}

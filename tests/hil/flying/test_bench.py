@@ -12,6 +12,7 @@ import numpy as np
 import pytest
 from flying import scenario
 from processes import PATIENT, PATIENT_FLAGS, started, wait_for
+from wired import Wired
 
 from ctrl_core import InputError
 from firmware_host.recording.reader import read_recording
@@ -19,6 +20,9 @@ from hil.flying.bench import rehearse, run_bench, run_pair
 from hil.flying.replay import replay
 from hil.judging.durations import Durations, TickTiming
 from hil.judging.timing import before_the_end, timing_checks
+from sim_plant.plant import TRUTH
+
+OVERSHOT_BY_S = 1250
 
 
 def bench(folder, pace=None, **changes):
@@ -35,12 +39,16 @@ def children(pid):
     return [int(child) for child in Path(f"/proc/{pid}/task/{pid}/children").read_text().split()]
 
 
-@pytest.mark.parametrize(("link", "adaptation", "overshoot_m"), [("serial", True, 0.197), ("mavlink", False, 2.935)])
-def test_the_lane_changes_overshoot_in_lockstep(tmp_path, link, adaptation, overshoot_m):
-    # The overshoot is over by then.
-    summary, _ = bench(tmp_path, link=link, controller__adaptation=adaptation, duration_s=1250)
+def test_the_lane_changes_overshoot_in_lockstep(tmp_path):
+    summary, _ = bench(tmp_path, duration_s=OVERSHOT_BY_S)
     assert summary["passed"]
-    assert summary["tracking"]["overshoot_m"] == pytest.approx(overshoot_m, abs=0.15)
+    assert summary["tracking"]["overshoot_m"] == pytest.approx(0.197, abs=0.15)
+
+
+def test_its_overshoot_without_adaptation_over_mavlink():
+    """In one process, which is three times as quick."""
+    truth = np.frombuffer(Wired(link="mavlink", controller__adaptation=False).run(OVERSHOT_BY_S).rig.truth_log, TRUTH)
+    assert 15 - truth["position_m"][:, 2].min() == pytest.approx(2.935, abs=0.15)
 
 
 @pytest.mark.parametrize(
