@@ -13,21 +13,27 @@ import interface
 import pytest
 from flying import fly
 
+from ctrl_core.files.release import RELEASE
 from firmware_host.recording.reader import read_recording
 from hil.flying.replay import replay
 from hil.report.drawing import draw_report
 from hil.report.export import export
 
+FORMATS = Path(__file__).parent / "formats"
 RUNS = ["sim-run", "serial-run", "mavlink-run", "vehicle-run"]
 
 
-@pytest.fixture(params=sorted((Path(__file__).parent / "formats").iterdir()), ids=lambda path: path.name)
+@pytest.fixture(params=sorted(FORMATS.iterdir()), ids=lambda path: path.name)
 def stored(request, tmp_path):
     return shutil.copytree(request.param, tmp_path / "stored")
 
 
 def loaded(path):
     return json.loads(path.read_text())
+
+
+def is_ours(stored):
+    return read_recording(stored / "run").header["version"] == RELEASE
 
 
 @pytest.mark.parametrize("run", RUNS)
@@ -52,12 +58,12 @@ def test_report_draws_it(stored, run):
 @pytest.mark.parametrize("run", ["run", *RUNS])
 def test_replay_goes_through_it_and_names_the_release(stored, run):
     result = replay(stored / run, {})
-    assert (result["ticks"], result["same_release"]) == (len(read_recording(stored / run).ticks), False)
+    assert (result["ticks"], result["same_release"]) == (len(read_recording(stored / run).ticks), is_ours(stored))
 
 
 def test_the_papers_law_commands_what_it_did(stored, planesman):
     result = planesman("replay", stored / "run", "--json")
-    assert "recorded by another release" in result.stderr
+    assert ("recorded by another release" in result.stderr) != is_ours(stored)
     # To the bit only with the libraries that made it.
     assert json.loads(result.stdout)["max_plane_difference_deg"] < 0.01
 
@@ -65,6 +71,11 @@ def test_the_papers_law_commands_what_it_did(stored, planesman):
 @pytest.mark.parametrize("name", ["planned.toml", "starter.toml", "sim-run/scenario.toml", "serial-run/scenario.toml"])
 def test_a_scenario_flies(stored, name):
     assert fly(str(stored / name))["passed"]
+
+
+def test_a_mission_flies_on_a_measured_hull():
+    summary = fly(str(FORMATS / "2/mission.toml"))
+    assert summary["passed"] and [step["completed"] for step in summary["steps"]] == 5 * [True]
 
 
 @pytest.mark.parametrize(
@@ -89,7 +100,10 @@ def test_a_finished_campaign_is_summed_up_and_left_alone(stored, planesman):
     assert interface.keys_of(summary) >= set(loaded(stored / "interface.json")["campaign keys"])
 
 
-def test_a_half_finished_campaign_says_why_it_cannot_resume_and_can_be_flown_afresh(stored, planesman):
+def test_a_half_finished_campaign_is_resumed_by_its_own_release_and_flown_afresh_by_another(stored, planesman):
+    if is_ours(stored):
+        assert json.loads(planesman("campaign", stored / "half-campaign", "--json").stdout)["runs"] == 4
+        return
     rows = (stored / "half-campaign/rows.csv").read_bytes()
     refused = planesman("campaign", stored / "half-campaign")
     assert refused.returncode == 2 and "its 2 rows were flown by planesman" in refused.stderr
