@@ -88,11 +88,10 @@ int fw_mavlink_pack(fw_sender *sender, uint32_t id, uint8_t crc_extra, const uin
     return HEADER_2 + size + CRC;
 }
 
-int fw_mavlink_pulses(fw_pulse_message *message) {
-    fw_meter *meter = message->meter;
+int fw_mavlink_pulses(fw_sender *sender, fw_pulse_message *message, fw_meter *meter) {
     fw_measure(meter);
     for (int i = 0; i < meter->count; i++) {
         memcpy(message->payload + message->place[i], &meter->width[i], sizeof meter->width[i]);
     }
-    return fw_mavlink_pack(message->sender, message->id, message->crc_extra, message->payload, message->size);
+    return fw_mavlink_pack(sender, message->id, message->crc_extra, message->payload, message->size);
 }

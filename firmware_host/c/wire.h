@@ -104,8 +104,6 @@ typedef struct {
 
 /* A message that is the same each time, but for a pulse width at each `place` in its payload. */
 typedef struct {
-    fw_sender *sender;
-    fw_meter *meter;
     uint32_t id;
     uint8_t crc_extra, size, place[FW_MAX_OUTPUTS], payload[255];
 } fw_pulse_message;
@@ -119,6 +117,6 @@ int fw_mavlink_intact(const uint8_t *frame, int payload_end, uint8_t crc_extra);
 bool fw_mavlink_feed(fw_attitudes *attitudes, const uint8_t *data, int size, int64_t now_ns);
 /* Each leaves a version 2 frame in the sender's `frame`, and returns its size. */
 int fw_mavlink_pack(fw_sender *sender, uint32_t id, uint8_t crc_extra, const uint8_t *payload, uint8_t size);
-int fw_mavlink_pulses(fw_pulse_message *message);
+int fw_mavlink_pulses(fw_sender *sender, fw_pulse_message *message, fw_meter *meter);
 
 #endif

@@ -45,9 +45,9 @@ class Sender:
     def encoder(self, kind: Any, values: Sequence[int], slots: Sequence[int], meter: Any) -> Callable[[], bytes]:
         """A function that packs `values`, with an `fw_meter`'s pulses at these byte offsets."""
         payload = kind.unpacker.pack(*values)
-        parts = self._sender, meter, kind.id, kind.crc_extra, len(payload), list(slots), list(payload)
-        frame, encode, message = self._frame, lib.fw_mavlink_pulses, ffi.new("fw_pulse_message *", parts)
-        return lambda: frame[: encode(message)]
+        message = ffi.new("fw_pulse_message *", [kind.id, kind.crc_extra, len(payload), list(slots), list(payload)])
+        frame, encode, sender = self._frame, lib.fw_mavlink_pulses, self._sender
+        return lambda: frame[: encode(sender, message, meter)]
 
 
 def pack_values(kind: Any, sequence: int, system: int, component: int, values: Sequence[Any]) -> bytes:
