@@ -6,7 +6,7 @@ The library's own stream makes an object of every message and every index entry,
 import io
 import os
 import struct
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from mcap.data_stream import ReadDataStream
@@ -19,18 +19,18 @@ from zstandard import ZstdError
 
 _RECORD = struct.Struct("<BQ")  # opcode, length
 _MESSAGE = struct.Struct("<HIQ8x")  # channel, sequence, log time
-_DAMAGE = (McapError, ZstdError, struct.error, ValueError, KeyError, MemoryError, OverflowError)
+_DAMAGE = (McapError, ZstdError, struct.error, ValueError, LookupError, MemoryError, OverflowError)
 
 Raw = tuple[str, int, int, bytes]  # topic, sequence, log time, data
 
 
 class Container:
-    """Gives the messages in lists, in the order written. Damage ends it quietly, and leaves `whole` False."""
+    """Gives the wanted messages in lists, in the order written. Damage ends it quietly, and leaves `whole` False."""
 
-    def __init__(self, path: Path) -> None:
-        self._path = path
+    def __init__(self, path: Path, wanted: Callable[[str], bool]) -> None:
+        self._path, self._wanted = path, wanted
         self._definitions: dict[int, str] = {}
-        self._topics: dict[int, str] = {}
+        self._topics: dict[int, str] = {}  # those that are wanted
         self.schemas: dict[str, str] = {}  # by topic
         self.whole = False
 
@@ -53,20 +53,22 @@ class Container:
                 return
 
     def _messages(self, records: bytes) -> list[Raw]:
-        found, end, is_message = [], 0, int(Opcode.MESSAGE)
-        while end < len(records):
-            opcode, length = _RECORD.unpack_from(records, end)
-            start = end + _RECORD.size
+        found, end, size, topics = [], 0, len(records), self._topics
+        opening, opening_size, is_message = _RECORD.unpack_from, _RECORD.size, int(Opcode.MESSAGE)
+        while end < size:
+            opcode, length = opening(records, end)
+            start = end + opening_size
             end = start + length
             if opcode == is_message:
-                channel, sequence, time_ns = _MESSAGE.unpack_from(records, start)
-                found.append((self._topics[channel], sequence, time_ns, records[start + _MESSAGE.size : end]))
+                if (channel := records[start] | records[start + 1] << 8) in topics:
+                    _, sequence, time_ns = _MESSAGE.unpack_from(records, start)
+                    found.append((topics[channel], sequence, time_ns, records[start + _MESSAGE.size : end]))
             elif opcode == Opcode.SCHEMA:
                 schema = Schema.read(_stream(records[start:end]))
                 self._definitions[schema.id] = schema.data.decode()
             elif opcode == Opcode.CHANNEL:
                 declared = Channel.read(_stream(records[start:end]))
-                self._topics[declared.id] = declared.topic
+                topics |= {declared.id: declared.topic} if self._wanted(declared.topic) else {}
                 self.schemas[declared.topic] = self._definitions.get(declared.schema_id, "")
         return found
 

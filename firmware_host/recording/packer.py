@@ -24,6 +24,7 @@ LEVEL, BLOCK_LEVEL = 3, -7
 
 _OPENING = struct.Struct("<BQ")  # of any record: its opcode, and the length of the rest
 _MESSAGE = struct.Struct("<BQHIQQ")
+_IS_MESSAGE, _MESSAGE_FIELD_BYTES = int(Opcode.MESSAGE), _MESSAGE.size - _OPENING.size
 _MESSAGE_FIELDS = [
     *(("opcode", "u1"), ("length", "<u8"), ("channel", "<u2")),
     *(("sequence", "<u4"), ("log_time", "<u8"), ("publish_time", "<u8")),
@@ -70,10 +71,14 @@ class Packer:
         return number
 
     def add_message(self, channel: int, time_ns: int, data: bytes, sequence: int = 0) -> None:
-        length = _MESSAGE.size - _OPENING.size + len(data)
-        opening = _MESSAGE.pack(Opcode.MESSAGE, length, channel, sequence, time_ns, time_ns)
-        self._indexes[channel].extend((time_ns, self._used))
-        self._append(opening + data)
+        message = (
+            _MESSAGE.pack(_IS_MESSAGE, _MESSAGE_FIELD_BYTES + len(data), channel, sequence, time_ns, time_ns) + data
+        )
+        index, start = self._indexes[channel], self._used
+        index.append(time_ns)
+        index.append(start)
+        self._used = start + len(message)
+        self._chunk[start : self._used] = message
         if self._used >= CHUNK_BYTES:
             self._end_chunk()
 

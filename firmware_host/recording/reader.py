@@ -1,7 +1,7 @@
 """Reads a run's recordings, whole or cut short."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import cached_property
 from pathlib import Path
 
@@ -42,27 +42,26 @@ class Messages:
         self.schemas: dict[str, str] = {}
         self.whole = True
         self.events: list[Event] | None = None
-        headers = (data for chunk in self._chunks() for topic, *_, data in chunk if topic == "/config")
+        headers = (data for chunk in self._chunks(lambda topic: topic == "/config") for *_, data in chunk)
         if (header := next(headers, None)) is None:
             raise InputError(f"{paths[0]}: not a planesman recording, or an empty one")
         self.header: Document = json.loads(header)
         require_format(self.header.get("format"), paths[0])
 
     def __iter__(self) -> Iterator[tuple[str, Message]]:
-        for chunk in self._chunks():
+        for chunk in self._chunks(lambda topic: topic not in _NOT_THE_LOOPS):
             for topic, sequence, time_ns, data in chunk:
-                if topic not in _NOT_THE_LOOPS:
-                    yield topic, Message(0, time_ns, data, time_ns, sequence)
+                yield topic, Message(0, time_ns, data, time_ns, sequence)
 
     def blocks(self, wanted: str) -> Iterator[np.ndarray]:
         """One topic's records, some thousands at a time."""
         rows: list[bytes] = []
         events, skipped = [], len(layout.CDR)
-        for chunk in self._chunks():
+        for chunk in self._chunks(lambda topic: topic in (wanted, "/event")):
             for topic, _, time_ns, data in chunk:
                 if topic == wanted:
                     rows.append(data[skipped:])
-                elif topic == "/event":
+                else:
                     events.append({"time_s": time_ns / 1e9, **json.loads(data)})
             if len(rows) >= BLOCK:
                 yield np.frombuffer(b"".join(rows), layout.record_of(self.schemas[wanted]))
@@ -71,9 +70,9 @@ class Messages:
         if rows:
             yield np.frombuffer(b"".join(rows), layout.record_of(self.schemas[wanted]))
 
-    def _chunks(self) -> Iterator[list[Raw]]:
+    def _chunks(self, wanted: Callable[[str], bool]) -> Iterator[list[Raw]]:
         for path in self._paths:
-            container = Container(path)
+            container = Container(path, wanted)
             container.schemas = self.schemas
             yield from container
             self.whole &= container.whole

@@ -15,10 +15,11 @@ from firmware_host.ports import Port
 from firmware_host.recording.journal import Journal
 from firmware_host.runtime import realtime
 from firmware_host.runtime.children import BAD_INPUT, reap, start_child, unstash
-from firmware_host.runtime.clocks import PeerGone, SteppedClock, WallClock, await_plant
+from firmware_host.runtime.clocks import SteppedClock, WallClock
 from firmware_host.runtime.flight import Launch
 from firmware_host.runtime.sidecar import BroadcastingJournal, OrderPort
 from firmware_host.runtime.systemd import ServiceManager
+from firmware_host.runtime.turns import PeerGone, await_plant
 from firmware_host.runtime.wires import Wires
 
 PIPE_BYTES = 1 << 20

@@ -4,7 +4,8 @@ import socket
 import time
 from collections.abc import Callable
 
-from firmware_host.runtime.clocks import PeerGone, Turns, WallClock
+from firmware_host.runtime.clocks import WallClock
+from firmware_host.runtime.turns import PeerGone, Turns
 from firmware_host.runtime.wires import Wires
 from sim_plant.emulator.rig import Rig
 
