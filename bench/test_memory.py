@@ -9,18 +9,15 @@ import pytest
 MOST_MB, MOST_GROWTH, MOST_PAGE_MB = 300, 1.1, 8
 # The REMUS at 50 Hz. At its own 200 Hz, as many ticks take 2.5 and 25 minutes.
 SHORTER_S = 600
-STRAIGHT = "path.control_points=[[0, 0, 10], [12000, 0, 10]]"
-FLAGS = [
-    "--set",
+CHANGES = [
     "vehicle=remus100",
-    "--set",
     "speed_mps=1.5",
-    "--set",
     "controller.preset=extended",
-    "--set",
-    STRAIGHT,
+    "controller.period_s=0.02",
+    "path.control_points=[[0, 0, 10], [12000, 0, 10]]",
+    "origin={latitude_deg=36.8, longitude_deg=-121.8}",
 ]
-FLAGS += ["--set", "controller.period_s=0.02", "--set", "origin={latitude_deg=36.8, longitude_deg=-121.8}"]
+FLAGS = [f"--set={change}" for change in CHANGES]
 # A process starts with its parent's peak, so each command is started from a small one.
 MEASURE = (
     "import resource, subprocess, sys; subprocess.run(sys.argv[1:], check=True, stdout=subprocess.DEVNULL); "
@@ -35,7 +32,7 @@ def peak_mb(*arguments):
 
 
 @pytest.mark.timeout(1800)
-def test_memory_does_not_grow_with_the_dive(tmp_path, capsys):
+def test_memory_does_not_grow_with_the_dive(report, tmp_path):
     peaks = {"hil": [], "report": [], "export": []}
     for duration_s in (SHORTER_S, 10 * SHORTER_S):
         run = tmp_path / str(duration_s)
@@ -44,9 +41,12 @@ def test_memory_does_not_grow_with_the_dive(tmp_path, capsys):
         peaks["export"].append(peak_mb("export", run))
         page_mb = (run / "report.html").stat().st_size / 1e6
         shutil.rmtree(run)
-    with capsys.disabled():
-        print(
-            "\npeak MB:", *(f"{name} {a:.0f} then {b:.0f};" for name, (a, b) in peaks.items()), f"page {page_mb:.1f} MB"
+    for name, (shorter_mb, longer_mb) in peaks.items():
+        report(f"Peak memory of `{name}`, MB", max(shorter_mb, longer_mb), MOST_MB)
+        report(
+            "For ten times as long, over that",
+            longer_mb / shorter_mb,
+            MOST_GROWTH,
+            f"{longer_mb:.0f} MB beside {shorter_mb:.0f} MB",
         )
-    assert page_mb < MOST_PAGE_MB
-    assert [name for name, (a, b) in peaks.items() if b > min(MOST_MB, MOST_GROWTH * a)] == []
+    report("The longer one's page, MB", page_mb, MOST_PAGE_MB)

@@ -18,7 +18,9 @@ if TYPE_CHECKING:  # help reads this module, and does without NumPy
 PORTS = [*KINDS, "servos", "mavlink"]
 ScenarioName = Annotated[
     str,
-    typer.Argument(metavar="SCENARIO", help="A TOML file, or a built-in: lane-change, depth-change, canyon, dive."),
+    typer.Argument(
+        metavar="SCENARIO", help="A TOML file, or a built-in: lane-change, depth-change, canyon, dive, survey."
+    ),
 ]
 Assignments = Annotated[
     list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Override a dotted key. Repeatable.")
