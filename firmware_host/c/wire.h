@@ -40,9 +40,10 @@ enum { FW_MAX_OUTPUTS = 24 };
 
 typedef struct {
     int32_t count;
-    const double *value[FW_MAX_OUTPUTS]; /* in the kernel's command */
+    const double *value[FW_MAX_OUTPUTS]; /* in the kernel's command, or in `idle` */
     double trim[FW_MAX_OUTPUTS], slope[FW_MAX_OUTPUTS];
     uint16_t width[FW_MAX_OUTPUTS]; /* as last measured */
+    pm_command idle;
 } fw_meter;
 
 void fw_measure(fw_meter *meter);

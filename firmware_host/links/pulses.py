@@ -53,18 +53,14 @@ class Meter:
     """Owns an `fw_meter`, as `c`, which turns `command` into pulses. With none, they are always neutral."""
 
     def __init__(self, pulses: Pulses, steps_per_us: int, command: Any = None) -> None:
-        self._idle = ffi.new("pm_command *")
-        self.command = self._idle[0] if command is None else command
+        self.c, self._count = ffi.new("fw_meter *"), len(pulses.channels)
+        self.command = self.c.idle if command is None else command
         fields = [*(("plane_rad", plane) for plane in range(pulses.planes)), ("propeller_rps",), ("abort",)]
-        self._count = len(pulses.channels)
-        meter = {
-            "count": self._count,
-            "value": [ffi.addressof(self.command, *field) for field in fields],
-            "trim": [steps_per_us * trim for trim in pulses.trims_us],
-            "slope": [steps_per_us * slope for slope in pulses.slopes_us],
-            "width": pulses.neutral(steps_per_us),
-        }
-        self.c = ffi.new("fw_meter *", meter)
+        self.c.count = self._count
+        self.c.value = [ffi.addressof(self.command, *field) for field in fields]
+        self.c.trim = [steps_per_us * trim for trim in pulses.trims_us]
+        self.c.slope = [steps_per_us * slope for slope in pulses.slopes_us]
+        self.c.width = pulses.neutral(steps_per_us)
 
     @property
     def last(self) -> list[int]:

@@ -68,8 +68,14 @@ def test_overrides_on_any_channel_are_what_pymavlink_sends():
     assert ArduSub(Wiring(pulses, (7, 9), 255, 20)).encoder(Sender(255, 191), meter)() == wanted
 
 
-@pytest.mark.parametrize("value", [math.nan, math.inf, -1e9])
-def test_a_command_that_is_no_pulse_gives_neutral(value):
+@pytest.mark.parametrize("value", [math.nan, math.inf])
+def test_a_command_that_is_no_number_gives_neutral(value):
     meter = Meter(Pulses.calibrated([0, 1], [1510, 1500], [400, 500], [20], max_rps=10), 4)
     meter.command.plane_rad[0] = meter.command.propeller_rps = value
     assert meter.measure() == [6040, 6000]
+
+
+def test_a_calibration_that_runs_past_zero_stays_hard_over():
+    meter = Meter(Pulses.calibrated([0, 1], [900, 1500], [1000, 500], [20], max_rps=10), 1)
+    meter.command.plane_rad[0] = math.radians(-20)
+    assert meter.measure() == [1, 1500]
