@@ -43,21 +43,36 @@ int fw_mavlink_intact(const uint8_t *frame, int payload_end, uint8_t crc_extra) 
     return crc_of(frame, payload_end, crc_extra) == (frame[payload_end] | frame[payload_end + 1] << 8);
 }
 
-bool fw_mavlink_feed(fw_attitudes *attitudes, const uint8_t *data, int size, int64_t now_ns) {
-    if (!size || fw_mavlink_size(data, 0, size) != size) {
+static const uint8_t *only_attitude(const fw_attitudes *attitudes, const uint8_t *data, int size) {
+    const uint8_t *found = NULL;
+    for (int start = 0, length; start < size; start += length) {
+        length = fw_mavlink_size(data, start, size);
+        if (length <= 0 || length > size - start) {
+            return NULL;
+        }
+        const fw_header header = fw_mavlink_header(data + start);
+        if (header.id == ATTITUDE && header.system == attitudes->system && header.component == attitudes->component) {
+            if (found || !fw_mavlink_intact(data + start, header.payload_end, ATTITUDE_CRC_EXTRA)) {
+                return NULL;
+            }
+            found = data + start;
+        }
+    }
+    return found;
+}
+
+int fw_mavlink_feed(fw_attitudes *attitudes, const uint8_t *data, int size, int64_t now_ns) {
+    const uint8_t *frame = only_attitude(attitudes, data, size);
+    if (!frame) {
         return 0;
     }
-    const fw_header header = fw_mavlink_header(data);
-    if (header.id != ATTITUDE || header.system != attitudes->system || header.component != attitudes->component ||
-        !fw_mavlink_intact(data, header.payload_end, ATTITUDE_CRC_EXTRA)) {
-        return 0;
-    }
+    const fw_header header = fw_mavlink_header(frame);
     struct {
         uint32_t boot_ms;
         float roll, pitch, yaw, p, q, r;
     } said = {0}; /* senders trim trailing zeros */
     const size_t length = (size_t)(header.payload_end - header.payload_start);
-    memcpy(&said, data + header.payload_start, length < sizeof said ? length : sizeof said);
+    memcpy(&said, frame + header.payload_start, length < sizeof said ? length : sizeof said);
     if (said.boot_ms < attitudes->boot_ms) {
         return 0;
     }
@@ -69,7 +84,7 @@ bool fw_mavlink_feed(fw_attitudes *attitudes, const uint8_t *data, int size, int
     fw_feed_imu(&attitudes->feed, &imu, now_ns);
     attitudes->boot_ms = said.boot_ms;
     attitudes->count++;
-    return 1;
+    return fw_mavlink_size(data, frame - data, size);
 }
 
 int fw_mavlink_pack(fw_sender *sender, uint32_t id, uint8_t crc_extra, const uint8_t *payload, uint8_t size) {

@@ -114,8 +114,9 @@ int fw_mavlink_size(const uint8_t *data, int64_t start, int64_t size);
 /* These two are for a whole frame. */
 fw_header fw_mavlink_header(const uint8_t *frame);
 int fw_mavlink_intact(const uint8_t *frame, int payload_end, uint8_t crc_extra);
-/* Takes `data` if it is exactly one good ATTITUDE of theirs, no older than the last. Returns whether it did. */
-bool fw_mavlink_feed(fw_attitudes *attitudes, const uint8_t *data, int size, int64_t now_ns);
+/* If `data` is whole frames with one good ATTITUDE of theirs, no older than the last, feeds that and returns its size.
+ * Otherwise it does nothing, and returns 0. */
+int fw_mavlink_feed(fw_attitudes *attitudes, const uint8_t *data, int size, int64_t now_ns);
 /* Each leaves a version 2 frame in the sender's `frame`, and returns its size. */
 int fw_mavlink_pack(fw_sender *sender, uint32_t id, uint8_t crc_extra, const uint8_t *payload, uint8_t size);
 int fw_mavlink_pulses(fw_sender *sender, fw_pulse_message *message, fw_meter *meter);

@@ -106,15 +106,17 @@ class MavlinkLink:
         self._heard_ns = None
 
     def receive(self, port: int, data: bytes, now_ns: int) -> bool:
-        # A read that is just one ATTITUDE goes to the kernel without becoming a Python object.
-        if self._between_frames and _feed_attitude(self._attitudes, data, len(data), now_ns):
+        # Nearly always, the ATTITUDE goes to the kernel without becoming a Python object.
+        if self._between_frames and (taken := _feed_attitude(self._attitudes, data, size := len(data), now_ns)):
+            if taken < size:
+                self._backlog.add(data, now_ns)
             return True
         if not data:
             self._say("the port has gone; it will be reopened")
             self.discard(port)
         imu_arrived = False
         for frame in self._frames.feed(data):
-            if frame[:3] == (ATTITUDE.id, *self._target):
+            if self._is_attitude(frame):
                 self._hear_attitude(frame, now_ns)
                 imu_arrived = True
             else:
@@ -200,13 +202,22 @@ class MavlinkLink:
         self._disarming.doubt(now_ns)
         self._meet()
 
+    def _is_attitude(self, frame: Frame) -> bool:
+        return frame[:3] == (ATTITUDE.id, *self._target)
+
     def _hear_attitude(self, frame: Frame, now_ns: int) -> None:
         boot_ms = frame.values(ATTITUDE)[0]
         self._watch_for_reboot(boot_ms, now_ns)
         self._attitudes.boot_ms = boot_ms
         _feed_attitude(self._attitudes, frame.whole, len(frame.whole), now_ns)
 
-    def _hear(self, frame: Frame, now_ns: int) -> None:
+    def _hear(self, heard: Frame | bytes, now_ns: int) -> None:
+        """A frame; or a read of whole ones, whose ATTITUDE has been fed."""
+        for frame in MavlinkFrames().feed(heard, ended=True) if isinstance(heard, bytes) else [heard]:
+            if not self._is_attitude(frame):
+                self._hear_frame(frame, now_ns)
+
+    def _hear_frame(self, frame: Frame, now_ns: int) -> None:
         if frame.id == RANGE.id and frame.system == self._target[0]:  # a companion's driver often sends these
             self._hear_range(frame.message(), now_ns)
         if (frame.system, frame.component) != self._target:

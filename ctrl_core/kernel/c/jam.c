@@ -51,6 +51,13 @@ static int find_suspect(const pm_kernel *kernel, const double signals[PM_SIGNALS
     const pm_extended_config *config = &kernel->config.schedule;
     double force[PM_AXES], weight[PM_AXES];
     weigh(kernel, signals, force, weight);
+    double surprise = 0;
+    for (int i = 0; i < PM_AXES; i++) {
+        surprise += weight[i] * force[i] * force[i];
+    }
+    if (surprise < MIN_EVIDENCE) { /* no plane can explain more than there is */
+        return 0;
+    }
     fit best = {0, 0};
     double second = 0;
     int suspect = 0;
@@ -61,10 +68,6 @@ static int find_suspect(const pm_kernel *kernel, const double signals[PM_SIGNALS
             best = candidate;
             suspect = plane + 1;
         }
-    }
-    double surprise = 0;
-    for (int i = 0; i < PM_AXES; i++) {
-        surprise += weight[i] * force[i] * force[i];
     }
     const int convincing = best.evidence > larger(larger(MIN_EVIDENCE, second + MIN_LEAD), MIN_SHARE * surprise);
     return convincing && fabs(best.angle_rad) > config->jam_angle_rad ? suspect : 0;

@@ -1,4 +1,4 @@
-"""A read that is just one IMU packet takes a short cut to the kernel. It must end as the long way does."""
+"""A read with one whole IMU packet takes a short cut to the kernel. It must end as the long way does."""
 
 import math
 
@@ -20,6 +20,7 @@ from firmware_host.runtime.prepare import prepare_flight
 
 FLIGHTS = {link: prepare_flight(scenario(link=link), start=True) for link in ("serial", "mavlink")}
 ANGLES, RATES = (0.3, -0.4, 2.5), (0.125, -0.25, 0.5)
+PRESSURE = dialect.MAVLink_scaled_pressure2_message(0, 2000, 0, 900).pack(dialect.MAVLink(None, 1, 1))
 every_link = pytest.mark.parametrize("link", FLIGHTS)
 
 
@@ -47,6 +48,11 @@ def test_a_tilted_pose_reaches_the_kernel(link):
     assert inputs.imu.time_s == pytest.approx(0.018, abs=2e-5)
 
 
+def test_what_comes_with_an_attitude_is_heard_too():
+    inputs, *_owner = inputs_after("mavlink", [PRESSURE + packet("mavlink", 5) + PRESSURE])
+    assert (inputs.imu.valid, inputs.depth_m) == (1, pytest.approx(9.8, abs=0.05))
+
+
 @every_link
 @given(data=st.data())
 def test_it_is_the_same_a_byte_at_a_time(link, data):
@@ -55,7 +61,8 @@ def test_it_is_the_same_a_byte_at_a_time(link, data):
     flipped = st.tuples(whole, st.integers(0, 39)).map(
         lambda pair: bytes(byte ^ (place == pair[1]) for place, byte in enumerate(pair[0]))
     )
-    reads = data.draw(st.lists(whole | cut | flipped | st.binary(min_size=1, max_size=60), max_size=8))
+    piece = whole | cut | flipped | st.just(PRESSURE) | st.binary(min_size=1, max_size=60)
+    reads = data.draw(st.lists(st.lists(piece, min_size=1, max_size=3).map(b"".join), max_size=8))
     assert inputs_after(link, reads)[1] == inputs_after(link, reads, piece=1)[1]
 
 
