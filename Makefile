@@ -7,16 +7,22 @@ export OPENBLAS_NUM_THREADS = 1
 unexport PYTHONDONTWRITEBYTECODE
 export PATH := $(CURDIR)/$(BIN):$(PATH)
 
-.PHONY: demo test sanitize bench bench-long clean
+.PHONY: demo test lint pytest sanitize bench bench-long clean
 
 demo: .venv/.plot
 	@$(BIN)/python -m hil.cli.demo
 
+# The two run side by side, since mypy uses one core.
 test: .venv/.dev
+	@$(MAKE) --no-print-directory --jobs 2 --keep-going lint pytest
+
+lint: .venv/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check --quiet .
 	$(BIN)/lint-imports --no-cache
 	$(BIN)/mypy
+
+pytest: .venv/.dev
 	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
 
 # The C code is rebuilt in a copy, so that the sanitised build never becomes the installed one.

@@ -3,6 +3,7 @@
 import contextlib
 import errno
 import fcntl
+import io
 import math
 import os
 import re
@@ -12,6 +13,7 @@ import subprocess
 import sys
 import time
 from collections.abc import Iterator
+from functools import partial
 from typing import Protocol
 
 import serial
@@ -41,17 +43,15 @@ _I2C_FIXES = _FIXES | {
 }
 
 
-class PortLost(Exception):
-    """The device, or the peer, has gone."""
-
-
 class Port(Protocol):
+    """It behaves as a descriptor does. `BlockingIOError` means not now, and any other `OSError` that it has gone."""
+
     def fileno(self) -> int: ...
 
     def read(self) -> bytes:
-        """What has arrived, which may be nothing. Call it when the port polls as readable."""
+        """What has arrived; or no bytes, if the far end has closed. Call it when the port polls as readable."""
 
-    def write(self, data: bytes) -> int:
+    def write(self, data: bytes, /) -> int:
         """Returns how many bytes were taken."""
 
     def close(self) -> None: ...
@@ -60,31 +60,15 @@ class Port(Protocol):
 class StreamPort:
     """A serial device or a TCP connection, by its non-blocking descriptor."""
 
-    def __init__(self, owner: "serial.Serial | socket.socket") -> None:
+    def __init__(self, owner: "serial.Serial | socket.socket | io.FileIO") -> None:
         self._owner = owner
         self._descriptor = owner.fileno()
+        # Not methods, since a Python call costs microseconds when the caches are cold.
+        self.read = partial(os.read, self._descriptor, READ_BYTES)
+        self.write = partial(os.write, self._descriptor)
 
     def fileno(self) -> int:
         return self._descriptor
-
-    def read(self) -> bytes:
-        try:
-            data = os.read(self._descriptor, READ_BYTES)
-        except BlockingIOError:
-            return b""
-        except OSError as error:
-            raise PortLost(error.strerror) from None
-        if not data:
-            raise PortLost("closed at the far end")
-        return data
-
-    def write(self, data: bytes) -> int:
-        try:
-            return os.write(self._descriptor, data)
-        except BlockingIOError:
-            return 0
-        except OSError as error:
-            raise PortLost(error.strerror) from None
 
     def close(self) -> None:
         self._owner.close()
@@ -122,16 +106,22 @@ class TcpServer:
     def read(self) -> bytes:
         self._accept()
         try:
-            return self._client.read() if self._client else b""
-        except PortLost:
-            self._hang_up()
-            return b""
+            if self._client and (data := self._client.read()):
+                return data
+        except BlockingIOError:
+            raise
+        except OSError:
+            pass
+        self._hang_up()
+        raise BlockingIOError  # a client has gone, and the port has not
 
     def write(self, data: bytes) -> int:
         self._accept()
         try:
             return self._client.write(data) if self._client else 0
-        except PortLost:
+        except BlockingIOError:
+            raise
+        except OSError:
             self._hang_up()
             return 0
 
@@ -168,11 +158,11 @@ class UdpPort:
     def read(self) -> bytes:
         try:
             data, sender = self._channel.recvfrom(READ_BYTES)
-        except OSError:
-            return b""
+        except OSError:  # such as a refusal of what was last sent
+            raise BlockingIOError from None
         now = time.monotonic()
-        if sender != self._peer and (self._fixed or (self._peer and now - self._heard_at < 1)):
-            return b""
+        if not data or (sender != self._peer and (self._fixed or (self._peer and now - self._heard_at < 1))):
+            raise BlockingIOError
         self._peer, self._heard_at = sender, now
         return data
 
@@ -270,10 +260,14 @@ def _connect(channel: socket.socket, place: tuple[object, ...]) -> None:
 def overhear(port: Port, request: bytes, seconds: float = math.inf) -> Iterator[bytes]:
     """For the tools, which may wait: what a port says for a while. Any `request` is sent again and again."""
     asked, until = -math.inf, time.monotonic() + seconds
-    with contextlib.closing(port), contextlib.suppress(PortLost):
+    with contextlib.closing(port), contextlib.suppress(OSError):
         while (now := time.monotonic()) < until:
-            if request and now >= asked + REQUEST_PERIOD_S:
-                asked = now
-                port.write(request)
-            if select.select([port], [], [], min(until - now, REQUEST_PERIOD_S))[0]:
-                yield port.read()
+            with contextlib.suppress(BlockingIOError):
+                if request and now >= asked + REQUEST_PERIOD_S:
+                    asked = now
+                    port.write(request)
+            with contextlib.suppress(BlockingIOError):
+                if select.select([port], [], [], min(until - now, REQUEST_PERIOD_S))[0]:
+                    if not (data := port.read()):
+                        return
+                    yield data

@@ -34,8 +34,11 @@ def planesman(tmp_path, monkeypatch, capfd):
     """Runs a command in a scratch folder, and in this process, which saves a second of imports. See also `started`."""
 
     def run(*arguments):
+        words = [str(argument) for argument in arguments]
+        if words[0] in ("run", "decode"):  # one replaces its process, and the other has SIGPIPE end it
+            return subprocess.run([sys.executable, "-m", "hil", *words], cwd=tmp_path, capture_output=True, text=True)
         monkeypatch.chdir(tmp_path)
-        monkeypatch.setattr(sys, "argv", ["planesman", *map(str, arguments)])
+        monkeypatch.setattr(sys, "argv", ["planesman", *words])
         capfd.readouterr()
         with pytest.raises(SystemExit) as ending:
             main()

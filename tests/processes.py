@@ -32,3 +32,10 @@ def wait_for(condition):
                 return found
         assert time.monotonic() < give_up
         time.sleep(0.1)
+
+
+def arrived(port):
+    """What a port holds, which may be nothing."""
+    with contextlib.suppress(BlockingIOError):
+        return port.read()
+    return b""

@@ -17,6 +17,7 @@ MAX_CORNER_RAD = np.radians(0.5)
 MAX_GAP_M = 1e-3
 # Below this fraction of its mean, |p'| counts as stalled: the tangent is lost there.
 STALL_FRACTION = 1e-3
+LOG_OF_ZERO = -1e6
 
 
 def basis(degree: int, parameter: Array) -> Array:
@@ -24,7 +25,9 @@ def basis(degree: int, parameter: Array) -> Array:
     j = np.arange(degree + 1)
     t = parameter[:, None]
     log_binomial = gammaln(degree + 1) - gammaln(j + 1) - gammaln(degree - j + 1)
-    weights = np.exp(log_binomial + xlogy(j, t) + xlog1py(degree - j, -t))
+    # One logarithm for each parameter. That of 0 is kept finite, so that a power of 0 still gives 1.
+    log_t, log_rest = (np.maximum(logs, LOG_OF_ZERO) for logs in (xlogy(1, t), xlog1py(1, -t)))
+    weights = np.exp(log_binomial + j * log_t + (degree - j) * log_rest)
     return np.asarray(weights / weights.sum(axis=1, keepdims=True))
 
 

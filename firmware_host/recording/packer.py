@@ -19,8 +19,8 @@ from mcap.writer import MCAP0_MAGIC
 from zstandard import ZstdCompressor
 
 CHUNK_BYTES = 1 << 20
-# Blocks come as fast as they can be written. For them, a fifth more bytes buys six times the speed.
-LEVEL, BLOCK_LEVEL = 3, -7
+# Blocks come as fast as they can be written. For them, half as many bytes again buys several times the speed.
+LEVEL, BLOCK_LEVEL = 3, -20
 
 _OPENING = struct.Struct("<BQ")  # of any record: its opcode, and the length of the rest
 _MESSAGE = struct.Struct("<BQHIQQ")

@@ -39,7 +39,7 @@ class WallClock:
             self._setting[2], self._setting[3] = divmod(self.start_ns + int(until_ns / self._pace) + 1, 1_000_000_000)
             _libc.timerfd_settime(self._timer, _TFD_TIMER_ABSTIME, self._setting, None)
         chunks = self._wires.read(-1)
-        self._now_ns = now_ns = self.now()
+        self._now_ns = now_ns = self.now() if self._paced else monotonic_ns() - self.start_ns
         return now_ns, chunks
 
 

@@ -13,7 +13,6 @@ from ctrl_core.kernel.binding import ffi
 from ctrl_core.onboard.events import Event
 from ctrl_core.onboard.loop import Timing
 from firmware_host.links.orders import MAX_ORDER_BYTES
-from firmware_host.ports import PortLost
 from firmware_host.recording.journal import Journal
 
 TELEMETRY_NS = 50_000_000
@@ -30,15 +29,7 @@ class OrderPort:
         return self._channel.fileno()
 
     def read(self) -> bytes:
-        try:
-            data = self._channel.recv(MAX_ORDER_BYTES)
-        except BlockingIOError:
-            return b""
-        except OSError:
-            data = b""
-        if not data:
-            raise PortLost("the ground station's process has ended")
-        return data
+        return self._channel.recv(MAX_ORDER_BYTES)
 
     def write(self, data: bytes) -> int:
         with contextlib.suppress(OSError):

@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from ctrl_core.errors import InputError
-from firmware_host.ports import Port, PortLost, open_port
+from firmware_host.ports import Port, open_port
 
 REOPEN_NS = 500_000_000
 
@@ -46,9 +46,14 @@ class Wires:
             if descriptor in self._readers:
                 number, read = self._readers[descriptor]
                 try:
-                    if data := read():
-                        chunks.append((number, data))
-                except PortLost:
+                    data = read()
+                except BlockingIOError:
+                    continue
+                except OSError:
+                    data = b""
+                if data:
+                    chunks.append((number, data))
+                else:
                     self.drop(number)
         if self._gone:
             chunks += self._gone
@@ -60,7 +65,9 @@ class Wires:
         try:
             if (port := self.ports[number]) is not None:
                 self.written[number] += port.write(data)
-        except PortLost:
+        except BlockingIOError:
+            pass
+        except OSError:
             self.drop(number)
         self.log((number, data))
 

@@ -1,49 +1,34 @@
 """The emulator's end of each port, with what a pseudo-terminal hides: the time that bytes take, and damage."""
 
+import io
 import os
 import random
 import tty
 from collections import deque
 from pathlib import Path
 
-from firmware_host.ports import BITS_PER_BYTE, PortLost
+from firmware_host.ports import BITS_PER_BYTE, StreamPort
 
 MAX_QUEUED = 256  # packets; a device whose baud rate is too low overflows, and drops the new ones
 
 
-class PseudoTerminal:
+class PseudoTerminal(StreamPort):
     """A port that appears at `link`, as a USB adapter's does, and vanishes when closed."""
 
     def __init__(self, link: Path) -> None:
         self._link = link
         # Our own hold on the far end keeps the line up while the controller is away.
-        self._near, self._far = os.openpty()
+        near, self._far = os.openpty()
         tty.setraw(self._far)
-        os.set_blocking(self._near, False)
+        os.set_blocking(near, False)
+        super().__init__(io.FileIO(near, "r+"))
         if link.is_symlink():
             link.unlink()
         link.symlink_to(os.ttyname(self._far))
 
-    def fileno(self) -> int:
-        return self._near
-
-    def read(self) -> bytes:
-        try:
-            return os.read(self._near, 65536)
-        except BlockingIOError:
-            return b""
-        except OSError as error:
-            raise PortLost(str(error)) from None
-
-    def write(self, data: bytes) -> int:
-        try:
-            return os.write(self._near, data)
-        except BlockingIOError:
-            return 0
-
     def close(self) -> None:
         self._link.unlink(missing_ok=True)
-        os.close(self._near)
+        super().close()
         os.close(self._far)
 
 

@@ -1,5 +1,6 @@
 """The plant, its devices and their lines, with the scenario's faults applied on time."""
 
+import math
 import time
 from array import array
 from collections.abc import Callable
@@ -92,9 +93,7 @@ class Rig:
         if self.peer.timed_out != self._timed_out:
             self._timed_out = self.peer.timed_out
             self.timeouts_s += [mission_ns / 1e9] if self._timed_out and mission_ns >= 0 else []
-        if mission_ns >= self._log_ns:
-            self._log_ns = (mission_ns // self._period_ns + 1) * self._period_ns
-            self.truth_log += self._truth
+        self._log(mission_ns)
         self._wires.reopen(now_ns)
 
     def transmit(self, listening: Callable[[int], bool] | None = None) -> bool:
@@ -128,6 +127,10 @@ class Rig:
 
     def drift(self) -> None:
         """One event further, with nobody listening."""
+        if self._timed_out and math.isinf(self._schedule.next_ns):  # nothing more can change what the devices do
+            self.plant.advance(self.plant.next_reading_ns())
+            self._log(self.mission_ns)
+            return
         self.advance(self.next_event_ns())
         for line in self._lines:
             line.queue.clear()
@@ -150,6 +153,11 @@ class Rig:
             self.plant.advance(min(self.plant.next_reading_ns(), end_ns))
             self.peer.poll(state.now_ns)
         return by if self._ordered_neutral() else None
+
+    def _log(self, mission_ns: int) -> None:
+        if mission_ns >= self._log_ns:
+            self._log_ns = (mission_ns // self._period_ns + 1) * self._period_ns
+            self.truth_log += self._truth
 
     def _ordered_neutral(self) -> bool:
         order = self.plant.c.actuators.order

@@ -2,6 +2,7 @@ import select
 import socket
 
 import pytest
+from processes import arrived
 
 from ctrl_core import InputError
 from firmware_host.ports import open_port
@@ -12,7 +13,7 @@ from sim_plant.emulator.lines import PseudoTerminal
 
 def read(port):
     assert select.select([port], [], [], 10)[0]
-    return port.read()
+    return arrived(port)
 
 
 def test_every_byte_value_crosses_a_serial_port_unchanged(tmp_path):

@@ -7,6 +7,8 @@
  * The covariance is carried forward at a ping, at a fix, or a few times a second. */
 #include "internal.h"
 
+#include <string.h>
+
 /* The model's errors are averaged over this long, which is longer than a wave, to see whether they last. */
 static const double LASTING_S = 20;
 /* A lasting shortfall of this share of the cruising speed halves the rate at which the surge error is forgotten. */
@@ -90,22 +92,24 @@ static void position_slopes(const pm_kernel *kernel, const axes *body, vec slope
 /* F P F', where F is the identity but for the two rows of position. */
 static void spread_position(pm_track *track, const vec slope[PM_STATES], double dt) {
     double (*p)[PM_STATES] = track->covariance;
+    double north[PM_STATES], east[PM_STATES]; /* apart from the rest, so that they can stay in registers */
+    memcpy(north, p[PM_NORTH], sizeof north);
+    memcpy(east, p[PM_EAST], sizeof east);
     for (int k = PM_SURGE_ERROR; k <= PM_HEADING_COSINE; k++) {
-        const double north = dt * slope[k].x, east = dt * slope[k].y;
         for (int j = 0; j < PM_STATES; j++) {
-            const double shared = p[k][j];
-            p[PM_NORTH][j] += north * shared;
-            p[PM_EAST][j] += east * shared;
+            north[j] += dt * slope[k].x * p[k][j];
+            east[j] += dt * slope[k].y * p[k][j];
         }
     }
     for (int k = PM_SURGE_ERROR; k <= PM_HEADING_COSINE; k++) {
-        p[PM_NORTH][PM_NORTH] += dt * slope[k].x * p[PM_NORTH][k];
-        p[PM_NORTH][PM_EAST] += dt * slope[k].y * p[PM_NORTH][k];
-        p[PM_EAST][PM_EAST] += dt * slope[k].y * p[PM_EAST][k];
+        north[PM_NORTH] += dt * slope[k].x * north[k];
+        north[PM_EAST] += dt * slope[k].y * north[k];
+        east[PM_EAST] += dt * slope[k].y * east[k];
     }
-    for (int j = PM_EAST; j < PM_STATES; j++) {
-        p[j][PM_NORTH] = p[PM_NORTH][j];
-        p[j][PM_EAST] = p[PM_EAST][j];
+    east[PM_NORTH] = north[PM_EAST];
+    for (int j = 0; j < PM_STATES; j++) {
+        p[PM_NORTH][j] = p[j][PM_NORTH] = north[j];
+        p[PM_EAST][j] = p[j][PM_EAST] = east[j];
     }
 }
 

@@ -55,7 +55,9 @@ def _line(message: Message) -> str:
 
 
 def command(
-    name: Annotated[str, typer.Argument(metavar="FORMAT", help=f"{', '.join(DEVICES)} or mavlink.")],
+    name: Annotated[
+        str, typer.Argument(metavar="FORMAT", help="mavlink, or a device such as vectornav. A wrong name lists all.")
+    ],
     source: Annotated[str, typer.Argument(metavar="FILE", help="A capture, - for stdin, or a live port.")],
     baud: Annotated[int, typer.Option(min=300, help="For a serial port.")] = 115200,
 ) -> None:

@@ -35,9 +35,11 @@ def test_a_jammed_plane_is_ridden_out_and_named(plane, angle_deg, at_s, sensors,
     assert report["mission_s"] > at_s
 
 
-@SENSORS
+# `make bench-long` flies every speed with both sets of sensors.
+@pytest.mark.parametrize(
+    ("speed_mps", "sensors", "allowance"), [(2.0, "realistic", 2), (3.0, "perfect", 1), (5.0, "realistic", 2)]
+)
 @pytest.mark.parametrize("heading_deg", HEADINGS)
-@pytest.mark.parametrize("speed_mps", [2.0, 3.0, 5.0])
 @pytest.mark.parametrize(
     ("sea", "rate_degps", "depth_m"), [({"state": 5}, 0.7, 0.5), (JONSWAP, 1.5, 1.0)], ids=["regular", "jonswap"]
 )

@@ -5,6 +5,7 @@ import select
 import socket
 
 import pytest
+from processes import arrived
 from samples import decode
 
 from firmware_host.ports import BusPort
@@ -33,7 +34,7 @@ def play(chip, port, calibration):
             chip.send(result.to_bytes(3, "big"))
         else:
             result = {0x4A: 4958179, 0x5A: 6815414}[command]
-    return decode("bar30", port.read())
+    return decode("bar30", arrived(port))
 
 
 def test_a_misread_calibration_is_read_again(wired):
@@ -44,6 +45,6 @@ def test_a_misread_calibration_is_read_again(wired):
 def test_a_stuck_bus_holds_up_nothing(wired):
     chip, port = wired
     assert (chip.recv(8), chip.recv(8)) == (b"\x1e", b"\xa0")  # and its answer never comes
-    assert port.read() == b""
+    assert arrived(port) == b""
     port.close()
     assert chip.recv(8) == b""

@@ -7,6 +7,7 @@ import threading
 
 import pytest
 from flying import scenario
+from processes import arrived
 from samples import SAMPLES
 
 from firmware_host.devices import maestro, ping
@@ -26,7 +27,7 @@ def device(path, answer):
 
     def serve():
         while select.select([line], [], [], 0.02)[0] or not done.is_set():
-            line.write(answer(line.read()))
+            line.write(answer(arrived(line)))
 
     thread = threading.Thread(target=serve)
     thread.start()

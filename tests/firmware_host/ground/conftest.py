@@ -6,6 +6,7 @@ import math
 import socket
 
 import pytest
+from processes import arrived
 from pymavlink.dialects.v20 import common as mav
 from wired import Wired
 
@@ -88,7 +89,7 @@ class Rig:
 
     def _tick(self):
         kernel = self.kernel.c
-        while data := self.port.read():
+        while data := arrived(self.port):
             self.orders.append(json.loads(data.partition(b"\n")[0]))
             if not self.deaf:
                 self._link.receive(0, data, round(self.now_s * 1e9))
@@ -189,7 +190,7 @@ class FlownRig(Rig):
 
     def _tick(self):
         wired = self.wired
-        while data := self.port.read():
+        while data := arrived(self.port):
             wired.inbox.append((len(wired.scenario.ports), data))
         wired.run(self.step_s)
         self.track.append(list(wired.truth.position_m))

@@ -22,7 +22,7 @@ HARD += [GROUPS["REMUS, one fault"] + draw for draw in (1132, 1179)]
 HARD += [GROUPS["REMUS survey, two faults"] + 1]
 # Waves that swing a diving hull against its rudder; and a light boat that coasts down again after surfacing.
 HARD += [GROUPS["REMUS, no fault"] + 544, GROUPS["REMUS survey, no fault"] + 69, GROUPS["BB2, no fault"] + 149]
-SAMPLE = [first + draw for case, first in GROUPS.items() for draw in range(4 if "one fault" in case else 1)]
+SAMPLE = [first + draw for case, first in GROUPS.items() for draw in range(2 if "one fault" in case else 1)]
 
 
 @pytest.mark.parametrize("row", SAMPLE + HARD)

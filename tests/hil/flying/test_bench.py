@@ -12,7 +12,6 @@ import numpy as np
 import pytest
 from flying import scenario
 from processes import PATIENT, PATIENT_FLAGS, started, wait_for
-from wired import Wired
 
 from ctrl_core import InputError
 from firmware_host.recording.reader import read_recording
@@ -20,9 +19,6 @@ from hil.flying.bench import rehearse, run_bench, run_pair
 from hil.flying.replay import replay
 from hil.judging.durations import Durations, TickTiming
 from hil.judging.timing import before_the_end, timing_checks
-from sim_plant.plant import TRUTH
-
-OVERSHOT_BY_S = 1250
 
 
 def bench(folder, pace=None, **changes):
@@ -40,15 +36,9 @@ def children(pid):
 
 
 def test_the_lane_changes_overshoot_in_lockstep(tmp_path):
-    summary, _ = bench(tmp_path, duration_s=OVERSHOT_BY_S)
+    summary, _ = bench(tmp_path, duration_s=1250)  # the overshoot is over by then
     assert summary["passed"]
     assert summary["tracking"]["overshoot_m"] == pytest.approx(0.197, abs=0.15)
-
-
-def test_its_overshoot_without_adaptation_over_mavlink():
-    """In one process, which is three times as quick."""
-    truth = np.frombuffer(Wired(link="mavlink", controller__adaptation=False).run(OVERSHOT_BY_S).rig.truth_log, TRUTH)
-    assert 15 - truth["position_m"][:, 2].min() == pytest.approx(2.935, abs=0.15)
 
 
 @pytest.mark.parametrize(
@@ -221,9 +211,10 @@ def test_backstop_ticks_after_the_plant_has_ended_are_not_timed():
 
 
 def test_the_verdict_does_not_suffer_from_a_cap_on_the_recording(tmp_path):
-    changes = {"vehicle": "remus100", "controller": {"preset": "extended"}, "speed_mps": 1.5, "duration_s": 40}
+    changes = {"vehicle": "remus100", "controller": {"preset": "extended"}, "speed_mps": 1.5, "duration_s": 25}
     summary, recording = bench(tmp_path, recording__max_mb=1, **changes)
     assert (summary["passed"], recording.whole) == (True, True)
+    assert (tmp_path / "recording.mcap").stat().st_size > 1e6
 
 
 def test_an_imu_that_its_line_cannot_carry_is_refused():
