@@ -22,19 +22,22 @@ lint: .venv/.dev
 	$(BIN)/lint-imports --no-cache
 	$(BIN)/mypy
 
+# One worker more than two cores, since some tests wait on a clock.
 pytest: .venv/.dev
-	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
+	$(BIN)/pytest -q -n 3 --dist worksteal
 
 # The C code is rebuilt in a copy, so that the sanitised build never becomes the installed one.
 # Not in parallel: the extensions share object files.
 SANITIZERS := -fsanitize=address,undefined -fno-sanitize-recover=all
-C_TESTS := tests/ctrl_core/kernel tests/ctrl_core/paths tests/firmware_host/devices tests/firmware_host/links tests/sim_plant --ignore tests/ctrl_core/kernel/test_portability.py
+C_TESTS := tests/ctrl_core/kernel tests/ctrl_core/paths tests/firmware_host/devices tests/firmware_host/links tests/sim_plant
+# These fly the same code many times over, or do not use this build.
+NOT_C_TESTS := portability or published_results or stated_radius or realistic or test_check_
 sanitize: .venv/.dev
 	rm -rf build/sanitize && mkdir -p build/sanitize
 	cp -r ctrl_core firmware_host sim_plant hil tests pyproject.toml setup.py extensions.py README.md build/sanitize
 	cd build/sanitize && CFLAGS='$(SANITIZERS)' LDFLAGS='$(SANITIZERS)' ../../$(BIN)/python setup.py -q build_ext --inplace --force
 	cd build/sanitize && LD_PRELOAD="$$($(CC) -print-file-name=libasan.so) libstdc++.so.6" ASAN_OPTIONS=detect_leaks=0 \
-		../../$(BIN)/python -m pytest -q -n 2 $(C_TESTS)
+		../../$(BIN)/python -m pytest -q -n 2 $(C_TESTS) -k "not ($(NOT_C_TESTS))"
 
 # Speed takes five minutes, and needs a quiet machine. The rest (memory, control, navigation) takes longer, and does not.
 SPEED := $(addprefix bench/test_,kernel.py peer.py loop.py commands.py campaign.py)
