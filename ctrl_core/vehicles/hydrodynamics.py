@@ -46,7 +46,15 @@ class Hydrodynamics:
         return np.diag(self.rigid_mass) + self.added_mass
 
     def terms_at(self, depth_m: float) -> Array:
-        return np.array([np.interp(depth_m, self.depths_m, column) for column in self.term_values.T])
+        """Linear between the listed depths, and held beyond them."""
+        below = int(self.depths_m.searchsorted(depth_m, side="right"))
+        if below in (0, len(self.depths_m)):
+            return np.array(self.term_values[max(below - 1, 0)])
+        (upper_m, lower_m), (upper, lower) = (
+            self.depths_m[below - 1 : below + 1],
+            self.term_values[below - 1 : below + 1],
+        )
+        return np.asarray((lower - upper) / (lower_m - upper_m) * (depth_m - upper_m) + upper)
 
 
 def at_point(position_m: Array | list[float]) -> Array:
@@ -113,6 +121,12 @@ def hydrodynamics(vehicle: Vehicle) -> Hydrodynamics:
     return model
 
 
+def _cross(vector: Array, others: Array) -> Array:
+    """`np.cross`, whose handling of axes would take half the time of `loads`."""
+    (x, y, z), (a, b, c) = vector, others.T
+    return np.ascontiguousarray(np.array([y * c - z * b, z * a - x * c, x * b - y * a]).T)
+
+
 def loads(model: Hydrodynamics, motion: Array, attitude: Array, planes: Array, rps: float, depth_m: float) -> Array:
     """Net force and moment in calm water, for `motion` (u, v, w, p, q, r) and `attitude` (roll, pitch)."""
     velocity, rate = motion[:3], motion[3:]
@@ -121,7 +135,7 @@ def loads(model: Hydrodynamics, motion: Array, attitude: Array, planes: Array, r
     terms = model.terms_at(depth_m) * factors[model.term_factors].prod(axis=1)
     total: Array = reference.T @ (np.bincount(model.term_axes, terms, minlength=6) + model.damping * factors[:6])
 
-    flow = velocity + np.cross(rate, model.plane_positions_m)
+    flow = velocity + _cross(rate, model.plane_positions_m)
     speed = np.linalg.norm(flow, axis=1)
     angle = planes + model.plane_flow_gains * np.arcsin(np.sum(flow * model.plane_normals, axis=1) / speed)
     total[0] += (speed * angle) ** 2 @ model.plane_forces[:, 0]
@@ -134,7 +148,7 @@ def loads(model: Hydrodynamics, motion: Array, attitude: Array, planes: Array, r
     roll, pitch = attitude
     down = np.array([-np.sin(pitch), np.cos(pitch) * np.sin(roll), np.cos(pitch) * np.cos(roll)])
     momentum = model.rigid_mass * motion
-    total[:3] -= model.buoyancy_n * down + np.cross(rate, momentum[:3])
-    total[3:] += model.righting_nm * np.array([-down[1], down[0], 0]) - np.cross(rate, momentum[3:])
+    total[:3] -= model.buoyancy_n * down + _cross(rate, momentum[:3])
+    total[3:] += model.righting_nm * np.array([-down[1], down[0], 0]) - _cross(rate, momentum[3:])
     total[4:] += model.trim_nm * np.array([down[2], -down[1]])
     return total

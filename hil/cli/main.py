@@ -1,5 +1,7 @@
 """The entry point: finds the subcommand, and turns bad input into one line and exit status 2."""
 
+import atexit
+import gc
 import io
 import os
 import pkgutil
@@ -63,6 +65,7 @@ def _root(
 def main() -> None:
     # The matrices are tiny, and BLAS worker threads would spin on the cores that the loop needs.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    atexit.register(gc.freeze)  # a last collection would keep the user waiting for a fifth of a second
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a degree sign must not crash an ASCII terminal
     app = typer.Typer(cls=_Group, add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
