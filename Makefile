@@ -7,7 +7,7 @@ export OPENBLAS_NUM_THREADS = 1
 unexport PYTHONDONTWRITEBYTECODE
 export PATH := $(CURDIR)/$(BIN):$(PATH)
 
-.PHONY: demo test lint pytest sanitize bench bench-long clean
+.PHONY: demo test lint pytest test-long sanitize bench bench-long clean
 
 demo: .venv/.plot
 	@$(BIN)/python -m hil.cli.demo
@@ -23,8 +23,12 @@ lint: .venv/.dev
 	$(BIN)/mypy
 
 # One worker more than two cores, since some tests wait on a clock.
+PYTEST := $(BIN)/pytest -q -n 3 --dist worksteal
 pytest: .venv/.dev
-	$(BIN)/pytest -q -n 3 --dist worksteal
+	$(PYTEST) -m "not long"
+
+test-long: .venv/.dev
+	$(PYTEST) -m long
 
 # The C code is rebuilt in a copy, so that the sanitised build never becomes the installed one.
 # Not in parallel: the extensions share object files.

@@ -26,6 +26,7 @@ TOLERANCE_RAD = 1e-12
     [["gcc"], ["arm-none-eabi-gcc", "-mcpu=cortex-m7", "-mthumb", "-mfpu=fpv5-d16", "-mfloat-abi=hard"]],
     ids=["host", "cortex-m7"],
 )
+@pytest.mark.long
 def test_it_builds_alone_with_no_globals_and_no_library_but_arithmetic(compiler, tool, tmp_path):
     whole = tmp_path / "kernel.o"
     subprocess.run(
@@ -81,6 +82,7 @@ def record(flown, ticks):
 
 
 @pytest.mark.parametrize("preset", ["paper", "extended"])
+@pytest.mark.long
 def test_aarch64_commands_what_the_host_does(arm_program, preset):
     flown = scenario(
         controller__preset=preset,

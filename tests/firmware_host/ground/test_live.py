@@ -128,6 +128,7 @@ def fly(system):
     until(lambda: not telemetry.armed())
 
 
+@pytest.mark.long
 def test_mavsdk_flies_the_vehicle_and_the_flight_replays_exactly(tmp_path, planesman):
     with vehicle(tmp_path) as port:
         client = mavsdk.Mavsdk(mavsdk.Configuration.create_with_component_type(mavsdk.ComponentType.GROUND_STATION))
@@ -149,6 +150,7 @@ WAYPOINTS = """QGC WPL 110
 """
 
 
+@pytest.mark.long
 def test_mavproxy_uploads_starts_watches_holds_and_surfaces(tmp_path, tool):
     (tmp_path / "dive.waypoints").write_text(WAYPOINTS)
     (tmp_path / "link.txt").write_text("correct-horse-battery\n")

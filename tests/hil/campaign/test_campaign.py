@@ -92,6 +92,7 @@ def test_it_resumes_after_being_killed(local, planesman, tmp_path):
     assert (tmp_path / "c/rows.csv").read_bytes() == (local[1] / "rows.csv").read_bytes()
 
 
+@pytest.mark.long
 def test_a_cluster_that_loses_a_worker_gives_the_same_rows(local, tmp_path):
     def start(*arguments):
         process = stack.enter_context(

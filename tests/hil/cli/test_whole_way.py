@@ -21,6 +21,7 @@ def simulator():
         server.terminate()
 
 
+@pytest.mark.long
 def test_measure_dive_identify_design_and_go(planesman, simulator, tmp_path):
     page = PAGE.replace("127.0.0.1:9002", simulator)
     for name, text in re.findall(r" as `(\S+\.toml)`.*?```toml\n(.*?)```", page, flags=re.DOTALL):

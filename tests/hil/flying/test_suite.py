@@ -22,7 +22,13 @@ def needs_a_wire(name):
     return any(fault.kind in WIRE_KINDS for fault in CASES[name].faults)
 
 
-@pytest.mark.parametrize("name", [name for name in CASES if name.startswith("remus") or not needs_a_wire(name)])
+IN_SIM = [name for name in CASES if not needs_a_wire(name)]
+ON_A_WIRE = [
+    pytest.param(name, marks=pytest.mark.long) for name in CASES if needs_a_wire(name) and name.startswith("remus")
+]
+
+
+@pytest.mark.parametrize("name", IN_SIM + ON_A_WIRE)
 def test_each_case(name, tmp_path):
     """In `sim`, which is quicker, unless the fault needs a wire; and then on the vehicle that is home sooner."""
     summary = fly_case(CASES[name], name, tmp_path) if needs_a_wire(name) else Simulation(CASES[name]).run()
