@@ -8,9 +8,11 @@ from ctrl_core.errors import InputError
 from ctrl_core.files.schema import Document, validate
 from ctrl_core.settings.mission import Mission
 from ctrl_core.vehicles.description import Vehicle
+from firmware_host.recording.layout import OUTPUTS
 from hil.describing.scenario import Scenario
 from hil.flying.simulation import Simulation
-from sim_plant.patience import mission_limit_s
+from sim_plant.patience import mission_limit_s, run_limit_s
+from sim_plant.plant import TRUTH
 from sim_plant.world.sensors import Sensors
 
 MAX_TICKS = 400_000
@@ -18,13 +20,17 @@ MAX_RANGE_M = 1e5
 
 
 def fly(scenario: Scenario) -> Flight:
-    blocks: list[tuple[np.ndarray, np.ndarray]] = []
-    summary = Simulation(scenario).run(sink=lambda truth, outputs: blocks.append((truth.copy(), outputs.copy())))
+    truths, ticks = bytearray(), bytearray()  # they grow in place, so a long flight is held only once
+
+    def keep(truth: np.ndarray, outputs: np.ndarray) -> None:
+        under_way = truth["time_s"] > 0
+        truths.extend(truth[under_way].tobytes())
+        ticks.extend(outputs[under_way].tobytes())
+
+    summary = Simulation(scenario).run(sink=keep)
     if summary["outcome"] == "interrupted":
         raise KeyboardInterrupt
-    truth, outputs = (np.concatenate(column) for column in zip(*blocks, strict=True))
-    under_way = truth["time_s"] > 0
-    return Flight(summary, truth[under_way], outputs[under_way])
+    return Flight(summary, np.frombuffer(truths, TRUTH), np.frombuffer(ticks, OUTPUTS))
 
 
 def prove(mission: Mission, true_vehicle: Vehicle | None = None) -> Flight:
@@ -45,12 +51,14 @@ def setting_of(scenario: Scenario) -> Setting:
 
 def _rehearse(scenario: Scenario) -> Flight:
     """The theorem knows nothing of sensors or faults, so they are left out. The sea is kept."""
+    # From a launch, reaching the path can take much longer than flying it.
+    limit_s = run_limit_s(scenario) if scenario.plant.launch else mission_limit_s(scenario)
     changes = {
         "sensors": Sensors(),
         "faults": [],
         "failsafes": scenario.failsafes.model_copy(update={"at_end": "stop"}),
-        "duration_s": min(mission_limit_s(scenario), MAX_TICKS * scenario.period_s),
+        "duration_s": min(limit_s, MAX_TICKS * scenario.period_s),
     }
     flight = fly(scenario.model_copy(update=changes))
-    ended_early = flight.summary["sim_time_s"] < mission_limit_s(scenario) - scenario.period_s
+    ended_early = flight.summary["sim_time_s"] < limit_s - scenario.period_s and flight.summary["mode"] == "follow"
     return flight._replace(cut_short=flight.summary["outcome"] == "duration" and ended_early)

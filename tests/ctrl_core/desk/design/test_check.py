@@ -158,3 +158,11 @@ def test_the_command_exits_by_its_verdict(planesman):
     assert (document["theorem_1"]["guaranteed"], document["theorem_2"]["guaranteed"]) == (False, True)
     passed = planesman("check", "lane-change", "--set", "controller.preset=extended", "--set", "speed_mps=5")
     assert passed.returncode == 0 and passed.stdout.startswith("PASSED")
+
+
+@pytest.mark.parametrize(("lift_kg", "safe"), [(0, True), (15, False)])
+def test_the_way_from_a_launch_is_allowed_for_but_a_vehicle_that_cannot_dive_fails(lift_kg, safe):
+    short = {"path__waypoints": [[0, 0, 10], [30, 0, 10]], "plant__launch__position_m": [90, 40]}
+    result = check(scenario("dive", plant__buoyancy_kg=lift_kg, **short))
+    assert any(finding.name.startswith("path left") for finding in result.loop) != safe
+    assert not any("only its first" in note for note in result.skipped)
