@@ -24,7 +24,7 @@ def hazard_names(bits: int) -> list[str]:
 class Table(NamedTuple):
     """A mission, as the bytes of its `pm_path_cell`s and of its `pm_leg`s."""
 
-    cells: bytes | bytearray | memoryview
+    cells: bytes | bytearray
     legs: bytes
 
 

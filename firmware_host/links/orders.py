@@ -106,7 +106,7 @@ class Orders:
 
     def _take_load(self, legs: int, settings: int, limits: dict[str, float], fence_bytes: bytes) -> None:
         """Whatever can be wrong with it is found before anything changes."""
-        kernel, load, fences = self._kernel, memoryview(self._table), ffi.new("pm_fences *")
+        kernel, load, fences = self._kernel, self._table, ffi.new("pm_fences *")
         ffi.buffer(fences)[:] = fence_bytes
         spans = [(fence.first, fence.first + fence.corners) for fence in fences.fence[0 : fences.count]]
         values = {name: float(value) for name, value in limits.items() if name in DERIVED}
@@ -114,9 +114,12 @@ class Orders:
             map(math.isnan, values.values())
         ):
             raise ValueError("not fences and limits")
-        text = bytes(load[-settings:]).decode()
+        text = load[-settings:].decode()
         if legs:
-            kernel.set_path(Table(load[: -legs - settings], bytes(load[-legs - settings : -settings])))
+            leg_bytes = bytes(load[-legs - settings : -settings])
+            # Cut in place. A copy is slow, and Python 3.11 crashes on collecting a view that the kernel holds.
+            del load[-legs - settings :]
+            kernel.set_path(Table(load, leg_bytes))
         kernel.c.config.failsafes.fences = fences[0]
         kernel.c.supervisor.fence.grown_m = kernel.c.supervisor.fence.due_s = 0
         for name, value in values.items():
