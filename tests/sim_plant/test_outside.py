@@ -29,7 +29,7 @@ def northward(frame):
 def plant_on(monkeypatch):
     """A plant bound east from (10, 20, 30), on a simulator that gives `reply(frame)`; and the pulses that were sent."""
     monkeypatch.setattr(outside, "PATIENCE_S", 0.3)
-    server, heard = socket.socket(socket.AF_INET, socket.SOCK_DGRAM), []
+    server, heard, threads = socket.socket(socket.AF_INET, socket.SOCK_DGRAM), [], []
     server.bind(("127.0.0.1", 0))
 
     def serve(reply):
@@ -40,12 +40,16 @@ def plant_on(monkeypatch):
                 server.sendto(b"\n" + text + b"\n", got[1])
 
     def make(reply, **changes):
-        threading.Thread(target=serve, args=[reply], daemon=True).start()
+        threads.append(threading.Thread(target=serve, args=[reply], daemon=True))
+        threads[-1].start()
         changes |= {"plant__physics": f"127.0.0.1:{server.getsockname()[1]}", "vehicle": "remus100", "speed_mps": 1.5}
         return Plant(scenario(path__control_points=[[10, 20, 30], [10, 900, 30]], **changes)), heard
 
     yield make
-    server.sendto(b"end", server.getsockname())
+    for _ in threads:
+        server.sendto(b"end", server.getsockname())
+    for thread in threads:
+        thread.join()
     server.close()
 
 
