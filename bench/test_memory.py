@@ -50,3 +50,5 @@ def test_memory_does_not_grow_with_the_dive(report, tmp_path):
             f"{longer_mb:.0f} MB beside {shorter_mb:.0f} MB",
         )
     report("The longer one's page, MB", page_mb, MOST_PAGE_MB)
+    assert page_mb < MOST_PAGE_MB
+    assert [name for name, (a, b) in peaks.items() if b > min(MOST_MB, MOST_GROWTH * a)] == []

@@ -88,8 +88,8 @@ def test_a_controller_file_flies(stored, name, controller, preset):
 
 
 def test_a_suite_passes_with_the_summarys_old_keys(stored, planesman):
-    summaries = json.loads(planesman("suite", stored / "suite.toml", "--only", "depth_lost", "--json").stdout)
-    assert [summary["passed"] for summary in summaries] == [True]
+    summaries = json.loads(planesman("suite", stored / "suite.toml", "--json").stdout)
+    assert [summary["passed"] for summary in summaries] == [True, True]
     assert interface.keys_of(summaries[0]) >= set(loaded(stored / "interface.json")["summary keys"])
 
 
