@@ -50,10 +50,8 @@ class Hydrodynamics:
         below = int(self.depths_m.searchsorted(depth_m, side="right"))
         if below in (0, len(self.depths_m)):
             return np.array(self.term_values[max(below - 1, 0)])
-        (upper_m, lower_m), (upper, lower) = (
-            self.depths_m[below - 1 : below + 1],
-            self.term_values[below - 1 : below + 1],
-        )
+        upper_m, lower_m = self.depths_m[below - 1 : below + 1]
+        upper, lower = self.term_values[below - 1 : below + 1]
         return np.asarray((lower - upper) / (lower_m - upper_m) * (depth_m - upper_m) + upper)
 
 

@@ -68,7 +68,8 @@ class Container:
                 self._definitions[schema.id] = schema.data.decode()
             elif opcode == Opcode.CHANNEL:
                 declared = Channel.read(_stream(records[start:end]))
-                topics |= {declared.id: declared.topic} if self._wanted(declared.topic) else {}
+                if self._wanted(declared.topic):
+                    topics[declared.id] = declared.topic
                 self.schemas[declared.topic] = self._definitions.get(declared.schema_id, "")
         return found
 

@@ -71,14 +71,11 @@ class Packer:
         return number
 
     def add_message(self, channel: int, time_ns: int, data: bytes, sequence: int = 0) -> None:
-        message = (
-            _MESSAGE.pack(_IS_MESSAGE, _MESSAGE_FIELD_BYTES + len(data), channel, sequence, time_ns, time_ns) + data
-        )
-        index, start = self._indexes[channel], self._used
+        opening = _MESSAGE.pack(_IS_MESSAGE, _MESSAGE_FIELD_BYTES + len(data), channel, sequence, time_ns, time_ns)
+        index = self._indexes[channel]
         index.append(time_ns)
-        index.append(start)
-        self._used = start + len(message)
-        self._chunk[start : self._used] = message
+        index.append(self._used)
+        self._append(opening + data)
         if self._used >= CHUNK_BYTES:
             self._end_chunk()
 

@@ -11,6 +11,7 @@ from ctrl_core.vehicles.description import Vehicle
 from firmware_host.recording.layout import OUTPUTS
 from hil.describing.scenario import Scenario
 from hil.flying.simulation import Simulation
+from hil.judging.verdict import is_recovery
 from sim_plant.patience import mission_limit_s, run_limit_s
 from sim_plant.plant import TRUTH
 from sim_plant.world.sensors import Sensors
@@ -52,7 +53,7 @@ def setting_of(scenario: Scenario) -> Setting:
 def _rehearse(scenario: Scenario) -> Flight:
     """The theorem knows nothing of sensors or faults, so they are left out. The sea is kept."""
     # From a launch, reaching the path can take much longer than flying it.
-    limit_s = run_limit_s(scenario) if scenario.plant.launch else mission_limit_s(scenario)
+    limit_s = run_limit_s(scenario) if is_recovery(scenario, []) else mission_limit_s(scenario)
     changes = {
         "sensors": Sensors(),
         "faults": [],
