@@ -5,8 +5,8 @@ from pathlib import Path
 import numpy as np
 from matplotlib.figure import Figure
 
-from hil.describing.scenario import load_scenario
-from hil.flying.simulation import Simulation
+from hil.definitions.scenario import load_scenario
+from hil.runners.simulation import Simulation
 
 LAWS = {
     "paper, adaptation off": {"controller.adaptation": False},

@@ -6,8 +6,8 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.patches import Polygon
 
-from hil.describing.scenario import load_scenario
-from hil.flying.simulation import Simulation
+from hil.definitions.scenario import load_scenario
+from hil.runners.simulation import Simulation
 
 scenario, blocks = load_scenario("survey"), []
 summary = Simulation(scenario).run(sink=lambda truth, _: blocks.append(truth[::20].copy()))

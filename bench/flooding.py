@@ -9,7 +9,7 @@ import time
 
 from pymavlink.dialects.v20 import common as mav
 
-from hil.flying.bench import free_port
+from hil.runners.bench import free_port
 
 LONGEST_S = 300
 

@@ -7,7 +7,7 @@ import numpy as np
 from ctrl_core.files.schema import validate
 from hil.campaign import running
 from hil.campaign.rows import RowFile, store_campaign
-from hil.describing.campaign import BUILT_IN, Campaign, load_cases
+from hil.definitions.campaign import BUILT_IN, Campaign, load_cases
 
 GROUPS, RUNS = 3, 16
 

@@ -7,17 +7,17 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from ctrl_core.desk.identification.dives import dive_of_log, dive_of_ticks
-from ctrl_core.desk.identification.identify import identify
-from ctrl_core.desk.identification.vehicle_file import is_told, spreads
 from ctrl_core.errors import InputError
 from ctrl_core.files.logs import read_log
 from ctrl_core.files.schema import validate
+from ctrl_core.offline.identification.dives import dive_of_log, dive_of_ticks
+from ctrl_core.offline.identification.identify import identify
+from ctrl_core.offline.identification.vehicle_file import is_told, spreads
 from ctrl_core.vehicles.description import AXES, load_vehicle
 from ctrl_core.vehicles.scale import time_scale
 from ctrl_core.vehicles.uncertainty import SPREADS, figure
-from hil.describing.scenario import Scenario
-from hil.flying.proving import fly
+from hil.definitions.scenario import Scenario
+from hil.runners.proving import fly
 
 # The log that is fitted, the one that is predicted, the time that parts them, and a linear model's errors.
 REAL = {

@@ -12,7 +12,7 @@ from flying import CANYON, scenario
 
 from ctrl_core.kernel.binding import MODES, ffi, lib
 from hil._native import lib as bench_lib
-from hil.flying.simulation import Simulation
+from hil.runners.simulation import Simulation
 
 REPEATS, CALLS = 11, 20_000
 

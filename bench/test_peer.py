@@ -8,7 +8,7 @@ import mujoco
 import numpy as np
 from flying import scenario
 
-from hil.flying.simulation import Simulation
+from hil.runners.simulation import Simulation
 
 HULL = runpy.run_path(str(Path(__file__).parent.parent / "examples/mujoco_hull.py"))["MODEL"]
 SECONDS, REPEATS, THRUST_N = 200, 5, 10.0

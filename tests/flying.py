@@ -3,9 +3,9 @@
 import numpy as np
 
 from ctrl_core.kernel.binding import MODES, REASONS, Kernel, hazard_names, lib
-from ctrl_core.onboard.image.build import build_image
-from hil.describing.scenario import load_scenario
-from hil.flying.trials import simulation_of
+from ctrl_core.onboard.kernel_config.build import build_image
+from hil.definitions.scenario import load_scenario
+from hil.runners.trials import simulation_of
 
 # Down Monterey Canyon: 2.2 km, with a tightest radius of 458 m.
 CANYON = [

@@ -15,8 +15,8 @@ from firmware_host.devices.table import DEVICES
 from firmware_host.ground import modes
 from firmware_host.ground.parameters import parameters_of
 from hil.cli.main import COMMANDS
-from hil.describing.campaign import Campaign
-from hil.describing.scenario import Scenario
+from hil.definitions.campaign import Campaign
+from hil.definitions.scenario import Scenario
 
 
 def declared():

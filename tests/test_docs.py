@@ -8,8 +8,8 @@ import pytest
 
 from ctrl_core.files.schema import validate
 from ctrl_core.files.toml import layer
-from hil.describing.campaign import Campaign, load_cases
-from hil.describing.scenario import Scenario
+from hil.definitions.campaign import Campaign, load_cases
+from hil.definitions.scenario import Scenario
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

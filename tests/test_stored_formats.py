@@ -15,9 +15,9 @@ from flying import fly
 
 from ctrl_core.files.release import RELEASE
 from firmware_host.recording.reader import read_recording
-from hil.flying.replay import replay
 from hil.report.drawing import draw_report
 from hil.report.export import export
+from hil.runners.replay import replay
 
 FORMATS = Path(__file__).parent / "formats"
 RUNS = ["sim-run", "serial-run", "mavlink-run", "vehicle-run"]

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 from ctrl_core.errors import InputError
 from ctrl_core.files.schema import validate
 from ctrl_core.kernel.binding import Kernel, lib
-from ctrl_core.onboard.image.build import build_image
+from ctrl_core.onboard.kernel_config.build import build_image
 from ctrl_core.paths.bernstein import Path
 from ctrl_core.settings.mission import Mission
 

@@ -15,8 +15,8 @@ from ctrl_core.files.schema import Document, validate
 from ctrl_core.files.toml import override
 from ctrl_core.kernel.binding import Table, ffi
 from ctrl_core.kernel.structs import fill
-from ctrl_core.onboard.image.failsafes import failsafe_fields
-from ctrl_core.onboard.image.mission import mission_table
+from ctrl_core.onboard.kernel_config.failsafes import failsafe_fields
+from ctrl_core.onboard.kernel_config.mission import mission_table
 from ctrl_core.paths.fences import boundaries, room_m
 from ctrl_core.settings.failsafes import Failsafes, Fence
 from ctrl_core.settings.limits import MIN_DEPTH_ROOM_M, fence_room_m

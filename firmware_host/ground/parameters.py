@@ -5,7 +5,7 @@ import struct
 from dataclasses import dataclass
 from typing import Any
 
-from ctrl_core.onboard.image.schedule import scheduled_speeds
+from ctrl_core.onboard.kernel_config.schedule import scheduled_speeds
 from ctrl_core.settings.controller import Autopilot
 from firmware_host.configuration.deployment import Deployment
 from firmware_host.devices.mavlink import dialect

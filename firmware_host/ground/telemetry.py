@@ -9,7 +9,7 @@ import numpy as np
 
 from ctrl_core.files.geodesy import to_global
 from ctrl_core.kernel.binding import MODES, hazard_names, lib
-from ctrl_core.onboard.image.failsafes import failsafe_fields
+from ctrl_core.onboard.kernel_config.failsafes import failsafe_fields
 from ctrl_core.rotations import euler_from_quaternion
 from firmware_host.configuration.deployment import Deployment
 from firmware_host.devices.mavlink import dialect

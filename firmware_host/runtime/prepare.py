@@ -9,7 +9,7 @@ from typing import NoReturn
 
 from ctrl_core.errors import InputError
 from ctrl_core.files.schema import Document
-from ctrl_core.onboard.image.build import build_image
+from ctrl_core.onboard.kernel_config.build import build_image
 from firmware_host.configuration.deployment import Deployment
 from firmware_host.configuration.mavlink import RESERVE_PERCENT
 from firmware_host.links.base import LinkSpec

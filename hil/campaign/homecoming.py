@@ -1,10 +1,10 @@
 """Whether a dive came home, and if not, whether it could have."""
 
 from ctrl_core.files.schema import Document
-from hil.describing.scenario import Scenario
-from hil.flying.simulation import Simulation
-from hil.judging.checks import losses
-from hil.judging.score import Score
+from hil.definitions.scenario import Scenario
+from hil.runners.simulation import Simulation
+from hil.scoring.checks import losses
+from hil.scoring.score import Score
 
 
 def homecoming(scenario: Scenario, summary: Document, score: Score) -> Document:

@@ -14,7 +14,7 @@ from ctrl_core.files.release import FIRST_RELEASE, RELEASE
 from ctrl_core.files.schema import FORMAT, Document, require_format, validate
 from ctrl_core.files.text import as_text
 from hil.campaign.inputs import digests
-from hil.describing.campaign import Campaign
+from hil.definitions.campaign import Campaign
 
 CAMPAIGN_FILE, ROWS = "campaign.json", "rows.csv"
 FIGURES = (

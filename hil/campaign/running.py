@@ -16,9 +16,9 @@ from ctrl_core.files.schema import FORMAT, Document, validate
 from firmware_host.runtime.realtime import end_with_parent
 from hil.campaign.homecoming import homecoming
 from hil.campaign.rows import FIGURES, RECOVERY, RowFile
-from hil.describing.campaign import Campaign
-from hil.flying.trials import simulation_of
-from hil.judging.results import lookup
+from hil.definitions.campaign import Campaign
+from hil.runners.trials import simulation_of
+from hil.scoring.results import lookup
 
 IN_HAND_PER_CORE = 3
 CONNECT_PATIENCE_S = 10

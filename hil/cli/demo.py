@@ -6,11 +6,11 @@ from pathlib import Path
 from ctrl_core.files.schema import Document
 from firmware_host.recording.folders import new_run_folder
 from hil.cli.progress import progress_bar
-from hil.describing.scenario import load_scenario
-from hil.flying.bench import run_bench
-from hil.judging.results import REPORT, save_summary, summary_lines
+from hil.definitions.scenario import load_scenario
 from hil.report.page import write_report
 from hil.report.runs import Run
+from hil.runners.bench import run_bench
+from hil.scoring.results import REPORT, save_summary, summary_lines
 
 PAPER_OVERSHOOT_M = {"adaptation-off": 3.02, "adaptation-on": 0.61}
 # Five seconds at 100 Hz give the percentiles something to stand on.

@@ -13,7 +13,7 @@ from firmware_host.devices.messages import KINDS
 
 if TYPE_CHECKING:  # help reads this module, and does without NumPy
     from ctrl_core.files.schema import Document
-    from hil.describing.scenario import Scenario
+    from hil.definitions.scenario import Scenario
 
 PORTS = [*KINDS, "servos", "mavlink"]
 ScenarioName = Annotated[
@@ -51,7 +51,7 @@ def scenario_from(
     link: str | None = None,
     ports: list[str] | None = None,
 ) -> "Scenario":
-    from hil.describing.scenario import load_scenario
+    from hil.definitions.scenario import load_scenario
 
     overrides: Document = {key: value for key, value in (("duration_s", duration), ("link", link)) if value is not None}
     for assignment in ports or ():

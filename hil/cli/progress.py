@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
 
-from hil.describing.scenario import Scenario
+from hil.definitions.scenario import Scenario
 
 PLAIN_PROGRESS_S = 5.0
 

@@ -19,9 +19,9 @@ from firmware_host.links.serial import QUARTERS
 from firmware_host.mavlink.ardusub import ArduSub
 from firmware_host.mavlink.profiles import Wiring
 from firmware_host.runtime.children import python_command, reap, start_child
-from hil.describing.scenario import Scenario, load_scenario
-from hil.flying.bench import run_bench, run_pair
+from hil.definitions.scenario import Scenario, load_scenario
 from hil.latency.floor import Load, Sleeper
+from hil.runners.bench import run_bench, run_pair
 from sim_plant.emulator.process import LATENCIES
 
 PERIOD_NS = 1_000_000

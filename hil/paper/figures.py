@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from ctrl_core.arrays import Array
-from ctrl_core.desk.terrain.grid import Box
+from ctrl_core.terrain.grid import Box
 from hil.paper import flights as flown
 from hil.paper.flights import EXTENDED, OFF, ON, Flight, Flights
 

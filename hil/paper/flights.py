@@ -10,8 +10,8 @@ from ctrl_core.arrays import Array
 from ctrl_core.files.schema import Document
 from ctrl_core.vehicles.description import AXES
 from ctrl_core.vehicles.hydrodynamics import FACTORS, at_point, hydrodynamics
-from hil.describing.scenario import Scenario, load_scenario
-from hil.flying.simulation import Simulation
+from hil.definitions.scenario import Scenario, load_scenario
+from hil.runners.simulation import Simulation
 
 OFF, ON, EXTENDED = "adaptation off", "adaptation on", "extended"
 LAWS: dict[str, Document] = {

@@ -8,8 +8,8 @@ from matplotlib.figure import Figure
 
 from ctrl_core.files.schema import Document
 from hil.campaign.statistics import DISTRIBUTED, Tally
-from hil.judging.results import REPORT, lookup
 from hil.report import html
+from hil.scoring.results import REPORT, lookup
 
 MAX_PLOTTED_GROUPS = 20
 _TITLES = (

@@ -5,9 +5,9 @@ import sys
 from pathlib import Path
 
 from firmware_host.recording.reader import Recording
-from hil.judging.results import REPORT
 from hil.report.page import write_report
 from hil.report.runs import Run
+from hil.scoring.results import REPORT
 
 
 def can_plot() -> bool:

@@ -5,7 +5,7 @@ from html import escape
 
 import numpy as np
 
-from hil.judging.durations import RESOLUTION_NS, Durations
+from hil.scoring.durations import RESOLUTION_NS, Durations
 
 BINS = 80
 WIDTH, HEIGHT, LEFT, FOOT, RIM = 480, 190, 56, 22, 16

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ctrl_core.files.schema import FORMAT
-from hil.judging.results import shown
+from hil.scoring.results import shown
 
 if TYPE_CHECKING:  # a run's report needs no extra
     from matplotlib.figure import Figure

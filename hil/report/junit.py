@@ -6,7 +6,7 @@ from xml.etree.ElementTree import Element, ElementTree, SubElement, indent
 from ctrl_core.errors import InputError
 from ctrl_core.files.schema import FORMAT, Document
 from ctrl_core.files.text import as_xml
-from hil.judging.results import shown
+from hil.scoring.results import shown
 
 
 def require_replaceable(path: Path | None) -> None:

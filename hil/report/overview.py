@@ -7,11 +7,11 @@ from html import escape
 import numpy as np
 
 from ctrl_core.files.schema import Document
-from hil.judging.durations import Durations
-from hil.judging.results import lookup, shown
-from hil.judging.verdict import failsafes_of
 from hil.report import html, timeline
 from hil.report.traces import Traces
+from hil.scoring.durations import Durations
+from hil.scoring.results import lookup, shown
+from hil.scoring.verdict import failsafes_of
 
 _FIGURES = {
     "Simulated time (s)": "sim_time_s",

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ctrl_core.arrays import Array
-from ctrl_core.desk.terrain.grid import Box
 from ctrl_core.files.schema import Document
+from ctrl_core.terrain.grid import Box
 from hil.report import timeline
 from hil.report.traces import Traces
 

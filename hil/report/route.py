@@ -9,11 +9,11 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Circle, Polygon
 
 from ctrl_core.arrays import Array
-from ctrl_core.desk.planning.proof import Route
-from ctrl_core.desk.terrain.grid import Box, Grid
 from ctrl_core.files.schema import FORMAT
 from ctrl_core.files.text import as_xml
+from ctrl_core.offline.planning.proof import Route
 from ctrl_core.paths.fences import Boundary, room_m
+from ctrl_core.terrain.grid import Box, Grid
 from hil.report.html import plain, styled
 
 STATIONS = 1500

@@ -7,15 +7,15 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any, Self
 
-from ctrl_core.desk.terrain.grid import Grid
 from ctrl_core.errors import InputError
 from ctrl_core.files.schema import FORMATS, Document, validate
 from ctrl_core.files.toml import override
 from ctrl_core.onboard.events import Event
+from ctrl_core.terrain.grid import Grid
 from firmware_host.recording.reader import Recording, folder_of_run
-from hil.describing.scenario import Scenario
-from hil.judging.durations import Durations
-from hil.judging.results import SUMMARY
+from hil.definitions.scenario import Scenario
+from hil.scoring.durations import Durations
+from hil.scoring.results import SUMMARY
 from sim_plant.emulator.process import LATENCIES
 
 

@@ -4,9 +4,9 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from ctrl_core.onboard.events import Event, describe
-from hil.judging.steps import steps_of
-from hil.judging.verdict import failsafes_of
 from hil.report.traces import Traces
+from hil.scoring.steps import steps_of
+from hil.scoring.verdict import failsafes_of
 
 MAX_EVENTS, MAX_TEXT = 1000, 300
 # Each is a colour on the page.

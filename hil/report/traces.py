@@ -8,10 +8,10 @@ import numpy as np
 from ctrl_core.arrays import Array
 from ctrl_core.onboard.events import Event
 from firmware_host.recording.names import Names
-from hil.judging.durations import TickTiming
-from hil.judging.score import paired
 from hil.report.runs import Run
 from hil.report.thinning import Thinner
+from hil.scoring.durations import TickTiming
+from hil.scoring.score import paired
 
 Columns = dict[str, Array]
 STEPS_PER_RADIUS, MAX_PATH_POINTS = 30, 200_000

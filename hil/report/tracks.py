@@ -11,12 +11,12 @@ from xml.etree.ElementTree import Element, SubElement, indent, tostring
 import numpy as np
 
 from ctrl_core.arrays import Array
-from ctrl_core.desk.terrain.grid import Grid
 from ctrl_core.errors import InputError
 from ctrl_core.files.geodesy import Origin, to_global
 from ctrl_core.files.schema import FORMAT
 from ctrl_core.files.text import as_xml
 from ctrl_core.paths.bernstein import Path as Curve
+from ctrl_core.terrain.grid import Grid
 
 TOLERANCE_M = 0.05
 LONGEST_SIDE_M = 200.0  # A map draws a straight line in degrees, which over a longer side would bow.

@@ -7,10 +7,10 @@ import numpy as np
 from pydantic import Field, ModelWrapValidatorHandler, ValidationInfo, model_validator
 
 from ctrl_core.arrays import Array
-from ctrl_core.desk.terrain.grid import FAR_FROM_ORIGIN_M, Box, Grid
-from ctrl_core.desk.terrain.raster import EPSG_CODE, MAX_WATER_LEVEL_M, DepthUnits, Source, Units
 from ctrl_core.errors import InputError
 from ctrl_core.files.schema import Section, folder_of, locate
+from ctrl_core.terrain.grid import FAR_FROM_ORIGIN_M, Box, Grid
+from ctrl_core.terrain.raster import EPSG_CODE, MAX_WATER_LEVEL_M, DepthUnits, Source, Units
 from firmware_host.configuration.deployment import Deployment
 from sim_plant.world.errors import PlantErrors
 
@@ -45,7 +45,7 @@ class Charted(Deployment):
         """The part of the chart that a run may reach."""
         if self.terrain is None:
             return None
-        from ctrl_core.desk.terrain.read import margin_for, read_grid
+        from ctrl_core.terrain.read import margin_for, read_grid
 
         margin_m = margin_for(self.vehicle.limits.min_turn_radius_m)
         return read_grid(self.terrain.source, self.geodetic_origin, Box.round(self._places()), margin_m)

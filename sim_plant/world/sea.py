@@ -5,10 +5,10 @@ from typing import Annotated, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from ctrl_core.desk.terrain.grid import Grid
 from ctrl_core.errors import InputError
 from ctrl_core.files.schema import Pair, Positive, Section, Seed
 from ctrl_core.paths.bernstein import Path
+from ctrl_core.terrain.grid import Grid
 
 FLOOR_BELOW_PATH_M = 50.0
 PLANE_REACH_M = 50_000.0

@@ -7,7 +7,7 @@ from processes import arrived
 from ctrl_core import InputError
 from firmware_host.ports import open_port
 from firmware_host.runtime.wires import PortSpec, Wires
-from hil.flying.bench import free_port
+from hil.runners.bench import free_port
 from sim_plant.emulator.lines import PseudoTerminal
 
 

@@ -11,7 +11,7 @@ import pytest
 from flying import scenario
 from scipy.spatial.transform import Rotation
 
-from hil.flying.bench import free_port
+from hil.runners.bench import free_port
 from sim_plant.emulator.physics import Physics
 from sim_plant.plant import Plant
 

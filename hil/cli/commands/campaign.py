@@ -21,10 +21,10 @@ from hil.campaign.statistics import Tally
 from hil.cli import options
 from hil.cli.commands.sim import simulate
 from hil.cli.progress import counting_bar
-from hil.describing.campaign import BUILT_IN, Campaign, load_cases
-from hil.flying.trials import simulation_of
-from hil.judging.results import SUMMARY, lookup, shown
+from hil.definitions.campaign import BUILT_IN, Campaign, load_cases
 from hil.report.drawing import can_plot
+from hil.runners.trials import simulation_of
+from hil.scoring.results import SUMMARY, lookup, shown
 
 CHECKED_GROUPS = 20
 

@@ -4,10 +4,10 @@ import json
 
 import typer
 
-from ctrl_core.desk.design.check import check
-from ctrl_core.desk.design.wording import check_document, check_lines
+from ctrl_core.offline.design.check import check
+from ctrl_core.offline.design.wording import check_document, check_lines
 from hil.cli.options import AsJson, Assignments, ScenarioName, blaming, scenario_from
-from hil.flying.proving import setting_of
+from hil.runners.proving import setting_of
 
 
 def command(name: ScenarioName, assignments: Assignments = None, as_json: AsJson = False) -> None:

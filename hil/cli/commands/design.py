@@ -8,12 +8,12 @@ from typing import Annotated
 
 import typer
 
-from ctrl_core.desk.design.proposal import design
-from ctrl_core.desk.design.wording import plain
+from ctrl_core.offline.design.proposal import design
+from ctrl_core.offline.design.wording import plain
 from ctrl_core.vehicles.description import load_vehicle
 from firmware_host.recording.folders import new_run_folder
 from hil.cli.options import AsJson, Out
-from hil.flying.proving import prove
+from hil.runners.proving import prove
 
 CONTROLLER_FILE, PLOT_FILE = "controller.toml", "design.png"
 
@@ -33,7 +33,7 @@ def command(
     folder = new_run_folder(out, f"{Path(name).stem}-design")
     (folder / CONTROLLER_FILE).write_text(result.as_toml(), encoding="utf-8")
     if importlib.util.find_spec("matplotlib"):
-        from ctrl_core.desk.design.plots import draw
+        from ctrl_core.offline.design.plots import draw
 
         draw(result, folder / PLOT_FILE)
     else:

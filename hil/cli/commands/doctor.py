@@ -17,7 +17,7 @@ from firmware_host.doctor.wiring import check_wiring
 from firmware_host.runtime.prepare import port_specs, prepare_flight
 from firmware_host.runtime.wires import PortSpec
 from hil.cli import options
-from hil.describing.scenario import Scenario
+from hil.definitions.scenario import Scenario
 
 
 class Test(NamedTuple):

@@ -5,10 +5,10 @@ import typer
 from firmware_host.recording.folders import new_run_folder
 from hil.cli import options
 from hil.cli.progress import progress_bar
-from hil.flying.bench import rehearse, run_bench
-from hil.judging.results import print_summary, save_summary
 from hil.report.drawing import draw_report
 from hil.report.junit import require_replaceable, write_junit
+from hil.runners.bench import rehearse, run_bench
+from hil.scoring.results import print_summary, save_summary
 
 
 def command(

@@ -9,15 +9,15 @@ from typing import Annotated
 
 import typer
 
-from ctrl_core.desk.identification import account
-from ctrl_core.desk.identification.dives import Dive, dive_of_log, dive_of_ticks
-from ctrl_core.desk.identification.fitting import ROUNDS
-from ctrl_core.desk.identification.identify import NoExcitation, identify
-from ctrl_core.desk.identification.vehicle_file import fitted_vehicle
 from ctrl_core.errors import InputError
 from ctrl_core.files.logs import read_log
 from ctrl_core.files.schema import FORMAT
 from ctrl_core.files.writing import toml_text
+from ctrl_core.offline.identification import account
+from ctrl_core.offline.identification.dives import Dive, dive_of_log, dive_of_ticks
+from ctrl_core.offline.identification.fitting import ROUNDS
+from ctrl_core.offline.identification.identify import NoExcitation, identify
+from ctrl_core.offline.identification.vehicle_file import fitted_vehicle
 from ctrl_core.vehicles.description import Vehicle, load_vehicle
 from firmware_host.recording.folders import new_run_folder
 from firmware_host.recording.reader import read_recording
@@ -63,7 +63,7 @@ def command(
     (folder / VEHICLE_FILE).write_text(toml_text({"format": FORMAT, **fitted.document()}), encoding="utf-8")
     (folder / ACCOUNT_FILE).write_text(json.dumps(summary, indent=2) + "\n", encoding="utf-8")
     if importlib.util.find_spec("matplotlib"):
-        from ctrl_core.desk.identification.plots import draw
+        from ctrl_core.offline.identification.plots import draw
 
         draw(found.score, fitted.name, folder / PLOT_FILE)
     else:

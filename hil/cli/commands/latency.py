@@ -10,10 +10,10 @@ from ctrl_core.files.schema import FORMAT, Document
 from firmware_host.recording.folders import new_run_folder
 from hil.cli.options import AsJson, Out
 from hil.cli.progress import counting_bar
-from hil.judging.results import SUMMARY
 from hil.latency.compare import link_latency, timer_lateness
 from hil.latency.misses import deadline_misses
 from hil.report.drawing import can_plot
+from hil.scoring.results import SUMMARY
 
 LINKS = ("serial", "mavlink")
 

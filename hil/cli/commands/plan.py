@@ -15,23 +15,23 @@ import numpy as np
 import typer
 
 from ctrl_core.arrays import Array
-from ctrl_core.desk.planning.flight import plan_flight
-from ctrl_core.desk.planning.planner import plan
-from ctrl_core.desk.planning.proof import Route
-from ctrl_core.desk.planning.request import Blocked, Request
-from ctrl_core.desk.planning.scenario import relative_to, scenario_text
-from ctrl_core.desk.planning.voyage import Voyage
-from ctrl_core.desk.terrain.generated import GENERATED_CANYON
-from ctrl_core.desk.terrain.raster import EPSG_CODE, MAX_WATER_LEVEL_M, Source
-from ctrl_core.desk.terrain.read import open_chart
 from ctrl_core.errors import InputError, require_extra
 from ctrl_core.files.columns import Vertical
 from ctrl_core.files.geodesy import Origin, check_origin, wrapped
 from ctrl_core.files.schema import FORMAT, Document
 from ctrl_core.files.text import read_head
+from ctrl_core.offline.planning.flight import plan_flight
+from ctrl_core.offline.planning.planner import plan
+from ctrl_core.offline.planning.proof import Route
+from ctrl_core.offline.planning.request import Blocked, Request
+from ctrl_core.offline.planning.scenario import relative_to, scenario_text
+from ctrl_core.offline.planning.voyage import Voyage
 from ctrl_core.paths.fences import boundaries, room_m
 from ctrl_core.paths.turns import Limits
 from ctrl_core.settings.path import FileSettings
+from ctrl_core.terrain.generated import GENERATED_CANYON
+from ctrl_core.terrain.raster import EPSG_CODE, MAX_WATER_LEVEL_M, Source
+from ctrl_core.terrain.read import open_chart
 from ctrl_core.vehicles.description import BUILT_IN, Vehicle, load_vehicle
 from ctrl_core.vehicles.scale import cruising_speed
 from hil.report.tracks import Track, check_track_name, placer, write_tracks

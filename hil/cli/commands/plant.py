@@ -19,8 +19,8 @@ from firmware_host.recording.folders import new_run_folder
 from firmware_host.runtime.prepare import port_specs
 from firmware_host.runtime.wires import PortSpec
 from hil.cli import options
-from hil.describing.scenario import Scenario
-from hil.judging.durations import Durations
+from hil.definitions.scenario import Scenario
+from hil.scoring.durations import Durations
 from sim_plant.emulator.lines import PseudoTerminal
 from sim_plant.emulator.physics import Physics, serve
 from sim_plant.emulator.process import LATENCIES, RESULT, Emulator

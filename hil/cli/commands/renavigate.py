@@ -9,17 +9,17 @@ import numpy as np
 import tomli_w
 import typer
 
-from ctrl_core.desk.renavigation.dives import summarise
-from ctrl_core.desk.renavigation.tables import Renavigated, renavigate_table
 from ctrl_core.errors import InputError
 from ctrl_core.files.logs import read_log
 from ctrl_core.files.schema import FORMAT, Document
 from ctrl_core.files.toml import parse_overrides
+from ctrl_core.offline.renavigation.dives import summarise
+from ctrl_core.offline.renavigation.tables import Renavigated, renavigate_table
 from firmware_host.recording.folders import new_run_folder
 from hil.cli.logs import Columns
 from hil.cli.options import AsJson, Assignments, Out
-from hil.flying.replay import replay
 from hil.report.drawing import can_plot
+from hil.runners.replay import replay
 
 SUMMARY, LEARNT, TRACK = "summary.json", "learnt.toml", "track.png"
 KEPT_STEP_S = 0.1  # of a recording's ticks
@@ -78,7 +78,7 @@ def command(
     learnt = {"format": FORMAT, "navigation": {"learnt": summary["learnt"]}}
     (folder / LEARNT).write_text(tomli_w.dumps(learnt), encoding="utf-8")
     if can_plot():
-        from ctrl_core.desk.renavigation.plots import draw_track
+        from ctrl_core.offline.renavigation.plots import draw_track
 
         draw_track(result, folder / TRACK)
     if as_json:

@@ -8,7 +8,7 @@ import typer
 from ctrl_core.files.release import RELEASE
 from ctrl_core.files.toml import parse_overrides
 from hil.cli.options import AsJson, Assignments, RunFolder
-from hil.flying.replay import replay
+from hil.runners.replay import replay
 
 
 def command(run: RunFolder, assignments: Assignments = None, as_json: AsJson = False) -> None:

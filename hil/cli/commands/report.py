@@ -7,10 +7,10 @@ import typer
 
 from ctrl_core.errors import InputError
 from firmware_host.recording.reader import folder_of_run, read_recording
-from hil.judging.results import REPORT
 from hil.report.html import is_our_page
 from hil.report.page import write_report
 from hil.report.runs import Run
+from hil.scoring.results import REPORT
 
 
 def _own_report(run: Path) -> Path:

@@ -14,7 +14,7 @@ from firmware_host.recording.checkpoint import Checkpoint, checkpoint_path, unfi
 from firmware_host.recording.folders import new_run_folder
 from firmware_host.runtime.prepare import become_loop, port_specs, prepare_flight, prepare_launch
 from hil.cli import options
-from hil.describing.scenario import Scenario
+from hil.definitions.scenario import Scenario
 
 
 def _unguarded(deployment: Deployment) -> Iterator[str]:

@@ -9,10 +9,10 @@ from firmware_host.recording.folders import new_run_folder
 from firmware_host.recording.reader import read_recording
 from hil.cli.options import AsJson, Assignments, Duration, Out, ScenarioName, blaming, scenario_from
 from hil.cli.progress import progress_bar
-from hil.describing.scenario import Scenario
-from hil.flying.trials import simulation_of
-from hil.judging.results import SCENARIO_FILE, print_summary, save_summary
+from hil.definitions.scenario import Scenario
 from hil.report.drawing import draw_report
+from hil.runners.trials import simulation_of
+from hil.scoring.results import SCENARIO_FILE, print_summary, save_summary
 
 
 def simulate(scenario: Scenario, name: str, out: Path | None, as_json: bool, record: bool) -> NoReturn:

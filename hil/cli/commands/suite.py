@@ -10,10 +10,10 @@ from ctrl_core.errors import InputError
 from firmware_host.recording.folders import new_run_folder
 from hil.cli import options
 from hil.cli.progress import counting_bar
-from hil.describing.suite import load_suite
-from hil.flying.suite import fly_case
-from hil.judging.results import summary_lines
+from hil.definitions.suite import load_suite
 from hil.report.junit import require_replaceable, write_junit
+from hil.runners.suite import fly_case
+from hil.scoring.results import summary_lines
 
 
 def command(

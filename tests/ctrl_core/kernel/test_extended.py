@@ -3,8 +3,8 @@ import pytest
 from extended_cases import HEADINGS, JAMS, JONSWAP, TRACKING, hold_depth, jam
 from flying import STRAIGHT, fly, fly_logged, hazards_of, scenario
 
-from ctrl_core.onboard.image.build import build_image
-from hil.describing.scenario import load_scenario
+from ctrl_core.onboard.kernel_config.build import build_image
+from hil.definitions.scenario import load_scenario
 
 EXTENDED = {"controller__preset": "extended"}
 SENSORS = pytest.mark.parametrize(("sensors", "allowance"), [("perfect", 1), ("realistic", 2)])

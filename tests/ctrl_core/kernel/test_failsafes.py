@@ -4,7 +4,7 @@ from flying import STRAIGHT, FedKernel, fly, fly_logged, hazards_of, scenario
 from scipy.spatial.transform import Rotation
 
 from ctrl_core.kernel.binding import MODES, hazard_names, lib
-from hil.flying.simulation import Simulation
+from hil.runners.simulation import Simulation
 
 PRESETS = ["paper", "extended"]
 

@@ -7,9 +7,9 @@ import pytest
 from flying import fly_logged, hazards_of, scenario
 from scipy.spatial import KDTree
 
-from ctrl_core.desk.design.check import check
-from ctrl_core.desk.design.wording import check_lines
-from hil.flying.proving import setting_of
+from ctrl_core.offline.design.check import check
+from ctrl_core.offline.design.wording import check_lines
+from hil.runners.proving import setting_of
 
 AREA = [[0, 0], [120, 0], [120, 45], [0, 45]]
 SURVEY = {"do": "survey", "area_m": AREA, "spacing_m": 15}

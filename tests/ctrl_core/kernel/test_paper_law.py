@@ -9,7 +9,7 @@ from scipy.spatial.transform import Rotation
 
 from ctrl_core import Controller, InputError, Path
 from ctrl_core.kernel.binding import Kernel, lib
-from ctrl_core.onboard.image.build import build_image
+from ctrl_core.onboard.kernel_config.build import build_image
 
 LEVEL = [1, 0, 0, 0]
 # The table is exact for a straight path. On a curve its curvature is linear within each cell.

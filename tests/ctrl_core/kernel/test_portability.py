@@ -9,10 +9,10 @@ import pytest
 from flying import scenario
 
 from ctrl_core.kernel.binding import ffi
-from ctrl_core.onboard.image.build import build_image
+from ctrl_core.onboard.kernel_config.build import build_image
 from firmware_host.recording.layout import OUTPUTS
 from hil._native import lib
-from hil.flying.simulation import Simulation
+from hil.runners.simulation import Simulation
 
 ROOT = Path(__file__).parents[3]
 KERNEL = ROOT / "ctrl_core/kernel/c"

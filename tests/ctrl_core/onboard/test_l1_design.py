@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from ctrl_core import InputError
-from ctrl_core.onboard.image.l1 import adaptation, design_l1
+from ctrl_core.onboard.kernel_config.l1 import adaptation, design_l1
 from ctrl_core.settings.controller import L1, System
 
 EYE = [[1, 0], [0, 1]]

@@ -8,7 +8,7 @@ from scipy.interpolate import BPoly
 
 from ctrl_core import InputError, Path
 from ctrl_core.kernel.binding import Kernel, ffi, lib
-from ctrl_core.onboard.image.build import build_image
+from ctrl_core.onboard.kernel_config.build import build_image
 
 
 def table_of(**route):

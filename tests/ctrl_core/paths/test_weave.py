@@ -7,7 +7,7 @@ from ctrl_core.errors import InputError
 from ctrl_core.paths.bernstein import Path
 from ctrl_core.paths.turns import Limits
 from ctrl_core.paths.weave import weave
-from hil.describing.scenario import load_scenario
+from hil.definitions.scenario import load_scenario
 
 
 @pytest.mark.parametrize(

@@ -13,7 +13,7 @@ from wired import Wired
 from ctrl_core.files.schema import validate
 from ctrl_core.kernel.binding import MODES, Kernel, ffi, lib
 from ctrl_core.onboard.events import StatusWatch
-from ctrl_core.onboard.image.build import build_image
+from ctrl_core.onboard.kernel_config.build import build_image
 from ctrl_core.rotations import quaternion_from_euler
 from firmware_host.configuration.deployment import Deployment
 from firmware_host.ground.helm import Helm

@@ -18,7 +18,7 @@ from mcap.reader import make_reader
 from pymavlink.dialects.v20 import common as mav
 
 from firmware_host.recording.layout import RECORDING
-from hil.flying.bench import free_port
+from hil.runners.bench import free_port
 
 PATIENCE_S = 60
 PORTS = ("imu", "dvl", "depth", "servos")

@@ -5,7 +5,7 @@ import zlib
 from flying import scenario
 
 from ctrl_core.kernel.binding import Kernel, ffi
-from ctrl_core.onboard.image.build import build_image
+from ctrl_core.onboard.kernel_config.build import build_image
 from firmware_host.links.base import Hooks
 from firmware_host.links.orders import Orders, encode_order
 

@@ -11,7 +11,7 @@ from scipy.spatial.transform import Rotation
 
 from firmware_host.recording import journal, layout, recorder, ros
 from firmware_host.recording.reader import read_recording
-from hil.flying.simulation import Simulation
+from hil.runners.simulation import Simulation
 
 STOCK = get_typestore(Stores.ROS2_JAZZY)
 CLIMB = [[0, 0, 50], [600, 800, 20]]

@@ -14,7 +14,7 @@ from ctrl_core import InputError
 from ctrl_core.files.schema import validate
 from hil.campaign.running import fly_row
 from hil.campaign.statistics import failure_interval
-from hil.describing.campaign import Campaign, load_cases
+from hil.definitions.campaign import Campaign, load_cases
 
 CAMPAIGN = """\
 scenario = "depth-change"

@@ -9,7 +9,7 @@ from ctrl_core import InputError
 from ctrl_core.files.schema import validate
 from hil.campaign.homecoming import is_hopeless
 from hil.campaign.running import fly_row
-from hil.describing.campaign import BUILT_IN, Campaign, load_cases
+from hil.definitions.campaign import BUILT_IN, Campaign, load_cases
 from sim_plant.world.faults import _KINDS, WIRE_KINDS
 
 HOMECOMING = validate(Campaign, load_cases(BUILT_IN / "homecoming.toml", {}), "homecoming")

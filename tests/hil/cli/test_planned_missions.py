@@ -12,7 +12,7 @@ from geographiclib.geodesic import Geodesic
 
 from ctrl_core.errors import InputError
 from hil.cli.commands import plan
-from hil.describing.scenario import load_scenario
+from hil.definitions.scenario import load_scenario
 
 CASES = Path(__file__).parents[2] / "cases/routes"
 ORIGIN = "41.185,-8.706"

@@ -2,9 +2,9 @@ import pytest
 from flying import scenario
 
 from firmware_host.recording.reader import read_recording
-from hil.flying.simulation import Simulation
-from hil.judging.results import save_summary
 from hil.report.runs import Run
+from hil.runners.simulation import Simulation
+from hil.scoring.results import save_summary
 
 
 @pytest.fixture(scope="session")

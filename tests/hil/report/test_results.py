@@ -13,8 +13,8 @@ from ctrl_core import InputError
 from ctrl_core.errors import require_extra
 from ctrl_core.files.text import as_text
 from firmware_host.recording.reader import read_recording
-from hil.flying.replay import replay
 from hil.report.runs import Run
+from hil.runners.replay import replay
 
 HOSTILE = "<script>alert(1)</script> $\\nosuch$"
 

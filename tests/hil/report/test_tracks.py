@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 from geographiclib.geodesic import Geodesic
 
-from ctrl_core.desk.terrain.raster import Source
-from ctrl_core.desk.terrain.read import read_grid
 from ctrl_core.files.geodesy import Origin
 from ctrl_core.files.points import read_points
+from ctrl_core.terrain.raster import Source
+from ctrl_core.terrain.read import read_grid
 from hil.report.junit import write_junit
 from hil.report.tracks import TOLERANCE_M, Track, placer, write_tracks
 

@@ -1,0 +1,94 @@
+"""What `plan` is given, from its options and the files that they name, in one set of coordinates."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from itertools import groupby
+from pathlib import Path
+
+import numpy as np
+
+from ctrl_core.arrays import Array
+from ctrl_core.errors import InputError
+from ctrl_core.files.geodesy import Origin, to_local
+from ctrl_core.files.items import Itinerary, Stop
+from ctrl_core.files.points import read_areas, read_points
+from ctrl_core.files.transects import line_legs
+from ctrl_core.settings.named_files import fence_rings
+from ctrl_core.settings.path import FileSettings
+from ctrl_core.terrain.grid import FAR_FROM_ORIGIN_M
+from ctrl_core.terrain.read import Chart
+
+_NEAR_THE_CENTRE_M = 50_000.0  # Farther from a chart's centre, a route is measured from its own first point.
+
+
+@dataclass
+class Voyage:
+    """An itinerary, while it is put together."""
+
+    chart: Chart | None
+    reading: FileSettings
+    origin: Origin | None
+    itinerary: Itinerary = field(default_factory=lambda: Itinerary(None))
+
+    @property
+    def points(self) -> Array:
+        return np.array([stop.position_m for stop in self.itinerary.stops])
+
+    @property
+    def lines(self) -> frozenset[int]:
+        """The legs that are a survey's lines."""
+        lines: list[int] = []
+        for survey, run in groupby(enumerate(self.itinerary.stops), lambda entry: entry[1].survey):
+            numbers, stops = zip(*run, strict=True)
+            lines += [numbers[leg] for leg in line_legs([stop.position_m for stop in stops])] if survey else []
+        return frozenset(lines)
+
+    def read_route(self, path: Path) -> None:
+        settings = self.reading.model_dump()
+        listed = read_points(path, origin=None, **settings) if self.origin is None else None
+        if listed and listed.origin and self.chart:
+            if not self.chart.is_on_the_globe:
+                fix = "give the grid's --origin LAT,LON, or its --grid-crs"
+                raise InputError(f"{path} is in degrees, and the grid does not say where its metres are: {fix}")
+            if (centre := self.chart.centre) and math.hypot(*to_local(listed.origin, *centre)) < _NEAR_THE_CENTRE_M:
+                self.origin, listed = centre, None
+        listed = listed or read_points(path, origin=self.origin, **settings)
+        self.origin = listed.origin
+        self.itinerary = listed.itinerary or Itinerary(self.origin, [_stop(row) for row in listed.rows])
+        self.itinerary.notes = list(listed.notes)
+        for stop in self.itinerary.stops:
+            if stop.altitude_m:
+                fix = "give depths, or name the file as a scenario's mission"
+                raise InputError(f"{path}, item {stop.number}: an altitude above terrain has no path to prove: {fix}")
+
+    def add_points(self, start: Array | None, via: Sequence[Array], goal: Array | None) -> None:
+        """An end that the waypoints repeat is given once."""
+        stops = self.itinerary.stops
+        stops += map(_stop, via)
+        is_goal_new = goal is not None and not (stops and goal.tolist() == stops[-1].position_m)
+        if start is not None and not (stops and start.tolist() == stops[0].position_m):
+            stops.insert(0, _stop(start))
+        if goal is not None and is_goal_new:
+            stops.append(_stop(goal)._replace(speed_mps=stops[-1].speed_mps if stops else None))
+        if len(stops) < 2:
+            raise InputError("give --start N,E,D and --goal N,E,D, or --waypoints with at least two points")
+        self.origin = self.origin or (self.chart.centre if self.chart else None)
+
+    def add_fence(self, path: Path, *, keeps_in: bool) -> None:
+        areas, origin = read_areas(path, origin=self.origin, axes=self.reading.axes, only_one=keeps_in)
+        if origin != self.origin:
+            raise InputError(f"{path} is in degrees, and the route in metres: give the route's --origin LAT,LON")
+        is_in_own_coordinates = math.hypot(*self.points[0, :2]) > FAR_FROM_ORIGIN_M
+        if is_in_own_coordinates and read_areas(path, origin=None, axes=self.reading.axes)[1]:
+            raise InputError(f"{path} is in degrees, and the route is not measured from the origin: give it in degrees")
+        if keeps_in and self.itinerary.keep_in:
+            raise InputError("the mission has an inclusion fence already: remove that, or --keep-in")
+        fences = [{"polygon_m": ring} for ring in fence_rings(areas, keeps_in=keeps_in)]
+        if keeps_in:
+            self.itinerary.keep_in = fences.pop(0)
+        self.itinerary.keep_out += fences
+
+
+def _stop(point: Array) -> Stop:
+    return Stop(0, point.tolist(), None, 0.0, None)

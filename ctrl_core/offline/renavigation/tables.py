@@ -1,0 +1,185 @@
+"""Feeds a table of logged data to the kernel's navigation, row by row and never looking ahead."""
+
+import math
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+from ctrl_core.arrays import Array
+from ctrl_core.errors import InputError
+from ctrl_core.files.geodesy import Origin, check_origin, to_local
+from ctrl_core.files.logs import Log
+from ctrl_core.files.schema import FORMAT, Document, validate
+from ctrl_core.files.toml import override
+from ctrl_core.kernel.binding import Kernel, ffi, lib
+from ctrl_core.kernel.structs import dtype_of, fill
+from ctrl_core.onboard.kernel_config.build import build_image
+from ctrl_core.settings.mission import Mission
+
+OUTPUTS = dtype_of(ffi, "pm_outputs")
+MEASURED_SPEEDS = ("dvl_ground_u_mps", "speed_mps")
+COMMANDED_SPEEDS = ("speed_from_thrust_mps", "propeller_rps", "motor_cmd_frac")
+# A table does not say what its vehicle is. Only the time that this one takes to gather way is borrowed.
+STAND_IN: Document = {
+    "format": FORMAT,
+    "vehicle": "remus100",
+    "speed_mps": 1.5,
+    "path": {"control_points": [[0, 0, 0], [100, 0, 0]]},
+}
+# With a measured speed there is no model: the velocity wanders this much ((m/s)² a second), and lasts this long.
+WANDER, LASTS_S = 3e-3, 300.0
+UNKNOWN_PROPELLER_PERCENT = 50.0
+UNKNOWN_DECLINATION_DEG = 10.0
+# The logged attitude has been filtered already. Against gyros this poor, it is taken as it stands.
+NO_GYRO_DEGPS = 100.0
+# A receiver goes on reporting for a while under water. Fixes from this far below the surface are not its own.
+SUBMERGED_M = 1.0
+FEWEST_SATELLITES = 4
+# Through a gap in the log the filter is stepped this often, or else this many times.
+GAP_STEP_S, MOST_GAP_STEPS = 1.0, 600
+GAP_ROWS = 4
+# An angle may be unwrapped, but it neither starts nor jumps further than this.
+BEYOND_RADIANS = 4 * math.pi
+
+
+class Renavigated(NamedTuple):
+    ticks: np.ndarray
+    notes: list[str]
+    own_m: Array | None = None  # the vehicle's own track, if the log has it
+
+
+def renavigate_table(log: Log, overrides: Document) -> Renavigated:
+    """The kernel's outputs at each row from the first fix on. `overrides` are dotted keys, as of a scenario."""
+    heading = log.first_of("heading_rad", "heading_magnetic_rad")
+    speed = log.first_of(*MEASURED_SPEEDS, *COMMANDED_SPEEDS)
+    depth, attitude = log.columns[log.first_of("depth_m")], _attitudes(log, heading)
+    fixes = _fixes(log)
+    kernel, mission, notes = _kernel(log, heading, speed, overrides)
+    measured = mission.navigation.has_dvl
+    velocity = _velocities(log, speed) if measured else np.full((len(depth), 3), math.nan)
+    rps = np.zeros(len(depth)) if measured else _shaft_speeds(log, mission)
+
+    first = int(np.isfinite(fixes).all(axis=1).argmax())
+    rows = np.column_stack([log.time_s - log.time_s[0], depth, rps, attitude, velocity, fixes])[first:]
+    rows[:, -1] *= mission.navigation.fix_noise_m
+    ticks = bytearray()
+    for _ in _ticks(kernel.c, rows):
+        ticks += ffi.buffer(kernel.outputs)
+    own = [log.held(name) for name in ("own_north_m", "own_east_m") if log.has("own_north_m", "own_east_m")]
+    return Renavigated(np.frombuffer(ticks, OUTPUTS), notes, np.column_stack(own) if own else None)
+
+
+def _ticks(kernel: Any, rows: Array) -> Iterator[None]:
+    last_s = rows[0, 0]
+    for row in rows:
+        time_s, depth_m, rps, w, x, y, z, forward, starboard, down, north_m, east_m, error_m = row.tolist()
+        steps = min(int((time_s - last_s) / GAP_STEP_S), MOST_GAP_STEPS)
+        for step in range(1, steps):
+            lib.pm_navigate_alone(kernel, last_s + (time_s - last_s) * step / steps)
+            yield
+        if not math.isnan(w):
+            lib.pm_feed_imu(kernel, time_s, True, w, x, y, z, 0, 0, 0)
+        if not math.isnan(depth_m):
+            lib.pm_feed_depth(kernel, time_s, True, depth_m)
+        if not math.isnan(forward) and kernel.supervisor.launched:
+            lib.pm_feed_dvl(kernel, time_s, True, lib.PM_FRAME_BODY, forward, starboard, down)
+        if not math.isnan(north_m):
+            lib.pm_feed_fix(kernel, time_s, north_m, east_m, error_m)
+        lib.pm_navigate_alone(kernel, time_s)
+        kernel.out.command.propeller_rps = rps
+        kernel.supervisor.launched = True
+        last_s = time_s
+        yield
+
+
+def _kernel(log: Log, heading: str, speed: str, overrides: Document) -> tuple[Kernel, Mission, list[str]]:
+    if stray := [key for key in overrides if not key.lower().startswith("navigation.")]:
+        raise InputError(f"--set {stray[0]}: a table has only [navigation] to set, as in navigation.compass=gyro")
+    settings = {
+        "has_dvl": speed in MEASURED_SPEEDS,
+        "start_m": [0.0, 0.0],
+        "gyro_noise_degps": NO_GYRO_DEGPS,
+        "gyro_bias_degps": 0.0,
+        "speed_error_percent": UNKNOWN_PROPELLER_PERCENT,
+    }
+    mission = validate(Mission, override(STAND_IN | {"navigation": settings}, overrides), "--set")
+    if mission.navigation.has_dvl:
+        log.first_of(*MEASURED_SPEEDS)
+    kernel, notes = Kernel(build_image(mission)), []
+    config = kernel.c.config.navigation
+    config.frozen_s = math.inf
+    kernel.c.config.failsafes.imu_timeout_s = GAP_ROWS * max(np.median(np.diff(log.samples(heading)[0][:100])), 0.25)
+    fill(config.model, {"turn": 0, "buoyancy_mps2": 0, "sway": ffi.new("pm_slip_model *")[0]})
+    config.model.heave = config.model.sway
+    if mission.navigation.has_dvl:
+        config.motion_noise.fast_decay = 1 / LASTS_S
+        config.motion_noise.fast = WANDER
+        for state in (lib.PM_SURGE_ERROR, lib.PM_SWAY_ERROR):
+            config.wander[state] = config.unwatched_wander[state] = WANDER
+            config.prior_variance[state] = mission.speed_mps**2
+        if not log.has("dvl_ground_v_mps"):
+            notes.append(f"{speed} is taken to be straight ahead, so a current from the side is not allowed for")
+    else:
+        notes.append(
+            f"there is no DVL: the speed is taken from {log.first_of(*COMMANDED_SPEEDS)}, and learnt from fixes"
+        )
+    if heading == "heading_magnetic_rad" and not mission.navigation.declination_deg:
+        config.prior_variance[lib.PM_HEADING_BIAS] = math.radians(UNKNOWN_DECLINATION_DEG) ** 2
+        notes.append("the heading is magnetic, and its declination is learnt; give it as navigation.declination_deg")
+    lib.pm_reset(kernel.c)
+    return kernel, mission, notes
+
+
+def _attitudes(log: Log, heading: str) -> Array:
+    """Quaternions, on the rows that have a heading. A tilt that is not logged is taken as level."""
+    tilts = [np.nan_to_num(log.held(name)) if log.has(name) else 0 * log.time_s for name in ("pitch_rad", "roll_rad")]
+    angles = np.column_stack([log.columns[heading], *tilts])
+    given, attitudes = np.isfinite(angles[:, 0]), np.full((len(angles), 4), math.nan)
+    if (
+        np.abs(angles[given][0]).max() > BEYOND_RADIANS
+        or np.abs(np.diff(angles[given], axis=0)).max(initial=0) > BEYOND_RADIANS
+    ):
+        raise InputError(f"{log.source}: its angles look like degrees; end their headings in _deg, and not _rad")
+    attitudes[given] = np.roll(Rotation.from_euler("ZYX", angles[given]).as_quat(), 1, axis=1)
+    return attitudes
+
+
+def _velocities(log: Log, speed: str) -> Array:
+    forward = log.columns[speed]
+    if log.has("dvl_bottom_lock_flag"):
+        forward = np.where(log.held("dvl_bottom_lock_flag") == 0, math.nan, forward)
+    others = [log.columns.get(f"dvl_ground_{axis}_mps", 0 * log.time_s) for axis in "vw"]
+    return np.column_stack([forward, *np.nan_to_num(others)])
+
+
+def _shaft_speeds(log: Log, mission: Mission) -> Array:
+    name, propeller = log.first_of(*COMMANDED_SPEEDS), mission.vehicle.propeller
+    scale = dict(zip(COMMANDED_SPEEDS, (propeller.rev_per_m, 1.0, propeller.max_rps), strict=True))[name]
+    return np.maximum(np.nan_to_num(log.held(name)), 0) * scale
+
+
+def _fixes(log: Log) -> Array:
+    """North, east and the dilution of precision, on the rows that have a fix worth using."""
+    local = log.first_of("gps_north_m", "gps_lat_deg") == "gps_north_m"
+    names = ("gps_north_m", "gps_east_m") if local else ("gps_lat_deg", "gps_lon_deg")
+    north, east = (log.columns[log.first_of(name)] for name in names)
+    usable = np.isfinite(north + east)
+    given = np.flatnonzero(usable)
+    usable[given[1:]] = (np.diff(north[given]) != 0) | (np.diff(east[given]) != 0)  # some loggers hold the last
+    if not local:
+        usable &= (north != 0) | (east != 0)  # as receivers say "no fix"
+    if log.has("gps_satellites_count"):
+        usable &= ~(log.held("gps_satellites_count") < FEWEST_SATELLITES)
+    usable &= ~(log.held("depth_m") > SUBMERGED_M)
+    if not usable.any():
+        raise InputError(
+            f"{log.source}: no fix in {names[0]} has {FEWEST_SATELLITES} satellites "
+            f"and a depth_m under {SUBMERGED_M:g} m"
+        )
+    if not local:
+        origin = check_origin(Origin(float(north[usable][0]), float(east[usable][0])))
+        north, east = to_local(origin, np.where(usable, north, origin[0]), np.where(usable, east, origin[1]))
+    dilution = np.fmax(log.held("gps_hdop_ratio"), 1) if log.has("gps_hdop_ratio") else np.ones(len(usable))
+    return np.where(usable[:, None], np.column_stack([north, east, dilution]), math.nan)

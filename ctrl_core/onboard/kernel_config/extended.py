@@ -1,0 +1,80 @@
+"""The extended law's settings, as the kernel's numbers."""
+
+import math
+from functools import lru_cache
+
+import numpy as np
+
+from ctrl_core.files.schema import Document
+from ctrl_core.onboard.kernel_config import schedule
+from ctrl_core.settings.controller import Extended
+from ctrl_core.settings.mission import Mission
+from ctrl_core.vehicles.description import Vehicle
+from ctrl_core.vehicles.hydrodynamics import hydrodynamics
+from ctrl_core.vehicles.linear import linear_model
+from ctrl_core.vehicles.scale import time_scale
+
+# On the BB2; scaled for other vehicles.
+JAM_CONFIRM_S = 8.0
+JAM_ANGLE_DEG = 4.0
+JAM_MIN_SPEED_MPS = 1.5  # slower, sensor noise and buoyancy outweigh a plane
+JAM_RELEASE_DEGPS = 0.25
+# What the model leaves out on each axis, in degrees of the strongest plane. Suction and buoyancy act in heave, and a
+# wrong current in sway; little but the planes makes a roll or a yaw moment.
+FORCE_DOUBT_DEG = {"sway": 15, "heave": 40, "roll": 2, "pitch": 5, "yaw": 2}
+# The sea's, and so not scaled.
+WAVE_ONSET_MPS2 = 0.004  # RMS in the wave band: above what sensor noise gives in calm water
+WAVE_MEMORY_S = 30.0  # a few waves
+
+
+def extended_fields(mission: Mission) -> Document:
+    smoothing = schedule.smoothing(mission.vehicle, mission.period_s)
+    return _designed(mission.vehicle.model_dump_json(), mission.controller.extended) | {"smoothing": smoothing}
+
+
+@lru_cache(maxsize=4)  # a campaign flies one nominal vehicle thousands of times
+def _designed(vehicle_json: str, settings: Extended) -> Document:
+    vehicle = Vehicle.model_validate_json(vehicle_json)
+    model = hydrodynamics(vehicle)
+    linear = linear_model(model)
+    speeds = schedule.scheduled_speeds(vehicle)
+    calm, seaway = schedule.bandwidths(settings, vehicle)
+    wave_filter = schedule.filters_waves(settings, vehicle)
+    damping, planes, restoring = linear.accelerations()
+    strongest = np.abs(linear.planes).max(axis=1)
+    return {
+        "speed_mps": speeds,
+        "calm": [vars(schedule.gain_set(vehicle, linear, u, calm)) for u in speeds],
+        "seaway": [vars(schedule.gain_set(vehicle, linear, u, seaway)) for u in speeds if wave_filter],
+        "damping": damping,
+        "still_damping": linear.still_accelerations(),
+        "planes": planes,
+        "restoring": restoring,
+        "wave_filter": wave_filter,
+        "wave_band_radps": schedule.WAVE_BAND_RADPS,
+        "wave_onset_mps2": WAVE_ONSET_MPS2,
+        "wave_memory_s": WAVE_MEMORY_S,
+        "notch_lag_s": schedule.NOTCH_LAG_S,
+        "jam_detection": settings.jam_detection and _can_tell_planes_apart(linear.planes),
+        "jam_angle_rad": math.radians(JAM_ANGLE_DEG),
+        "jam_confirm_s": JAM_CONFIRM_S * time_scale(vehicle),
+        "jam_min_speed_mps": JAM_MIN_SPEED_MPS * time_scale(vehicle),
+        "jam_release_radps": math.radians(JAM_RELEASE_DEGPS) / time_scale(vehicle),
+        "inertia": linear.inertia,
+        "plane_forces": linear.planes,
+        "hull_forces": linear.damping,
+        "force_doubt": strongest * np.radians(list(FORCE_DOUBT_DEG.values())),
+        "stand_in": [_stand_in(linear.planes, lost) for lost in range(len(vehicle.planes))],
+    }
+
+
+def _can_tell_planes_apart(forces: np.ndarray) -> bool:
+    """Only a vehicle with a plane to spare can do without one, so only there is a jam looked for."""
+    return bool(np.linalg.matrix_rank(forces, tol=1e-6 * np.abs(forces).max()) < forces.shape[1])
+
+
+def _stand_in(forces: np.ndarray, lost: int) -> np.ndarray:
+    """The movement of the other planes that comes closest to one radian of the lost one."""
+    weighted = forces / np.maximum(np.abs(forces).max(axis=1, keepdims=True), 1e-30)
+    others = np.where(np.arange(forces.shape[1]) == lost, 0, weighted)
+    return np.asarray(np.linalg.lstsq(others, weighted[:, lost], rcond=1e-6)[0])

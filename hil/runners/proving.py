@@ -1,0 +1,65 @@
+"""The flights that `design` and `check` ask for, kept in memory."""
+
+import numpy as np
+
+from ctrl_core.errors import InputError
+from ctrl_core.files.schema import Document, validate
+from ctrl_core.offline.design.check import Setting
+from ctrl_core.offline.design.manoeuvres import Flight
+from ctrl_core.settings.mission import Mission
+from ctrl_core.vehicles.description import Vehicle
+from firmware_host.recording.layout import OUTPUTS
+from hil.definitions.scenario import Scenario
+from hil.runners.simulation import Simulation
+from hil.scoring.verdict import is_recovery
+from sim_plant.patience import mission_limit_s, run_limit_s
+from sim_plant.plant import TRUTH
+from sim_plant.world.sensors import Sensors
+
+MAX_TICKS = 400_000
+MAX_RANGE_M = 1e5
+
+
+def fly(scenario: Scenario) -> Flight:
+    truths, ticks = bytearray(), bytearray()  # they grow in place, so a long flight is held only once
+
+    def keep(truth: np.ndarray, outputs: np.ndarray) -> None:
+        under_way = truth["time_s"] > 0
+        truths.extend(truth[under_way].tobytes())
+        ticks.extend(outputs[under_way].tobytes())
+
+    summary = Simulation(scenario).run(sink=keep)
+    if summary["outcome"] == "interrupted":
+        raise KeyboardInterrupt
+    return Flight(summary, np.frombuffer(truths, TRUTH), np.frombuffer(ticks, OUTPUTS))
+
+
+def prove(mission: Mission, true_vehicle: Vehicle | None = None) -> Flight:
+    """In calm, open water, with realistic sensors. The DVL reaches the floor, however far a helix has to go."""
+    world: Document = {"sensors": {"based_on": "realistic", "dvl": {"range_m": MAX_RANGE_M}}}
+    if true_vehicle:
+        world["plant"] = {"vehicle": true_vehicle.document()}
+    return fly(validate(Scenario, mission.document() | world, mission.vehicle.name))
+
+
+def setting_of(scenario: Scenario) -> Setting:
+    if scenario.trial:
+        raise InputError("trial: it follows no path and uses no controller, so there is nothing to check")
+    floor = scenario.grid or scenario.sea.floor_m
+    undeclared_s = scenario.plant.delay_s + scenario.true_vehicle.servo.late_s - scenario.vehicle.servo.late_s
+    return Setting(scenario.sea.current_mps, floor, undeclared_s, scenario.duration_s, lambda: _rehearse(scenario))
+
+
+def _rehearse(scenario: Scenario) -> Flight:
+    """The theorem knows nothing of sensors or faults, so they are left out. The sea is kept."""
+    # From a launch, reaching the path can take much longer than flying it.
+    limit_s = run_limit_s(scenario) if is_recovery(scenario, []) else mission_limit_s(scenario)
+    changes = {
+        "sensors": Sensors(),
+        "faults": [],
+        "failsafes": scenario.failsafes.model_copy(update={"at_end": "stop"}),
+        "duration_s": min(limit_s, MAX_TICKS * scenario.period_s),
+    }
+    flight = fly(scenario.model_copy(update=changes))
+    ended_early = flight.summary["sim_time_s"] < limit_s - scenario.period_s and flight.summary["mode"] == "follow"
+    return flight._replace(cut_short=flight.summary["outcome"] == "duration" and ended_early)

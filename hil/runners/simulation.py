@@ -1,0 +1,148 @@
+"""`sim`: the kernel and the plant in one process, stepped in blocks in C."""
+
+import contextlib
+import math
+import time
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+import numpy as np
+
+from ctrl_core.errors import InputError
+from ctrl_core.files.schema import Document
+from ctrl_core.kernel import binding
+from ctrl_core.onboard.events import Event, StatusWatch
+from ctrl_core.onboard.kernel_config.build import build_image
+from firmware_host.recording import layout, ros
+from firmware_host.recording.writer import RecordingWriter
+from hil._native import ffi, lib
+from hil.definitions.scenario import Scenario
+from hil.scoring.score import Score
+from hil.scoring.verdict import is_recovery, summarise
+from sim_plant.patience import mission_limit_s, run_limit_s
+from sim_plant.plant import ARMING_PATIENCE_S, TRUTH, Plant
+from sim_plant.world.faults import WIRE_KINDS, FaultSchedule
+
+BLOCK = 2048
+# Given each block's true states and the kernel's outputs, row for row. The arrays are reused.
+Sink = Callable[[np.ndarray, np.ndarray], None]
+
+
+class Simulation:
+    def __init__(self, scenario: Scenario, abort_at_s: float = math.inf) -> None:
+        """At `abort_at_s` an operator orders the abort, or failing that a stop."""
+        self._abort_at_ns = abort_at_s * 1e9
+        for number, fault in enumerate(scenario.faults):
+            if fault.kind in WIRE_KINDS:
+                raise InputError(f"faults.{number}.kind: sim has no wire for a {fault.kind} fault; use planesman hil")
+        scenario = scenario.on_the_bench()
+        self._mission_limit_s, self._run_limit_s = mission_limit_s(scenario), run_limit_s(scenario)
+        image = build_image(scenario, start_when_ready=True)
+        self._scenario = scenario
+        self.kernel, self.plant, self.score = (
+            binding.Kernel(image),
+            Plant(scenario),
+            Score(scenario, image.table),
+        )
+        self.kernel.inputs.actuators_ready = True
+        self.events: list[Event] = []
+        self._watch = StatusWatch(self.kernel.outputs.status)
+        self._faults = FaultSchedule(scenario.faults)
+        first_tick_ns = self.plant.c.sensors[0].age_ns  # each tick follows an IMU packet
+        self.loop = ffi.new("cl_loop *", [scenario.period_ns, first_tick_ns, scenario.navigation.fix_noise_m])
+
+    def run(
+        self, name: str = "", sink: Sink | None = None, progress: Callable[[float], None] | None = None
+    ) -> Document:
+        """Flies to the end and returns the summary. `progress` is given the simulated time."""
+        truth, outputs = np.zeros(BLOCK, TRUTH), np.zeros(BLOCK, layout.OUTPUTS)
+        logs = ffi.from_buffer("sp_truth[]", truth), ffi.from_buffer("pm_outputs[]", outputs)
+        if sink:
+            self.loop.truth_log, self.loop.output_log = logs
+        started = time.perf_counter()
+        try:
+            while not (ending := self._ending()):
+                done = self._step(self._next_block(), truth, outputs)
+                if sink:
+                    sink(truth[:done], outputs[:done])
+                if progress:
+                    progress(self.plant.c.truth.time_s)
+        except KeyboardInterrupt:
+            ending = "interrupted"
+        self.loop.truth_log, self.loop.output_log = ffi.NULL, ffi.NULL
+        figures = {"wall_time_s": time.perf_counter() - started, **self._figures()}
+        cut_short = ending == "duration" and bool(self._scenario.duration_s)
+        return summarise(
+            self._scenario, name, ending, self.events, figures, [], self.kernel.outputs.status.hazards, cut_short
+        )
+
+    def _step(self, ticks: int, truth: np.ndarray, outputs: np.ndarray) -> int:
+        done: int = lib.cl_run(self.loop, self.kernel.c, self.plant.c, self.score.c, ticks)
+        self.events += self._watch.changes()
+        return done
+
+    def _figures(self) -> Document:
+        state = self.plant.c.truth
+        last = np.frombuffer(ffi.buffer(ffi.addressof(state)), TRUTH)[0]
+        return {"sim_time_s": state.time_s, **self.score.figures(last, self._recovering)}
+
+    def _ending(self) -> str:
+        if self.plant.condition == "held":
+            return "never_armed" if self.plant.c.now_ns > ARMING_PATIENCE_S * 1e9 else ""
+        if self.plant.condition != "running":
+            return self.plant.condition
+        if self._recovering:
+            if self.plant.c.rest.at_rest:
+                return "stopped"
+        elif self.score.c.broached_s:
+            return "surfaced"
+        elif self.kernel.outputs.status.mode == binding.lib.PM_MODE_STOP:
+            return "stopped"
+        return "duration" if self.plant.c.truth.time_s >= self._limit_s - 1e-9 else ""
+
+    @property
+    def _recovering(self) -> bool:
+        return is_recovery(self._scenario, self.events)
+
+    @property
+    def _limit_s(self) -> float:
+        return self._run_limit_s if self._recovering else self._mission_limit_s
+
+    def _next_block(self) -> int:
+        """Applies the faults that are due, and says how many ticks can run before anything else is."""
+        if self.plant.condition == "held":
+            return 1
+        mission_ns = self.plant.c.now_ns - self.plant.c.launch_ns
+        if mission_ns >= self._faults.next_ns:
+            self.plant.suffer(faults := self._faults.advance(mission_ns))
+            if any(fault.kind == "upset" for fault in faults):
+                self.kernel.c.navigation.place[0].value = math.nan
+            self.kernel.inputs.leak = self.plant.leaking
+            self.kernel.c.alarms.battery_low = any(fault.kind == "battery" for fault in faults)
+        if mission_ns >= self._abort_at_ns:
+            self._abort_at_ns = math.inf
+            if binding.lib.pm_request(self.kernel.c, binding.lib.PM_MODE_ABORT):
+                binding.lib.pm_request(self.kernel.c, binding.lib.PM_MODE_STOP)
+        left_ns = min(self._faults.next_ns, self._abort_at_ns, round(self._limit_s * 1e9)) - mission_ns
+        return int(min(max(-(-left_ns // self._scenario.period_ns), 1), BLOCK))
+
+    @contextlib.contextmanager
+    def recording(self, folder: Path) -> Iterator[Sink]:
+        header = {"source": "sim", "settings": self._scenario.document()}
+        ticks = RecordingWriter(folder / layout.RECORDING, header)
+        states = RecordingWriter(folder / layout.TRUTH, {"source": "plant"})
+        ticks.add_ros(*ros.planned_path(self._scenario.curve))
+        written = 0
+
+        def sink(truth: np.ndarray, outputs: np.ndarray) -> None:
+            nonlocal written
+            ticks.add_records("/tick", outputs)
+            armed = outputs["mode"] != binding.lib.PM_MODE_DISARMED
+            states.add_records("/truth", truth if armed.all() else truth[armed])
+            for event in self.events[written:]:
+                ticks.add_json("/event", round(outputs["time_s"][-1] * 1e9), event)
+            written = len(self.events)
+
+        with contextlib.closing(ticks), contextlib.closing(states):
+            yield sink
+        ros.describe_bag(folder)

@@ -1,0 +1,28 @@
+"""Flies one case of a suite."""
+
+from pathlib import Path
+
+from ctrl_core.files.schema import Document
+from firmware_host.recording.folders import new_run_folder
+from hil.definitions.scenario import Scenario
+from hil.runners.bench import rehearse, run_bench
+from hil.runners.simulation import Simulation
+from hil.scoring.results import SCENARIO_FILE, save_summary
+from sim_plant.world.faults import SIM_KINDS
+
+
+def fly_case(scenario: Scenario, name: str, parent: Path) -> Document:
+    """On the bench, unless its fault is one that no wire can cause. Reports are left to `planesman report`."""
+    in_sim = any(fault.kind in SIM_KINDS for fault in scenario.faults)
+    if not in_sim:
+        rehearse(scenario)
+    folder = new_run_folder(None, name, parent)
+    if in_sim:
+        simulation = Simulation(scenario)
+        scenario.save(folder / SCENARIO_FILE)
+        with simulation.recording(folder) as sink:
+            summary = simulation.run(name, sink)
+    else:
+        summary, _ = run_bench(scenario, name, folder, None, lambda _: None)
+    save_summary(folder, summary)
+    return summary
