@@ -1,4 +1,7 @@
-"""What to command. The names in `__all__` are public; the modules below this package are not."""
+"""Guidance and control: the control loop, the C kernel, paths, vehicle descriptions and controller design.
+
+The names in `__all__` are public. The modules inside this package are not.
+"""
 
 import importlib
 from typing import TYPE_CHECKING
@@ -9,7 +12,7 @@ if TYPE_CHECKING:
     from ctrl_core.paths.bernstein import Path
 
 __all__ = ["Command", "Controller", "InputError", "Path"]
-_HOMES = {
+_DEFINING_MODULES = {
     "Command": "onboard.controller",
     "Controller": "onboard.controller",
     "InputError": "errors",
@@ -18,7 +21,7 @@ _HOMES = {
 
 
 def __getattr__(name: str) -> object:
-    # Imported on first use, which keeps NumPy and SciPy out of the loop's process.
-    if name not in _HOMES:
+    """Import a public name on first use, so that the control loop's process does not load NumPy and SciPy."""
+    if name not in _DEFINING_MODULES:
         raise AttributeError(f"module 'ctrl_core' has no attribute {name!r}")
-    return getattr(importlib.import_module(f"ctrl_core.{_HOMES[name]}"), name)
+    return getattr(importlib.import_module(f"ctrl_core.{_DEFINING_MODULES[name]}"), name)

@@ -1,1 +1,1 @@
-"""Reading the files that users write."""
+"""Readers for the files that users supply: settings, routes, areas, missions and logs."""

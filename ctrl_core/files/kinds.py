@@ -1,4 +1,7 @@
-"""What kind of file something is, by its first bytes, so that one which is not read can be named."""
+"""Detection of a file's type from its first bytes.
+
+Each type is a phrase for messages. Many types that cannot be read are listed, so that an error can name them.
+"""
 
 import re
 
@@ -33,7 +36,7 @@ _SIGNATURES = {
     "an MCAP recording": rb"\x89MCAP",
     "a Git LFS pointer, in place of the file itself": rb"version https://git-lfs",
 }
-_ROOTS = {
+_TYPE_BY_XML_ROOT = {
     "kml": KML,
     "document": KML,
     "folder": KML,
@@ -49,13 +52,13 @@ _MARKUP = re.compile(r"<(\?xml|!--|!DOCTYPE|[A-Za-z_][\w:.-]*(\s+[\w:.-]+\s*=|>\
 
 
 def kind_of(head: bytes) -> str | None:
-    """The kind of a file that starts with these bytes, in words. None for plain text, and for what is unknown."""
-    for kind, signature in _SIGNATURES.items():
+    """Return the type of the file that starts with these bytes, in words, or None if it is plain text or unknown."""
+    for file_type, signature in _SIGNATURES.items():
         if re.match(signature, head, re.DOTALL):
-            return kind
-    # Markup is ASCII, so dropping the rest reads it through any byte-order mark or wide encoding.
+            return file_type
+    # Markup is ASCII, so dropping all other bytes removes any byte-order mark, and the zeros of UTF-16 or UTF-32.
     text = head.replace(b"\0", b"").decode("ascii", errors="ignore").lstrip()
     if _MARKUP.match(text):
         root = _FIRST_ELEMENT.search(re.sub(r"<!--.*?(-->|\Z)", "", text, flags=re.DOTALL))
-        return _ROOTS.get(root[1].lower() if root else "", XML)
+        return _TYPE_BY_XML_ROOT.get(root[1].lower() if root else "", XML)
     return JSON if re.match(r"\{|\[\s*[\[{]", text) else None

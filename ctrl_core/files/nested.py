@@ -1,4 +1,7 @@
-"""XML, JSON and zip archives from users, within limits of size and nesting. Nothing that they point to is fetched."""
+"""Parsing of untrusted XML, JSON and zip archives, within limits of size and nesting depth.
+
+Nothing that a file links to is fetched.
+"""
 
 import io
 import json
@@ -15,22 +18,25 @@ from ctrl_core.errors import InputError
 
 MAX_NESTING = 64
 MAX_ELEMENTS = 600_000  # XML elements, or JSON lists and objects
-MAX_MEMBERS = 2000
+MAX_MEMBERS = 2000  # files in a zip archive
 MAX_UNPACKED_BYTES = 64_000_000
 
 _JSON_STRING = re.compile(r'"[^"\\]*+(?:\\.[^"\\]*+)*+"?', re.DOTALL)
-# Others are unpacked without regard to the size that the archive declares.
-_BOUNDED_METHODS = (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED)
+# With any other method, zipfile may decompress more than the size that the archive declares.
+_SAFE_COMPRESSION_METHODS = (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED)
 
 
 def parse_xml(text: str, path: Path) -> Element:
-    """The root. Tags lose their namespaces, which programs write in many versions or not at all."""
+    """Parse XML text, and return its root element. `path` is only for error messages.
+
+    Namespaces are removed from the tags, because programs write them in many versions or not at all.
+    """
     from defusedxml import DefusedXmlException
     from defusedxml.ElementTree import XMLParser
 
     if text.count("<") - text.count("</") > MAX_ELEMENTS:
-        raise _too_many(path)
-    parser = XMLParser(target=_Builder(path))
+        raise _too_many_elements_error(path)
+    parser = XMLParser(target=_DepthLimitedTreeBuilder(path))
     try:
         parser.feed(text.lstrip())
         root: Element = parser.close()
@@ -41,7 +47,9 @@ def parse_xml(text: str, path: Path) -> Element:
     return root
 
 
-class _Builder(TreeBuilder):
+class _DepthLimitedTreeBuilder(TreeBuilder):
+    """An XML tree builder that removes namespaces from tags, and refuses nesting deeper than MAX_NESTING."""
+
     def __init__(self, path: Path) -> None:
         super().__init__()
         self._path, self._depth = path, 0
@@ -49,7 +57,7 @@ class _Builder(TreeBuilder):
     def start(self, tag: Any, attributes: Any, /) -> Element:
         self._depth += 1
         if self._depth > MAX_NESTING:
-            raise _too_deep(self._path)
+            raise _too_deep_error(self._path)
         return super().start(tag.rpartition("}")[2], attributes)
 
     def end(self, tag: Any, /) -> Element:
@@ -58,12 +66,13 @@ class _Builder(TreeBuilder):
 
 
 def parse_json(text: str, path: Path) -> Any:
-    marks = np.frombuffer(_JSON_STRING.sub("", text).encode(), np.uint8)
-    opens = np.isin(marks[np.isin(marks, list(b"[{}]"))], list(b"[{"))
-    if opens.sum() > MAX_ELEMENTS:
-        raise _too_many(path)
-    if np.cumsum(np.where(opens, 1, -1), dtype=np.int32).max(initial=0) > MAX_NESTING:
-        raise _too_deep(path)
+    """Parse JSON text, after checking that it is within MAX_ELEMENTS and MAX_NESTING."""
+    outside_strings = np.frombuffer(_JSON_STRING.sub("", text).encode(), np.uint8)
+    is_opening_bracket = np.isin(outside_strings[np.isin(outside_strings, list(b"[{}]"))], list(b"[{"))
+    if is_opening_bracket.sum() > MAX_ELEMENTS:
+        raise _too_many_elements_error(path)
+    if np.cumsum(np.where(is_opening_bracket, 1, -1), dtype=np.int32).max(initial=0) > MAX_NESTING:
+        raise _too_deep_error(path)
     try:
         return json.loads(text)
     except json.JSONDecodeError as error:
@@ -73,7 +82,7 @@ def parse_json(text: str, path: Path) -> Any:
 
 
 def open_archive(data: bytes, path: Path) -> zipfile.ZipFile:
-    """A zip archive whose list of members is within the limits."""
+    """Open a zip archive, after checking the number, total size and compression method of its members."""
     if data.count(b"PK\x01\x02") > MAX_MEMBERS:
         raise InputError(f"{path} holds more than the limit of {MAX_MEMBERS:,} files: save the points alone")
     try:
@@ -83,24 +92,28 @@ def open_archive(data: bytes, path: Path) -> zipfile.ZipFile:
     members = archive.infolist()
     if sum(member.file_size for member in members) > MAX_UNPACKED_BYTES:
         raise InputError(f"{path} unpacks to over {MAX_UNPACKED_BYTES:,} bytes: save the points alone")
-    if any(member.compress_type not in _BOUNDED_METHODS for member in members):
+    if any(member.compress_type not in _SAFE_COMPRESSION_METHODS for member in members):
         raise InputError(f"{path} is not packed in the ordinary way (deflate): unpack it, or save it again")
     return archive
 
 
-def unpack(archive: zipfile.ZipFile, name: str, path: Path, limit_bytes: int = MAX_UNPACKED_BYTES) -> bytes:
+def read_member(archive: zipfile.ZipFile, name: str, path: Path, limit_bytes: int = MAX_UNPACKED_BYTES) -> bytes:
+    """Return the decompressed bytes of one file in a zip archive.
+
+    Raise InputError if that file is damaged, encrypted or larger than `limit_bytes`.
+    """
     if (size := archive.getinfo(name).file_size) > limit_bytes:
         raise InputError(f"{path} unpacks to over {limit_bytes:,} bytes: save the points alone")
     try:
         with archive.open(name) as member:
-            return member.read(size + 1)  # With a count, no more is unpacked than was declared.
+            return member.read(size + 1)  # The count stops decompression at the declared size.
     except (zipfile.BadZipFile, zlib.error, RuntimeError, EOFError, ValueError, OSError) as error:
         raise InputError(f"{path} is damaged or locked ({error}): save it again") from None
 
 
-def _too_many(path: Path) -> InputError:
+def _too_many_elements_error(path: Path) -> InputError:
     return InputError(f"{path} has more than the limit of {MAX_ELEMENTS:,} elements: thin it or split it")
 
 
-def _too_deep(path: Path) -> InputError:
+def _too_deep_error(path: Path) -> InputError:
     return InputError(f"{path} is nested more than the limit of {MAX_NESTING} deep: export it again")

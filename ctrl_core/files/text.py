@@ -1,4 +1,7 @@
-"""The one place where a user's file becomes bytes or text."""
+"""Reading of users' files as bytes or text, and escaping of users' text for output files.
+
+Size limits and the detection of encodings are all applied here.
+"""
 
 import codecs
 import re
@@ -10,34 +13,35 @@ from typing import BinaryIO
 
 from ctrl_core.errors import InputError
 
-# UTF-32 comes first, because its little-endian mark starts with UTF-16's.
-_MARKS = (
+# UTF-32 comes first, because its little-endian byte-order mark starts with UTF-16's.
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_SNIFF_BYTES = 4096
+_HEAD_BYTES = 4096  # A file's type and encoding are detected from this many bytes.
 _DOS_END_OF_FILE = "\x1a"
-_NOT_IN_XML = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
+_ILLEGAL_IN_XML = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
 def read_bytes(path: Path, limit_bytes: int) -> bytes:
-    """A file's contents. One that is missing, unreadable or larger than the limit is an InputError."""
-    with _opened(path) as file:
+    """Return a file's contents. Raise InputError if it is missing, unreadable or larger than the limit."""
+    with _open_regular_file(path) as file:
         if (size := path.stat().st_size) > limit_bytes:
             raise InputError(f"{path} has {size:,} bytes, over the limit of {limit_bytes:,}")
         return file.read()
 
 
 def read_head(path: Path) -> bytes:
-    """Enough of a file to tell its kind."""
-    with _opened(path) as file:
-        return file.read(_SNIFF_BYTES)
+    """Return the first bytes of a file, which are enough to detect its type."""
+    with _open_regular_file(path) as file:
+        return file.read(_HEAD_BYTES)
 
 
 @contextmanager
-def _opened(path: Path) -> Iterator[BinaryIO]:
+def _open_regular_file(path: Path) -> Iterator[BinaryIO]:
+    """Open a file for binary reading. Raise InputError for a folder or a device, and in place of any OSError."""
     try:
         if not stat.S_ISREG(path.stat().st_mode):
             raise InputError(f"{path} is a folder or a device: give a file")
@@ -48,13 +52,16 @@ def _opened(path: Path) -> Iterator[BinaryIO]:
 
 
 def read_text(path: Path, limit_bytes: int) -> str:
-    """A file's text with plain newlines, whichever encoding and line ends it was saved with."""
-    return decode(read_bytes(path, limit_bytes), path)
+    """Return a file's text with Unix line endings, whichever encoding and line endings it was saved with."""
+    return decode_text(read_bytes(path, limit_bytes), path)
 
 
-def decode(data: bytes, path: Path) -> str:
-    """The text in `data`, which came from `path`."""
-    encoding = _wide_encoding(data)
+def decode_text(data: bytes, path: Path) -> str:
+    """Decode a file's bytes to text with Unix line endings. `path` is only for error messages.
+
+    UTF-8, UTF-16 and UTF-32 are detected. Anything else is read as Windows code page 1252.
+    """
+    encoding = _detect_utf16_or_utf32(data)
     try:
         text = data.decode(encoding or "utf-8")
     except UnicodeDecodeError:
@@ -67,28 +74,29 @@ def decode(data: bytes, path: Path) -> str:
     return text.lstrip("\ufeff").rstrip(_DOS_END_OF_FILE).replace("\r\n", "\n").replace("\r", "\n")
 
 
-def is_legacy(data: bytes) -> bool:
-    """Whether `decode` has to guess a code page."""
-    return not _wide_encoding(data) and data.decode("utf-8", errors="ignore").encode() != data
+def has_legacy_encoding(data: bytes) -> bool:
+    """Return whether the bytes are not UTF-8, UTF-16 or UTF-32, so that `decode_text` has to guess a code page."""
+    return not _detect_utf16_or_utf32(data) and data.decode("utf-8", errors="ignore").encode() != data
 
 
-def _wide_encoding(data: bytes) -> str | None:
-    for mark, encoding in _MARKS:
+def _detect_utf16_or_utf32(data: bytes) -> str | None:
+    """Return the name of the codec if the bytes are UTF-16 or UTF-32, or else None."""
+    for mark, encoding in _BYTE_ORDER_MARKS:
         if data.startswith(mark):
             return encoding
-    # Without a mark, UTF-16 shows as a zero in every other byte.
-    head = data[:_SNIFF_BYTES]
-    even, odd = head[::2].count(0), head[1::2].count(0)
-    if max(even, odd) > len(head) / 4 and min(even, odd) < len(head) / 40:
-        return "utf-16-le" if odd > even else "utf-16-be"
+    # Without a byte-order mark, UTF-16 shows as a zero in every other byte.
+    head = data[:_HEAD_BYTES]
+    even_zeros, odd_zeros = head[::2].count(0), head[1::2].count(0)
+    if max(even_zeros, odd_zeros) > len(head) / 4 and min(even_zeros, odd_zeros) < len(head) / 40:
+        return "utf-16-le" if odd_zeros > even_zeros else "utf-16-be"
     return None
 
 
 def as_text(value: object) -> object:
-    """Keeps a spreadsheet from running a user's text as a formula."""
+    """Prefix an apostrophe to a string that a spreadsheet would run as a formula. Return other values unchanged."""
     return f"'{value}" if isinstance(value, str) and value.lstrip(" ").startswith(tuple("=+-@\t\r")) else value
 
 
 def as_xml(text: str) -> str:
-    """With a question mark for each character that XML cannot hold, even escaped."""
-    return _NOT_IN_XML.sub("?", text)
+    """Replace with a question mark each character that XML cannot hold, even when escaped."""
+    return _ILLEGAL_IN_XML.sub("?", text)

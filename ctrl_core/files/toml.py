@@ -1,4 +1,4 @@
-"""TOML settings files: reading them, layering them, and overriding their keys."""
+"""Reading and merging of TOML settings files, and overriding of their keys."""
 
 import copy
 import re
@@ -9,36 +9,40 @@ from typing import Any
 
 from ctrl_core.errors import InputError
 from ctrl_core.files.schema import Document, require_format
-from ctrl_core.files.text import decode, is_legacy, read_bytes
+from ctrl_core.files.text import decode_text, has_legacy_encoding, read_bytes
 
 MAX_BYTES = 8_000_000
 
 
 def read_toml(path: Path, keep_format: bool = False) -> Document:
-    """Only a scenario's meaning depends on its `format`, so from other files the key is removed."""
+    """Read a TOML settings file, check its format version, and return it with its top-level keys in lower case.
+
+    The `format` key is removed unless `keep_format` is set, because only a scenario's meaning depends on it.
+    """
     data = read_bytes(path, MAX_BYTES)
-    text = decode(data, path)
-    # A guessed code page can do no harm in a comment. Anywhere else it would misspell a name without a word.
-    for number, line in enumerate(text.split("\n") if is_legacy(data) else (), 1):
+    text = decode_text(data, path)
+    # A wrongly guessed code page is harmless in a comment. Anywhere else it would silently misspell a name.
+    for number, line in enumerate(text.split("\n") if has_legacy_encoding(data) else (), 1):
         if not re.sub(r"#[^\"']*$|^\s*#.*", "", line).isascii():
             raise InputError(f"{path}: line {number} is not in UTF-8; save the file as UTF-8")
     try:
         document = tomllib.loads(text)
     except (ValueError, RecursionError) as error:
-        raise InputError(f"{path}: not valid TOML: {error}{_hint(text, str(error))}") from None
+        raise InputError(f"{path}: not valid TOML: {error}{_syntax_hint(text, str(error))}") from None
     if not document:
         raise InputError(f"{path}: it holds no settings; fill it in, or name another file")
     document = {key.lower(): value for key, value in document.items()}
-    found = document.get("format", 1) if keep_format else document.pop("format", 1)
-    if not isinstance(found, int):
-        raise InputError(f"{path}: format: should be a whole number without quotes, not {found!r:.40}")
-    require_format(found, path)
+    file_format = document.get("format", 1) if keep_format else document.pop("format", 1)
+    if not isinstance(file_format, int):
+        raise InputError(f"{path}: format: should be a whole number without quotes, not {file_format!r:.40}")
+    require_format(file_format, path)
     return document
 
 
-def _hint(text: str, error: str) -> str:
-    place = re.search(r"line (\d+)", error)
-    line = text.split("\n")[int(place[1]) - 1] if place else text.rstrip().rpartition("\n")[2]
+def _syntax_hint(text: str, error: str) -> str:
+    """Return advice to append to a TOML syntax error, based on the line that the error names."""
+    line_match = re.search(r"line (\d+)", error)
+    line = text.split("\n")[int(line_match[1]) - 1] if line_match else text.rstrip().rpartition("\n")[2]
     if re.search("[“”‘’]", line):
         return '; use straight quotes (")'
     if re.search("[\u00a0\u202f\u3000]", line):
@@ -50,35 +54,47 @@ def _hint(text: str, error: str) -> str:
     return f"; correct the line {line.strip()!r:.60}"
 
 
-def find(name: str, built_in: Path, kind: str, beside: Path | None = None) -> Path:
-    """A built-in file by its name, or else the user's file."""
-    shipped = {path.stem: path for path in sorted(built_in.glob("*.toml"))}
-    if name.lower() in shipped:
-        return shipped[name.lower()]
-    path = beside or Path(name)
+def find(name: str, built_in: Path, kind: str, user_path: Path | None = None) -> Path:
+    """Return the path of the built-in TOML file called `name`, or else of the user's file.
+
+    Args:
+        name: The name of a built-in file, without its extension, or the path that the user gave.
+        built_in: The folder of the built-in files.
+        kind: What the file describes, such as "vehicle", for the message if it is not found.
+        user_path: Where the user's file is, if `name` is not relative to the working folder.
+    """
+    built_in_files = {path.stem: path for path in sorted(built_in.glob("*.toml"))}
+    if name.lower() in built_in_files:
+        return built_in_files[name.lower()]
+    path = user_path or Path(name)
     if not path.exists():
-        raise InputError(f"{name}: no such {kind}; give a TOML file or one of {', '.join(shipped)}")
+        raise InputError(f"{name}: no such {kind}; give a TOML file or one of {', '.join(built_in_files)}")
     return path
 
 
 def layer(base: Document, top: Document) -> Document:
-    """`base` with `top` laid over it, table by table."""
+    """Return `base` with `top` merged into it, table by table. Where both have a value, that of `top` is used."""
     merged = dict(base)
     for key, value in top.items():
-        merged[key] = _layered(merged.get(key), value)
+        merged[key] = _merge_values(merged.get(key), value)
     return merged
 
 
-def _layered(under: Any, over: Any) -> Any:
-    if isinstance(over, dict) and isinstance(under, dict):
-        return layer(under, over)
-    if isinstance(over, dict) and isinstance(under, list) and over and set(over) <= set(map(str, range(len(under)))):
-        return [_layered(entry, over[str(n)]) if str(n) in over else entry for n, entry in enumerate(under)]
-    return over
+def _merge_values(base: Any, top: Any) -> Any:
+    """Return the result of merging the value `top` into the value `base`.
+
+    Two tables are merged key by key. A table whose keys are all indices of a list is merged into those entries of the
+    list. In every other case `top` replaces `base`.
+    """
+    if isinstance(top, dict) and isinstance(base, dict):
+        return layer(base, top)
+    if isinstance(top, dict) and isinstance(base, list) and top and set(top) <= set(map(str, range(len(base)))):
+        return [_merge_values(entry, top[str(n)]) if str(n) in top else entry for n, entry in enumerate(base)]
+    return top
 
 
 def parse_overrides(assignments: Iterable[str]) -> Document:
-    """`KEY=VALUE` pairs. A value is TOML if it can be, and text otherwise."""
+    """Parse `KEY=VALUE` assignments into a dictionary. A value that is not valid TOML is taken as a string."""
     overrides = {}
     for assignment in assignments:
         key, equals, text = assignment.partition("=")
@@ -93,25 +109,29 @@ def parse_overrides(assignments: Iterable[str]) -> Document:
 
 
 def override(document: Document, overrides: Document) -> Document:
-    """A copy with dotted keys set. A number indexes a list, as in `faults.0.at_s`. A mission replaces a path."""
+    """Return a copy of the document in which each dotted key of `overrides` is set to its value.
+
+    A number in a key indexes a list, as in `faults.0.at_s`. Setting `mission` removes `path`.
+    """
     result = copy.deepcopy(document)
     for key, value in overrides.items():
         *parents, last = key.split(".")
         node: Any = result
         for part in parents:
-            slot = _slot(node, part, key)
-            if isinstance(node, dict) and isinstance(node.get(slot), str):
-                node[slot] = {"based_on": node[slot]}  # a name that stands for a whole table
-            node = node.setdefault(slot, {}) if isinstance(node, dict) else node[slot]
-        node[_slot(node, last, key)] = copy.deepcopy(value)
+            subscript = _key_or_index(node, part, key)
+            if isinstance(node, dict) and isinstance(node.get(subscript), str):
+                node[subscript] = {"based_on": node[subscript]}  # The string names a preset, which the table extends.
+            node = node.setdefault(subscript, {}) if isinstance(node, dict) else node[subscript]
+        node[_key_or_index(node, last, key)] = copy.deepcopy(value)
     if "mission" in overrides:
         result.pop("path", None)
     return result
 
 
-def _slot(node: Any, part: str, key: str) -> Any:
+def _key_or_index(node: Any, part: str, key: str) -> Any:
+    """Return the table key (in any letter case) or the list index that `part` of the dotted `key` selects in `node`."""
     if isinstance(node, dict):
-        return next((written for written in node if written.lower() == part.lower()), part)
+        return next((existing_key for existing_key in node if existing_key.lower() == part.lower()), part)
     if isinstance(node, list) and part.isdecimal() and int(part) < len(node):
         return int(part)
     raise InputError(f"{key}: there is no table or list entry {part!r} there; check the key")

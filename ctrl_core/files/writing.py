@@ -1,4 +1,4 @@
-"""TOML for people to read."""
+"""Formatting of settings as TOML that is easy to read."""
 
 import re
 
@@ -8,9 +8,9 @@ from ctrl_core.files.schema import Document
 
 
 def toml_text(document: Document) -> str:
-    """Each array of numbers is on one line."""
+    """Return the document as TOML text, with each array of numbers on one line."""
 
-    def joined(array: re.Match[str]) -> str:
+    def on_one_line(array: re.Match[str]) -> str:
         return f"[{', '.join(array[1].replace(',', ' ').split())}]"
 
-    return re.sub(r"\[\n((?: +[-+.\w]+,\n)+) *\]", joined, tomli_w.dumps(document))
+    return re.sub(r"\[\n((?: +[-+.\w]+,\n)+) *\]", on_one_line, tomli_w.dumps(document))
