@@ -1,10 +1,12 @@
-/* The equations of motion, and one Runge-Kutta step of them. */
-#include "parts.h"
+/* The six-degree-of-freedom equations of motion, and one fourth-order Runge-Kutta step of them. */
+#include "plant_internal.h"
 
 #include <string.h>
 
+/* Where each part of the state vector starts, and the vector's length. */
 enum { POSITION = 0, ATTITUDE = 3, MOTION = 7, STATES = 13 };
 
+/* Interpolates the hull's coefficients to the present depth. Beyond the tabulated depths they are held constant. */
 static void interpolate_terms(sp_plant *plant) {
     const sp_vehicle *vehicle = &plant->vehicle;
     const int last = vehicle->depths - 1;
@@ -17,15 +19,17 @@ static void interpolate_terms(sp_plant *plant) {
         below--;
     }
     const int above = below > 0 ? below - 1 : 0;
-    const double share =
+    const double fraction =
         below > 0 ? (depth - vehicle->depth_m[above]) / (vehicle->depth_m[below] - vehicle->depth_m[above]) : 0;
     for (int i = 0; i < vehicle->axis_end[5]; i++) {
-        plant->terms[i] = blend(vehicle->terms[above][i], vehicle->terms[below][i], share);
+        plant->terms[i] = blend(vehicle->terms[above][i], vehicle->terms[below][i], fraction);
     }
     plant->terms_depth_m = depth;
 }
 
-static inline void hull_loads(const sp_plant *plant, vec flow, vec rate, double load[6]) {
+/* Sets `load` to the hull's hydrodynamic force and moment about the centre of gravity, in body axes.
+ * `flow` is the velocity through the water, and `rate` the angular rate. */
+static inline void compute_hull_loads(const sp_plant *plant, vec flow, vec rate, double load[6]) {
     const sp_vehicle *vehicle = &plant->vehicle;
     const vec reference = vec_of(vehicle->reference_m);
     double factor[12];
@@ -45,8 +49,10 @@ static inline void hull_loads(const sp_plant *plant, vec flow, vec rate, double 
     vec_put(load + 3, add(vec_of(load + 3), cross(reference, vec_of(load))));
 }
 
-/* asin, to the last bit or so below SMALL_SINE. Unlike the library's, it vectorises. */
 static const double SMALL_SINE = 0.09;
+
+/* Returns asin(x) by its Taylor series, which is accurate to about the last bit for |x| below SMALL_SINE.
+ * Unlike the library's asin, the compiler can vectorise it. */
 static inline double small_asin(double x) {
     const double s = x * x, s2 = s * s;
     const double low = 1.0 / 6 + s * (3.0 / 40), middle = 15.0 / 336 + s * (105.0 / 3456);
@@ -54,18 +60,20 @@ static inline double small_asin(double x) {
     return x + x * s * (low + s2 * (middle + s2 * high));
 }
 
-static inline void add_plane_loads(const sp_plant *plant, vec velocity, vec rate, double lifting,
-                                   const sp_wetness *wetness, double load[6]) {
+/* Adds the lift and induced drag of every control plane to `load`.
+ * `attached` is the attached-flow fraction, which scales them. `effects` is NULL away from the surface. */
+static inline void add_plane_loads(const sp_plant *plant, vec velocity, vec rate, double attached,
+                                   const sp_surface_effects *effects, double load[6]) {
     const sp_vehicle *vehicle = &plant->vehicle;
     const double (*water)[SP_MAX_PLANES] = plant->field.plane_water_mps;
     const int pairs = (vehicle->planes + 1) / 2;
     double speed2[SP_MAX_PLANES], sine[SP_MAX_PLANES], inflow[SP_MAX_PLANES];
     for (int i = 0; i < 2 * pairs; i++) {
-        const vec place = {vehicle->plane_position_m[0][i], vehicle->plane_position_m[1][i],
-                           vehicle->plane_position_m[2][i]};
+        const vec position = {vehicle->plane_position_m[0][i], vehicle->plane_position_m[1][i],
+                              vehicle->plane_position_m[2][i]};
         const vec normal = {vehicle->plane_normal[0][i], vehicle->plane_normal[1][i], vehicle->plane_normal[2][i]};
         const vec wave = {water[0][i], water[1][i], water[2][i]};
-        const vec flow = add(sub(velocity, wave), cross(rate, place));
+        const vec flow = add(sub(velocity, wave), cross(rate, position));
         speed2[i] = dot(flow, flow);
         sine[i] = dot(flow, normal) / sqrt(speed2[i] + 1e-300);
         inflow[i] = small_asin(sine[i]);
@@ -73,7 +81,7 @@ static inline void add_plane_loads(const sp_plant *plant, vec velocity, vec rate
     for (int i = 0; i < vehicle->planes; i++) {
         const double angle = plant->truth.plane_rad[i] +
                              vehicle->flow_gain[i] * (fabs(sine[i]) < SMALL_SINE ? inflow[i] : asin(limit(sine[i], 1)));
-        const double lift = speed2[i] * angle * (wetness ? lifting * wetness->plane[i] : lifting);
+        const double lift = speed2[i] * angle * (effects ? attached * effects->plane[i] : attached);
         load[0] += vehicle->plane_force[i][0] * (lift * angle);
         for (int axis = 1; axis < 6; axis++) {
             load[axis] += vehicle->plane_force[i][axis] * lift;
@@ -81,27 +89,32 @@ static inline void add_plane_loads(const sp_plant *plant, vec velocity, vec rate
     }
 }
 
-/* The coefficients are for flow from ahead. Between these angles of attack, as tangents, the lift that they describe
- * gives way to plain drag. That is how a stopped hull drifts, rises and sinks. */
-static const double STALL_BEGINS = 0.7, STALL_ENDS = 2.7; /* 35 and 70 degrees */
+/* The hull's coefficients hold for flow from ahead. Between these two angles of attack, the loads that they give are
+ * blended into pure drag, which is what makes a stopped hull drift, rise and sink correctly. */
+static const double STALL_START_TANGENT = 0.7; /* of 35 degrees */
+static const double STALL_END_TANGENT = 2.7;   /* of 70 degrees */
 
-static inline double lifting_share(const sp_shape *shape, vec flow, vec rate) {
-    const double swing2 = (rate.y * rate.y + rate.z * rate.z) * shape->length_m * shape->length_m / 12;
-    const double across2 = flow.y * flow.y + flow.z * flow.z + swing2;
-    if (flow.x <= 0 || across2 <= STALL_BEGINS * STALL_BEGINS * flow.x * flow.x) {
+/* Returns 1 at small angles of attack, falling to 0 when the hull is fully stalled or is not moving forward.
+ * The cross-flow includes the mean square, along the hull, of the speed due to the pitch and yaw rates. */
+static inline double attached_flow_fraction(const sp_shape *shape, vec flow, vec rate) {
+    const double rotation_speed2 = (rate.y * rate.y + rate.z * rate.z) * shape->length_m * shape->length_m / 12;
+    const double cross_flow2 = flow.y * flow.y + flow.z * flow.z + rotation_speed2;
+    if (flow.x <= 0 || cross_flow2 <= STALL_START_TANGENT * STALL_START_TANGENT * flow.x * flow.x) {
         return flow.x > 0;
     }
-    return larger((STALL_ENDS - sqrt(across2) / flow.x) / (STALL_ENDS - STALL_BEGINS), 0);
+    return larger((STALL_END_TANGENT - sqrt(cross_flow2) / flow.x) / (STALL_END_TANGENT - STALL_START_TANGENT), 0);
 }
 
-static void stall(const sp_shape *shape, vec flow, vec rate, double lifting, double load[6]) {
+/* Keeps the fraction `attached` of `load`, and replaces the rest with quadratic drag on each axis. */
+static void blend_in_stalled_drag(const sp_shape *shape, vec flow, vec rate, double attached, double load[6]) {
     const double motion[6] = {flow.x, flow.y, flow.z, rate.x, rate.y, rate.z};
     for (int axis = 0; axis < 6; axis++) {
-        load[axis] = blend(-shape->broadside[axis] * motion[axis] * fabs(motion[axis]), load[axis], lifting);
+        load[axis] = blend(-shape->broadside[axis] * motion[axis] * fabs(motion[axis]), load[axis], attached);
     }
 }
 
-static void derivative(const sp_plant *plant, const double *restrict state, double *restrict rates) {
+/* Sets `rates` to the time derivative of `state`: position, attitude quaternion and body velocities. */
+static void state_derivative(const sp_plant *plant, const double *restrict state, double *restrict rates) {
     const sp_vehicle *vehicle = &plant->vehicle;
     const quat attitude = quat_of(state + ATTITUDE);
     const axes body = axes_of(attitude);
@@ -111,33 +124,34 @@ static void derivative(const sp_plant *plant, const double *restrict state, doub
     const double *mass = vehicle->rigid_mass, n = plant->truth.propeller_rps;
 
     double load[6];
-    hull_loads(plant, flow, rate, load);
-    const double lifting = lifting_share(&plant->shape, flow, rate);
-    if (lifting < 1) {
-        stall(&plant->shape, flow, rate, lifting, load);
+    compute_hull_loads(plant, flow, rate, load);
+    const double attached = attached_flow_fraction(&plant->shape, flow, rate);
+    if (attached < 1) {
+        blend_in_stalled_drag(&plant->shape, flow, rate, attached, load);
     }
-    sp_wetness wetness;
+    sp_surface_effects effects;
     const int near = sp_near_surface(plant);
     if (near) {
-        sp_wet(plant, state[POSITION + 2], down, flow, rate, &wetness);
-        vec_put(load, add(scale(wetness.hull, vec_of(load)), wetness.force));
-        vec_put(load + 3, add(scale(wetness.hull, vec_of(load + 3)), wetness.moment));
+        sp_compute_surface_effects(plant, state[POSITION + 2], down, flow, rate, &effects);
+        vec_put(load, add(scale(effects.hull, vec_of(load)), effects.force));
+        vec_put(load + 3, add(scale(effects.hull, vec_of(load + 3)), effects.moment));
     }
     const sp_ballast *ballast = &plant->ballast;
     const double buoyancy_n = vehicle->buoyancy_n + GRAVITY * (ballast->lifted_kg - plant->truth.flood_kg);
     const double trim_nm = vehicle->trim_nm + GRAVITY * ballast->lifted_kg * ballast->lift_forward_m;
-    const vec advance = scale(near ? wetness.propeller : 1, (vec){n * n, n * flow.x, flow.x * fabs(flow.x)});
-    const vec spin = {mass[3] * rate.x, mass[4] * rate.y, mass[5] * rate.z};
+    const vec propeller_factors = scale(near ? effects.propeller : 1, (vec){n * n, n * flow.x, flow.x * fabs(flow.x)});
+    const vec angular_momentum = {mass[3] * rate.x, mass[4] * rate.y, mass[5] * rate.z};
     const vec force = add(scale(buoyancy_n, down), scale(mass[0], cross(rate, velocity)));
-    const vec moment = {dot(vec_of(vehicle->torque), advance) - vehicle->righting_nm * down.y,
+    const vec moment = {dot(vec_of(vehicle->torque), propeller_factors) - vehicle->righting_nm * down.y,
                         vehicle->righting_nm * down.x + trim_nm * down.z, -trim_nm * down.y};
     vec_put(load, add(sub(vec_of(load), force), vec_of(plant->field.load)));
-    vec_put(load + 3, add(add(vec_of(load + 3), sub(moment, cross(rate, spin))), vec_of(plant->field.load + 3)));
-    const double thrust = dot(vec_of(vehicle->thrust), advance);
+    vec_put(load + 3,
+            add(add(vec_of(load + 3), sub(moment, cross(rate, angular_momentum))), vec_of(plant->field.load + 3)));
+    const double thrust = dot(vec_of(vehicle->thrust), propeller_factors);
     load[0] += thrust;
     load[4] += thrust * vehicle->thrust_line_m[1];
     load[5] -= thrust * vehicle->thrust_line_m[0];
-    add_plane_loads(plant, velocity, rate, lifting, near ? &wetness : NULL, load);
+    add_plane_loads(plant, velocity, rate, attached, near ? &effects : NULL, load);
 
     const double (*inverse)[6] = vehicle->inverse_mass;
     for (int i = 0; i < 6; i++) {
@@ -150,7 +164,8 @@ static void derivative(const sp_plant *plant, const double *restrict state, doub
     quat_put(rates + ATTITUDE, product(attitude, (quat){0, 0.5 * rate.x, 0.5 * rate.y, 0.5 * rate.z}));
 }
 
-static void gather(const sp_truth *truth, double state[STATES]) {
+/* Copies the true position, attitude and body velocities into one state vector. */
+static void pack_state(const sp_truth *truth, double state[STATES]) {
     memcpy(state + POSITION, truth->position_m, sizeof truth->position_m);
     memcpy(state + ATTITUDE, truth->attitude, sizeof truth->attitude);
     memcpy(state + MOTION, truth->motion, sizeof truth->motion);
@@ -159,23 +174,22 @@ static void gather(const sp_truth *truth, double state[STATES]) {
 void sp_accelerations(sp_plant *plant, double rates[6]) {
     double state[STATES], all[STATES];
     interpolate_terms(plant);
-    gather(&plant->truth, state);
-    derivative(plant, state, all);
+    pack_state(&plant->truth, state);
+    state_derivative(plant, state, all);
     memcpy(rates, all + MOTION, 6 * sizeof *rates);
 }
 
-/* Planes, shaft speed, waves and the depth-dependent coefficients are held over the step. */
 void sp_integrate(sp_plant *plant, double dt) {
-    static const double reach[3] = {0.5, 0.5, 1};
+    static const double stage_fraction[3] = {0.5, 0.5, 1};
     double state[STATES], trial[STATES], slope[4][STATES];
     interpolate_terms(plant);
-    gather(&plant->truth, state);
-    derivative(plant, state, slope[0]);
+    pack_state(&plant->truth, state);
+    state_derivative(plant, state, slope[0]);
     for (int stage = 0; stage < 3; stage++) {
         for (int i = 0; i < STATES; i++) {
-            trial[i] = state[i] + reach[stage] * dt * slope[stage][i];
+            trial[i] = state[i] + stage_fraction[stage] * dt * slope[stage][i];
         }
-        derivative(plant, trial, slope[stage + 1]);
+        state_derivative(plant, trial, slope[stage + 1]);
     }
     for (int i = 0; i < STATES; i++) {
         state[i] += dt / 6 * (slope[0][i] + 2 * (slope[1][i] + slope[2][i]) + slope[3][i]);

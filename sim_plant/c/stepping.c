@@ -1,7 +1,8 @@
-/* Moves the plant from one event to the next: an order arriving, or a sensor taking a reading. */
-#include "parts.h"
+/* Advances the plant from one event to the next. An event is a command arriving, or a sensor taking a reading. */
+#include "plant_internal.h"
 
-static void observe(sp_plant *plant) {
+/* Derives the true velocity over the ground and the altitude from the integrated state. */
+static void update_velocity_and_altitude(sp_plant *plant) {
     sp_truth *truth = &plant->truth;
     const vec current = {plant->sea.current_mps[0], plant->sea.current_mps[1], 0};
     vec_put(truth->velocity_mps, add(rotate(quat_of(truth->attitude), vec_of(truth->motion)), current));
@@ -13,8 +14,8 @@ void sp_start(sp_plant *plant) {
     sp_start_surface(plant);
     sp_update_surface(plant, 0);
     sp_start_waves(plant);
-    plant->rest.awash_s = -INFINITY;
-    observe(plant);
+    plant->rest.last_awash_s = -INFINITY;
+    update_velocity_and_altitude(plant);
 }
 
 void sp_command(sp_plant *plant, const double *plane_rad, double propeller_rps, int abort) {
@@ -23,24 +24,29 @@ void sp_command(sp_plant *plant, const double *plane_rad, double propeller_rps, 
         plant->condition = SP_RUNNING;
         plant->launch_ns = plant->now_ns;
         actuators->queue.count = 0;
-        actuators->order.propeller_rps = plant->truth.propeller_rps; /* already turning */
+        actuators->order.propeller_rps = plant->truth.propeller_rps; /* the shaft is already turning */
     }
-    const int slot = actuators->delay_ns || actuators->queue.count ? queue_push(&actuators->queue) : SP_QUEUE;
+    /* With no delay and nothing queued the command applies at once, which the slot SP_QUEUE_SIZE stands for. */
+    const int slot = actuators->delay_ns || actuators->queue.count ? queue_push(&actuators->queue) : SP_QUEUE_SIZE;
     if (slot < 0) {
         return;
     }
-    sp_order *order = slot == SP_QUEUE ? &actuators->order : &actuators->orders[slot];
-    order->due_ns = plant->now_ns + actuators->delay_ns;
-    order->propeller_rps = propeller_rps;
-    order->abort = abort;
+    sp_actuator_command *target = slot == SP_QUEUE_SIZE ? &actuators->order : &actuators->queued[slot];
+    target->due_ns = plant->now_ns + actuators->delay_ns;
+    target->propeller_rps = propeller_rps;
+    target->abort = abort;
     for (int i = 0; i < plant->vehicle.planes; i++) {
-        order->plane_rad[i] = plane_rad[i];
+        target->plane_rad[i] = plane_rad[i];
     }
 }
 
-/* A lag's share of the way in one step. What it drives is held over the step, and so is late by just `lag_s`. */
-static inline double lagged(double way, double lag_s, double dt) { return lag_s > 0 ? way * dt / (dt + lag_s) : way; }
+/* Returns how much of `error` a first-order lag removes in one step.
+ * The output is held constant over the step, and with this discretisation its delay is then exactly `lag_s`. */
+static inline double lag_step(double error, double lag_s, double dt) {
+    return lag_s > 0 ? error * dt / (dt + lag_s) : error;
+}
 
+/* Moves the planes and the shaft toward the command, with their lags, limits, backlash and faults. */
 static void move_actuators(sp_plant *plant, double dt) {
     const sp_vehicle *vehicle = &plant->vehicle;
     sp_actuators *actuators = &plant->actuators;
@@ -48,23 +54,26 @@ static void move_actuators(sp_plant *plant, double dt) {
     double travel = 0;
     for (int i = 0; i < vehicle->planes; i++) {
         const int jammed = actuators->jammed[i];
-        const double ordered = actuators->reversed[i] ? -actuators->order.plane_rad[i] : actuators->order.plane_rad[i];
-        const double wanted = jammed ? actuators->jam_rad[i] : ordered + vehicle->offset_rad[i];
-        const double way = limit(wanted, vehicle->limit_rad[i]) - truth->plane_rad[i] - actuators->slack_rad[i];
-        const double ahead =
-            actuators->slack_rad[i] + limit(lagged(way, vehicle->servo_lag_s, dt), vehicle->rate_radps[i] * dt);
-        actuators->slack_rad[i] = limit(ahead, jammed ? 0 : vehicle->play_rad);
-        const double move = ahead - actuators->slack_rad[i];
+        const double commanded =
+            actuators->reversed[i] ? -actuators->order.plane_rad[i] : actuators->order.plane_rad[i];
+        const double demand = jammed ? actuators->jam_rad[i] : commanded + vehicle->offset_rad[i];
+        const double error = limit(demand, vehicle->limit_rad[i]) - truth->plane_rad[i] - actuators->servo_lead_rad[i];
+        const double servo_ahead = actuators->servo_lead_rad[i] +
+                                   limit(lag_step(error, vehicle->servo_lag_s, dt), vehicle->rate_radps[i] * dt);
+        actuators->servo_lead_rad[i] = limit(servo_ahead, jammed ? 0 : vehicle->play_rad);
+        const double move = servo_ahead - actuators->servo_lead_rad[i];
         truth->plane_rad[i] += move;
         travel += fabs(move);
     }
     truth->travel_rad += travel;
-    const double wanted =
+    const double demand =
         clamp(actuators->fouled ? 0 : actuators->order.propeller_rps, vehicle->min_rps, vehicle->max_rps);
     truth->propeller_rps +=
-        limit(lagged(wanted - truth->propeller_rps, vehicle->shaft_lag_s, dt), vehicle->acceleration_rps2 * dt);
+        limit(lag_step(demand - truth->propeller_rps, vehicle->shaft_lag_s, dt), vehicle->acceleration_rps2 * dt);
 }
 
+/* Advances the plant by one time step, and detects grounding and divergence.
+ * Unless the vehicle is running only the actuators move, and after divergence only the clock advances. */
 static void step(sp_plant *plant, int64_t step_ns) {
     sp_truth *truth = &plant->truth;
     const double dt = 1e-9 * (double)step_ns;
@@ -82,14 +91,14 @@ static void step(sp_plant *plant, int64_t step_ns) {
     sp_update_ballast(plant, dt);
     const double time_s = 1e-9 * (double)(plant->now_ns - plant->launch_ns);
     if (plant->outside.fetch) {
-        sp_follow_outside(plant, time_s);
+        sp_follow_external_physics(plant, time_s);
     } else {
         sp_integrate(plant, dt);
     }
     truth->time_s = time_s;
-    observe(plant);
+    update_velocity_and_altitude(plant);
     sp_update_surface(plant, dt);
-    sp_watch_rest(plant);
+    sp_update_rest(plant);
     if (!isfinite(total(vec_of(truth->velocity_mps)) + total(vec_of(truth->motion + 3)))) {
         plant->condition = SP_DIVERGED;
     } else if (truth->altitude_m < plant->vehicle.keel_m) {
@@ -97,15 +106,16 @@ static void step(sp_plant *plant, int64_t step_ns) {
     }
 }
 
-/* Does what is due now, and returns when the next thing is. */
+/* Applies the commands and takes the readings that are due.
+ * Returns the time of the next event, or the end of the longest allowed step if that is sooner. */
 static int64_t handle_events(sp_plant *plant) {
     sp_actuators *actuators = &plant->actuators;
     int64_t next_ns = plant->now_ns + plant->max_step_ns;
-    while (actuators->queue.count && actuators->orders[actuators->queue.first].due_ns <= plant->now_ns) {
-        actuators->order = actuators->orders[queue_pop(&actuators->queue)];
+    while (actuators->queue.count && actuators->queued[actuators->queue.first].due_ns <= plant->now_ns) {
+        actuators->order = actuators->queued[queue_pop(&actuators->queue)];
     }
-    if (actuators->queue.count && actuators->orders[actuators->queue.first].due_ns < next_ns) {
-        next_ns = actuators->orders[actuators->queue.first].due_ns;
+    if (actuators->queue.count && actuators->queued[actuators->queue.first].due_ns < next_ns) {
+        next_ns = actuators->queued[actuators->queue.first].due_ns;
     }
     for (int id = 0; id < SP_SENSORS; id++) {
         sp_sensor *sensor = &plant->sensors[id];
