@@ -1,1 +1,4 @@
-"""How to talk on the vehicle. Nothing here is public: use the `planesman` command."""
+"""Input and output on the vehicle: links, device codecs, real-time set-up, recorder and ground station.
+
+Nothing here is public: use the `planesman` command.
+"""

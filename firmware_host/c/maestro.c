@@ -1,4 +1,4 @@
-/* Commands for Pololu's Maestro. Only a command byte has its top bit set. */
+/* Encoding of commands for Pololu's Maestro. Only a command byte has its top bit set. */
 #include "wire.h"
 
 uint8_t fw_crc7(const uint8_t *data, int size) {
@@ -12,53 +12,57 @@ uint8_t fw_crc7(const uint8_t *data, int size) {
     return (uint8_t)crc;
 }
 
-/* Each of these three writes at `place`, and returns the place after. */
-static int open_command(fw_maestro *board, int place, uint8_t command) {
+/* Write a command byte at `offset`, after the device's address if it has one. Return the next free offset. */
+static int begin_command(fw_maestro *board, int offset, uint8_t command) {
     if (board->device_number >= 0) {
-        board->bytes[place++] = FW_ADDRESSED;
-        board->bytes[place++] = (uint8_t)board->device_number;
+        board->bytes[offset++] = FW_ADDRESSED;
+        board->bytes[offset++] = (uint8_t)board->device_number;
         command &= 0x7F;
     }
-    board->bytes[place] = command;
-    return place + 1;
+    board->bytes[offset] = command;
+    return offset + 1;
 }
 
-static int put_target(fw_maestro *board, int place, uint16_t quarter_us) {
-    board->bytes[place] = quarter_us & 0x7F;
-    board->bytes[place + 1] = quarter_us >> 7 & 0x7F;
-    return place + 2;
+/* Write a pulse width at `offset` as two 7-bit bytes. Return the next free offset. */
+static int write_target(fw_maestro *board, int offset, uint16_t quarter_us) {
+    board->bytes[offset] = quarter_us & 0x7F;
+    board->bytes[offset + 1] = quarter_us >> 7 & 0x7F;
+    return offset + 2;
 }
 
-static int close_command(fw_maestro *board, int place, int start) {
+/* Write the CRC of the command that began at `start`, if the board uses one. Return the next free offset. */
+static int end_command(fw_maestro *board, int offset, int start) {
     if (board->crc) {
-        board->bytes[place] = fw_crc7(board->bytes + start, place - start);
+        board->bytes[offset] = fw_crc7(board->bytes + start, offset - start);
     }
-    return place + board->crc;
+    return offset + board->crc;
 }
 
-int fw_maestro_targets(fw_maestro *board, const uint16_t *quarter_us) {
-    int place = 0;
+int fw_maestro_encode_targets(fw_maestro *board, const uint16_t *quarter_us) {
+    int offset = 0;
     if (board->in_one_command) {
-        place = open_command(board, 0, FW_SET_TARGETS);
-        board->bytes[place++] = (uint8_t)board->count;
-        board->bytes[place++] = board->channel[0];
+        offset = begin_command(board, 0, FW_SET_TARGETS);
+        board->bytes[offset++] = (uint8_t)board->count;
+        board->bytes[offset++] = board->channel[0];
         for (int i = 0; i < board->count; i++) {
-            place = put_target(board, place, quarter_us[i]);
+            offset = write_target(board, offset, quarter_us[i]);
         }
-        return close_command(board, place, 0);
+        return end_command(board, offset, 0);
     }
     for (int i = 0; i < board->count; i++) {
-        const int start = place;
-        place = open_command(board, start, FW_SET_TARGET);
-        board->bytes[place++] = board->channel[i];
-        place = close_command(board, put_target(board, place, quarter_us[i]), start);
+        const int start = offset;
+        offset = begin_command(board, start, FW_SET_TARGET);
+        board->bytes[offset++] = board->channel[i];
+        offset = end_command(board, write_target(board, offset, quarter_us[i]), start);
     }
-    return place;
+    return offset;
 }
 
-int fw_maestro_pulses(fw_maestro *board, fw_meter *meter) {
-    fw_measure(meter);
-    return fw_maestro_targets(board, meter->width);
+int fw_maestro_encode_pulses(fw_maestro *board, fw_pulse_converter *converter) {
+    fw_compute_pulse_widths(converter);
+    return fw_maestro_encode_targets(board, converter->width);
 }
 
-int fw_maestro_get_errors(fw_maestro *board) { return close_command(board, open_command(board, 0, FW_GET_ERRORS), 0); }
+int fw_maestro_encode_get_errors(fw_maestro *board) {
+    return end_command(board, begin_command(board, 0, FW_GET_ERRORS), 0);
+}

@@ -1,1 +1,1 @@
-"""Wire formats of sensors and servo boards."""
+"""Decoders and encoders for the wire formats of sensors and servo boards."""

@@ -1,4 +1,4 @@
-"""Pololu Maestro servo commands. A target is a pulse width in quarter microseconds."""
+"""Encoder and decoder for Pololu Maestro servo commands. A target is a pulse width in quarter microseconds."""
 
 import re
 from collections.abc import Callable, Sequence
@@ -12,24 +12,30 @@ SET_TARGET, SET_TARGETS, GET_ERRORS, ADDRESSED = (
     lib.FW_GET_ERRORS,
     lib.FW_ADDRESSED,
 )
-GET_POSITION, GO_HOME = 0x90, 0xA2
-ERRORS = ("framing", "overrun", "buffer full", "CRC", "protocol", "time-out")
+GET_POSITION, GO_HOME = 0x90, 0xA2  # command bytes that only the emulated board handles
+ERROR_NAMES = ("framing", "overrun", "buffer full", "CRC", "protocol", "time-out")  # by bit of the error register
 CRC_ERROR, PROTOCOL_ERROR, TIMEOUT_ERROR = 1 << 3, 1 << 4, 1 << 5
-_DATA_BYTES = {SET_TARGET: 3, GET_POSITION: 1, GET_ERRORS: 0, GO_HOME: 0}
-_ADDRESS_BYTES = 2
+_DATA_BYTES = {SET_TARGET: 3, GET_POSITION: 1, GET_ERRORS: 0, GO_HOME: 0}  # how many follow each command byte
+_ADDRESS_BYTES = 2  # the prefix of an addressed command: ADDRESSED, then the device number
 _RUNS = re.compile(rb"[\x80-\xff][\x00-\x7f]*|[\x00-\x7f]+")  # a command byte and its data, or data alone
 
 
 def crc7(data: bytes) -> int:
+    """Return the Maestro's 7-bit CRC of `data`."""
     return int(lib.fw_crc7(data, len(data)))
 
 
 def error_names(bits: int) -> list[str]:
-    return [ERRORS[bit] if bit < len(ERRORS) else f"bit {bit}" for bit in range(16) if bits >> bit & 1]
+    """Return the names of the errors that are set in a value of the board's error register."""
+    return [ERROR_NAMES[bit] if bit < len(ERROR_NAMES) else f"bit {bit}" for bit in range(16) if bits >> bit & 1]
 
 
 class Maestro:
-    """`multiple_targets` is for the Mini boards, and is used if the channels are consecutive."""
+    """An encoder of the commands for one Maestro board.
+
+    With no `device_number` it uses the compact protocol. `multiple_targets` sets all the channels in one command. Only
+    the Mini boards support that, and it is used only if the channels are consecutive.
+    """
 
     def __init__(
         self,
@@ -51,54 +57,59 @@ class Maestro:
         self._bytes: bytes = ffi.buffer(self._board.bytes)
 
     def targets(self, quarter_us: Sequence[int]) -> bytes:
-        return self._bytes[: lib.fw_maestro_targets(self._board, ffi.new("uint16_t[FW_MAX_OUTPUTS]", list(quarter_us)))]
+        """Return the commands that set the channels to these pulse widths."""
+        return self._bytes[
+            : lib.fw_maestro_encode_targets(self._board, ffi.new("uint16_t[FW_MAX_OUTPUTS]", list(quarter_us)))
+        ]
 
-    def encoder(self, meter: Any) -> Callable[[], bytes]:
-        """A function that gives the targets for whatever an `fw_meter` measures by then."""
-        written, encode, board = self._bytes, lib.fw_maestro_pulses, self._board
-        return lambda: written[: encode(board, meter)]
+    def encoder(self, converter: Any) -> Callable[[], bytes]:
+        """Return a function that encodes the current command of `converter`, an `fw_pulse_converter`, as targets."""
+        buffer, encode, board = self._bytes, lib.fw_maestro_encode_pulses, self._board
+        return lambda: buffer[: encode(board, converter)]
 
-    def get_errors(self) -> bytes:
-        return self._bytes[: lib.fw_maestro_get_errors(self._board)]
+    def encode_get_errors(self) -> bytes:
+        """Return the command that asks the board for its error register."""
+        return self._bytes[: lib.fw_maestro_encode_get_errors(self._board)]
 
 
-class Order(NamedTuple):
-    """A command as the board understood it. One that it did not has `errors`."""
+class MaestroCommand(NamedTuple):
+    """A command as the board decoded it. An invalid one has bits set in `errors`."""
 
     command: int
-    targets: dict[int, int] = {}
+    targets: dict[int, int] = {}  # by channel
     channel: int = 0
-    errors: int = 0
+    errors: int = 0  # bits of the error register
 
 
-_NOT_UNDERSTOOD = Order(0, errors=PROTOCOL_ERROR)
+_INVALID_COMMAND = MaestroCommand(0, errors=PROTOCOL_ERROR)
 
 
 class MaestroReader:
-    """The board's side of the line. Only a command byte has its top bit set."""
+    """A decoder of Maestro commands, for emulating the board. Only a command byte has its top bit set."""
 
     def __init__(self, crc: bool) -> None:
         self._crc = crc
         self._pending = b""
 
-    def feed(self, data: bytes) -> list[Order]:
-        orders = []
+    def feed(self, data: bytes) -> list[MaestroCommand]:
+        """Return the commands that `data` completes, and buffer any partial command for the next call."""
+        commands = []
         for run in _RUNS.findall(data):
             if self._pending and run[0] & 0x80:  # a command cut short
-                orders.append(_NOT_UNDERSTOOD)
+                commands.append(_INVALID_COMMAND)
                 self._pending = b""
             run, self._pending = self._pending + run, b""
-            size = self._size(run) if run[0] & 0x80 else 0
+            size = self._command_size(run) if run[0] & 0x80 else 0
             if size > len(run):
                 self._pending = run
                 continue
             if size:
-                orders.append(self._order(run[:size]))
-            orders += (len(run) - size) * [_NOT_UNDERSTOOD]  # data with no command
-        return orders
+                commands.append(self._parse_command(run[:size]))
+            commands += (len(run) - size) * [_INVALID_COMMAND]  # data with no command
+        return commands
 
-    def _size(self, received: bytes) -> int:
-        """Of the command that this begins, as far as can be told yet."""
+    def _command_size(self, received: bytes) -> int:
+        """Return the size of the command that starts `received`, or a lower bound if too little has arrived."""
         start = _ADDRESS_BYTES if received[0] == ADDRESSED else 0
         if len(received) <= start:
             return start + 1
@@ -106,13 +117,14 @@ class MaestroReader:
             return start + 3 + 2 * sum(received[start + 1 : start + 2]) + self._crc
         return start + 1 + (_DATA_BYTES[command] + self._crc if command in _DATA_BYTES else 0)
 
-    def _order(self, received: bytes) -> Order:
+    def _parse_command(self, received: bytes) -> MaestroCommand:
+        """Decode one complete command. An unknown command or a bad CRC gives a result with `errors`."""
         body = received[_ADDRESS_BYTES:] if received[0] == ADDRESSED else received
         if (command := body[0] | 0x80) != SET_TARGETS and command not in _DATA_BYTES:
-            return _NOT_UNDERSTOOD
+            return _INVALID_COMMAND
         if self._crc and crc7(received[:-1]) != received[-1]:
-            return Order(0, errors=CRC_ERROR)
+            return MaestroCommand(0, errors=CRC_ERROR)
         if not (data := body[1 + (command == SET_TARGETS) : len(body) - self._crc]):
-            return Order(command)
-        targets = {data[0] + place // 2: data[place] | data[place + 1] << 7 for place in range(1, len(data), 2)}
-        return Order(command, targets, data[0])
+            return MaestroCommand(command)
+        targets = {data[0] + index // 2: data[index] | data[index + 1] << 7 for index in range(1, len(data), 2)}
+        return MaestroCommand(command, targets, data[0])

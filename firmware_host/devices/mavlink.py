@@ -1,4 +1,8 @@
-"""MAVLink frames. The messages are pymavlink's; the framing is ours, so that it resynchronises like the rest."""
+"""Framing, packing and decoding of MAVLink messages.
+
+The message definitions are pymavlink's. The framing is done here, so that it resynchronises after corrupt data in the
+same way as the other decoders.
+"""
 
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
@@ -17,85 +21,122 @@ _PARSER = dialect.MAVLink(None)
 
 
 class Frame(NamedTuple):
+    """One MAVLink frame whose CRC has been checked: its message id, its sender and its payload."""
+
     id: int
     system: int
     component: int
     payload: bytes
-    whole: bytes
+    whole: bytes  # the entire frame, as it was received
 
     def message(self) -> Any:
+        """Return the frame as a pymavlink message object."""
         return _PARSER.decode(bytearray(self.whole))
 
-    def values(self, kind: Any) -> Any:
-        """The fields in wire order, for a tenth of the cost of `message`. Senders trim trailing zeros."""
-        return kind.unpacker.unpack_from(self.payload + _ZEROS)
+    def values(self, message_type: Any) -> Any:
+        """Return the payload's fields in wire order, for a tenth of the cost of `message`.
+
+        `message_type` is the pymavlink class. Senders trim trailing zeros, so the payload is padded first.
+        """
+        return message_type.unpacker.unpack_from(self.payload + _ZEROS)
 
 
 class Sender:
-    """Makes one component's version 2 frames, in sequence, from fields in wire order."""
+    """A packer of one component's MAVLink 2 frames, which gives them consecutive sequence numbers."""
 
     def __init__(self, system: int, component: int, sequence: int = 0) -> None:
-        self._sender = ffi.new("fw_sender *", [sequence, system, component])
+        self._sender = ffi.new("fw_mavlink_sender *", [sequence, system, component])
         self._frame: bytes = ffi.buffer(self._sender.frame)
 
-    def pack(self, kind: Any, values: Sequence[Any]) -> bytes:
-        payload = kind.unpacker.pack(*values)
-        return self._frame[: lib.fw_mavlink_pack(self._sender, kind.id, kind.crc_extra, payload, len(payload))]
+    def pack(self, message_type: Any, values: Sequence[Any]) -> bytes:
+        """Return the next frame, for a message of the pymavlink class `message_type` with fields in wire order."""
+        payload = message_type.unpacker.pack(*values)
+        return self._frame[
+            : lib.fw_mavlink_pack(self._sender, message_type.id, message_type.crc_extra, payload, len(payload))
+        ]
 
-    def encoder(self, kind: Any, values: Sequence[int], slots: Sequence[int], meter: Any) -> Callable[[], bytes]:
-        """A function that packs `values`, with an `fw_meter`'s pulses at these byte offsets."""
-        payload = kind.unpacker.pack(*values)
-        message = ffi.new("fw_pulse_message *", [kind.id, kind.crc_extra, len(payload), list(slots), list(payload)])
-        frame, encode, sender = self._frame, lib.fw_mavlink_pulses, self._sender
-        return lambda: frame[: encode(sender, message, meter)]
+    def encoder(
+        self, message_type: Any, values: Sequence[int], offsets: Sequence[int], converter: Any
+    ) -> Callable[[], bytes]:
+        """Return a function that packs a fixed message with the current pulse widths written into it.
+
+        `values` are the message's fields in wire order. The widths come from `converter`, an `fw_pulse_converter`, and
+        go at the byte `offsets` in the payload.
+        """
+        payload = message_type.unpacker.pack(*values)
+        message = ffi.new(
+            "fw_pulse_message *", [message_type.id, message_type.crc_extra, len(payload), list(offsets), list(payload)]
+        )
+        frame, encode, sender = self._frame, lib.fw_mavlink_pack_pulses, self._sender
+        return lambda: frame[: encode(sender, message, converter)]
 
 
-def pack_values(kind: Any, sequence: int, system: int, component: int, values: Sequence[Any]) -> bytes:
-    return Sender(system, component, sequence).pack(kind, values)
+def pack_values(message_type: Any, sequence: int, system: int, component: int, values: Sequence[Any]) -> bytes:
+    """Return one MAVLink 2 frame with the given sequence number and sender, from fields in wire order."""
+    return Sender(system, component, sequence).pack(message_type, values)
 
 
-def _frame_length(data: bytes, start: int) -> int:
-    size: int = lib.fw_mavlink_size(data, start, len(data))
+def _size_of_frame(data: bytes, start: int) -> int:
+    """Return the size of the frame at `data[start]`, or NEED_MORE if its header is incomplete."""
+    size: int = lib.fw_mavlink_frame_size(data, start, len(data))
     if size == lib.FW_NOT_A_FRAME:
         raise ValueError("unknown flags")
     return size
 
 
-def _frame(frame: bytes) -> Frame:
-    header = lib.fw_mavlink_header(frame)
-    number, end = header.id, header.payload_end
-    if not lib.fw_mavlink_intact(frame, end, dialect.mavlink_map[number].crc_extra):
+def _parse_frame(frame: bytes) -> Frame:
+    """Check the CRC of one complete frame, and split it into header fields and payload."""
+    header = lib.fw_mavlink_read_header(frame)
+    message_id, end = header.id, header.payload_end
+    if not lib.fw_mavlink_crc_ok(frame, end, dialect.mavlink_map[message_id].crc_extra):
         raise ValueError("bad CRC")
-    return Frame(number, header.system, header.component, frame[header.payload_start : end], frame)
+    return Frame(message_id, header.system, header.component, frame[header.payload_start : end], frame)
 
 
 class MavlinkFrames(Frames[Frame]):
+    """A decoder that splits a stream into MAVLink 1 and 2 frames, without unpacking their payloads."""
+
     SYNC = b"\xfd\xfe"
-    _length = staticmethod(_frame_length)
-    _parse = staticmethod(_frame)
+    _frame_size = staticmethod(_size_of_frame)
+    _parse = staticmethod(_parse_frame)
 
 
 class MavlinkDecoder(Frames[Message]):
-    """Every message with its own fields, and what navigation uses also in our terms. It reads .tlog files too."""
+    """A decoder of every MAVLink message in a stream or a .tlog file, for `decode` and `doctor`.
+
+    Each message keeps its own fields. One that navigation uses also gets the fields that the other decoders give.
+    """
 
     SYNC = MavlinkFrames.SYNC
-    _length = staticmethod(_frame_length)
+    _frame_size = staticmethod(_size_of_frame)
 
     def _parse(self, frame: bytes) -> Message:
-        found = _frame(frame)
+        """Return one frame as an `Other` that holds its message's name, its sender and its fields."""
+        parsed = _parse_frame(frame)
         try:
-            fields = found.message().to_dict()
+            fields = parsed.message().to_dict()
         except dialect.MAVError as error:
             raise ValueError(str(error)) from None
         name = fields.pop("mavpackettype")
-        kind, ours = _in_our_terms(name, fields)
+        message_type, standard_fields = _to_standard_fields(name, fields)
         return Other(
-            kind,
-            {**ours, "message": name, "system": found.system, "component": found.component, "fields": fields},
+            message_type,
+            {
+                **standard_fields,
+                "message": name,
+                "system": parsed.system,
+                "component": parsed.component,
+                "fields": fields,
+            },
         )
 
 
-def _in_our_terms(name: str, fields: dict[str, Any]) -> tuple[str, dict[str, Any]]:
+def _to_standard_fields(name: str, fields: dict[str, Any]) -> tuple[str, dict[str, Any]]:
+    """Return a MAVLink message's `decode` type, and its navigation data under the usual `decode` field names.
+
+    A message that navigation does not use gives its own name in lower case, and no fields.
+    """
+
     def pick(*keys: str) -> list[float]:
         return [fields[key] for key in keys]
 

@@ -1,4 +1,4 @@
-"""Every sensor that the controller reads and the emulator plays, by the name used in files."""
+"""The table of the sensors that the controller reads and the emulator imitates, by name in configuration files."""
 
 import copy
 from collections.abc import Callable
@@ -20,24 +20,30 @@ from firmware_host.devices import (
     xsens,
 )
 from firmware_host.devices.framing import Decoder
-from firmware_host.devices.teledyne import inverted
+from firmware_host.devices.teledyne import flip_vertical
 
 Encode = Callable[[Any], bytes]
 
 
 class Device(NamedTuple):
-    kind: str  # one of messages.KINDS
+    """One supported sensor model: what it measures, and how to decode and encode its data."""
+
+    kind: str  # its main kind, one of messages.SENSOR_KINDS
     decoder: Callable[[], Decoder]
     encode: Encode
     also: tuple[str, ...] = ()  # the other kinds that the same unit can serve as
-    request: bytes = b""  # what it must be sent for each reading
+    request: bytes = b""  # the bytes that ask for one reading, if it sends only on request
 
     @property
     def kinds(self) -> tuple[str, ...]:
+        """All the kinds of sensor that the device can serve as, its main kind first."""
         return self.kind, *self.also
 
     def encoder(self) -> Encode:
-        """One emulated unit's own. Some keep a reading back, to send it with another."""
+        """Return a separate copy of the encoder for one emulated unit.
+
+        Some encoders have state: they store one reading to send it with another.
+        """
         return copy.copy(self.encode)
 
 
@@ -57,7 +63,7 @@ DEVICES = {
     "pd4": Device("dvl", pd4.Pd4, pd4.encode),
     "pd6": Device("dvl", pd6.Pd6, pd6.encode),
     "pd4-down": Device("dvl", pd4.Pd4Down, pd4.encode_down),
-    "pd6-down": Device("dvl", pd6.Pd6Down, lambda ping: pd6.encode(inverted(ping))),
+    "pd6-down": Device("dvl", pd6.Pd6Down, lambda ping: pd6.encode(flip_vertical(ping))),
     "waterlinked-pd4": Device("dvl", pd4.WaterLinkedPd4, pd4.encode_water_linked),
     "isdpt": Device("depth", isdpt.Isdpt, isdpt.encode),
     "bar30": Device("depth", bar30.Bar30, bar30.encode),

@@ -1,6 +1,7 @@
-"""Water Linked DVL A50 and A125: serial sentences, and JSON over TCP. Its axes are already ours.
+"""Decoder and encoders for the Water Linked DVL A50 and A125: serial sentences, and JSON over TCP.
 
-A report without lock can carry plausible velocities, so only its valid flag is believed.
+The axes need no conversion. A report without bottom lock can hold plausible velocities, so only its valid flag decides
+whether it is used.
 """
 
 import json
@@ -14,7 +15,7 @@ from firmware_host.devices.messages import Dvl, Message, Other
 
 _OTHER_TYPES = {"wru": "beam", "wrt": "ranges", "wrp": "dead_reckoning", "wrs": "water_track"}
 _OTHER_JSON_TYPES = {"position_local": "dead_reckoning", "velocity_water": "water_track"}
-_JSON_CONSTANTS = {
+_FIXED_JSON_FIELDS = {
     "time": 200.0,
     "fom": 0.005,
     "transducers": [],
@@ -22,12 +23,13 @@ _JSON_CONSTANTS = {
     "format": "json_v3.3",
     "type": "velocity",
 }
-# A real covariance is written out in full, and makes up most of the line and its time on the wire.
+# The real device writes its covariance out in full, which makes up most of the line and of its transmission time.
 _COVARIANCE = b";".join(b"2.500000000000001e-05" if i % 4 == 0 else b"0.000000000000000e+00" for i in range(9))
 _JSON_START = re.compile(rb'\{\s*"')
 
 
-def _ping(valid: bool, velocity: list[Any], altitude: Any, valid_us: Any = None, sent_us: Any = None) -> Dvl:
+def _make_ping(valid: bool, velocity: list[Any], altitude: Any, valid_us: Any = None, sent_us: Any = None) -> Dvl:
+    """Return a DVL ping from a report's fields. Its age is the time from `valid_us` to `sent_us`."""
     x, y, z = map(float, velocity)
     # The DVL's clock may never have been set, so only the difference of its stamps means anything.
     age_s = 0.0 if valid_us is None or sent_us is None else (int(sent_us) - int(valid_us)) / 1e6
@@ -36,60 +38,70 @@ def _ping(valid: bool, velocity: list[Any], altitude: Any, valid_us: Any = None,
     return Dvl(valid, "body", (x, y, z) if valid else None, altitude_m if valid and altitude_m > 0 else None, age_s)
 
 
-def _flag(letter: str) -> bool:
+def _parse_flag(letter: str) -> bool:
+    """Return True for "y" and False for "n". Anything else raises `KeyError`."""
     return {"y": True, "n": False}[letter]
 
 
-def _refuse_constant(name: str) -> None:
+def _reject_json_constant(name: str) -> None:
+    """Raise `ValueError` for NaN or Infinity in a JSON report."""
     raise ValueError(name)
 
 
 class WaterLinked(Lines):
-    START = b"wr"
-    _last: tuple[str, list[str]] | None = None
-    _age_s = 0.0
+    """A decoder of Water Linked's serial sentences and JSON reports."""
 
-    def _start_of(self, line: bytes) -> int:
-        opening = _JSON_START.search(line) if line.rstrip().endswith(b"}") else None
-        return opening.start() if opening else super()._start_of(line)
+    START = b"wr"
+    _last_report: tuple[str, list[str]] | None = None  # its tag and its velocity fields
+    _age_s = 0.0  # of the last `wrz` report; `wrx` has no time stamps
+
+    def _find_start(self, line: bytes) -> int:
+        """Return the index at which a JSON report or a `wr` sentence starts in `line`, or -1 if neither does."""
+        json_start = _JSON_START.search(line) if line.rstrip().endswith(b"}") else None
+        return json_start.start() if json_start else super()._find_start(line)
 
     def _parse(self, line: bytes) -> Message | None:
+        """Return the message in one line, or None if it repeats the previous ping in the other sentence format."""
         if line.startswith(b"{"):
-            return _parse_json(json.loads(line, parse_constant=_refuse_constant))
-        body, _, check = line.rpartition(b"*")
-        if len(check) != 2 or int(check, 16) != crc8.smbus(body):
+            return _parse_json(json.loads(line, parse_constant=_reject_json_constant))
+        body, _, crc = line.rpartition(b"*")
+        if len(crc) != 2 or int(crc, 16) != crc8.smbus(body):
             raise ValueError("bad CRC")
         tag, *fields = body.decode().split(",")
         if tag == "wrz":
-            velocity, ping = fields[:3], _ping(_flag(fields[3]), fields[:3], fields[4], fields[7], fields[8])
+            velocity, ping = fields[:3], _make_ping(_parse_flag(fields[3]), fields[:3], fields[4], fields[7], fields[8])
             self._age_s = ping.age_s
         elif tag == "wrx":
-            velocity, ping = fields[1:4], _ping(_flag(fields[6]), fields[1:4], fields[5])._replace(age_s=self._age_s)
+            velocity = fields[1:4]
+            ping = _make_ping(_parse_flag(fields[6]), velocity, fields[5])._replace(age_s=self._age_s)
         else:
             return Other(_OTHER_TYPES.get(tag, "reply"), {"name": tag, "fields": fields})
         # One output mode reports each ping in both forms.
-        repeated = self._last is not None and self._last[0] != tag and self._last[1] == velocity
-        self._last = None if repeated else (tag, velocity)
+        repeated = self._last_report is not None and self._last_report[0] != tag and self._last_report[1] == velocity
+        self._last_report = None if repeated else (tag, velocity)
         return None if repeated else ping
 
 
 def _parse_json(report: dict[str, Any]) -> Message:
+    """Return a `Dvl` for a JSON velocity report, or an `Other` for any other report."""
     kind = str(report.get("type", "velocity" if "vx" in report else "unknown"))
     if kind != "velocity":
         return Other(_OTHER_JSON_TYPES.get(kind, "reply"), {"report": report})
     velocity = [report["vx"], report["vy"], report["vz"]]
     stamps = report.get("time_of_validity"), report.get("time_of_transmission")
-    return _ping(report["velocity_valid"] is True, velocity, report["altitude"], *stamps)
+    return _make_ping(report["velocity_valid"] is True, velocity, report["altitude"], *stamps)
 
 
-def _stamps_us(ping: Dvl) -> tuple[int, int]:
+def _time_stamps_us(ping: Dvl) -> tuple[int, int]:
+    """Return an emulated ping's time of validity and time of transmission, in Unix microseconds."""
     valid_us = 1_550_000_000_000_000 + round((ping.device_time_s or 0) * 1e6)
     return valid_us, valid_us + round(ping.age_s * 1e6)
 
 
 def encode_serial(ping: Dvl) -> bytes:
+    """Return `ping` as a `wrz` sentence."""
     x, y, z = ping.velocity_mps or (0, 0, 0)
-    valid_us, sent_us = _stamps_us(ping)
+    valid_us, sent_us = _time_stamps_us(ping)
     body = b"wrz,%.3f,%.3f,%.3f,%s,%.2f,0.005,%s,%d,%d,200.00,0" % (
         x,
         y,
@@ -104,11 +116,12 @@ def encode_serial(ping: Dvl) -> bytes:
 
 
 def encode_json(ping: Dvl) -> bytes:
+    """Return `ping` as a JSON velocity report on one line."""
     report = {
         **dict(zip(("vx", "vy", "vz"), ping.velocity_mps or (0, 0, 0), strict=True)),
-        **dict(zip(("time_of_validity", "time_of_transmission"), _stamps_us(ping), strict=True)),
+        **dict(zip(("time_of_validity", "time_of_transmission"), _time_stamps_us(ping), strict=True)),
         "altitude": ping.altitude_m or -1,
         "velocity_valid": ping.valid,
-        **_JSON_CONSTANTS,
+        **_FIXED_JSON_FIELDS,
     }
     return json.dumps(report).encode() + b"\n"

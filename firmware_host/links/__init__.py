@@ -1,1 +1,1 @@
-"""Between the bytes on a port and the kernel's inputs and outputs."""
+"""The links, which pass data between the bytes on the ports and the kernel's inputs and outputs."""

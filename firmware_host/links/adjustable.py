@@ -1,6 +1,6 @@
-"""All that an operator may change while the loop runs."""
+"""The settings that an operator may change while the loop runs."""
 
-# A ground station's name for each, and the field of the kernel's configuration. An order names the field.
+# From each parameter's name at a ground station to its field in the kernel configuration. An order names the field.
 ADJUSTABLE = {
     "SPEED_MPS": "speed_mps",
     "ADAPTATION": "adaptation",
@@ -17,5 +17,5 @@ ADJUSTABLE = {
     "FS_MAX_XTRACK_M": "failsafes.max_cross_track_m",
     "FS_MAX_TIME_S": "failsafes.max_mission_s",
 }
-# The limits that may be derived from a mission, and so come with a new one.
+# The failsafe limits that may be derived from a mission, and so are sent with each new mission.
 DERIVED = ("max_depth_m", "min_altitude_m", "max_uncertainty_m", "min_speed_mps", "max_mission_s")

@@ -1,52 +1,60 @@
-"""When a packet was measured, and when it is dealt with."""
+"""Timing of sensor data: deferring its processing, and estimating when a fix was measured."""
 
 import math
 from collections.abc import Callable
 
-from firmware_host.devices.messages import SECONDS_A_DAY
+from firmware_host.devices.messages import SECONDS_PER_DAY
 
 
-class Backlog:
-    """At a fast rate, whatever is not the IMU's waits until the command is out.
+class DeferredQueue:
+    """A queue that, at a fast loop rate, defers all input except the IMU's until the command has been sent.
 
-    Decoding it would hold that command up, and one tick later is soon enough. It keeps its time of arrival.
+    Decoding that input would delay the command, and one tick later is soon enough. The input keeps its arrival time.
+    `add(*arguments)` queues a call of `handle`; at a slower loop rate it makes the call at once.
     """
 
-    FAST_PERIOD_NS = 5_000_000
+    FAST_PERIOD_NS = 5_000_000  # work is deferred at this loop period or a shorter one
 
     def __init__(self, period_ns: int, handle: Callable[..., None]) -> None:
         self._handle = handle
         self._waiting: list[tuple[object, ...]] = []
-        self.add = self._keep if period_ns <= self.FAST_PERIOD_NS else handle
+        self.add = self._enqueue if period_ns <= self.FAST_PERIOD_NS else handle
 
-    def clear(self) -> None:
+    def process(self) -> None:
+        """Make the deferred calls in order, and empty the queue."""
         for arguments in self._waiting:
             self._handle(*arguments)
         self._waiting.clear()
 
-    def _keep(self, *arguments: object) -> None:
+    def _enqueue(self, *arguments: object) -> None:
         self._waiting.append(arguments)
 
 
 class FixClock:
-    """When a fix was taken, on our clock. It is as late as it is behind the promptest that its source has sent."""
+    """An estimator of when each position fix was measured, on the loop's clock.
 
-    DRIFT = 1e-4
-    MAX_LATE_S = 60.0  # any later is a step in the source's clock
+    A fix's latency is estimated from its time stamp, relative to the fastest fix seen from its source.
+    """
+
+    MAX_DRIFT = 1e-4  # the largest relative difference between the rates of the two clocks
+    MAX_LATENCY_S = 60.0  # a longer one is taken as a step in the source's clock
 
     def __init__(self) -> None:
-        self._newest: tuple[float, float] | None = None  # the source's time of day, and ours
+        self._latest: tuple[float, float] | None = None  # the last fix's time on the source's clock, and on ours
 
-    def measured_at(self, arrived_s: float, day_s: float | None) -> float | None:
-        """None for a fix that a newer one has overtaken."""
-        if day_s is None:
+    def measured_at(self, arrived_s: float, time_of_day_s: float | None) -> float | None:
+        """Return when a fix was measured, on the loop's clock, or None if a newer fix has already arrived.
+
+        `time_of_day_s` is the fix's own time stamp. Without one, the arrival time is returned.
+        """
+        if time_of_day_s is None:
             return arrived_s
         time_s = arrived_s
-        if self._newest and day_s != self._newest[0]:
-            elapsed_s = math.remainder(day_s - self._newest[0], SECONDS_A_DAY)
-            if -self.MAX_LATE_S < elapsed_s < 0:
+        if self._latest and time_of_day_s != self._latest[0]:
+            elapsed_s = math.remainder(time_of_day_s - self._latest[0], SECONDS_PER_DAY)
+            if -self.MAX_LATENCY_S < elapsed_s < 0:
                 return None
-            time_s = min(self._newest[1] + (1 + self.DRIFT) * elapsed_s, arrived_s)
-            time_s = arrived_s if arrived_s - time_s > self.MAX_LATE_S else time_s
-        self._newest = day_s, time_s
+            time_s = min(self._latest[1] + (1 + self.MAX_DRIFT) * elapsed_s, arrived_s)
+            time_s = arrived_s if arrived_s - time_s > self.MAX_LATENCY_S else time_s
+        self._latest = time_of_day_s, time_s
         return time_s

@@ -1,4 +1,4 @@
-"""What every link is given."""
+"""The types that every link shares."""
 
 from collections.abc import Callable
 from typing import NamedTuple, Protocol
@@ -9,12 +9,15 @@ from ctrl_core.onboard.loop import Link
 
 
 class Hooks(NamedTuple):
+    """What a link is given to work with: the kernel, a way to write to the ports, and a way to log events."""
+
     kernel: Kernel
-    send: Callable[[int, bytes], None]  # to a port, by its number
-    note: Callable[[Event], None]
+    send: Callable[[int, bytes], None]  # writes bytes to the port with this number
+    log_event: Callable[[Event], None]
 
 
 class LinkSpec(Protocol):
     """A link's settings as plain data, which can be pickled and needs no heavy import."""
 
-    def connect(self, hooks: Hooks) -> Link: ...
+    def connect(self, context: Hooks) -> Link:
+        """Return the link that these settings describe."""

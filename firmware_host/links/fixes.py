@@ -1,4 +1,4 @@
-"""From a receiver's latitude and longitude to the kernel's north and east."""
+"""Conversion of position fixes from latitude and longitude to the kernel's north and east."""
 
 from typing import NamedTuple
 
@@ -9,18 +9,23 @@ from firmware_host.links.arrival import FixClock
 
 
 class FixSpec(NamedTuple):
+    """The settings for using a GNSS receiver's or a USBL's fixes."""
+
     origin: Origin
-    error_m: float  # under an open sky
-    age_s: float
+    error_m: float  # a fix's standard deviation at an HDOP of 1 or less
+    age_s: float  # a fixed latency, added to the estimated one
 
 
-class Fixes:
+class FixFeed:
+    """A feed of one source's position fixes to the kernel."""
+
     def __init__(self, spec: FixSpec) -> None:
         self._spec, self._clock = spec, FixClock()
         self._last: Fix | None = None
 
     def feed(self, kernel: object, arrived_s: float, fix: Fix) -> None:
-        # A source that has lost its target may go on repeating its last word.
+        """Feed a fix to the kernel in local coordinates, unless it is invalid, repeated or out of order."""
+        # A source that has lost its target may keep repeating its last fix.
         if not fix.valid or fix.latitude_deg is None or fix.longitude_deg is None or fix == self._last:
             return
         self._last, spec = fix, self._spec

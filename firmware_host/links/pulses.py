@@ -1,4 +1,7 @@
-"""Commands as servo pulses: the planes, then the propeller, then the abort output if there is one."""
+"""Conversion between actuator commands and servo pulse widths.
+
+Outputs are always in this order: the planes, the propeller, and then the abort output if there is one.
+"""
 
 import math
 from collections.abc import Sequence
@@ -8,11 +11,13 @@ from firmware_host._native import ffi, lib
 
 
 class Pulses(NamedTuple):
+    """The channel of each output, and the linear map from its command to its pulse width."""
+
     channels: tuple[int, ...]
-    trims_us: tuple[float, ...]
-    slopes_us: tuple[float, ...]  # per radian, or per rev/s
+    trims_us: tuple[float, ...]  # the width for a command of zero
+    slopes_us: tuple[float, ...]  # the change in width per radian, or per rev/s
     max_rps: float
-    planes: int
+    planes: int  # how many of the outputs are planes
 
     @classmethod
     def calibrated(
@@ -23,11 +28,13 @@ class Pulses(NamedTuple):
         limits_deg: Sequence[float],
         max_rps: float,
     ) -> Self:
+        """Return the calibration in which each span is the change in width at a plane's limit, or at `max_rps`."""
         full_scale = [*map(math.radians, limits_deg), max_rps]
         slopes = (span / scale for span, scale in zip(spans_us, full_scale, strict=True))
         return cls(tuple(channels), tuple(trims_us), tuple(slopes), max_rps, len(limits_deg))
 
     def with_abort(self, channel: int, safe_us: float, fire_us: float) -> Self:
+        """Return a copy with an abort output added, whose width is `safe_us` until it fires and `fire_us` after."""
         return self._replace(
             channels=(*self.channels, channel),
             trims_us=(*self.trims_us, safe_us),
@@ -36,25 +43,29 @@ class Pulses(NamedTuple):
 
     @property
     def motion_channels(self) -> tuple[int, ...]:
-        """Those that must go to neutral when this computer dies."""
+        """The channels of the planes and the propeller, which must go to neutral if this computer fails."""
         return self.channels[: self.planes + 1]
 
     def neutral(self, steps_per_us: int) -> list[int]:
+        """Return each output's neutral pulse width, rounded to steps of 1 / `steps_per_us` microseconds."""
         return [math.floor(steps_per_us * trim + 0.5) for trim in self.trims_us]
 
     def values(self, widths_us: Sequence[float]) -> list[float]:
-        """What servos calibrated like this do with these pulses: angles, the shaft speed, and 1 for an abort."""
+        """Return the commands that these pulse widths stand for: plane angles, shaft speed, and 1 for an abort."""
         return [
             (width - trim) / slope for width, trim, slope in zip(widths_us, self.trims_us, self.slopes_us, strict=True)
         ]
 
 
 class Meter:
-    """Owns an `fw_meter`, as `c`, which turns `command` into pulses. With none, they are always neutral."""
+    """A converter from the kernel's `command` struct to pulse widths, in steps of 1 / `steps_per_us` microseconds.
+
+    `c` is the `fw_pulse_converter` that does the work. With no `command`, the pulses are neutral.
+    """
 
     def __init__(self, pulses: Pulses, steps_per_us: int, command: Any = None) -> None:
-        self.c, self._count = ffi.new("fw_meter *"), len(pulses.channels)
-        self.command = self.c.idle if command is None else command
+        self.c, self._count = ffi.new("fw_pulse_converter *"), len(pulses.channels)
+        self.command = self.c.neutral_command if command is None else command
         fields = [*(("plane_rad", plane) for plane in range(pulses.planes)), ("propeller_rps",), ("abort",)]
         self.c.count = self._count
         self.c.value = [ffi.addressof(self.command, *field) for field in fields]
@@ -63,9 +74,11 @@ class Meter:
         self.c.width = pulses.neutral(steps_per_us)
 
     @property
-    def last(self) -> list[int]:
+    def widths(self) -> list[int]:
+        """The pulse widths that were last computed."""
         return list(self.c.width[0 : self._count])
 
     def measure(self) -> list[int]:
-        lib.fw_measure(self.c)
-        return self.last
+        """Compute and return the pulse widths for the current command."""
+        lib.fw_compute_pulse_widths(self.c)
+        return self.widths

@@ -1,4 +1,7 @@
-"""Sensors and a Maestro, each unit on its own port. The IMU's is the first, and the Maestro's the last."""
+"""The serial link: sensors and a Maestro servo board, each unit on its own port.
+
+The IMU's port is the first, and the Maestro's is the last.
+"""
 
 import math
 from collections.abc import Callable
@@ -10,143 +13,165 @@ from firmware_host.devices.maestro import Maestro, error_names
 from firmware_host.devices.messages import KINDS, Depth, Dvl, Fix, Imu, Message, Range
 from firmware_host.devices.table import DEVICES
 from firmware_host.devices.vectornav import VectorNav
-from firmware_host.links.arrival import Backlog
+from firmware_host.links.arrival import DeferredQueue
 from firmware_host.links.base import Hooks
 from firmware_host.links.depth import DepthGauge, GaugeSpec
-from firmware_host.links.fixes import Fixes, FixSpec
+from firmware_host.links.fixes import FixFeed, FixSpec
 from firmware_host.links.pulses import Meter, Pulses
 
-IMU = 0
+IMU_PORT = 0
 QUARTERS = 4  # a Maestro counts in quarter microseconds
-POLL_NS = 250_000_000
-REPLY_TIMEOUT_NS = 1_500_000_000
-REQUEST_NS = 100_000_000  # for a sensor that speaks only when asked
-ALTIMETER_PATIENCE_S = 2.0  # after that, the DVL's range stands in
+ERROR_POLL_PERIOD_NS = 250_000_000  # how often the Maestro's error register is read
+REPLY_TIMEOUT_NS = 1_500_000_000  # how long the actuators count as ready after an error-free reply
+REQUEST_PERIOD_NS = 100_000_000  # for a sensor that sends a reading only on request
+ALTIMETER_PATIENCE_S = 2.0  # after this long without an altimeter echo, the DVL's altitude is used
 _feed_whole_packet: Callable[..., bool] = wire.lib.fw_vectornav_feed
 
 
 class Unit(NamedTuple):
+    """One physical sensor on one port, which may serve as several kinds of sensor."""
+
     device: str
-    kinds: tuple[str, ...]  # what it is listened to for
+    kinds: tuple[str, ...]  # the kinds of sensor that it serves as
 
     @property
     def name(self) -> str:
-        """Its port's."""
+        """The name of the unit's port, which is its first kind."""
         return self.kinds[0]
 
 
 class SerialSpec(NamedTuple):
+    """The settings of a `SerialLink`."""
+
     units: tuple[Unit, ...]
-    dvl_age_s: float
+    dvl_age_s: float  # a fixed latency, added to the age that each ping reports
     gauge: GaugeSpec
     fixes: FixSpec | None
     pulses: Pulses
-    crc: bool
+    crc: bool  # this and the next two are the Maestro's settings
     device_number: int | None
     multiple_targets: bool
     period_ns: int
 
-    def connect(self, hooks: Hooks) -> "SerialLink":
-        return SerialLink(self, hooks)
+    def connect(self, context: Hooks) -> "SerialLink":
+        return SerialLink(self, context)
 
 
 class SerialLink:
-    def __init__(self, spec: SerialSpec, hooks: Hooks) -> None:
-        self._spec, self._send, self._note = spec, hooks.send, hooks.note
-        self._kernel, self._inputs = hooks.kernel.c, hooks.kernel.inputs
+    """The link that feeds the kernel from serial sensors, and sends its commands to a Maestro."""
+
+    def __init__(self, spec: SerialSpec, context: Hooks) -> None:
+        self._spec, self._send, self._log_event = spec, context.send, context.log_event
+        self._kernel, self._inputs = context.kernel.c, context.kernel.inputs
         self._decoders = [DEVICES[unit.device].decoder() for unit in spec.units]
-        self._wanted = [{KINDS[kind] for kind in unit.kinds} for unit in spec.units]
+        self._message_types = [{KINDS[kind] for kind in unit.kinds} for unit in spec.units]
         self._requests = {
             port: request for port, unit in enumerate(spec.units) if (request := DEVICES[unit.device].request)
         }
-        self._servos = len(spec.units)
-        self._imu_feed, self._expected = wire.ffi.new("fw_feed *", [self._kernel]), wire.ffi.NULL
-        self._backlog = Backlog(spec.period_ns, self._hear)
-        self._gauge = DepthGauge(spec.gauge, hooks.note)
-        self._fixes = Fixes(spec.fixes) if spec.fixes else None
+        self._servo_port = len(spec.units)
+        self._imu_feed, self._expected_layout = wire.ffi.new("fw_imu_feed *", [self._kernel]), wire.ffi.NULL
+        self._deferred = DeferredQueue(spec.period_ns, self._handle_input)
+        self._gauge = DepthGauge(spec.gauge, context.log_event)
+        self._fixes = FixFeed(spec.fixes) if spec.fixes else None
         self._maestro = Maestro(
             spec.pulses.channels,
             device_number=spec.device_number,
             crc=spec.crc,
             multiple_targets=spec.multiple_targets,
         )
-        self._meter = Meter(spec.pulses, QUARTERS, hooks.kernel.outputs.command)
-        self._encode = self._maestro.encoder(self._meter.c)
+        self._converter = Meter(spec.pulses, QUARTERS, context.kernel.outputs.command)
+        self._encode = self._maestro.encoder(self._converter.c)
         self._reply = b""
         self._errors = 0
-        self._poll_ns = self._request_ns = 0
-        self._ranged_s = -math.inf
-        self._replied_until_ns = -1
+        self._next_poll_ns = self._next_request_ns = 0
+        self._last_altimeter_s = -math.inf
+        self._servos_ready_until_ns = -1
 
     def receive(self, port: int, data: bytes, now_ns: int) -> bool:
-        if port == IMU and data:
-            return _feed_whole_packet(self._imu_feed, self._expected, data, len(data), now_ns) or self._hear_imu(
-                data, now_ns
-            )
-        self._backlog.add(port, data, now_ns)
+        """Feed the IMU's bytes to the kernel, or defer another port's. Return whether an IMU packet arrived."""
+        if port == IMU_PORT and data:
+            return _feed_whole_packet(
+                self._imu_feed, self._expected_layout, data, len(data), now_ns
+            ) or self._receive_imu(data, now_ns)
+        self._deferred.add(port, data, now_ns)
         return False
 
     def discard(self, port: int) -> None:
-        if port == self._servos:
+        """Drop any partial packet from `port`."""
+        if port == self._servo_port:
             self._reply = b""
         else:
             self._decoders[port] = DEVICES[self._spec.units[port].device].decoder()
-            self._expect()
+            self._update_expected_layout()
 
     def command(self, now_ns: int) -> None:
-        self._send(self._servos, self._encode())
+        """Send the kernel's command to the Maestro."""
+        self._send(self._servo_port, self._encode())
 
     def service(self, now_ns: int) -> None:
-        self._backlog.clear()
-        # A Maestro in the wrong mode takes every write and moves nothing, so only a reply proves the link.
-        self._inputs.actuators_ready = now_ns <= self._replied_until_ns
-        if now_ns >= self._poll_ns:
-            self._poll_ns = now_ns + POLL_NS
+        """Process deferred input, update the actuators' readiness, and send the polls that are due."""
+        self._deferred.process()
+        # A Maestro in the wrong mode accepts every write and moves nothing, so only a reply shows that it works.
+        self._inputs.actuators_ready = now_ns <= self._servos_ready_until_ns
+        if now_ns >= self._next_poll_ns:
+            self._next_poll_ns = now_ns + ERROR_POLL_PERIOD_NS
             self._reply = b""
-            self._send(self._servos, self._maestro.get_errors())
-        if self._requests and now_ns >= self._request_ns:
-            self._request_ns = now_ns + REQUEST_NS
+            self._send(self._servo_port, self._maestro.encode_get_errors())
+        if self._requests and now_ns >= self._next_request_ns:
+            self._next_request_ns = now_ns + REQUEST_PERIOD_NS
             for port, request in self._requests.items():
                 self._send(port, request)
 
     def centre(self) -> None:
-        self._send(self._servos, self._maestro.targets(self._spec.pulses.neutral(QUARTERS)))
+        """Send neutral pulses to every output."""
+        self._send(self._servo_port, self._maestro.targets(self._spec.pulses.neutral(QUARTERS)))
 
-    def _hear_imu(self, data: bytes, now_ns: int) -> bool:
-        arrived = False
-        for imu in self._decoders[IMU].feed(data):
+    def _receive_imu(self, data: bytes, now_ns: int) -> bool:
+        """Decode bytes from the IMU's port, and return whether an attitude with rates was fed to the kernel.
+
+        Any other message from that port is deferred.
+        """
+        imu_arrived = False
+        for imu in self._decoders[IMU_PORT].feed(data):
             # An Xsens leaves out whatever is not ready.
             if type(imu) is Imu and imu.quaternion and imu.rate_radps:
                 device_s = math.nan if imu.device_time_s is None else imu.device_time_s
                 time_s = wire.lib.fw_measured_at(wire.ffi.addressof(self._imu_feed, "clock"), now_ns / 1e9, device_s)
                 lib.pm_feed_imu(self._kernel, time_s, imu.valid, *imu.quaternion, *imu.rate_radps)
-                arrived = True
+                imu_arrived = True
             else:
-                self._backlog.add(IMU, imu, now_ns)
-        self._expect()
-        return arrived
+                self._deferred.add(IMU_PORT, imu, now_ns)
+        self._update_expected_layout()
+        return imu_arrived
 
-    def _expect(self) -> None:
-        """A read that is just the packet expected goes to the kernel without becoming a Python object."""
-        decoder = self._decoders[IMU]
-        self._expected = decoder.expected if isinstance(decoder, VectorNav) else wire.ffi.NULL
+    def _update_expected_layout(self) -> None:
+        """Store the layout that the next VectorNav packet should have, for the fast path in `receive`.
 
-    def _hear(self, port: int, heard: bytes | Message, now_ns: int) -> None:
-        """Bytes, or a message that came among the IMU's."""
-        if not isinstance(heard, bytes):
-            self._feed(port, heard, now_ns / 1e9)
-        elif not heard:
-            name = "servos" if port == self._servos else self._spec.units[port].name
-            self._note({"kind": "port", "text": f"the {name} port has gone; it will be reopened"})
+        A read that is exactly one such packet goes to the kernel without becoming a Python object.
+        """
+        decoder = self._decoders[IMU_PORT]
+        self._expected_layout = decoder.expected_layout if isinstance(decoder, VectorNav) else wire.ffi.NULL
+
+    def _handle_input(self, port: int, received: bytes | Message, now_ns: int) -> None:
+        """Handle deferred input: a port's bytes, or a message that was already decoded from the IMU's port.
+
+        Empty bytes mean that the port is lost.
+        """
+        if not isinstance(received, bytes):
+            self._feed_message(port, received, now_ns / 1e9)
+        elif not received:
+            name = "servos" if port == self._servo_port else self._spec.units[port].name
+            self._log_event({"kind": "port", "text": f"the {name} port has gone; it will be reopened"})
             self.discard(port)
-        elif port == self._servos:
-            self._hear_servos(heard, now_ns)
+        elif port == self._servo_port:
+            self._receive_servo_reply(received, now_ns)
         else:
-            for message in self._decoders[port].feed(heard):
-                self._feed(port, message, now_ns / 1e9)
+            for message in self._decoders[port].feed(received):
+                self._feed_message(port, message, now_ns / 1e9)
 
-    def _feed(self, port: int, message: Message, arrived_s: float) -> None:
-        if type(message) not in self._wanted[port]:
+    def _feed_message(self, port: int, message: Message, arrived_s: float) -> None:
+        """Feed a DVL, depth, fix or altimeter message to the kernel, if this port's unit serves as that sensor."""
+        if type(message) not in self._message_types[port]:
             return
         if type(message) is Dvl:
             self._feed_dvl(message, arrived_s)
@@ -155,29 +180,31 @@ class SerialLink:
         elif type(message) is Fix and self._fixes:
             self._fixes.feed(self._kernel, arrived_s, message)
         elif type(message) is Range and message.altitude_m:
-            self._ranged_s = arrived_s
+            self._last_altimeter_s = arrived_s
             lib.pm_feed_altitude(self._kernel, arrived_s, message.altitude_m)
 
     def _feed_dvl(self, ping: Dvl, arrived_s: float) -> None:
+        """Feed a ping's velocity and leak flag to the kernel, and its altitude unless an altimeter is giving one."""
         time_s = arrived_s - max(ping.age_s, 0) - self._spec.dvl_age_s
         self._inputs.leak = ping.leak
         velocity = ping.velocity_mps
         if velocity is None:
             lib.pm_feed_dvl(self._kernel, time_s, False, lib.PM_FRAME_BODY, 0, 0, 0)
             return
-        in_body = lib.PM_FRAME_LEVELLED if ping.levelled else lib.PM_FRAME_BODY
-        lib.pm_feed_dvl(self._kernel, time_s, True, lib.PM_FRAME_NED if ping.frame == "ned" else in_body, *velocity)
-        if ping.altitude_m is not None and arrived_s - self._ranged_s > ALTIMETER_PATIENCE_S:
+        body_frame = lib.PM_FRAME_LEVELLED if ping.levelled else lib.PM_FRAME_BODY
+        lib.pm_feed_dvl(self._kernel, time_s, True, lib.PM_FRAME_NED if ping.frame == "ned" else body_frame, *velocity)
+        if ping.altitude_m is not None and arrived_s - self._last_altimeter_s > ALTIMETER_PATIENCE_S:
             lib.pm_feed_altitude(self._kernel, time_s, ping.altitude_m)
 
-    def _hear_servos(self, data: bytes, now_ns: int) -> None:
+    def _receive_servo_reply(self, data: bytes, now_ns: int) -> None:
+        """Collect the Maestro's two-byte error register, log new errors, and mark the actuators ready if it is 0."""
         self._reply = (self._reply + data)[:3]
         if len(self._reply) != 2:
             return
         errors = int.from_bytes(self._reply, "little")
         if errors and errors != self._errors:
-            self._note({"kind": "servos", "text": f"the servo board reports: {', '.join(error_names(errors))}"})
+            self._log_event({"kind": "servos", "text": f"the servo board reports: {', '.join(error_names(errors))}"})
         self._errors = errors
         if not errors:  # any error sends every channel to its fail-safe position
-            self._replied_until_ns = now_ns + max(REPLY_TIMEOUT_NS, 3 * self._spec.period_ns)
+            self._servos_ready_until_ns = now_ns + max(REPLY_TIMEOUT_NS, 3 * self._spec.period_ns)
             self._inputs.actuators_ready = True

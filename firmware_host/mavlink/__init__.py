@@ -1,1 +1,1 @@
-"""Flying beside an autopilot."""
+"""The MAVLink link, which uses an ArduSub or PX4 autopilot for its sensors and actuators."""

@@ -1,6 +1,6 @@
-"""What the autopilot's position is worth, and where its frame is.
+"""Use of the autopilot's position estimate: whether it is valid, and where its frame's origin is.
 
-It goes on sending a position when it has nothing to go by, and a reboot starts its frame again wherever the vehicle is.
+The autopilot keeps sending a position when it has no aiding, and a reboot moves its origin to wherever the vehicle is.
 """
 
 from collections.abc import Callable
@@ -10,64 +10,84 @@ from ctrl_core.files.geodesy import MAX_ORIGIN_LATITUDE_DEG, Origin, to_global, 
 from ctrl_core.kernel.binding import Kernel, lib
 from firmware_host.devices.mavlink import dialect
 
-# ArduPilot's flags and PX4's have the same bits.
-_VELOCITY, _GUESSING = dialect.ESTIMATOR_VELOCITY_HORIZ, dialect.ESTIMATOR_CONST_POS_MODE
-_RECKONED, _FIXED = dialect.ESTIMATOR_POS_HORIZ_REL, dialect.ESTIMATOR_POS_HORIZ_ABS
-_HEIGHT = dialect.ESTIMATOR_POS_VERT_ABS
-FLAGS_LAST_S = 3.0
-DEGREE = 1e7
-MAX_REACH_M = 1e6
+# The estimator's status flags. ArduPilot's and PX4's have the same bits.
+_VELOCITY_VALID = dialect.ESTIMATOR_VELOCITY_HORIZ
+_CONSTANT_POSITION_MODE = dialect.ESTIMATOR_CONST_POS_MODE  # it has no horizontal aiding
+_RELATIVE_POSITION_VALID = dialect.ESTIMATOR_POS_HORIZ_REL  # it is dead reckoning
+_ABSOLUTE_POSITION_VALID = dialect.ESTIMATOR_POS_HORIZ_ABS  # it has position fixes
+_HEIGHT_VALID = dialect.ESTIMATOR_POS_VERT_ABS
+FLAGS_TIMEOUT_S = 3.0  # older flags are treated as all clear
+UNITS_PER_DEGREE = 1e7  # in MAVLink's latitudes and longitudes
+MAX_OFFSET_M = 1e6  # a position further than this from the autopilot's origin is not converted
 
 
-class Position:
-    """Our frame is at `origin` or, with none, wherever the autopilot's was when its position was first used."""
+class PositionFeed:
+    """A feed of the autopilot's position, velocity and depth to the kernel, gated by its estimator's flags.
+
+    The kernel's local frame is at `origin`. With none, it is wherever the autopilot's frame was when its position was
+    first used.
+    """
 
     def __init__(
-        self, kernel: Kernel, origin: Origin | None, error_m: float, gives_depth: bool, say: Callable[[str], None]
+        self, kernel: Kernel, origin: Origin | None, error_m: float, gives_depth: bool, log: Callable[[str], None]
     ) -> None:
-        self._kernel, self._error_m, self._gives_depth, self._say = kernel, error_m, gives_depth, say
-        self._ours: Origin | None = origin
-        self._theirs: Origin | None = None
-        self._alike = origin is None  # the two frames are one
-        self._flags, self._flagged_s = 0, 0.0
-        self._used = self._has_armed = False
+        self._kernel, self._error_m, self._gives_depth, self._log = kernel, error_m, gives_depth, log
+        self._local_origin: Origin | None = origin
+        self._autopilot_origin: Origin | None = None
+        self._same_frame = origin is None
+        self._flags, self._flags_time_s = 0, 0.0
+        self._has_fed_fix = self._has_armed = False
 
     @property
-    def wants_origin(self) -> bool:
-        return self._theirs is None and bool(self._flags & (_RECKONED | _FIXED))
+    def needs_origin(self) -> bool:
+        """Whether the autopilot has a horizontal position, but has not yet reported its origin."""
+        return self._autopilot_origin is None and bool(
+            self._flags & (_RELATIVE_POSITION_VALID | _ABSOLUTE_POSITION_VALID)
+        )
 
-    def hear_flags(self, flags: int, now_s: float) -> None:
-        self._flags, self._flagged_s = flags & _HEIGHT if flags & _GUESSING else flags, now_s
+    def on_estimator_flags(self, flags: int, now_s: float) -> None:
+        """Store the estimator's status flags. In constant-position mode only the height flag is kept."""
+        self._flags, self._flags_time_s = flags & _HEIGHT_VALID if flags & _CONSTANT_POSITION_MODE else flags, now_s
 
-    def hear_origin(self, message: Any) -> None:
-        theirs = Origin(message.latitude / DEGREE, message.longitude / DEGREE)
-        if abs(theirs.latitude_deg) <= MAX_ORIGIN_LATITUDE_DEG and abs(theirs.longitude_deg) <= 180 and any(theirs):
-            self._theirs, self._ours = theirs, self._ours or (theirs if self._alike else None)
-            self._alike = self._ours == theirs
+    def on_origin(self, message: Any) -> None:
+        """Store the autopilot's origin from a GPS_GLOBAL_ORIGIN message, if it is plausible.
 
-    def rebooted(self) -> None:
-        self._flags, self._theirs = 0, None
-        if self._used:
-            self._alike = False
-            self._say("its frame has moved, so its position is not used until it can be placed in ours")
+        It also becomes the local origin if there is none yet and the two frames are still the same.
+        """
+        origin = Origin(message.latitude / UNITS_PER_DEGREE, message.longitude / UNITS_PER_DEGREE)
+        if abs(origin.latitude_deg) <= MAX_ORIGIN_LATITUDE_DEG and abs(origin.longitude_deg) <= 180 and any(origin):
+            self._autopilot_origin = origin
+            self._local_origin = self._local_origin or (origin if self._same_frame else None)
+            self._same_frame = self._local_origin == origin
+
+    def on_reboot(self) -> None:
+        """Forget the autopilot's flags and origin, because a reboot moves its frame."""
+        self._flags, self._autopilot_origin = 0, None
+        if self._has_fed_fix:
+            self._same_frame = False
+            self._log("its frame has moved, so its position is not used until it can be placed in ours")
 
     def feed(self, values: Any, now_s: float) -> None:
+        """Feed the valid parts of a LOCAL_POSITION_NED message to the kernel. `values` are its fields in wire order."""
         _, north, east, down, *velocity = values
-        flags, kernel = self._flags if now_s - self._flagged_s <= FLAGS_LAST_S else 0, self._kernel.c
+        flags, kernel = self._flags if now_s - self._flags_time_s <= FLAGS_TIMEOUT_S else 0, self._kernel.c
         if self._gives_depth:
-            lib.pm_feed_depth(kernel, now_s, bool(flags & _HEIGHT), down)
-        if not (flags & _VELOCITY and flags & (_RECKONED | _FIXED)):
+            lib.pm_feed_depth(kernel, now_s, bool(flags & _HEIGHT_VALID), down)
+        if not (flags & _VELOCITY_VALID and flags & (_RELATIVE_POSITION_VALID | _ABSOLUTE_POSITION_VALID)):
             return
         lib.pm_feed_dvl(kernel, now_s, True, lib.PM_FRAME_NED, *velocity)
-        # Its dead reckoning says where we start from. After that ours is as good, and knows how wrong it may be.
+        # The autopilot's dead reckoning gives only the starting position. After arming, the kernel's own is as good,
+        # and also tracks its uncertainty.
         self._has_armed |= self._kernel.outputs.status.mode != lib.PM_MODE_DISARMED
-        if (flags & _FIXED or not self._has_armed) and (place := self._placed(north, east)):
-            self._used = True
-            lib.pm_feed_fix(kernel, now_s, *place, self._error_m)
+        use_position = flags & _ABSOLUTE_POSITION_VALID or not self._has_armed
+        if use_position and (position_m := self._to_local_frame(north, east)):
+            self._has_fed_fix = True
+            lib.pm_feed_fix(kernel, now_s, *position_m, self._error_m)
 
-    def _placed(self, north: float, east: float) -> tuple[float, float] | None:
-        if self._alike:
+    def _to_local_frame(self, north: float, east: float) -> tuple[float, float] | None:
+        """Convert a position from the autopilot's frame to the kernel's, or return None if that is not possible."""
+        if self._same_frame:
             return north, east
-        if self._ours and self._theirs and abs(north) + abs(east) < MAX_REACH_M:
-            return to_local(self._ours, *to_global(self._theirs, north, east))
+        if self._local_origin and self._autopilot_origin and abs(north) + abs(east) < MAX_OFFSET_M:
+            return to_local(self._local_origin, *to_global(self._autopilot_origin, north, east))
         return None

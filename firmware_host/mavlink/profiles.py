@@ -1,4 +1,4 @@
-"""What differs between autopilots: how planes are commanded, and what must be set for that to fail safe."""
+"""The interface for what differs between autopilots: how planes are commanded, and the set-up that fails safe."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping
@@ -7,20 +7,21 @@ from typing import Any, ClassVar, NamedTuple
 from firmware_host.devices.mavlink import Sender
 from firmware_host.links.pulses import Meter, Pulses
 
-MAX_FAILSAFE_S = 5.0
-NEUTRAL_SLACK_US = 5
-RECEIVER = "RC_CHANNELS"  # kept among the parameters: how many channels that message says a radio receiver has
+MAX_FAILSAFE_DELAY_S = 5.0  # the longest that an autopilot may keep applying our last command
+NEUTRAL_TOLERANCE_US = 5
+# The radio receiver's channel count, from the message of this name, is stored among the parameters under this key.
+RECEIVER_CHANNELS = "RC_CHANNELS"
 
 
-class Objection(NamedTuple):
-    """A reason not to arm, and its fix. One with a `risk` can be accepted by that name."""
+class PrearmFailure(NamedTuple):
+    """A reason not to arm, with its fix. If it has a `risk`, the user can accept it by that name."""
 
     risk: str | None
     text: str
 
 
-class Known(NamedTuple):
-    """What the autopilot has told us."""
+class AutopilotInfo(NamedTuple):
+    """What the autopilot has reported about itself: its parameters, firmware version and mode."""
 
     parameters: Mapping[str, float]
     version: tuple[int, int]
@@ -29,34 +30,40 @@ class Known(NamedTuple):
 
 
 class Wiring(NamedTuple):
-    """What we mean to do with it."""
+    """How the autopilot is to be used: the outputs, the MAVLink addresses, the command rate and the options."""
 
     pulses: Pulses
-    target: tuple[int, int]
+    target: tuple[int, int]  # the autopilot's system and component ids
     own_system: int
     loop_hz: float
-    depth_from_position: bool = False
-    abort_on_timeout: bool = False
+    depth_from_position: bool = False  # whether the z of its position is used as depth
+    abort_on_timeout: bool = False  # whether its failsafe must fire the abort output
 
 
 class Profile(ABC):
-    AUTOPILOT: int
-    MESSAGE: Any  # the message that carries a command
-    SOLUTION: Any  # the one that says what its position is worth
-    ALIASES: ClassVar[dict[str, str]] = {}  # the names that later releases give to parameters
+    """One way of commanding one kind of autopilot, with the pre-arm checks that it needs."""
 
-    def __init__(self, wiring: Wiring) -> None:
-        self._wiring, self._pulses, self._target = wiring, wiring.pulses, wiring.target
+    AUTOPILOT: int  # the MAV_AUTOPILOT value in its heartbeat
+    COMMAND_MESSAGE: Any  # the message that carries a command
+    ESTIMATOR_STATUS: Any  # the message whose flags say whether its position is valid
+    ALIASES: ClassVar[dict[str, str]] = {}  # from a parameter's name in later firmware to the name used here
+
+    def __init__(self, spec: Wiring) -> None:
+        self._spec, self._pulses, self._target = spec, spec.pulses, spec.target
 
     @abstractmethod
     def parameters(self) -> dict[str, str | None]:
-        """Those to read, each with the risk that it bears on. It is not read if that risk is accepted."""
+        """Return the names of the parameters to read, each with the risk that it is checked for, or None.
+
+        A parameter is not read if the user has accepted its risk.
+        """
 
     @abstractmethod
-    def objections(self, known: Known) -> Iterator[Objection]: ...
+    def prearm_failures(self, info: AutopilotInfo) -> Iterator[PrearmFailure]:
+        """Yield each reason that the autopilot's set-up or state forbids arming."""
 
     @abstractmethod
-    def encoder(self, sender: Sender, meter: Meter) -> Callable[[], bytes]:
-        """A function that gives MESSAGE for whatever the meter's command holds by then."""
+    def encoder(self, sender: Sender, converter: Meter) -> Callable[[], bytes]:
+        """Return a function that packs the converter's current command as a COMMAND_MESSAGE frame."""
 
-    confirmable = True  # SERVO_OUTPUT_RAW should echo the pulses
+    outputs_are_reported = True  # whether SERVO_OUTPUT_RAW should match the commanded pulses

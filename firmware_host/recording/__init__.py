@@ -1,1 +1,1 @@
-"""Recordings: writing them without waiting, and reading them back."""
+"""Writing recordings without blocking the control loop, and reading them back."""

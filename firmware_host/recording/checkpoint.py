@@ -1,4 +1,4 @@
-"""Where a dive has got to, kept on disk by the recorder, so that a restart under way can take it up again."""
+"""Checkpoints: a dive's progress, saved to disk by the recorder so that the dive can resume after a restart."""
 
 import contextlib
 import hashlib
@@ -15,51 +15,62 @@ from ctrl_core.onboard.events import Event
 from firmware_host.recording import journal, layout
 
 FOLDER = Path("runs")
-EVERY_S = 1.0
-KEPT_S = 1800.0  # any older, and the vehicle has been recovered, or is somewhere else
-DRIFT_MPS = 0.5  # how fast its position is lost while the loop is down
-_DECIDING = ("origin", "path", "mission", "vehicle")
+SAVE_PERIOD_S = 1.0
+KEPT_S = 1800.0  # after this long, the vehicle has been recovered or has drifted away
+DRIFT_MPS = 0.5  # how fast the position uncertainty grows while the loop is not running
+_MISSION_KEYS = ("origin", "path", "mission", "vehicle")  # the settings that identify a mission
 
 
 def checkpoint_path(settings: Document) -> Path:
-    """One for each mission, so that a changed configuration never takes up another's dive."""
-    text = json.dumps([settings.get(key) for key in _DECIDING], sort_keys=True)
+    """Return the checkpoint file for the mission in `settings`.
+
+    Each mission has its own file, so that a changed configuration never resumes another mission's dive.
+    """
+    text = json.dumps([settings.get(key) for key in _MISSION_KEYS], sort_keys=True)
     return FOLDER / f"dive-{hashlib.sha256(text.encode()).hexdigest()[:12]}.json"
 
 
 def unfinished_dive(path: Path, now_s: float) -> Document | None:
-    """The dotted keys that put a configuration back where it was; or None if there is nothing to take up."""
+    """Return the settings, by dotted key, that resume the dive in the checkpoint at `path`.
+
+    Return None if the checkpoint is missing, unreadable or too old.
+    """
     try:
         stored = json.loads(path.read_bytes())
-        # A computer with no clock of its own may wake in the past. The dive is then taken to be recent.
-        down_s = max(now_s - stored["written_s"], 0)
-        if stored["format"] not in FORMATS or down_s > KEPT_S:
+        # A computer with no real-time clock may boot with a past date. The dive is then taken to be recent.
+        downtime_s = max(now_s - stored["written_s"], 0)
+        if stored["format"] not in FORMATS or downtime_s > KEPT_S:
             return None
         return {
             **stored["uploaded"],
             "resume": stored["resume"],
             "navigation.start_m": stored["position_m"],
-            "navigation.start_error_m": math.hypot(stored["uncertainty_m"], DRIFT_MPS * down_s),
+            "navigation.start_error_m": math.hypot(stored["uncertainty_m"], DRIFT_MPS * downtime_s),
         }
     except (OSError, ValueError, KeyError, TypeError):
         return None
 
 
 class Checkpoint:
-    """`uploaded` holds the keys that a ground station had changed before this start."""
+    """A writer that follows the journal's records, and keeps the checkpoint file up to date during a dive.
+
+    `uploaded` holds the settings that a ground station had changed before this start.
+    """
 
     def __init__(self, path: Path, uploaded: Document) -> None:
         self._path, self._uploaded = path, uploaded
-        self._tick, self._due_s = b"", 0.0
+        self._tick, self._next_save_s = b"", 0.0
         self._is_diving = False
 
-    def see(self, kind: int, payload: bytes) -> None:
+    def on_record(self, kind: int, payload: bytes) -> None:
+        """Keep the latest tick, or handle an event, from one journal record."""
         if kind == journal.TICK:
             self._tick = payload
         elif kind == journal.EVENT:
-            self._hear(json.loads(payload))
+            self._on_event(json.loads(payload))
 
-    def _hear(self, event: Event) -> None:
+    def _on_event(self, event: Event) -> None:
+        """Track uploaded settings and whether a dive is in progress, and delete the checkpoint when the dive ends."""
         if event["kind"] == "mission":
             self._uploaded = self._uploaded | json.loads(event["settings"] or "{}")
         elif event["kind"] == "mode" and event["mode"] == "follow":
@@ -68,14 +79,17 @@ class Checkpoint:
             self._is_diving = False
             with contextlib.suppress(OSError):
                 self._path.unlink()
-        self._due_s = 0.0
+        self._next_save_s = 0.0
 
     def save(self, last: bool = False) -> None:
-        """A full disk costs the checkpoint, and nothing else."""
-        if not (self._is_diving and self._tick) or (time.monotonic() < self._due_s and not last):
+        """Replace the checkpoint file atomically, if a dive is in progress and a save is due or this is the `last`.
+
+        A failed write, as on a full disk, is ignored.
+        """
+        if not (self._is_diving and self._tick) or (time.monotonic() < self._next_save_s and not last):
             return
-        self._due_s = time.monotonic() + EVERY_S
-        tick, draft = np.frombuffer(self._tick, layout.TICK)[0], self._path.with_suffix(".draft")
+        self._next_save_s = time.monotonic() + SAVE_PERIOD_S
+        tick, temporary = np.frombuffer(self._tick, layout.TICK)[0], self._path.with_suffix(".draft")
         stored = {
             "format": FORMAT,
             "written_s": time.time(),
@@ -87,8 +101,8 @@ class Checkpoint:
         with contextlib.suppress(OSError, ValueError):  # a NaN leaves the last good one in place
             text = json.dumps(stored, allow_nan=False)
             self._path.parent.mkdir(exist_ok=True)
-            with draft.open("w", encoding="utf-8") as file:
+            with temporary.open("w", encoding="utf-8") as file:
                 file.write(text)
                 file.flush()
                 os.fsync(file.fileno())
-            draft.replace(self._path)
+            temporary.replace(self._path)

@@ -1,4 +1,4 @@
-"""Run folders: making a new one, and keeping old ones under a size cap."""
+"""Creating run folders, and deleting old recordings to stay under a size cap."""
 
 import contextlib
 import itertools
@@ -10,11 +10,14 @@ from ctrl_core.errors import InputError
 from firmware_host.recording.layout import METADATA
 
 # Only files like these, which this program wrote, are ever deleted.
-_OWN_PART = re.compile(r"[\w.-]+-\d{8}-\d{6}(-\d+)?/recording(-\d+)?\.mcap")
+_OWN_PART_PATTERN = re.compile(r"[\w.-]+-\d{8}-\d{6}(-\d+)?/recording(-\d+)?\.mcap")
 
 
 def new_run_folder(out: Path | None, name: str, parent: Path = Path("runs")) -> Path:
-    """`out`, which must be new or empty; or else a dated folder in `parent`."""
+    """Create and return a run's folder: `out` if it is given, or else a dated folder in `parent`.
+
+    `out` must be new or empty.
+    """
     if out is not None:
         if out.exists() and (not out.is_dir() or any(out.iterdir())):
             raise InputError(f"{out}: --out: something is already there; name a new folder, or remove that one")
@@ -31,12 +34,12 @@ def new_run_folder(out: Path | None, name: str, parent: Path = Path("runs")) -> 
 
 
 def make_room(run: Path, max_bytes: int) -> None:
-    """Delete the oldest parts, of this run and the dated ones beside it, until they fit.
+    """Delete the oldest recording files, of this run and the dated runs beside it, until the rest fit in `max_bytes`.
 
-    A bench run, which leaves a summary, is somebody's result and is left alone.
+    A bench run, which has a summary, is a result that someone wants, so it is never deleted.
     """
-    beside = (path for path in run.parent.glob("*/recording*.mcap") if not path.with_name("summary.json").exists())
-    own = {path for path in beside if _OWN_PART.fullmatch(f"{path.parent.name}/{path.name}")}
+    candidates = (path for path in run.parent.glob("*/recording*.mcap") if not path.with_name("summary.json").exists())
+    own = {path for path in candidates if _OWN_PART_PATTERN.fullmatch(f"{path.parent.name}/{path.name}")}
     parts = sorted(own | set(run.glob("recording*.mcap")), key=lambda path: path.stat().st_mtime_ns)
     used = sum(path.stat().st_size for path in parts)
     for path in parts:

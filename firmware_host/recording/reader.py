@@ -1,4 +1,4 @@
-"""Reads a run's recordings, whole or cut short."""
+"""Reading of a run's recordings, whether complete or truncated."""
 
 import json
 from collections.abc import Callable, Iterator
@@ -12,14 +12,17 @@ from ctrl_core.errors import InputError
 from ctrl_core.files.schema import Document, require_format
 from ctrl_core.onboard.events import Event
 from firmware_host.recording import layout, ros
-from firmware_host.recording.container import Container, Raw
+from firmware_host.recording.mcap_reader import McapReader, RawMessage
 
-BLOCK = 4096  # rows, or a chunk's more
-_NOT_THE_LOOPS = {"/config", ros.PATH_TOPIC, *ros.POSE_TOPICS.values()}
+BLOCK_ROWS = 4096  # a block may exceed this by up to one chunk's rows
+_NON_LOOP_TOPICS = {"/config", ros.PATH_TOPIC, *ros.POSE_TOPICS.values()}  # added by the recorder
 
 
 def recording_parts(run: Path) -> list[Path]:
-    """The controller's files in order. `run` is a run's folder, or one file of it."""
+    """Return the files of the controller's recording in order, or raise `InputError` if there are none.
+
+    `run` is a run's folder, or one file of it.
+    """
     parts = [run] if run.is_file() else layout.parts_in(run)
     if not parts:
         raise InputError(f"{run}: no recording there; give a run's folder, or its {layout.RECORDING}")
@@ -27,14 +30,18 @@ def recording_parts(run: Path) -> list[Path]:
 
 
 def folder_of_run(run: Path) -> Path | None:
-    """None for a recording that has been renamed: what lies beside it may be another run's."""
+    """Return the run's folder, given that folder or one of its recording files.
+
+    Return None for a file that has been renamed, because the files beside it may belong to another run.
+    """
     return run if run.is_dir() else run.parent if run.match("recording*.mcap") else None
 
 
 class Messages:
-    """The (topic, message) pairs of some files, in the order written. A damaged tail ends a file quietly.
+    """A reader of one recording's files, which iterates over the loop's (topic, message) pairs in the order written.
 
-    `whole` and `events` are known once the files have been read to their end.
+    Corrupt data ends a file without an error. `complete` and `events` are known once the files have been read to their
+    end.
     """
 
     def __init__(self, paths: list[Path]) -> None:
@@ -49,46 +56,52 @@ class Messages:
         require_format(self.header.get("format"), paths[0])
 
     def __iter__(self) -> Iterator[tuple[str, Message]]:
-        for chunk in self._chunks(lambda topic: topic not in _NOT_THE_LOOPS):
+        for chunk in self._chunks(lambda topic: topic not in _NON_LOOP_TOPICS):
             for topic, sequence, time_ns, data in chunk:
                 yield topic, Message(0, time_ns, data, time_ns, sequence)
 
-    def blocks(self, wanted: str) -> Iterator[np.ndarray]:
-        """One topic's records, some thousands at a time."""
+    def blocks(self, wanted_topic: str) -> Iterator[np.ndarray]:
+        """Yield one topic's records as structured arrays of some thousands of rows, and collect `events` meanwhile."""
         rows: list[bytes] = []
-        events, skipped = [], len(layout.CDR)
-        for chunk in self._chunks(lambda topic: topic in (wanted, "/event")):
+        events, header_size = [], len(layout.CDR)
+        for chunk in self._chunks(lambda topic: topic in (wanted_topic, "/event")):
             for topic, _, time_ns, data in chunk:
-                if topic == wanted:
-                    rows.append(data[skipped:])
+                if topic == wanted_topic:
+                    rows.append(data[header_size:])
                 else:
                     events.append({"time_s": time_ns / 1e9, **json.loads(data)})
-            if len(rows) >= BLOCK:
-                yield np.frombuffer(b"".join(rows), layout.record_of(self.schemas[wanted]))
+            if len(rows) >= BLOCK_ROWS:
+                yield np.frombuffer(b"".join(rows), layout.record_of(self.schemas[wanted_topic]))
                 rows.clear()
         self.events = events
         if rows:
-            yield np.frombuffer(b"".join(rows), layout.record_of(self.schemas[wanted]))
+            yield np.frombuffer(b"".join(rows), layout.record_of(self.schemas[wanted_topic]))
 
-    def _chunks(self, wanted: Callable[[str], bool]) -> Iterator[list[Raw]]:
+    def _chunks(self, is_wanted: Callable[[str], bool]) -> Iterator[list[RawMessage]]:
+        """Yield the messages on the wanted topics, a chunk at a time, from each file in turn."""
         for path in self._paths:
-            container = Container(path, wanted)
-            container.schemas = self.schemas
-            yield from container
-            self.whole &= container.whole
+            reader = McapReader(path, is_wanted)
+            reader.schemas = self.schemas
+            yield from reader
+            self.whole &= reader.complete
 
 
 class Recording:
-    """The files are read when something is asked for. Reading by blocks takes the same memory however long they are."""
+    """A run's recorded ticks, events and true states, read from its files on demand.
+
+    Reading by blocks takes the same memory however long the run is.
+    """
 
     def __init__(self, controller: Messages, plant: Messages | None) -> None:
         self._controller, self._plant = controller, plant
         self.header = controller.header
 
     def tick_blocks(self) -> Iterator[np.ndarray]:
+        """Yield the controller's ticks as structured arrays of some thousands of rows."""
         return self._controller.blocks("/tick")
 
     def truth_blocks(self) -> Iterator[np.ndarray]:
+        """Yield the plant's true states in blocks, or nothing if the run has none."""
         return self._plant.blocks("/truth") if self._plant else iter(())
 
     @cached_property
@@ -97,35 +110,39 @@ class Recording:
 
     @cached_property
     def has_truth(self) -> bool:
-        """A real vehicle has none."""
+        """Whether the run has true states from a plant. A real vehicle's run has none."""
         return next(self.truth_blocks(), None) is not None
 
     @cached_property
     def ticks(self) -> np.ndarray:
-        """All at once."""
-        return self._joined(self.tick_blocks()) if self.has_ticks else np.zeros(0, layout.TICK)
+        """All the ticks, in one structured array."""
+        return self._concatenate(self.tick_blocks()) if self.has_ticks else np.zeros(0, layout.TICK)
 
     @cached_property
     def truth(self) -> np.ndarray | None:
-        return self._joined(self.truth_blocks()) if self.has_truth else None
+        """All the true states in one structured array, or None if the run has none."""
+        return self._concatenate(self.truth_blocks()) if self.has_truth else None
 
     @property
     def events(self) -> list[Event]:
+        """All the controller's events in order, each with its `time_s`."""
         self._read_to_the_end()
         return self._controller.events or []
 
     @property
     def whole(self) -> bool:
-        """False if a file ends early, or the first parts are gone."""
+        """Whether the recording is complete: no file is truncated, and the first parts have not been deleted."""
         self._read_to_the_end()
         return self._controller.whole and self.header.get("part", 1) == 1
 
     def _read_to_the_end(self) -> None:
+        """Read through the controller's files once, so that the events and the completeness are known."""
         if self._controller.events is None:
             for _ in self.tick_blocks():
                 pass
 
-    def _joined(self, blocks: Iterator[np.ndarray]) -> np.ndarray:
+    def _concatenate(self, blocks: Iterator[np.ndarray]) -> np.ndarray:
+        """Return one array that holds all the blocks, of which there must be at least one."""
         rows = bytearray()
         for block in blocks:
             rows += block.data
@@ -133,6 +150,7 @@ class Recording:
 
 
 def read_recording(run: Path) -> Recording:
+    """Open the recording of a run, with its true states if it has any. `run` is its folder or one of its files."""
     controller, plant = Messages(recording_parts(run)), None
     if (folder := folder_of_run(run)) and (folder / layout.TRUTH).exists():
         try:
