@@ -22,7 +22,7 @@ class RecordingWriter:
 
     def __init__(self, path: Path, header: Document) -> None:
         self._file = path.open("xb")
-        self._packer = Packer(self._file, profile="ros2", library="planesman")
+        self._mcap = Packer(self._file, profile="ros2", library="planesman")
         self._channels: dict[str, int] = {}
         self._poses = ros.PoseSampler()
         self.add_json("/config", 0, {"format": FORMAT, "version": RELEASE, "names": names.CURRENT, **header})
@@ -36,8 +36,8 @@ class RecordingWriter:
         """Add `content` to `topic` as one JSON message."""
         if topic not in self._channels:
             # ROS's readers refuse a file that has a JSON schema.
-            self._channels[topic] = self._packer.add_channel(topic, "json", NO_SCHEMA)
-        self._packer.add_message(self._channels[topic], time_ns, json.dumps(content).encode())
+            self._channels[topic] = self._mcap.add_channel(topic, "json", NO_SCHEMA)
+        self._mcap.add_message(self._channels[topic], time_ns, json.dumps(content).encode())
 
     def add_record(self, topic: str, dtype: np.dtype[np.void], time_ns: int, data: bytes, wake: int = 0) -> None:
         """Add the bytes of one struct of type `dtype` as a CDR message.
@@ -45,37 +45,37 @@ class RecordingWriter:
         `wake` is the number of the loop's wake-up, and is stored as the message's sequence number.
         """
         channel = self._channels.get(topic) or self._add_channel(topic, layout.schema_from_dtype(dtype))
-        self._packer.add_message(channel, time_ns, layout.CDR + data, wake)
+        self._mcap.add_message(channel, time_ns, layout.CDR + data, wake)
 
     def add_records(self, topic: str, records: np.ndarray) -> None:
         """Add each row of a structured array as a message at its own `time_s`, with sampled poses for viewers."""
         if not len(records):
             return
         channel = self._channels.get(topic) or self._add_channel(topic, layout.schema_from_dtype(records.dtype))
-        self._packer.add_block(channel, np.rint(records["time_s"] * 1e9).astype(int), layout.CDR, records)
+        self._mcap.add_block(channel, np.rint(records["time_s"] * 1e9).astype(int), layout.CDR, records)
         if poses := list(self._poses.sample(topic, records)):
             (pose_topic, *_), times_ns, data = zip(*poses, strict=True)
             rows = np.frombuffer(b"".join(data), f"V{len(data[0])}")
-            self._packer.add_block(self._ros_channel(pose_topic), np.array(times_ns), b"", rows)
+            self._mcap.add_block(self._ros_channel(pose_topic), np.array(times_ns), b"", rows)
 
     def add_ros(self, topic: ros.Topic, time_ns: int, data: bytes) -> None:
         """Add a standard ROS 2 message that is already encoded as CDR."""
-        self._packer.add_message(self._ros_channel(topic), time_ns, data)
+        self._mcap.add_message(self._ros_channel(topic), time_ns, data)
 
     def add_bytes(self, topic: str, port: int, time_ns: int, data: bytes, wake: int) -> None:
         """Add the bytes that were received or sent on `port` during the loop's wake-up number `wake`."""
         channel = self._channels.get(topic) or self._add_channel(topic, layout.BYTES_SCHEMA)
         message = layout.BYTES_HEADER.pack(layout.CDR, port, len(data)) + data
-        self._packer.add_message(channel, time_ns, message, wake)
+        self._mcap.add_message(channel, time_ns, message, wake)
 
     def flush(self) -> None:
         """Pass everything that has been added to the operating system."""
-        self._packer.flush()
+        self._mcap.flush()
 
     def close(self) -> None:
         """Write the MCAP summary, and close the file."""
         with self._file:
-            self._packer.finish()
+            self._mcap.finish()
 
     def _ros_channel(self, topic: ros.Topic) -> int:
         """Return the channel id of a ROS topic, adding the channel on first use."""
@@ -87,6 +87,6 @@ class RecordingWriter:
         By default the type is named after the topic.
         """
         message_type = message_type or "planesman/msg/" + topic.title().replace("/", "")
-        schema_id = self._packer.add_schema(message_type, "ros2msg", schema)
-        self._channels[topic] = self._packer.add_channel(topic, "cdr", schema_id)
+        schema_id = self._mcap.add_schema(message_type, "ros2msg", schema)
+        self._channels[topic] = self._mcap.add_channel(topic, "cdr", schema_id)
         return self._channels[topic]
