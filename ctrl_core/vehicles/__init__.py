@@ -1,1 +1,1 @@
-"""The vehicle description, and the vehicles that ship."""
+"""The vehicle description, the models derived from it, and the built-in vehicles."""

@@ -1,4 +1,4 @@
-"""The vehicle file."""
+"""The schema of the vehicle file, and its loader."""
 
 import itertools
 import re
@@ -23,16 +23,16 @@ from ctrl_core.files.schema import (
 )
 from ctrl_core.files.toml import find, layer, read_toml
 from ctrl_core.vehicles.froude import froude_scaled
-from ctrl_core.vehicles.tape import guessed
+from ctrl_core.vehicles.tape import estimate_from_tape
 from ctrl_core.vehicles.uncertainty import Uncertainty, figure
 
-BUILT_IN = Path(__file__).parent
+BUILT_IN = Path(__file__).parent  # the folder of the built-in vehicle files
 MAX_PLANES = 16
 MAX_SECTIONS = 32
 MAX_DEPTHS = 8
 MAX_TERMS = 96
-AXES = "xyzkmn"
-MOTIONS = "uvwpqr"
+AXES = "xyzkmn"  # the forces along the body axes, then the moments about them
+MOTIONS = "uvwpqr"  # the body velocities, then the body rates
 _FACTOR = r"[uvwpqr]|\|[uvwpqr]\|"
 _TERM = re.compile(rf"({_FACTOR})({_FACTOR})?")
 _ADDED_MASS = re.compile(r"([uvwpqr])dot")
@@ -45,9 +45,9 @@ Offset = Annotated[float, Field(ge=-45, le=45)]
 
 @lru_cache(maxsize=1024)
 def term_factors(term: str) -> tuple[str, ...]:
-    """The two factors of a hull term, or the one motion of an added-mass term.
+    """Return the two factors of a hull term such as `v|v|`, or the one motion of an added-mass term such as `vdot`.
 
-    A lone factor is a linear derivative, which is understood to be multiplied by `u`.
+    A lone factor such as `v` is a linear derivative, which is understood to be multiplied by `u`.
     """
     if match := _ADDED_MASS.fullmatch(term.lower()):
         return (match[1],)
@@ -72,11 +72,12 @@ class Hull(Section):
     n: Terms = {}
 
     def terms(self) -> list[tuple[int, str, float | list[float]]]:
-        """Every (axis, term, coefficient)."""
+        """Return (axis index, term, coefficient) for every term of every axis."""
         return [(i, term, value) for i, axis in enumerate(AXES) for term, value in getattr(self, axis).items()]
 
     @model_validator(mode="after")
     def _check(self) -> Self:
+        """Check the order of the depths, the number of terms, and the length of each list of coefficients."""
         if any(deeper <= depth for depth, deeper in itertools.pairwise(self.depths_m)):
             raise InputError("depths_m must increase")
         if len(self.terms()) > MAX_TERMS:
@@ -107,38 +108,43 @@ class Plane(Section):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
+        """Reject a zero normal."""
         if not any(self.normal):
             raise InputError("normal must have a direction")
         return self
 
 
 class Servo(Section):
-    """What lies between the command and each plane."""
+    """The delay, lag, backlash and offset between the command and each plane's angle."""
 
     delay_s: Delay = 0.0
-    lag_s: Delay = 0.0  # first-order, after the delay
-    backlash_deg: Backlash = 0.0  # the whole width of the play
-    offset_deg: Offset | list[Offset] = 0.0  # where a plane sits when zero is asked for
+    lag_s: Delay = 0.0  # the time constant of a first-order lag, after the delay
+    backlash_deg: Backlash = 0.0  # the full width of the dead band
+    offset_deg: Offset | list[Offset] = 0.0  # a plane's angle when zero is commanded
 
     @property
     def late_s(self) -> float:
+        """The delay plus the time constant of the lag."""
         return self.delay_s + self.lag_s
 
-    def offsets_deg(self, planes: int) -> list[float]:
+    def offsets_deg(self, plane_count: int) -> list[float]:
+        """Return one offset for each of `plane_count` planes. A single value applies to all of them."""
         if not isinstance(self.offset_deg, list):
-            return planes * [self.offset_deg]
-        if len(self.offset_deg) != planes:
-            raise InputError(f"servo.offset_deg: give one number, or one for each of the {planes} planes")
+            return plane_count * [self.offset_deg]
+        if len(self.offset_deg) != plane_count:
+            raise InputError(f"servo.offset_deg: give one number, or one for each of the {plane_count} planes")
         return self.offset_deg
 
 
 class Propeller(Section):
+    """The propeller's thrust and torque curves, and the limits of its shaft."""
+
     diameter_m: Positive
     thrust: Triple  # K_T, as a polynomial in the advance ratio
     torque: Triple = [0.0, 0.0, 0.0]  # K_Q: positive for a right-handed propeller, which heels the hull to port
     thrust_deduction: Annotated[float, Field(ge=0, lt=1)] = 0.0
     thrust_line_m: Pair = [0.0, 0.0]  # to starboard of the centre of gravity, and below it
-    lag_s: Delay = 0.0  # of the shaft, first-order
+    lag_s: Delay = 0.0  # the time constant of the shaft's first-order lag
     min_rps: NonNegative = 0.0
     max_rps: Positive
     acceleration_rps2: Positive
@@ -146,6 +152,7 @@ class Propeller(Section):
 
     @property
     def top_speed_mps(self) -> float:
+        """The commanded speed at which the shaft reaches `max_rps`."""
         return self.max_rps / self.rev_per_m
 
 
@@ -158,18 +165,18 @@ class HullSection(Section):
 
 
 class Limits(Section):
-    """What a path may ask of the vehicle."""
+    """The tightest turn and the steepest pitch that a path may have."""
 
     min_turn_radius_m: Positive
     max_path_pitch_deg: Annotated[float, Field(gt=0, le=60)]
 
 
 class AbortDevice(Section):
-    """A drop weight, or ballast that is blown. It works once."""
+    """A drop weight or a ballast blow, for an emergency ascent. It works once."""
 
-    lift_kg: Positive  # the buoyancy that it gives
-    time_s: NonNegative = 0.0  # to give all of it
-    forward_m: float = 0.0  # where it acts, from the centre of gravity
+    lift_kg: Positive  # the buoyancy that it adds
+    time_s: NonNegative = 0.0  # the time until the full lift acts
+    forward_m: float = 0.0  # where the lift acts, forward of the centre of gravity
 
 
 class Vehicle(Section):
@@ -199,17 +206,19 @@ class Vehicle(Section):
     uncertainty: Uncertainty | None = None
 
     def alternatives(self) -> list["Vehicle"]:
-        """Vehicles that the true one might be. There are none if the file states no uncertainty."""
+        """Return vehicles sampled from within this one's `[uncertainty]`; none if the file has no such table."""
         documents = self.uncertainty.alternatives(self.document()) if self.uncertainty else []
         return [validate(Vehicle, each, f"vehicle {self.name!r}, within its uncertainty") for each in documents]
 
     @model_validator(mode="before")
     @classmethod
     def _resolve(cls, given: Any, info: ValidationInfo) -> Any:
-        return _expand({"based_on": given} if isinstance(given, str) else given, folder_of(info))
+        """Expand a vehicle given by name, by `based_on` or by `[tape]` into a full table, before validation."""
+        return _resolve_base({"based_on": given} if isinstance(given, str) else given, folder_of(info))
 
     @model_validator(mode="after")
     def _check(self) -> Self:
+        """Check that the mixes, the servo offsets and the uncertainty's keys match the rest of the vehicle."""
         if len({plane.mix is None for plane in self.planes}) > 1:
             raise InputError("planes: give a mix for every plane, or for none")
         self.servo.offsets_deg(len(self.planes))
@@ -220,20 +229,23 @@ class Vehicle(Section):
         return self
 
 
-def _expand(table: Any, folder: Path, depth: int = 0) -> Any:
-    """Lay the table over the vehicle that it is based on, or that its `[tape]` suggests."""
+def _resolve_base(table: Any, folder: Path, depth: int = 0) -> Any:
+    """Return the full vehicle table: `table` laid over its `based_on` vehicle, or over the estimate from its `[tape]`.
+
+    `depth` counts the nested `based_on` files, to stop a cycle.
+    """
     if isinstance(table, dict) and "tape" in map(str.lower, table):
-        return guessed(table)
+        return estimate_from_tape(table)
     if not isinstance(table, dict) or "based_on" not in table:
         return table
-    own: Document = dict(table)
-    name, length_m = own.pop("based_on"), own.pop("froude_scale_to_m", None)
+    overrides: Document = dict(table)
+    name, length_m = overrides.pop("based_on"), overrides.pop("froude_scale_to_m", None)
     if not isinstance(name, str) or depth > 8:
         raise InputError("based_on: name a vehicle that is not itself based on this one")
     path = find(name, BUILT_IN, "vehicle", locate(name, folder))
-    base = _expand(read_toml(path), path.parent, depth + 1)
+    base = _resolve_base(read_toml(path), path.parent, depth + 1)
     base = validate(Vehicle, base, str(path)).document()
-    return layer(base if length_m is None else froude_scaled(base, length_m), own)
+    return layer(base if length_m is None else froude_scaled(base, length_m), overrides)
 
 
 def load_vehicle(name: str | Path) -> Vehicle:

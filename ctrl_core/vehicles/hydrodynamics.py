@@ -1,4 +1,4 @@
-"""A vehicle description as dimensional arrays, which both the design code and the plant start from."""
+"""The nonlinear force model of a vehicle, in dimensional arrays. The design code and the plant both use it."""
 
 import math
 from dataclasses import dataclass
@@ -11,42 +11,47 @@ from ctrl_core.errors import InputError
 from ctrl_core.vehicles.description import AXES, MOTIONS, Vehicle, term_factors
 
 GRAVITY = 9.81
-# A term's factors index this list.
+# The factors that a hull term can have. `Hydrodynamics.term_factors` holds indices into this list.
 FACTORS = [*MOTIONS, *(f"|{motion}|" for motion in MOTIONS)]
 
 
 @dataclass(frozen=True)
 class Hydrodynamics:
-    """Forces in newtons and moments in newton metres, per SI unit of what they multiply."""
+    """A vehicle's coefficients as dimensional arrays.
+
+    Forces are in newtons and moments in newton metres, per SI unit of what they multiply.
+    """
 
     vehicle: Vehicle
     added_mass: Array  # 6 × 6, about the centre of gravity
-    term_axes: NDArray[np.int_]  # ascending
+    term_axes: NDArray[np.int_]  # the axis of each hull term, in ascending order
     term_factors: NDArray[np.int_]  # terms × 2
     term_values: Array  # depths × terms
     depths_m: Array
-    damping: Array  # on each motion at the hull's reference point, whatever the speed; never positive
+    damping: Array  # speed-independent, on each motion at the hull's reference point; never positive
     plane_forces: Array  # planes × 6, per |V|² and per radian (squared, for X)
     plane_positions_m: Array
     plane_normals: Array
     plane_flow_gains: Array
-    thrust: Array  # per n², n u and u²
+    thrust: Array  # the coefficients of n², n u and u², where n is the shaft speed
     thrust_axis: Array  # the forces and moments of a newton of thrust
-    torque: Array
+    torque: Array  # in the same form as `thrust`
     buoyancy_n: float  # in excess of the weight
     righting_nm: float  # per unit sine of roll or pitch
     trim_nm: float  # nose up, when level
 
     @property
     def rigid_mass(self) -> Array:
+        """The diagonal of the rigid-body mass matrix: the mass three times, then the moments of inertia."""
         return np.array([*3 * [self.vehicle.mass_kg], *self.vehicle.inertia_kgm2])
 
     @property
     def mass_matrix(self) -> Array:
+        """The 6 × 6 rigid-body mass plus added mass."""
         return np.diag(self.rigid_mass) + self.added_mass
 
     def terms_at(self, depth_m: float) -> Array:
-        """Linear between the listed depths, and held beyond them."""
+        """Return the hull coefficients at a depth, linear between the listed depths and constant beyond them."""
         below = int(self.depths_m.searchsorted(depth_m, side="right"))
         if below in (0, len(self.depths_m)):
             return np.array(self.term_values[max(below - 1, 0)])
@@ -56,26 +61,30 @@ class Hydrodynamics:
 
 
 def at_point(position_m: Array | list[float]) -> Array:
-    """The 6 × 6 map from motion at the centre of gravity to motion at a point. Its transpose takes loads back."""
+    """Return the 6 × 6 matrix that maps motion at the centre of gravity to motion at a point on the body.
+
+    Its transpose maps forces and moments at that point back to the centre of gravity.
+    """
     x, y, z = position_m
-    shift = np.eye(6)
-    shift[:3, 3:] = [[0, z, -y], [-z, 0, x], [y, -x, 0]]
-    return shift
+    transform = np.eye(6)
+    transform[:3, 3:] = [[0, z, -y], [-z, 0, x], [y, -x, 0]]
+    return transform
 
 
 def hydrodynamics(vehicle: Vehicle) -> Hydrodynamics:
+    """Convert a vehicle description, in prime or dimensional coefficients, to its dimensional force model."""
     length, density = vehicle.length_m, vehicle.water_density_kgpm3
     prime = vehicle.convention == "prime"
-    # In the prime system a moment has one more L than a force, and each rate brings its own.
-    lever = np.array([1, 1, 1, length, length, length]) if prime else np.ones(6)
-    unit = vehicle.coefficient_scale * (0.5 * density * length**2 if prime else 1) * lever
+    # In the prime system a moment has one more factor of the length than a force, and each rate adds another.
+    length_factor = np.array([1, 1, 1, length, length, length]) if prime else np.ones(6)
+    to_si = vehicle.coefficient_scale * (0.5 * density * length**2 if prime else 1) * length_factor
 
     depths = vehicle.hull.depths_m or [0.0]
     derivatives = np.zeros((6, 6))
     axes, factors, values = [], [], []
     for axis, term, value in vehicle.hull.terms():
         indices = [FACTORS.index(factor) for factor in term_factors(term)]
-        scaled = np.asarray(value) * unit[axis] * math.prod(lever[index % 6] for index in indices)
+        scaled = np.asarray(value) * to_si[axis] * math.prod(length_factor[index % 6] for index in indices)
         if len(indices) == 1:
             derivatives[axis, indices[0]] = -scaled * (length if prime else 1)
         else:
@@ -86,11 +95,11 @@ def hydrodynamics(vehicle: Vehicle) -> Hydrodynamics:
     reference = at_point(vehicle.hull.reference_m)
     added_mass = reference.T @ derivatives @ reference
     for section in vehicle.sections:
-        shift = at_point(section.position_m)[:3]
-        added_mass += shift.T @ np.diag(section.added_mass_kg) @ shift
+        transform = at_point(section.position_m)[:3]
+        added_mass += transform.T @ np.diag(section.added_mass_kg) @ transform
 
     propeller, planes = vehicle.propeller, vehicle.planes
-    per_advance = density * propeller.diameter_m ** np.array([4.0, 3.0, 2.0])
+    propeller_scale = density * propeller.diameter_m ** np.array([4.0, 3.0, 2.0])
     normals = np.array([plane.normal for plane in planes])
     model = Hydrodynamics(
         vehicle=vehicle,
@@ -100,13 +109,13 @@ def hydrodynamics(vehicle: Vehicle) -> Hydrodynamics:
         term_values=np.array(values).reshape(-1, len(depths)).T,
         depths_m=np.array(depths),
         damping=-np.array([*vehicle.hull.damping_nspm, *vehicle.hull.damping_nms]),
-        plane_forces=np.array([[getattr(plane, axis) for axis in AXES] for plane in planes]) * unit,
+        plane_forces=np.array([[getattr(plane, axis) for axis in AXES] for plane in planes]) * to_si,
         plane_positions_m=np.array([plane.position_m for plane in planes]),
         plane_normals=normals / np.linalg.norm(normals, axis=1, keepdims=True),
         plane_flow_gains=np.array([plane.flow_gain for plane in planes]),
-        thrust=(1 - propeller.thrust_deduction) * per_advance * propeller.thrust,
+        thrust=(1 - propeller.thrust_deduction) * propeller_scale * propeller.thrust,
         thrust_axis=at_point([0.0, *propeller.thrust_line_m])[0],
-        torque=-propeller.diameter_m * per_advance * propeller.torque,
+        torque=-propeller.diameter_m * propeller_scale * propeller.torque,
         buoyancy_n=vehicle.net_buoyancy_kg * GRAVITY,
         righting_nm=(vehicle.mass_kg + vehicle.net_buoyancy_kg) * GRAVITY * vehicle.buoyancy_above_cg_m,
         trim_nm=vehicle.trim_kgm * GRAVITY,
@@ -120,13 +129,20 @@ def hydrodynamics(vehicle: Vehicle) -> Hydrodynamics:
 
 
 def _cross(vector: Array, others: Array) -> Array:
-    """`np.cross`, whose handling of axes would take half the time of `loads`."""
+    """Return the cross product of `vector` with one other vector, or with each row of `others`.
+
+    `np.cross` is avoided because its handling of axes would take half the time of `net_loads`.
+    """
     (x, y, z), (a, b, c) = vector, others.T
     return np.ascontiguousarray(np.array([y * c - z * b, z * a - x * c, x * b - y * a]).T)
 
 
 def loads(model: Hydrodynamics, motion: Array, attitude: Array, planes: Array, rps: float, depth_m: float) -> Array:
-    """Net force and moment in calm water, for `motion` (u, v, w, p, q, r) and `attitude` (roll, pitch)."""
+    """Return the net forces and moments (X, Y, Z, K, M, N) at the centre of gravity, in calm water.
+
+    `motion` is (u, v, w, p, q, r), `attitude` is (roll, pitch), `planes` holds the plane angles in radians, and `rps`
+    is the shaft speed. The rigid-body Coriolis terms are included.
+    """
     velocity, rate = motion[:3], motion[3:]
     reference = at_point(model.vehicle.hull.reference_m)
     factors = np.concatenate([reference @ motion, np.abs(reference @ motion)])
@@ -139,9 +155,9 @@ def loads(model: Hydrodynamics, motion: Array, attitude: Array, planes: Array, r
     total[0] += (speed * angle) ** 2 @ model.plane_forces[:, 0]
     total[1:] += (speed**2 * angle) @ model.plane_forces[:, 1:]
 
-    advance = np.array([rps**2, rps * velocity[0], velocity[0] * abs(velocity[0])])
-    total += model.thrust @ advance * model.thrust_axis
-    total[3] += model.torque @ advance
+    propeller_terms = np.array([rps**2, rps * velocity[0], velocity[0] * abs(velocity[0])])
+    total += model.thrust @ propeller_terms * model.thrust_axis
+    total[3] += model.torque @ propeller_terms
 
     roll, pitch = attitude
     down = np.array([-np.sin(pitch), np.cos(pitch) * np.sin(roll), np.cos(pitch) * np.cos(roll)])

@@ -12,7 +12,10 @@ from ctrl_core.vehicles.hydrodynamics import Hydrodynamics, at_point, loads
 
 @dataclass(frozen=True)
 class LinearModel:
-    """With x = (v, w, p, q, r): inertia ẋ = (u damping + still_damping) x + u² planes δ + restoring (roll, pitch)."""
+    """The linear dynamics of x = (v, w, p, q, r), for any forward speed u and plane angles δ.
+
+    inertia ẋ = (u damping + zero_speed_damping) x + u² planes δ + restoring (roll, pitch)
+    """
 
     inertia: Array
     damping: Array
@@ -21,34 +24,41 @@ class LinearModel:
     still_damping: Array
 
     def accelerations(self) -> tuple[Array, Array, Array]:
-        """Damping, planes and restoring, each divided through by the inertia."""
+        """Return the damping, planes and restoring matrices, each premultiplied by the inverse of the inertia."""
         inverse = np.linalg.inv(self.inertia)
         return inverse @ self.damping, inverse @ self.planes, inverse @ self.restoring
 
     def still_accelerations(self) -> Array:
+        """Return the speed-independent damping matrix, premultiplied by the inverse of the inertia."""
         return np.asarray(np.linalg.solve(self.inertia, self.still_damping), dtype=float)
 
 
-def jacobian(function: Callable[[Array], Array], at: Array, step: float = 1e-7) -> Array:
-    steps = step * np.eye(len(at))
-    return np.array([(function(at + change) - function(at - change)) / (2 * step) for change in steps]).T
+def jacobian(function: Callable[[Array], Array], point: Array, step: float = 1e-7) -> Array:
+    """Return the Jacobian of `function` at `point`, by central differences."""
+    steps = step * np.eye(len(point))
+    return np.array([(function(point + change) - function(point - change)) / (2 * step) for change in steps]).T
 
 
 def linear_model(model: Hydrodynamics) -> LinearModel:
-    def at_unit_speed(x: Array) -> Array:
+    """Linearise the force model about straight, level flight in deep water."""
+
+    def forces_at_unit_speed(x: Array) -> Array:
+        """Return (Y, Z, K, M, N) at u = 1 m/s, for x = (v, w, p, q, r, roll, pitch, plane angles)."""
         return loads(model, np.append(1, x[:5]), x[5:7], x[7:], 0, model.depths_m[-1])[1:]
 
-    slopes = jacobian(at_unit_speed, np.zeros(7 + len(model.plane_forces)))
+    derivatives = jacobian(forces_at_unit_speed, np.zeros(7 + len(model.plane_forces)))
     reference = at_point(model.vehicle.hull.reference_m)
-    still = (reference.T @ np.diag(model.damping) @ reference)[1:, 1:]
-    return LinearModel(model.mass_matrix[1:, 1:], slopes[:, :5] - still, slopes[:, 7:], slopes[:, 5:7], still)
+    zero_speed = (reference.T @ np.diag(model.damping) @ reference)[1:, 1:]
+    return LinearModel(
+        model.mass_matrix[1:, 1:], derivatives[:, :5] - zero_speed, derivatives[:, 7:], derivatives[:, 5:7], zero_speed
+    )
 
 
 def plane_mix(model: Hydrodynamics) -> Array:
-    """Plane angles for a unit effort to raise the nose, and for one to turn it to starboard.
+    """Return the planes × 2 mixing matrix: the plane angles for a unit nose-up demand, and for a starboard one.
 
-    Unless the vehicle file gives the mix, it is the smallest movement that makes each moment alone,
-    scaled so that the busiest plane moves by one.
+    Unless the vehicle file gives the mix, each column is the smallest deflection that makes its moment and no other,
+    scaled so that the largest angle is one.
     """
     vehicle = model.vehicle
     moments = model.plane_forces[:, 3:].T

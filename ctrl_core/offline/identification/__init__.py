@@ -1,1 +1,1 @@
-"""Fits a vehicle file to logged dives."""
+"""System identification: fit a vehicle file to logged dives."""

@@ -1,4 +1,4 @@
-"""The most probable figures, by Levenberg and Marquardt's method within bounds, and how uncertain they are."""
+"""Maximum a posteriori estimation of the parameters by bounded Levenberg-Marquardt, with their covariance."""
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
@@ -9,149 +9,201 @@ from scipy import linalg, optimize
 
 from ctrl_core.arrays import Array
 from ctrl_core.offline.identification.dives import Q, R, U, V, W
-from ctrl_core.offline.identification.figures import Candidate, Figures
+from ctrl_core.offline.identification.figures import Candidate, ParameterSet
 from ctrl_core.offline.identification.prediction import misses
-from ctrl_core.offline.identification.weighing import Weighing
-from ctrl_core.offline.identification.windows import LEAD_STEPS, OVERLAP, STEPS, Windows
+from ctrl_core.offline.identification.weighting import ResidualWeighting
+from ctrl_core.offline.identification.windows import LEAD_IN_STEPS, OVERLAP, STEPS, Windows
 from ctrl_core.vehicles.description import Vehicle
 from ctrl_core.vehicles.hydrodynamics import hydrodynamics
 from ctrl_core.vehicles.linear import linear_model
 
-# How far ahead to predict, and the most rounds at that. A poor start goes astray in a long prediction.
+# Each stage's prediction horizon in steps, and its most iterations. The first horizon is short, because a poor
+# starting model diverges in a long prediction.
 STAGES = ((STEPS // 5, 5), (STEPS, 12))
-ROUNDS = sum(rounds for _, rounds in STAGES)
-SAMPLES = 10  # of each window
-START_DOUBT = 0.01  # of the sideslip at which a window starts, in radians; and of its turn, in radians for each length
-MAX_GROWTH = 3.0  # time constants of an unstable hull for which it is predicted
-FREEDOM = 4.0  # of the prior's distribution
-BLOCK_SPANS = 2.0  # windows further apart than this are taken to err independently
-NUDGE = 1e-5  # for the derivatives, in prior spreads
-ROUGH_STRIDE = 2  # derivatives need less accuracy than misses
-UNFELT, FEELING_ROUNDS = 0.02, 6  # a figure that tells less than this share of its prior is tried only now and then
-SETTLED = 1.0  # a fall in cost that is not worth another round; one standard deviation is 1
-FIRST_DAMPING, RETRIES = 1.0, 4
+ROUNDS = sum(iterations for _, iterations in STAGES)
+SAMPLES_PER_WINDOW = 10
+INITIAL_STATE_STD = 0.01  # of a window's initial sideslip in radians, and of its turn rate in radians per length run
+MAX_GROWTH_TIME_CONSTANTS = 3.0  # the longest prediction of an unstable hull, in time constants of its divergence
+PRIOR_T_DOF = 4.0  # the degrees of freedom of the prior, which is a Student's t distribution
+BLOCK_SPANS = 2.0  # windows that are more than this many durations apart are taken to have independent errors
+JACOBIAN_STEP = 1e-5  # the finite-difference step, in prior standard deviations
+JACOBIAN_STRIDE = 2  # prediction steps taken at once for the Jacobian, which needs less accuracy than the residuals
+# A parameter about which the data give less than this fraction of the prior's information is left out of the Jacobian.
+MIN_SENSITIVITY = 0.02
+SENSITIVITY_REFRESH_ITERATIONS = 6  # how often such parameters are tried again
+MIN_COST_DECREASE = 1.0  # a stage ends at a smaller decrease; an error of one standard deviation costs 1
+INITIAL_DAMPING = 1.0
+DAMPING_DECADES = 4  # each iteration tries dampings from 10 ** -2 to 10 ** (DAMPING_DECADES - 1) times the last one
 
 
 @dataclass(frozen=True)
 class Fit:
+    """The result of a fit: each parameter's change from the starting file, and their covariance."""
+
     changes: Array
-    covariance: Array  # a figure that was held keeps its prior
+    covariance: Array  # a parameter that was not fitted keeps its prior variance
 
 
 def fit(
-    figures: Figures,
+    parameter_set: ParameterSet,
     windows: Windows,
     free: NDArray[np.bool_],
     start: Array | None = None,
     progress: Callable[[], None] = lambda: None,
 ) -> Fit:
-    """From `start`, if there is one, it goes straight to whole windows. `progress` hears of each round."""
-    problem = _Problem(figures, windows, free, np.zeros(len(free)) if start is None else start)
-    here = problem.held[free] / problem.spread
-    for ahead, rounds in STAGES[start is not None :]:
-        ahead = min(ahead, _predictable_steps(figures.candidate(problem.changes(here)).vehicle, windows))
-        at_steps = (ROUGH_STRIDE * np.linspace(0, ahead / ROUGH_STRIDE, SAMPLES + 1)[1:].round().astype(int)).tolist()
-        damping = FIRST_DAMPING
-        for number in range(rounds):
-            problem.felt |= number % FEELING_ROUNDS == 0
-            weigh, miss, slopes = problem.linearised(here, at_steps)
-            here, damping, gain = problem.improved(here, weigh, miss, slopes, at_steps, damping)
+    """Fit the parameters marked in `free` to the windows, and return the estimate with its covariance.
+
+    `start` gives initial changes. With it, the short-horizon stage is skipped. `progress` is called after each
+    iteration.
+    """
+    problem = _LeastSquaresProblem(parameter_set, windows, free, np.zeros(len(free)) if start is None else start)
+    unknowns = problem.initial_changes[free] / problem.prior_std
+    for horizon, iterations in STAGES[start is not None :]:
+        horizon = min(horizon, _predictable_steps(parameter_set.candidate(problem.changes(unknowns)).vehicle, windows))
+        strides = np.linspace(0, horizon / JACOBIAN_STRIDE, SAMPLES_PER_WINDOW + 1)[1:].round().astype(int)
+        at_steps = (JACOBIAN_STRIDE * strides).tolist()
+        damping = INITIAL_DAMPING
+        for iteration in range(iterations):
+            problem.sensitive |= iteration % SENSITIVITY_REFRESH_ITERATIONS == 0
+            weighting, residuals, jacobian = problem.linearise(unknowns, at_steps)
+            unknowns, damping, cost_decrease = problem.take_step(
+                unknowns, weighting, residuals, jacobian, at_steps, damping
+            )
             progress()
-            if gain < SETTLED:
+            if cost_decrease < MIN_COST_DECREASE:
                 break
-    covariance = np.diag(figures.column("spread") ** 2)
-    covariance[np.ix_(free, free)] = _covariance(miss, slopes, _belief(here), windows) * np.outer(
-        problem.spread, problem.spread
-    )
-    return Fit(problem.changes(here), covariance)
+    covariance = np.diag(parameter_set.field_array("prior_std") ** 2)
+    of_unknowns = _covariance(residuals, jacobian, _prior_precision(unknowns), windows)
+    covariance[np.ix_(free, free)] = of_unknowns * np.outer(problem.prior_std, problem.prior_std)
+    return Fit(problem.changes(unknowns), covariance)
 
 
 def _predictable_steps(vehicle: Vehicle, windows: Windows) -> int:
-    """Left to itself, an unstable hull soon goes wherever the noise in its starting state sends it."""
+    """Return the longest useful prediction horizon for this vehicle, in steps.
+
+    An open-loop unstable hull amplifies the noise in its initial state, so it can be predicted only for a short time.
+    """
     linear, speed_mps = linear_model(hydrodynamics(vehicle)), np.median(windows.measured[:, U])
-    growth = np.linalg.eigvals(speed_mps * linear.accelerations()[0] + linear.still_accelerations()).real.max()
-    return max(round(MAX_GROWTH / max(float(growth) * windows.step_s, 1e-9)), STEPS // OVERLAP)
+    system = speed_mps * linear.accelerations()[0] + linear.still_accelerations()
+    growth = np.linalg.eigvals(system).real.max()
+    return max(round(MAX_GROWTH_TIME_CONSTANTS / max(float(growth) * windows.step_s, 1e-9)), STEPS // OVERLAP)
 
 
-class _Problem:
-    """The unknowns are the free figures' changes, each in its own prior spreads."""
+class _LeastSquaresProblem:
+    """The regularised least-squares problem of a fit.
 
-    def __init__(self, figures: Figures, windows: Windows, free: NDArray[np.bool_], held: Array) -> None:
-        self._figures, self._windows, self._free, self.held = figures, windows, free, held
-        self.spread = figures.column("spread")[free]
-        self.felt = np.ones(len(self.spread), dtype=bool)  # the others are not worth their derivatives
-        self._least, self._most = (figures.column(name)[free] for name in ("least", "most"))
+    The unknowns are the changes of the free parameters, each divided by its prior standard deviation.
+    """
+
+    def __init__(
+        self, parameter_set: ParameterSet, windows: Windows, free: NDArray[np.bool_], initial_changes: Array
+    ) -> None:
+        self._parameter_set, self._windows, self._free = parameter_set, windows, free
+        self.initial_changes = initial_changes
+        self.prior_std = parameter_set.field_array("prior_std")[free]
+        self.sensitive = np.ones(len(self.prior_std), dtype=bool)  # only these unknowns get Jacobian columns
+        self._min_change = parameter_set.field_array("min_change")[free]
+        self._max_change = parameter_set.field_array("max_change")[free]
 
     def changes(self, unknowns: Array) -> Array:
-        changes = self.held.copy()
-        changes[self._free] = np.clip(unknowns * self.spread, self._least, self._most)
+        """Return the changes of all the parameters for these unknowns, clipped to their bounds."""
+        changes = self.initial_changes.copy()
+        changes[self._free] = np.clip(unknowns * self.prior_std, self._min_change, self._max_change)
         return changes
 
-    def _misses(self, candidates: list[Candidate], at_steps: list[int], stride: int = 1) -> Array:
+    def _residuals(self, candidates: list[Candidate], at_steps: list[int], stride: int = 1) -> Array:
+        """Return the candidates' prediction residuals, with non-finite values replaced by large ones."""
         with np.errstate(all="ignore"):
-            found = misses(candidates, self._windows, at_steps, stride)
-        return np.nan_to_num(found, nan=1e3, posinf=1e3, neginf=-1e3)
+            residuals = misses(candidates, self._windows, at_steps, stride)
+        return np.nan_to_num(residuals, nan=1e3, posinf=1e3, neginf=-1e3)
 
     def _candidates(self, points: Iterable[Array]) -> list[Candidate]:
-        return [self._figures.candidate(self.changes(each)) for each in points]
+        """Return the candidate for each vector of unknowns in `points`."""
+        return [self._parameter_set.candidate(self.changes(each)) for each in points]
 
-    def linearised(self, here: Array, at_steps: list[int]) -> tuple[Weighing, Array, Array]:
-        """The weighing, and the weighed misses and their slopes. The last axis of each runs over the windows."""
-        nudges = np.where((here + NUDGE) * self.spread > self._most, -NUDGE, NUDGE)
-        best, *nudged = self._candidates([here, *(here + np.diag(nudges))[self.felt]])
-        kicked = [best._replace(kick=NUDGE * START_DOUBT * way) for way in np.eye(6)[[V, W, Q, R]]]
-        miss = self._misses([best], at_steps)
-        rough = self._misses([best, *kicked, *nudged], at_steps, ROUGH_STRIDE)
-        swerves, changes = np.split(rough[1:] - rough[0], [len(kicked)])
-        weigh = Weighing(miss[0], swerves / NUDGE, self._windows)
-        slopes = np.zeros((len(here), miss[0, ..., 0].size, miss.shape[-1]))
-        if nudged:
-            slopes[self.felt] = weigh(changes) / nudges[self.felt, None, None]
-        self.felt &= np.sum(slopes**2, axis=(1, 2)) > UNFELT
-        return weigh, weigh(miss)[0], slopes
+    def linearise(self, unknowns: Array, at_steps: list[int]) -> tuple[ResidualWeighting, Array, Array]:
+        """Return the residual weighting, the weighted residuals and their Jacobian at `unknowns`.
 
-    def improved(
-        self, here: Array, weigh: Weighing, miss: Array, slopes: Array, at_steps: list[int], damping: float
+        The last axis of both arrays runs over the windows. Unknowns that have too little effect are removed from
+        `sensitive`.
+        """
+        steps = np.where((unknowns + JACOBIAN_STEP) * self.prior_std > self._max_change, -JACOBIAN_STEP, JACOBIAN_STEP)
+        current, *stepped = self._candidates([unknowns, *(unknowns + np.diag(steps))[self.sensitive]])
+        perturbed_starts = [
+            current._replace(initial_perturbation=JACOBIAN_STEP * INITIAL_STATE_STD * direction)
+            for direction in np.eye(6)[[V, W, Q, R]]
+        ]
+        residuals = self._residuals([current], at_steps)
+        coarse = self._residuals([current, *perturbed_starts, *stepped], at_steps, JACOBIAN_STRIDE)
+        initial_state_effects, parameter_effects = np.split(coarse[1:] - coarse[0], [len(perturbed_starts)])
+        weighting = ResidualWeighting(residuals[0], initial_state_effects / JACOBIAN_STEP, self._windows)
+        jacobian = np.zeros((len(unknowns), residuals[0, ..., 0].size, residuals.shape[-1]))
+        if stepped:
+            jacobian[self.sensitive] = weighting(parameter_effects) / steps[self.sensitive, None, None]
+        self.sensitive &= np.sum(jacobian**2, axis=(1, 2)) > MIN_SENSITIVITY
+        return weighting, weighting(residuals)[0], jacobian
+
+    def take_step(
+        self,
+        unknowns: Array,
+        weighting: ResidualWeighting,
+        residuals: Array,
+        jacobian: Array,
+        at_steps: list[int],
+        damping: float,
     ) -> tuple[Array, float, float]:
-        """The best of several steps, from bold to timid; the damping that gave it; and the fall in cost."""
-        rows = slopes.reshape(len(here), -1)
-        curvature, gradient = rows @ rows.T + np.diag(_belief(here)), rows @ miss.ravel() + _belief(here) * here
-        bounds = (self._least / self.spread - here, self._most / self.spread - here + 1e-12)
-        dampings = damping * 10.0 ** np.arange(-2, RETRIES)
+        """Try one Levenberg-Marquardt step at each of several dampings, and take the best.
+
+        Return the new unknowns, the damping that gave them, and the decrease in cost. If no step lowers the cost, the
+        unknowns are unchanged.
+        """
+        rows = jacobian.reshape(len(unknowns), -1)
+        hessian = rows @ rows.T + np.diag(_prior_precision(unknowns))
+        gradient = rows @ residuals.ravel() + _prior_precision(unknowns) * unknowns
+        bounds = (self._min_change / self.prior_std - unknowns, self._max_change / self.prior_std - unknowns + 1e-12)
+        dampings = damping * 10.0 ** np.arange(-2, DAMPING_DECADES)
         points = []
         for each in dampings:
-            root = linalg.cholesky(curvature + each * np.eye(len(here)))
+            root = linalg.cholesky(hessian + each * np.eye(len(unknowns)))
             target = -linalg.solve_triangular(root, gradient, trans="T")
-            points.append(here + optimize.lsq_linear(root, target, bounds, method="bvls").x)
-        tried = weigh(self._misses(self._candidates(points), at_steps))
-        gains = np.sum(miss**2) + _surprise(here) - np.sum(tried**2, axis=(1, 2)) - _surprise(np.array(points))
-        best = int(gains.argmax())
-        return (points[best], dampings[best], gains[best]) if gains[best] > 0 else (here, dampings[-1], 0.0)
+            points.append(unknowns + optimize.lsq_linear(root, target, bounds, method="bvls").x)
+        tried = weighting(self._residuals(self._candidates(points), at_steps))
+        decreases = (
+            np.sum(residuals**2) + _prior_cost(unknowns) - np.sum(tried**2, axis=(1, 2)) - _prior_cost(np.array(points))
+        )
+        best = int(decreases.argmax())
+        return (points[best], dampings[best], decreases[best]) if decreases[best] > 0 else (unknowns, dampings[-1], 0.0)
 
 
-def _surprise(unknowns: Array) -> Array:
-    """The prior's cost. It is Student's, with heavy tails: now and then a starting figure is wrong tenfold."""
-    return np.asarray(FREEDOM * np.log1p(unknowns**2 / FREEDOM).sum(axis=-1))
+def _prior_cost(unknowns: Array) -> Array:
+    """Return the prior's contribution to the cost.
 
-
-def _belief(unknowns: Array) -> Array:
-    """The weight of the normal prior that pulls as hard."""
-    return 1 / (1 + unknowns**2 / FREEDOM)
-
-
-def _covariance(miss: Array, slopes: Array, belief: Array, windows: Windows) -> Array:
-    """The sandwich estimate, over blocks of the dive. It does not suppose that the model is right, or misses white.
-
-    Each block is left out in turn, so a figure that rests on one manoeuvre is not taken as well known.
+    The prior is a Student's t distribution, with heavy tails, because a starting value is sometimes wrong tenfold.
     """
-    span_s = BLOCK_SPANS * windows.span_s * (1 + LEAD_STEPS / STEPS)
-    places = np.column_stack([windows.dive, windows.start_s // span_s])
-    block = np.unique(places, axis=0, return_inverse=True)[1].ravel()
-    rows = slopes.reshape(len(slopes), -1)
-    curvature = rows @ rows.T + np.diag(belief)
+    return np.asarray(PRIOR_T_DOF * np.log1p(unknowns**2 / PRIOR_T_DOF).sum(axis=-1))
+
+
+def _prior_precision(unknowns: Array) -> Array:
+    """Return each unknown's weight in the prior: the precision of a Gaussian with the t prior's gradient there."""
+    return 1 / (1 + unknowns**2 / PRIOR_T_DOF)
+
+
+def _covariance(residuals: Array, jacobian: Array, prior_precision: Array, windows: Windows) -> Array:
+    """Return the covariance of the unknowns, by a sandwich estimate over blocks of the dive.
+
+    It does not assume that the model is right, or that the residuals are white. Each block is left out in turn, so a
+    parameter that depends on a single manoeuvre is not reported as well known.
+    """
+    span_s = BLOCK_SPANS * windows.span_s * (1 + LEAD_IN_STEPS / STEPS)
+    block_keys = np.column_stack([windows.dive, windows.start_s // span_s])
+    block = np.unique(block_keys, axis=0, return_inverse=True)[1].ravel()
+    rows = jacobian.reshape(len(jacobian), -1)
+    hessian = rows @ rows.T + np.diag(prior_precision)
     shifts = []
     for number in range(block.max() + 1):
-        own = slopes[:, :, block == number].reshape(len(slopes), -1)
-        shifts.append(np.linalg.solve(curvature - own @ own.T, own @ miss[:, block == number].ravel()))
-    inverse, moved = np.linalg.inv(curvature), np.array(shifts)
-    return np.asarray(inverse + moved.T @ moved)
+        block_rows = jacobian[:, :, block == number].reshape(len(jacobian), -1)
+        shifts.append(
+            np.linalg.solve(hessian - block_rows @ block_rows.T, block_rows @ residuals[:, block == number].ravel())
+        )
+    inverse, block_shifts = np.linalg.inv(hessian), np.array(shifts)
+    return np.asarray(inverse + block_shifts.T @ block_shifts)

@@ -1,4 +1,4 @@
-"""Predicts every window, for many candidate vehicles at once. Arrays are candidates × quantities × windows."""
+"""Predict every window for many candidate vehicles at once. Arrays are candidates × quantities × windows."""
 
 from collections.abc import Sequence
 
@@ -7,184 +7,202 @@ import numpy as np
 from ctrl_core.arrays import Array
 from ctrl_core.offline.identification.dives import CHANNELS, DEPTH, HEADING, PITCH, ROLL, P, Q, R, U, V, W
 from ctrl_core.offline.identification.figures import Candidate
-from ctrl_core.offline.identification.windows import DELAY_STEPS, LEAD_STEPS, SERVO_SUBSTEPS, Indices, Windows
+from ctrl_core.offline.identification.windows import DELAY_STEPS, LEAD_IN_STEPS, SERVO_SUBSTEPS, Indices, Windows
 from ctrl_core.vehicles.description import Vehicle
 from ctrl_core.vehicles.hydrodynamics import Hydrodynamics, at_point, hydrodynamics
 
-# In the lead-in, the share of each channel's miss that is left after a step. An angle's miss also corrects its rate.
-KEPT = np.array([0, 0.9, 0.9, 0.5, 0.5, 0.5, 0.4, 0.4, 0.4, 0.7])[:, None]
-HEAVE_STEPS = 20
-RUNAWAY = 30.0  # in m/s and rad/s. A wild candidate is held here, where it is merely very wrong
+# During the lead-in, an observer pulls the state towards the measurements. This is the fraction of each channel's
+# residual that remains after one step. An angle's residual also corrects its rate.
+RESIDUAL_DECAY = np.array([0, 0.9, 0.9, 0.5, 0.5, 0.5, 0.4, 0.4, 0.4, 0.7])[:, None]
+HEAVE_STEPS = 20  # the steps of the lead-in from which an unmeasured heave velocity is first estimated
+MAX_MOTION = 30.0  # in m/s and rad/s. A diverging candidate is clipped here, so that its residuals stay finite
 
 
 class Fleet:
-    """The equations of `hydrodynamics.loads`, for many vehicles that differ only in their numbers."""
+    """The equations of motion, vectorised over many vehicles that differ only in their coefficients.
+
+    The forces are those of `hydrodynamics.net_loads`. `depth_m` gives each window's depth.
+    """
 
     def __init__(self, models: Sequence[Hydrodynamics], depth_m: Array) -> None:
         def stacked(name: str) -> Array:
+            """Return the attribute `name` of every model, stacked on a new first axis."""
             return np.array([getattr(model, name) for model in models])
 
         first = self._first = models[0]
         self._reference = at_point(first.vehicle.hull.reference_m)
-        self._inverse = np.linalg.inv(stacked("mass_matrix"))
+        self._inverse_mass = np.linalg.inv(stacked("mass_matrix"))
         self._rigid, self._damping = stacked("rigid_mass")[:, :, None], stacked("damping")[:, :, None]
-        self._sum = self._reference.T @ (first.term_axes == np.arange(6)[:, None])
+        self._terms_to_loads = self._reference.T @ (first.term_axes == np.arange(6)[:, None])
         by_depth = np.array([np.interp(depth_m, first.depths_m, row) for row in np.eye(len(first.depths_m))])
         self._terms = stacked("term_values").transpose(0, 2, 1) @ by_depth
-        self._forces = stacked("plane_forces").transpose(0, 2, 1)
+        self._plane_forces = stacked("plane_forces").transpose(0, 2, 1)
         self._propeller = np.stack([stacked("thrust"), stacked("torque")], axis=1)
         self._statics = np.stack([stacked(name)[:, None] for name in ("buoyancy_n", "righting_nm", "trim_nm")])
         self._at_planes = np.array([at_point(place)[:3] for place in first.plane_positions_m])
         self._across_planes = np.einsum("ij,ijk->ik", first.plane_normals, self._at_planes)
 
     def rates(self, state: Array, planes_rad: Array, rps: Array) -> Array:
+        """Return the time derivative of the state, for every candidate and window."""
         first, motion = self._first, state[:, :ROLL]
         u, v, w, p, q, r = motion.transpose(1, 0, 2)
-        there = self._reference @ motion
-        factors = np.concatenate([there, np.abs(there)], axis=1)
+        at_reference = self._reference @ motion
+        factors = np.concatenate([at_reference, np.abs(at_reference)], axis=1)
         terms = factors[:, first.term_factors[:, 0]] * factors[:, first.term_factors[:, 1]] * self._terms
-        load = self._sum @ terms + self._reference.T @ (self._damping * there)
+        load = self._terms_to_loads @ terms + self._reference.T @ (self._damping * at_reference)
 
         flow = (self._at_planes.reshape(-1, 6) @ motion).reshape(len(state), -1, 3, state.shape[2])
-        speed2 = np.einsum("ijkl,ijkl->ijl", flow, flow) + 1e-12
+        speed_squared = np.einsum("ijkl,ijkl->ijl", flow, flow) + 1e-12
         if first.plane_flow_gains.any():
-            sine = np.clip(self._across_planes @ motion / np.sqrt(speed2), -1, 1)
+            sine = np.clip(self._across_planes @ motion / np.sqrt(speed_squared), -1, 1)
             planes_rad = planes_rad + first.plane_flow_gains[:, None] * np.arcsin(sine)
-        lift = speed2 * planes_rad
-        load[:, :1] += self._forces[:, :1] @ (lift * planes_rad)
-        load[:, 1:] += self._forces[:, 1:] @ lift
+        lift = speed_squared * planes_rad
+        load[:, :1] += self._plane_forces[:, :1] @ (lift * planes_rad)
+        load[:, 1:] += self._plane_forces[:, 1:] @ lift
 
-        pushed = self._propeller @ np.stack([rps * rps, rps * u, u * np.abs(u)], axis=1)
-        load += first.thrust_axis[:, None] * pushed[:, :1]
+        thrust_torque = self._propeller @ np.stack([rps * rps, rps * u, u * np.abs(u)], axis=1)
+        load += first.thrust_axis[:, None] * thrust_torque[:, :1]
         sines, cosines = np.sin(state[:, ROLL:HEADING]), np.cos(state[:, ROLL:HEADING])
         (sr, sp), (cr, cp) = sines.transpose(1, 0, 2), cosines.transpose(1, 0, 2)
-        across, under = cp * sr, cp * cr
+        down_y, down_z = cp * sr, cp * cr
         buoyancy, righting, trim = self._statics
         mu, mv, mw, ip, iq, ir = (self._rigid * motion).transpose(1, 0, 2)
         load[:, U] += buoyancy * sp - q * mw + r * mv
-        load[:, V] += p * mw - r * mu - buoyancy * across
-        load[:, W] += q * mu - p * mv - buoyancy * under
-        load[:, P] += pushed[:, 1] - righting * across - q * ir + r * iq
-        load[:, Q] += trim * under - righting * sp - r * ip + p * ir
-        load[:, R] += q * ip - p * iq - trim * across
+        load[:, V] += p * mw - r * mu - buoyancy * down_y
+        load[:, W] += q * mu - p * mv - buoyancy * down_z
+        load[:, P] += thrust_torque[:, 1] - righting * down_y - q * ir + r * iq
+        load[:, Q] += trim * down_z - righting * sp - r * ip + p * ir
+        load[:, R] += q * ip - p * iq - trim * down_y
 
         rates = np.empty_like(state)
-        rates[:, :ROLL] = self._inverse @ load
+        rates[:, :ROLL] = self._inverse_mass @ load
         rates[:, HEADING] = (q * sr + r * cr) / np.maximum(cp, 0.1)
         rates[:, ROLL] = p + rates[:, HEADING] * sp
         rates[:, PITCH] = q * cr - r * sr
-        rates[:, DEPTH] = v * across + w * under - u * sp
+        rates[:, DEPTH] = v * down_y + w * down_z - u * sp
         return rates
 
 
-class _Sensors:
-    """From what the sensors read to the state at the centre of gravity and through the water, for each candidate."""
+class _SensorModel:
+    """Each candidate's model of how the readings relate to the water-relative state at the centre of gravity."""
 
     def __init__(self, candidates: Sequence[Candidate], windows: Windows) -> None:
-        def each(name: str) -> Array:
+        def parameter(name: str) -> Array:
+            """Return a sensor parameter of every candidate, as a column; zero where it is not set."""
             return np.array([[candidate.sensors.get(name, 0.0)] for candidate in candidates])
 
         self._measured = windows.measured
-        self._bias = np.stack([each("roll_bias"), each("pitch_bias")], axis=1)
-        self._speed = 1 + each("speed_error") * (1 - windows.over_ground)
-        self._swing = each("speed_swing") * (1 - windows.over_ground)
-        self._usual_mps = np.median(windows.measured[:, U])
-        self._gauge, self._dvl, self._yaw, self._pitch = (
-            each(name) * (1 - windows.sensors_placed) for name in ("gauge_ahead", "dvl_ahead", "dvl_yaw", "dvl_pitch")
+        self._bias = np.stack([parameter("roll_bias"), parameter("pitch_bias")], axis=1)
+        self._speed_scale = 1 + parameter("speed_error") * (1 - windows.over_ground)
+        self._speed_variation = parameter("speed_swing") * (1 - windows.over_ground)
+        self._median_mps = np.median(windows.measured[:, U])
+        self._depth_sensor_ahead_m, self._dvl_ahead_m, self._dvl_yaw, self._dvl_pitch = (
+            parameter(name) * (1 - windows.mounting_corrected)
+            for name in ("gauge_ahead", "dvl_ahead", "dvl_yaw", "dvl_pitch")
         )
         dives = range(windows.dive.max() + 1)
-        self._north, self._east = (
-            np.hstack([each(f"current_{way}_{dive}") for dive in dives])[:, None, windows.dive]
-            for way in ("north", "east")
+        self._current_north, self._current_east = (
+            np.hstack([parameter(f"current_{direction}_{dive}") for dive in dives])[:, None, windows.dive]
+            for direction in ("north", "east")
         )
         angles = windows.measured[:, ROLL:DEPTH].transpose(1, 0, 2)
         (sr, sp, sy), (cr, cp, cy) = np.sin(angles), np.cos(angles)
         self._northward = np.stack([cp * cy, sr * sp * cy - cr * sy, cr * sp * cy + sr * sy], axis=1)
         self._eastward = np.stack([cp * sy, sr * sp * sy + cr * cy, cr * sp * sy - sr * cy], axis=1)
 
-    def read(self, step: int) -> Array:
-        """With the current and the sensors' errors taken out."""
-        seen = np.repeat(self._measured[None, step], len(self._bias), axis=0)
-        seen[:, :P] -= self._north * self._northward[step] + self._east * self._eastward[step]
-        seen[:, ROLL:HEADING] -= self._bias
-        seen[:, V] -= self._yaw * seen[:, U]
-        seen[:, W] -= self._pitch * seen[:, U]
-        seen[:, U] = self._speed * (seen[:, U] + self._swing * (seen[:, U] - self._usual_mps))
-        return seen
+    def corrected_readings(self, step: int) -> Array:
+        """Return the measurements at a step, corrected for the current and for bias, alignment and scale errors."""
+        readings = np.repeat(self._measured[None, step], len(self._bias), axis=0)
+        readings[:, :P] -= self._current_north * self._northward[step] + self._current_east * self._eastward[step]
+        readings[:, ROLL:HEADING] -= self._bias
+        readings[:, V] -= self._dvl_yaw * readings[:, U]
+        readings[:, W] -= self._dvl_pitch * readings[:, U]
+        readings[:, U] = self._speed_scale * (
+            readings[:, U] + self._speed_variation * (readings[:, U] - self._median_mps)
+        )
+        return readings
 
-    def heave(self, step_s: float) -> Array:
-        """Early in the lead-in: the rate of sinking that pitch does not account for."""
-        seen = np.array([self.read(step) for step in range(0, HEAVE_STEPS + 1, HEAVE_STEPS // 4)])
-        depth_m = seen[:, :, DEPTH] + self._gauge * np.sin(seen[:, :, PITCH])
-        climb_mps = np.mean(seen[:, :, U] * np.sin(seen[:, :, PITCH]), axis=0)
+    def initial_heave(self, step_s: float) -> Array:
+        """Estimate the heave velocity at the start of the lead-in: the depth rate that pitch does not account for."""
+        readings = np.array([self.corrected_readings(step) for step in range(0, HEAVE_STEPS + 1, HEAVE_STEPS // 4)])
+        depth_m = readings[:, :, DEPTH] + self._depth_sensor_ahead_m * np.sin(readings[:, :, PITCH])
+        climb_mps = np.mean(readings[:, :, U] * np.sin(readings[:, :, PITCH]), axis=0)
         return np.asarray((depth_m[-1] - depth_m[0]) / (HEAVE_STEPS * step_s) + climb_mps)
 
-    def miss(self, state: Array, seen: Array) -> Array:
-        """What was read, less what would be read in this state. It is zero for what is not measured."""
-        miss = seen - state
-        miss[:, V] -= self._dvl * state[:, R]
-        miss[:, W] += self._dvl * state[:, Q]
-        miss[:, DEPTH] += self._gauge * np.sin(state[:, PITCH])
-        return np.where(np.isnan(self._measured[0]), 0, miss)
+    def residual(self, state: Array, readings: Array) -> Array:
+        """Return the readings minus what the sensors would read in `state`; zero for a channel that is not measured."""
+        residual = readings - state
+        residual[:, V] -= self._dvl_ahead_m * state[:, R]
+        residual[:, W] += self._dvl_ahead_m * state[:, Q]
+        residual[:, DEPTH] += self._depth_sensor_ahead_m * np.sin(state[:, PITCH])
+        return np.where(np.isnan(self._measured[0]), 0, residual)
 
 
 def misses(candidates: Sequence[Candidate], windows: Windows, at_steps: Sequence[int], stride: int = 1) -> Array:
-    """Measured less predicted, as candidates × `at_steps` × (channels, then plane angles) × windows.
+    """Predict each window with each candidate, and return the measured minus the predicted values.
 
-    The speed is given, as the fins are. U's miss is that of the speed to which the predicted thrust and drag add up.
-    With a `stride`, it takes that many steps at once, which is quicker and rougher.
+    The shape is candidates × `at_steps` × (channels, then plane angles) × windows. The measured speed is an input, as
+    the plane commands are. The residual of U is against a separate speed, integrated from the predicted thrust and
+    drag. A `stride` above 1 takes that many steps at once, which is faster and less accurate.
     """
-    steps = LEAD_STEPS + max(at_steps)
-    fleet = Fleet([hydrodynamics(each.vehicle) for each in candidates], windows.measured[LEAD_STEPS, DEPTH])
-    sensors, dt = _Sensors(candidates, windows), stride * windows.step_s
-    moved, which = _actuated([each.vehicle for each in candidates], windows, steps)
-    offsets = np.radians([each.vehicle.servo.offsets_deg(moved.shape[2] - 1) for each in candidates])[:, :, None]
+    steps = LEAD_IN_STEPS + max(at_steps)
+    dynamics = Fleet([hydrodynamics(each.vehicle) for each in candidates], windows.measured[LEAD_IN_STEPS, DEPTH])
+    sensors, dt = _SensorModel(candidates, windows), stride * windows.step_s
+    actuator_outputs, servo_set = _simulate_actuators([each.vehicle for each in candidates], windows, steps)
+    plane_count = actuator_outputs.shape[2] - 1
+    offsets = np.radians([each.vehicle.servo.offsets_deg(plane_count) for each in candidates])[:, :, None]
     rev_per_m, has_shaft = candidates[0].vehicle.propeller.rev_per_m, windows.has_shaft
     no_gyro = np.isnan(windows.measured[0, P:ROLL])
 
-    kicks = np.array([np.zeros(6) if each.kick is None else each.kick for each in candidates])[:, :, None]
-    kicks[:, P:] /= candidates[0].vehicle.length_m
-    follow = 1 - KEPT**stride
-    follow_rate = (1 - np.sqrt(1 - follow[PITCH])) ** 2 / dt * no_gyro  # critically damped
+    perturbations = np.array(
+        [np.zeros(6) if each.initial_perturbation is None else each.initial_perturbation for each in candidates]
+    )[:, :, None]
+    perturbations[:, P:] /= candidates[0].vehicle.length_m
+    observer_gain = 1 - RESIDUAL_DECAY**stride
+    rate_observer_gain = (1 - np.sqrt(1 - observer_gain[PITCH])) ** 2 / dt * no_gyro  # critically damped
 
-    state = np.nan_to_num(sensors.read(0))
-    state[:, W] = np.where(np.isnan(windows.measured[0, W]), sensors.heave(windows.step_s), state[:, W])
+    state = np.nan_to_num(sensors.corrected_readings(0))
+    state[:, W] = np.where(np.isnan(windows.measured[0, W]), sensors.initial_heave(windows.step_s), state[:, W])
     speed = state[:, U].copy()
-    found = np.zeros((len(candidates), len(at_steps), CHANNELS + offsets.shape[1], len(has_shaft)))
+    residuals = np.zeros((len(candidates), len(at_steps), CHANNELS + offsets.shape[1], len(has_shaft)))
     for step in range(stride, steps + 1, stride):
-        seen, substep = sensors.read(step), SERVO_SUBSTEPS * step
-        given = moved[substep - SERVO_SUBSTEPS * stride : substep].mean(axis=0)[which]
-        planes, rps = given[:, :-1] + offsets, np.where(has_shaft, given[:, -1], rev_per_m * state[:, U])
-        middle = state + dt / 2 * fleet.rates(state, planes, rps)
-        middle[:, U] = (state[:, U] + seen[:, U]) / 2
-        change = dt * fleet.rates(middle, planes, rps)
+        readings, substep = sensors.corrected_readings(step), SERVO_SUBSTEPS * step
+        inputs = actuator_outputs[substep - SERVO_SUBSTEPS * stride : substep].mean(axis=0)[servo_set]
+        planes, rps = inputs[:, :-1] + offsets, np.where(has_shaft, inputs[:, -1], rev_per_m * state[:, U])
+        middle = state + dt / 2 * dynamics.rates(state, planes, rps)
+        middle[:, U] = (state[:, U] + readings[:, U]) / 2
+        change = dt * dynamics.rates(middle, planes, rps)
         state += change
-        state[:, U], speed = seen[:, U], speed + change[:, U]
-        np.clip(state[:, :ROLL], -RUNAWAY, RUNAWAY, out=state[:, :ROLL])
-        if step <= LEAD_STEPS:
-            miss = sensors.miss(state, seen)
-            state[:, P:ROLL] += follow_rate * _about_body_axes(miss, state)
-            state += follow * miss
-            speed += follow[V] * (seen[:, U] - speed)
-            state[:, :ROLL] += (step == LEAD_STEPS) * kicks * state[:, None, U]
-        elif (ahead := step - LEAD_STEPS) in at_steps:
-            here = found[:, at_steps.index(ahead)]
-            here[:, :CHANNELS] = sensors.miss(state, seen)
-            here[:, U] = (seen[:, U] - speed) * has_shaft * (1 - windows.speed_is_guessed)
-            now = moved[substep - 1 : substep + 1].mean(axis=0)
-            here[:, CHANNELS:] = np.nan_to_num(windows.planes_seen[step] - now[which, :-1])
-    return found
+        state[:, U], speed = readings[:, U], speed + change[:, U]
+        np.clip(state[:, :ROLL], -MAX_MOTION, MAX_MOTION, out=state[:, :ROLL])
+        if step <= LEAD_IN_STEPS:
+            residual = sensors.residual(state, readings)
+            state[:, P:ROLL] += rate_observer_gain * _to_body_axes(residual, state)
+            state += observer_gain * residual
+            speed += observer_gain[V] * (readings[:, U] - speed)
+            state[:, :ROLL] += (step == LEAD_IN_STEPS) * perturbations * state[:, None, U]
+        elif (ahead := step - LEAD_IN_STEPS) in at_steps:
+            sample = residuals[:, at_steps.index(ahead)]
+            sample[:, :CHANNELS] = sensors.residual(state, readings)
+            sample[:, U] = (readings[:, U] - speed) * has_shaft * (1 - windows.speed_is_guessed)
+            actuators_now = actuator_outputs[substep - 1 : substep + 1].mean(axis=0)
+            sample[:, CHANNELS:] = np.nan_to_num(windows.measured_planes[step] - actuators_now[servo_set, :-1])
+    return residuals
 
 
-def _about_body_axes(miss: Array, state: Array) -> Array:
-    """Small misses in roll, pitch and heading, as turns about the three body axes."""
+def _to_body_axes(residual: Array, state: Array) -> Array:
+    """Convert small residuals in roll, pitch and heading to rotations about the three body axes."""
     sine, cosine = np.sin(state[:, ROLL]), np.cos(state[:, ROLL])
-    pitch, heading = miss[:, PITCH], miss[:, HEADING]
-    return np.stack([miss[:, ROLL], pitch * cosine + heading * sine, heading * cosine - pitch * sine], axis=1)
+    pitch, heading = residual[:, PITCH], residual[:, HEADING]
+    return np.stack([residual[:, ROLL], pitch * cosine + heading * sine, heading * cosine - pitch * sine], axis=1)
 
 
-def _actuated(vehicles: Sequence[Vehicle], windows: Windows, steps: int) -> tuple[Array, Indices]:
-    """The planes and the shaft in each substep, for each different set of servos; and the set that each vehicle has."""
+def _simulate_actuators(vehicles: Sequence[Vehicle], windows: Windows, steps: int) -> tuple[Array, Indices]:
+    """Simulate the servos and the shaft: delay, lag, rate limit and backlash.
+
+    Vehicles with the same actuator settings share one simulation. Return the plane angles and shaft speed at each
+    substep for each distinct set of settings, and the index of each vehicle's set.
+    """
     settings = [
         [
             *(
@@ -195,21 +213,24 @@ def _actuated(vehicles: Sequence[Vehicle], windows: Windows, steps: int) -> tupl
         ]
         for each in vehicles
     ]
-    sets, which = np.unique(settings, axis=0, return_inverse=True)
-    delay_s, lag_s, rate, play = sets.transpose(2, 0, 1)[..., None]
+    sets, servo_set = np.unique(settings, axis=0, return_inverse=True)
+    delay_s, lag_s, rate, half_backlash = sets.transpose(2, 0, 1)[..., None]
     dt, first = windows.step_s / SERVO_SUBSTEPS, DELAY_STEPS * SERVO_SUBSTEPS
     commands = np.nan_to_num(windows.commands)
     count = min(SERVO_SUBSTEPS * steps + 1, len(commands) - first)
-    late = np.minimum(delay_s[:, 0, 0] / dt, first - 1)
-    rows, part = first + np.arange(count)[:, None] - late.astype(int), (late % 1)[:, None, None]
-    wanted = (1 - part) * commands[rows] + part * commands[rows - 1]
+    delay_substeps = np.minimum(delay_s[:, 0, 0] / dt, first - 1)
+    rows = first + np.arange(count)[:, None] - delay_substeps.astype(int)
+    delay_fraction = (delay_substeps % 1)[:, None, None]
+    delayed = (1 - delay_fraction) * commands[rows] + delay_fraction * commands[rows - 1]
 
-    # This share of the way in each substep lags by exactly lag_s on average, however short that is.
-    share, furthest = dt / (dt + lag_s), rate * dt
-    motor = angle = wanted[0]
-    moved = np.empty_like(wanted)
+    # Closing this fraction of the error in each substep gives a mean lag of exactly lag_s, however short that is.
+    fraction, max_step = dt / (dt + lag_s), rate * dt
+    motor = angle = delayed[0]
+    outputs = np.empty_like(delayed)
     for substep in range(count):
-        motor = motor + np.clip(share * (wanted[substep] - motor), -furthest, furthest)
-        moved[substep] = angle = np.clip(angle, motor - play, motor + play)
-    moved[:, :, :-1] = np.where(windows.served, moved[:, :, :-1], commands[first : first + count, None, :-1])
-    return moved, which.ravel()
+        motor = motor + np.clip(fraction * (delayed[substep] - motor), -max_step, max_step)
+        outputs[substep] = angle = np.clip(angle, motor - half_backlash, motor + half_backlash)
+    outputs[:, :, :-1] = np.where(
+        windows.planes_are_commands, outputs[:, :, :-1], commands[first : first + count, None, :-1]
+    )
+    return outputs, servo_set.ravel()

@@ -1,4 +1,4 @@
-"""Dives cut into short windows, on one grid, so that all of them can be predicted at once."""
+"""Cut dives into short windows on a common time grid, so that all of them can be predicted at once."""
 
 import math
 from collections.abc import Sequence
@@ -13,104 +13,119 @@ from ctrl_core.errors import InputError
 from ctrl_core.offline.identification.dives import CHANNELS, DEPTH, GAP_PERIODS, HEADING, PITCH, ROLL, Dive, Samples, U
 from ctrl_core.vehicles.description import Vehicle
 
-STEPS = 100  # in a window
-LEAD_STEPS = 50  # before it, in which the predictor follows the measurements to find what they do not give
-SERVO_SUBSTEPS = 2
-DELAY_STEPS = 20  # of commands before that: the longest delay that can be fitted
+STEPS = 100  # the prediction steps in a window
+LEAD_IN_STEPS = 50  # steps before a window, in which an observer estimates the states that are not measured
+SERVO_SUBSTEPS = 2  # servo simulation steps in each prediction step
+DELAY_STEPS = 20  # steps of commands before the lead-in: the longest delay that can be fitted
 MIN_WINDOWS = 4
-OVERLAP = 2  # windows that cover each instant, unless the log is long
-SURFACE_DEPTHS = 4.0  # shallower than this many times the depth at which it broaches, the surface pulls on a hull
-MIN_FROUDE = 0.02
-GUESSED_SPEED_BAND = 0.25  # a speed that is guessed from the motor is trusted only this near its usual setting
+OVERLAP = 2  # how many windows cover each instant, unless the log is long
+SURFACE_EFFECT_DEPTHS = 4.0  # surface suction reaches this many times the depth at which the hull breaks the surface
+MIN_FROUDE = 0.02  # a slower vehicle is not under way
+ESTIMATED_SPEED_BAND = 0.25  # a speed estimated from the motor is used only within this fraction of its median
 MAX_PITCH_RAD = math.radians(60)
-GAP_SHARE = 0.3  # of a window: a shorter gap is bridged, and so is twice that in a slow column
+MAX_GAP_FRACTION = 0.3  # of a window. A shorter gap is interpolated, and so is up to twice that in a slow column
 
 Indices = NDArray[np.intp]
 
 
 @dataclass(frozen=True)
 class Windows:
-    """The last axis of each array runs over the windows. What a dive does not have is NaN."""
+    """Short stretches of dives, resampled on a common time grid.
+
+    The last axis of each array runs over the windows. A quantity that a dive does not have is NaN.
+    """
 
     step_s: float
-    dive: Indices
+    dive: Indices  # the dive that each window is from
     start_s: Array  # of the prediction, after the lead-in
     measured: Array  # steps × channels, from the start of the lead-in
     commands: Array  # substeps × (planes, then the shaft), from DELAY_STEPS earlier; each a mean over its substep
-    planes_seen: Array  # steps × planes
-    served: Array  # these four are 1 or 0; see Dive
+    measured_planes: Array  # steps × planes
+    planes_are_commands: Array  # this and the next three are the flags of `Dive`, as 1 or 0
     speed_is_guessed: Array
     over_ground: Array
-    sensors_placed: Array
+    mounting_corrected: Array
 
     @property
     def span_s(self) -> float:
+        """The duration of a window, without its lead-in."""
         return STEPS * self.step_s
 
     @property
     def has_shaft(self) -> NDArray[np.bool_]:
+        """A mask of the windows whose dive has a shaft speed."""
         return np.asarray(np.isfinite(self.commands[0, -1]))
 
     @property
     def overlap(self) -> float:
-        """How many windows cover each instant."""
+        """The typical number of windows that cover each instant; at least 1."""
         return max(self.span_s / float(np.median(np.abs(np.diff(self.start_s)))), 1.0)
 
 
-def cut(dives: Sequence[Dive], vehicle: Vehicle, span_s: float, most: int) -> Windows:
-    """Up to `most` windows, where the vehicle is under water and under way, and the log has no gap."""
+def cut(dives: Sequence[Dive], vehicle: Vehicle, span_s: float, max_windows: int) -> Windows:
+    """Return up to `max_windows` windows of `span_s`, spread evenly over the usable parts of the dives.
+
+    A part is usable where the vehicle is submerged and under way, and the log has no gap.
+    """
     step_s = span_s / STEPS
-    starts = [_starts(dive, vehicle, step_s) for dive in dives]
+    starts = [_window_starts(dive, vehicle, step_s) for dive in dives]
     count = sum(map(len, starts))
     if count < MIN_WINDOWS:
         needed_s = (MIN_WINDOWS / OVERLAP + 1.5) * span_s
         raise InputError(
             f"{', '.join(dive.source for dive in dives)}: there is not {needed_s:.0f} s without a gap in which the "
-            f"vehicle is under way below {_least_depth_m(vehicle):.2g} m; give a longer dive, with depth positive down"
+            f"vehicle is under way below {_min_depth_m(vehicle):.2g} m; give a longer dive, with depth positive down"
         )
-    kept = np.unique(np.linspace(0, count - 1, min(count, most)).round().astype(np.intp))
-    which = np.repeat(np.arange(len(dives)), [len(each) for each in starts])[kept]
+    kept = np.unique(np.linspace(0, count - 1, min(count, max_windows)).round().astype(np.intp))
+    dive_index = np.repeat(np.arange(len(dives)), [len(each) for each in starts])[kept]
     start_s = np.concatenate(starts)[kept]
-    parts = [_sampled(dive, start_s[which == number], step_s) for number, dive in enumerate(dives)]
+    parts = [_resample(dive, start_s[dive_index == number], step_s) for number, dive in enumerate(dives)]
     flags = {
-        name: np.array([getattr(dive, name) for dive in dives], dtype=float)[which]
-        for name in ("served", "speed_is_guessed", "over_ground", "sensors_placed")
+        name: np.array([getattr(dive, name) for dive in dives], dtype=float)[dive_index]
+        for name in ("planes_are_commands", "speed_is_guessed", "over_ground", "mounting_corrected")
     }
-    measured, commands, seen = (np.concatenate(part, axis=-1) for part in zip(*parts, strict=True))
-    return Windows(step_s, which, start_s, measured, commands, seen, **flags)
+    measured, commands, measured_planes = (np.concatenate(part, axis=-1) for part in zip(*parts, strict=True))
+    return Windows(step_s, dive_index, start_s, measured, commands, measured_planes, **flags)
 
 
-def _least_depth_m(vehicle: Vehicle) -> float:
-    """A large vehicle's file has the surface's pull in its terms."""
-    return vehicle.surface_depth_m * (1.0 if vehicle.hull.depths_m else SURFACE_DEPTHS)
+def _min_depth_m(vehicle: Vehicle) -> float:
+    """Return the shallowest depth at which data are used, to avoid unmodelled surface suction.
+
+    A vehicle whose hull terms vary with depth models that suction, so its data are used right up to the surface.
+    """
+    return vehicle.surface_depth_m * (1.0 if vehicle.hull.depths_m else SURFACE_EFFECT_DEPTHS)
 
 
-def _starts(dive: Dive, vehicle: Vehicle, step_s: float) -> Array:
-    """Each is the time of a reading, so that nothing later is drawn on to start a prediction."""
+def _window_starts(dive: Dive, vehicle: Vehicle, step_s: float) -> Array:
+    """Return the start times of a dive's usable windows.
+
+    Each is the time of a pitch reading, so that a prediction's initial state is not interpolated from a later one.
+    """
     time_s, pitch = dive.measured[PITCH]
     slot = np.floor((time_s - time_s[0]) / (STEPS * step_s / OVERLAP))
     start_s = time_s[np.unique(slot, return_index=True)[1]]
-    first_s, last_s = start_s - LEAD_STEPS * step_s, start_s + STEPS * step_s
+    first_s, last_s = start_s - LEAD_IN_STEPS * step_s, start_s + STEPS * step_s
     slowest_mps = MIN_FROUDE * math.sqrt(9.81 * vehicle.length_m)
-    unfit = {
-        DEPTH: dive.measured[DEPTH].values < _least_depth_m(vehicle),
+    unusable = {
+        DEPTH: dive.measured[DEPTH].values < _min_depth_m(vehicle),
         U: dive.measured[U].values < slowest_mps,
         PITCH: np.abs(pitch) > MAX_PITCH_RAD,
     }
     if dive.speed_is_guessed:
         speed = dive.measured[U].values
-        usual = np.median(speed[speed >= slowest_mps]) if speed.max() >= slowest_mps else math.inf
-        unfit[U] = np.abs(speed / usual - 1) > GUESSED_SPEED_BAND
+        median_mps = np.median(speed[speed >= slowest_mps]) if speed.max() >= slowest_mps else math.inf
+        unusable[U] = np.abs(speed / median_mps - 1) > ESTIMATED_SPEED_BAND
     usable = np.ones(len(start_s), dtype=bool)
-    for channel, bad in unfit.items():
+    for channel, bad in unusable.items():
         bad_s = dive.measured[channel].time_s[bad]
         usable &= np.searchsorted(bad_s, first_s) == np.searchsorted(bad_s, last_s, side="right")
     for samples in [*dive.planes, *(dive.measured[channel] for channel in (U, ROLL, PITCH, HEADING, DEPTH))]:
-        usable &= _unbroken(samples.time_s, first_s, last_s, GAP_SHARE * STEPS * step_s)
+        usable &= _has_no_gap(samples.time_s, first_s, last_s, MAX_GAP_FRACTION * STEPS * step_s)
     return np.asarray(start_s[usable])
 
 
-def _unbroken(time_s: Array, first_s: Array, last_s: Array, gap_s: float) -> NDArray[np.bool_]:
+def _has_no_gap(time_s: Array, first_s: Array, last_s: Array, gap_s: float) -> NDArray[np.bool_]:
+    """Return, for each interval from `first_s` to `last_s`, whether the sample times cover it with no long gap."""
     if len(time_s) < 2:
         return np.zeros(len(first_s), dtype=bool)
     steps = np.diff(time_s)
@@ -120,24 +135,26 @@ def _unbroken(time_s: Array, first_s: Array, last_s: Array, gap_s: float) -> NDA
     return np.asarray(inside & (gaps[before] == gaps[np.minimum(after, len(time_s) - 1)]))
 
 
-def _sampled(dive: Dive, start_s: Array, step_s: float) -> tuple[Array, Array, Array]:
-    time_s = start_s + step_s * np.arange(-LEAD_STEPS, STEPS + 1)[:, None]
-    substeps = np.arange(-(LEAD_STEPS + DELAY_STEPS) * SERVO_SUBSTEPS, STEPS * SERVO_SUBSTEPS + 1)
+def _resample(dive: Dive, start_s: Array, step_s: float) -> tuple[Array, Array, Array]:
+    """Return the measurements, commands and measured plane angles of the windows that start at `start_s`."""
+    time_s = start_s + step_s * np.arange(-LEAD_IN_STEPS, STEPS + 1)[:, None]
+    substeps = np.arange(-(LEAD_IN_STEPS + DELAY_STEPS) * SERVO_SUBSTEPS, STEPS * SERVO_SUBSTEPS + 1)
     edges_s = start_s + step_s / SERVO_SUBSTEPS * substeps[:, None]
-    seen = dive.planes_seen or len(dive.planes) * [None]
+    measured_planes = dive.measured_planes or len(dive.planes) * [None]
     return (
-        np.stack([_at(dive.measured.get(channel), time_s) for channel in range(CHANNELS)], axis=1),
-        np.stack([_means(samples, edges_s) for samples in [*dive.planes, dive.rps]], axis=1),
-        np.stack([_at(samples, time_s) for samples in seen], axis=1),
+        np.stack([_interpolate(dive.measured.get(channel), time_s) for channel in range(CHANNELS)], axis=1),
+        np.stack([_interval_means(samples, edges_s) for samples in [*dive.planes, dive.rps]], axis=1),
+        np.stack([_interpolate(samples, time_s) for samples in measured_planes], axis=1),
     )
 
 
-def _at(samples: Samples | None, time_s: Array) -> Array:
+def _interpolate(samples: Samples | None, time_s: Array) -> Array:
+    """Return the samples interpolated linearly at `time_s`, or NaN if there are none."""
     return np.full(time_s.shape, math.nan) if samples is None else np.interp(time_s, *samples)
 
 
-def _means(samples: Samples | None, edges_s: Array) -> Array:
-    """Between each edge and the next, with the samples joined by straight lines."""
+def _interval_means(samples: Samples | None, edges_s: Array) -> Array:
+    """Return the mean of the linearly interpolated samples between each edge and the next, or NaN if there are none."""
     if samples is None or not edges_s.size:
         return np.full(edges_s[1:].shape, math.nan)
     knots_s = np.union1d(samples.time_s, edges_s)
