@@ -1,1 +1,1 @@
-"""Designing a controller, and checking one: trim, tuning, margins, the theorems and proving flights."""
+"""Controller design and checking: trim, tuning, stability margins, the paper's theorems and test flights."""

@@ -1,4 +1,4 @@
-"""One condition, and whether it holds."""
+"""A checked condition: a value, its limit, and whether it holds."""
 
 import math
 import operator
@@ -6,11 +6,11 @@ from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
 Relation = Literal["<", "<=", ">", ">="]
-_TESTS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
+_COMPARISONS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
 
 
 class Stretch(NamedTuple):
-    """A part of the path, by distance from its start."""
+    """A part of the path that violates a limit, given by distances from the path's start."""
 
     from_m: float
     to_m: float
@@ -20,16 +20,19 @@ class Stretch(NamedTuple):
 
 @dataclass(frozen=True)
 class Finding:
+    """The condition `value relation limit`, with a name and a unit for printing."""
+
     name: str
     value: float
     relation: Relation
     limit: float
     unit: str = ""
-    stretches: tuple[Stretch, ...] = ()  # where it is broken
+    stretches: tuple[Stretch, ...] = ()  # where on the path it is violated
 
     @property
     def holds(self) -> bool:
-        return bool(_TESTS[self.relation](self.value, self.limit))
+        """Whether the value is within its limit."""
+        return bool(_COMPARISONS[self.relation](self.value, self.limit))
 
     def __str__(self) -> str:
         unit = self.unit if self.unit in ("", "°", "°/s") else f" {self.unit}"

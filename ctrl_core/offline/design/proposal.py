@@ -1,4 +1,4 @@
-"""`design`: a controller for a vehicle, with its margins and its proving flights."""
+"""The `design` command: tune a controller for a vehicle, and assess it by its margins and by test flights."""
 
 import contextlib
 import math
@@ -15,7 +15,7 @@ from ctrl_core.offline.design.loops import Loop, loops_of
 from ctrl_core.offline.design.manoeuvres import MANOEUVRES, Flight
 from ctrl_core.offline.design.margins import Margins, margins
 from ctrl_core.offline.design.trim import DEPTH, PITCH, ROLL, NoTrim, Trim, trim
-from ctrl_core.offline.design.tuning import propose, requirements, thrash_degps, unsteady
+from ctrl_core.offline.design.tuning import count_unstable, max_mean_plane_rate_degps, propose, requirements
 from ctrl_core.offline.design.wording import finding_lines, margin_line
 from ctrl_core.settings.controller import ControllerSettings
 from ctrl_core.settings.mission import Mission
@@ -23,36 +23,45 @@ from ctrl_core.vehicles.description import Vehicle
 from ctrl_core.vehicles.hydrodynamics import GRAVITY
 
 MAX_DEPTH_M = 12_000.0
-SLOWEST_FROUDE = 0.02  # about where the extended law's schedule ends
-MAX_CROSS_TRACK_LENGTHS = 0.25
-MAX_DOUBTED_LENGTHS = 1.0  # the same, for a vehicle that is not the one designed for
-CAUTIONS = (1.0, 1.5, 2.5)  # tried in turn, while the planes thrash
-_TABLES = {"paper": ("guidance", "autopilot", "l1"), "extended": ("extended",)}
+MIN_FROUDE = 0.02  # about where the extended law's gain schedule ends
+MAX_CROSS_TRACK_LENGTHS = 0.25  # the control error allowed in a test flight, in vehicle lengths
+MAX_PERTURBED_CROSS_TRACK_LENGTHS = 1.0  # the same, for a vehicle sampled from the uncertainty
+DETUNING_FACTORS = (1.0, 1.5, 2.5)  # tried in turn, until the mean plane rate is within its limit
+_TABLES_BY_PRESET = {"paper": ("guidance", "autopilot", "l1"), "extended": ("extended",)}
 
 
-# Flies a mission with realistic sensors, in the vehicle that is given or else in the mission's own.
-Prover = Callable[[Mission, Vehicle | None], Flight]
+# Simulates a mission with realistic sensors. The plant is the given vehicle, or the mission's own if that is None.
+FlightSimulator = Callable[[Mission, Vehicle | None], Flight]
 
 
 @dataclass(frozen=True)
-class Doubts:
-    """How the design fares in the vehicles that the true one might be."""
+class Robustness:
+    """How a design performs on vehicles sampled from the vehicle file's `[uncertainty]`."""
 
-    vehicles: int
-    unsteady: int  # that have no level flight, or an unstable loop, or nearly
-    summaries: list[Document]  # of both manoeuvres in each
+    vehicle_count: int
+    unsteady: int  # vehicles with no level flight, or with a loop that is unstable or nearly so
+    summaries: list[Document]  # of both manoeuvres in each vehicle
 
-    def findings(self, vehicle: Vehicle, late_lengths: float) -> list[Finding]:
-        label = f"over {self.vehicles} vehicles within the uncertainty"
+    def findings(self, vehicle: Vehicle, latency_lengths: float) -> list[Finding]:
+        """Return the findings for stability, control error and plane rate, over all the sampled vehicles.
+
+        `latency_lengths` is the distance run during the servo latency, in vehicle lengths. It adds to the error
+        allowed.
+        """
+        label = f"over {self.vehicle_count} vehicles within the uncertainty"
         return [
             Finding(f"unstable or nearly, {label}", self.unsteady, "<=", 0),
-            _tracking(f"worst {label},", self.summaries, vehicle, MAX_DOUBTED_LENGTHS + late_lengths),
-            _quiet(f"worst {label},", self.summaries, vehicle),
+            _control_error_finding(
+                f"worst {label},", self.summaries, vehicle, MAX_PERTURBED_CROSS_TRACK_LENGTHS + latency_lengths
+            ),
+            _plane_rate_finding(f"worst {label},", self.summaries, vehicle),
         ]
 
 
 @dataclass(frozen=True)
 class Design:
+    """A tuned controller, with the trim, the margins and the test flights by which it is assessed."""
+
     vehicle: Vehicle
     speed_mps: float
     trim: Trim
@@ -60,28 +69,33 @@ class Design:
     loops: list[Loop]
     margins: list[Margins]
     flights: dict[str, Flight]
-    doubts: Doubts | None  # if the vehicle's file has an uncertainty
+    doubts: Robustness | None  # if the vehicle's file has an uncertainty
 
     @property
     def findings(self) -> list[Finding]:
-        travel = Finding("plane travel for level flight", 100 * self.trim.travel_used, "<=", 100, "%")
-        found = [travel, *requirements(self.margins, self.vehicle)]
-        late_lengths = self.speed_mps * self.vehicle.servo.late_s / self.vehicle.length_m  # run before a plane moves
+        """The conditions that the design must meet: plane travel, margins, control error and plane rate."""
+        travel = Finding("plane travel for level flight", 100 * self.trim.travel_fraction, "<=", 100, "%")
+        findings = [travel, *requirements(self.margins, self.vehicle)]
+        # The distance that the vehicle runs before a plane responds.
+        latency_lengths = self.speed_mps * self.vehicle.servo.late_s / self.vehicle.length_m
         for name, (summary, *_) in self.flights.items():
             label = name.replace("_", " ")
-            found += [_tracking(label, [summary], self.vehicle, MAX_CROSS_TRACK_LENGTHS + late_lengths)]
-            found += [_quiet(label, [summary], self.vehicle)]
-        return found + (self.doubts.findings(self.vehicle, late_lengths) if self.doubts else [])
+            findings += [
+                _control_error_finding(label, [summary], self.vehicle, MAX_CROSS_TRACK_LENGTHS + latency_lengths)
+            ]
+            findings += [_plane_rate_finding(label, [summary], self.vehicle)]
+        return findings + (self.doubts.findings(self.vehicle, latency_lengths) if self.doubts else [])
 
     @property
     def passed(self) -> bool:
+        """Whether every finding holds."""
         return all(finding.holds for finding in self.findings)
 
     def document(self) -> Document:
-        """The controller file. It holds only the tables that its preset reads."""
+        """Return the controller file's contents: the tables that its preset reads, and a `[design]` record."""
         settings, state = self.settings.document(), self.trim.state
-        kept = ("preset", "adaptation", "period_s", *_TABLES[self.settings.preset])
-        found = {
+        kept = ("preset", "adaptation", "period_s", *_TABLES_BY_PRESET[self.settings.preset])
+        record = {
             "vehicle": self.vehicle.name,
             "speed_mps": self.speed_mps,
             "depth_m": float(state[DEPTH]),
@@ -92,63 +106,76 @@ class Design:
                 "pitch_deg": round(math.degrees(state[PITCH]), 3),
                 "planes_deg": np.degrees(self.trim.planes_rad).round(3).tolist(),
             },
-            "margins": [_rounded(vars(each)) for each in self.margins],
-            **{name: _record([summary]) for name, (summary, *_) in self.flights.items()},
-            **({"within_uncertainty": _record(self.doubts.summaries)} if self.doubts else {}),
+            "margins": [_round_floats(vars(each)) for each in self.margins],
+            **{name: _rounded_worst_metrics([summary]) for name, (summary, *_) in self.flights.items()},
+            **({"within_uncertainty": _rounded_worst_metrics(self.doubts.summaries)} if self.doubts else {}),
         }
-        return {"format": FORMAT, **{key: settings[key] for key in kept}, "design": found}
+        return {"format": FORMAT, **{key: settings[key] for key in kept}, "design": record}
 
     def as_toml(self) -> str:
+        """Return the text of the controller file."""
         return "# From planesman design. The [design] table is a record, and is not read.\n" + toml_text(
             self.document()
         )
 
     def lines(self) -> Iterator[str]:
-        level, law = self.trim, self.settings
-        roll, pitch = np.degrees(level.state[[ROLL, PITCH]])
-        planes = ", ".join(f"{angle:z.1f}°" for angle in np.degrees(level.planes_rad))
+        """Yield the lines that `design` prints: the verdict, the trim, the margins and the findings."""
+        level_trim, law = self.trim, self.settings
+        roll, pitch = np.degrees(level_trim.state[[ROLL, PITCH]])
+        planes = ", ".join(f"{angle:z.1f}°" for angle in np.degrees(level_trim.planes_rad))
         yield (
             f"{'PASSED' if self.passed else 'FAILED'}  {law.preset} controller for {self.vehicle.name} "
-            f"at {self.speed_mps:g} m/s and {level.state[DEPTH]:g} m, period {law.period_s:g} s"
+            f"at {self.speed_mps:g} m/s and {level_trim.state[DEPTH]:g} m, period {law.period_s:g} s"
         )
-        yield f"  trim  {level.speed_mps:.3g} m/s, roll {roll:z.1f}°, pitch {pitch:z.1f}°, planes {planes}"
+        yield f"  trim  {level_trim.speed_mps:.3g} m/s, roll {roll:z.1f}°, pitch {pitch:z.1f}°, planes {planes}"
         yield from (f"  loop  {margin_line(each)}" for each in self.margins)
         for finding in self.findings:
             yield from finding_lines(finding)
 
 
-def design(vehicle: Vehicle, speed_mps: float, depth_m: float, preset: str, fly: Prover) -> Design:
+def design(vehicle: Vehicle, speed_mps: float, depth_m: float, preset: str, fly: FlightSimulator) -> Design:
+    """Tune a controller for a vehicle at one speed and depth, and fly the test manoeuvres with it.
+
+    If the planes move too fast in those flights, the tuning is repeated with lower bandwidths. The result may still
+    fail its findings.
+    """
     _check_request(vehicle, speed_mps, depth_m, preset)
 
-    def mission(manoeuvre: str, controller: Document) -> Mission:
+    def mission_for(manoeuvre: str, controller: Document) -> Mission:
+        """Return the mission that flies the named test manoeuvre with this controller table."""
         segments = [points.tolist() for points in MANOEUVRES[manoeuvre](vehicle, depth_m)]
         document = {"vehicle": vehicle.document(), "speed_mps": speed_mps, "path": {"segments": segments}}
         return validate(Mission, document | {"controller": controller}, vehicle.name)
 
-    untuned, others = mission("lane_change", {"preset": preset}), vehicle.alternatives()
+    untuned, perturbed = mission_for("lane_change", {"preset": preset}), vehicle.alternatives()
     mixed = untuned.controller.preset == "paper"
-    level, other_levels = trim(vehicle, speed_mps, depth_m, mixed=mixed, regulated=not mixed), []
-    for other in others:
+    level_trim, perturbed_trims = trim(vehicle, speed_mps, depth_m, mixed=mixed, regulated=not mixed), []
+    for sample in perturbed:
         with contextlib.suppress(NoTrim):
-            other_levels.append(trim(other, speed_mps, depth_m, mixed=mixed, regulated=not mixed, believed=vehicle))
+            perturbed_trims.append(
+                trim(sample, speed_mps, depth_m, mixed=mixed, regulated=not mixed, assumed_vehicle=vehicle)
+            )
 
-    for caution in CAUTIONS:
-        settings = propose(untuned, level, other_levels, caution)
-        missions = {name: mission(name, settings.document()) for name in MANOEUVRES}
+    for detuning in DETUNING_FACTORS:
+        settings = propose(untuned, level_trim, perturbed_trims, detuning)
+        missions = {name: mission_for(name, settings.document()) for name in MANOEUVRES}
         flights = {name: fly(each, None) for name, each in missions.items()}
-        doubted = [fly(each, other).summary for other in others for each in missions.values()]
-        if _quiet("", [*(flight.summary for flight in flights.values()), *doubted], vehicle).holds:
+        perturbed_summaries = [fly(each, sample).summary for sample in perturbed for each in missions.values()]
+        if _plane_rate_finding(
+            "", [*(flight.summary for flight in flights.values()), *perturbed_summaries], vehicle
+        ).holds:
             break
-    loops = loops_of(missions["lane_change"], level)
-    lost = len(others) - len(other_levels) + unsteady(missions["lane_change"], other_levels)
-    doubts = Doubts(len(others), lost, doubted) if others else None
-    return Design(vehicle, speed_mps, level, settings, loops, [margins(loop) for loop in loops], flights, doubts)
+    loops = loops_of(missions["lane_change"], level_trim)
+    unstable = len(perturbed) - len(perturbed_trims) + count_unstable(missions["lane_change"], perturbed_trims)
+    doubts = Robustness(len(perturbed), unstable, perturbed_summaries) if perturbed else None
+    return Design(vehicle, speed_mps, level_trim, settings, loops, [margins(loop) for loop in loops], flights, doubts)
 
 
 def _check_request(vehicle: Vehicle, speed_mps: float, depth_m: float, preset: str) -> None:
-    if preset.lower() not in _TABLES:
+    """Raise InputError if the preset is unknown, or the speed or depth is out of range for the vehicle."""
+    if preset.lower() not in _TABLES_BY_PRESET:
         raise InputError(f"--preset {preset}: use paper or extended")
-    slowest = SLOWEST_FROUDE * math.sqrt(GRAVITY * vehicle.length_m)
+    slowest = MIN_FROUDE * math.sqrt(GRAVITY * vehicle.length_m)
     fastest = vehicle.propeller.top_speed_mps
     if not slowest <= speed_mps <= fastest:
         raise InputError(f"--speed {speed_mps:g}: give {slowest:.2g} to {fastest:.3g} m/s for this vehicle")
@@ -159,7 +186,8 @@ def _check_request(vehicle: Vehicle, speed_mps: float, depth_m: float, preset: s
         )
 
 
-def _worst(summaries: list[Document]) -> Document:
+def _worst_metrics(summaries: list[Document]) -> Document:
+    """Return the worst outcome, cross-track error, control error and mean plane rate among the flights' summaries."""
     outcomes = [summary["outcome"] for summary in summaries]
     keys = (("tracking", "max_cross_track_m"), ("tracking", "max_control_error_m"), ("fins", "mean_rate_degps"))
     return {
@@ -168,22 +196,34 @@ def _worst(summaries: list[Document]) -> Document:
     }
 
 
-def _record(summaries: list[Document]) -> Document:
-    return _rounded(_worst(summaries))
+def _rounded_worst_metrics(summaries: list[Document]) -> Document:
+    """Return the flights' worst metrics, rounded for the controller file."""
+    return _round_floats(_worst_metrics(summaries))
 
 
-def _tracking(label: str, summaries: list[Document], vehicle: Vehicle, lengths: float) -> Finding:
-    """By the control error, for no gain can cure navigation's drift."""
-    worst, label = _worst(summaries), f"{label} control error, of the length"
-    share = worst["max_control_error_m"] / vehicle.length_m
+def _control_error_finding(label: str, summaries: list[Document], vehicle: Vehicle, limit_lengths: float) -> Finding:
+    """Return the finding that every flight completed with a control error within `limit_lengths` vehicle lengths.
+
+    The control error leaves out navigation drift, which no controller gain can reduce.
+    """
+    worst, label = _worst_metrics(summaries), f"{label} control error, of the length"
+    error_lengths = worst["max_control_error_m"] / vehicle.length_m
     if worst["outcome"] != "completed":
-        label, share = f"{label} (the flight ended as {worst['outcome']})", math.inf
-    return Finding(label, 100 * share, "<=", 100 * lengths, "%")
+        label, error_lengths = f"{label} (the flight ended as {worst['outcome']})", math.inf
+    return Finding(label, 100 * error_lengths, "<=", 100 * limit_lengths, "%")
 
 
-def _quiet(label: str, summaries: list[Document], vehicle: Vehicle) -> Finding:
-    return Finding(f"{label} mean plane rate", _worst(summaries)["mean_rate_degps"], "<=", thrash_degps(vehicle), "°/s")
+def _plane_rate_finding(label: str, summaries: list[Document], vehicle: Vehicle) -> Finding:
+    """Return the finding that the mean plane rate is within its limit in every flight."""
+    return Finding(
+        f"{label} mean plane rate",
+        _worst_metrics(summaries)["mean_rate_degps"],
+        "<=",
+        max_mean_plane_rate_degps(vehicle),
+        "°/s",
+    )
 
 
-def _rounded(table: Document) -> Document:
+def _round_floats(table: Document) -> Document:
+    """Return the table with its floats rounded to four significant digits."""
     return {key: float(f"{value:.4g}") if isinstance(value, float) else value for key, value in table.items()}

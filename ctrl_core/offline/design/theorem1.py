@@ -1,4 +1,4 @@
-"""Theorem 1: the bound on the path-following error. docs/design.md derives the gain condition."""
+"""The paper's Theorem 1: the bound on the path-following error. docs/design.md derives the gain condition."""
 
 import math
 from dataclasses import dataclass
@@ -9,13 +9,13 @@ from ctrl_core.arrays import Array
 from ctrl_core.offline.design.findings import Finding
 from ctrl_core.settings.controller import Guidance
 
-DECAY_SHARE = 0.95  # δ_λ: the share of the decay that is spent on the rate error
-MAX_C = 1 / math.sqrt(2)
+DECAY_SHARE = 0.95  # δ_λ: the fraction of the decay rate that is used to overcome the rate error
+MAX_C = 1 / math.sqrt(2)  # at this c, the region of attraction reaches a direction error of 90°
 
 
 @dataclass(frozen=True)
 class Premises:
-    """What the theorem takes as given. Speeds are over ground."""
+    """The bounds that Theorem 1 assumes. Speeds are over ground."""
 
     min_speed_mps: float
     max_speed_mps: float
@@ -27,66 +27,81 @@ class Premises:
 
 @dataclass(frozen=True)
 class Theorem1:
-    """The figures mean something only if `guaranteed`."""
+    """Theorem 1's region of attraction, error bounds and conditions. The bounds are valid only if `guaranteed`."""
 
-    c: float
-    c1_m: float
+    c: float  # the region of attraction is V ≤ c², for the Lyapunov function V
+    c1_m: float  # c₁: the length by which V scales the position error
     decay_per_s: float  # λ
     region_m: float  # the region of attraction, along each of its two axes
     region_deg: float
-    ultimate_bound_m: float  # as printed
-    tight_bound_m: float  # what the same argument gives
+    ultimate_bound_m: float  # by the paper's formula
+    tight_bound_m: float  # the tighter bound that the same proof gives
     conditions: list[Finding]
     printed_decay: Finding  # the paper's own condition on λ, which the derivation does not need
 
     @property
     def guaranteed(self) -> bool:
+        """Whether all of the theorem's conditions hold."""
         return all(condition.holds for condition in self.conditions)
 
 
-def decay_rate(gains: Guidance, given: Premises, c: Array, c1: Array) -> Array:
-    """The largest λ with V̇ ≤ −2λV throughout the region, under perfect rate tracking. It may be negative."""
-    closing = given.min_speed_mps * (1 - 2 * c**2) / np.hypot(gains.approach_m, c * c1)
-    aligning = gains.attitude_gain_per_s * (1 - c**2)
-    weakest = (closing + aligning) / 2 - np.hypot((closing - aligning) / 2, given.max_speed_mps / c1)
-    return np.asarray(np.minimum(weakest, gains.target_gain_per_s))
+def decay_rate(gains: Guidance, assumptions: Premises, c: Array, c1: Array) -> Array:
+    """Return the largest λ with V̇ ≤ −2λV throughout the region (c, c₁), under perfect rate tracking.
+
+    V is the paper's Lyapunov function. The result may be negative.
+    """
+    position_decay = assumptions.min_speed_mps * (1 - 2 * c**2) / np.hypot(gains.approach_m, c * c1)
+    attitude_decay = gains.attitude_gain_per_s * (1 - c**2)
+    coupled_decay = (position_decay + attitude_decay) / 2 - np.hypot(
+        (position_decay - attitude_decay) / 2, assumptions.max_speed_mps / c1
+    )
+    return np.asarray(np.minimum(coupled_decay, gains.target_gain_per_s))
 
 
-def c_limit(gains: Guidance, given: Premises, c: Array, c1: Array) -> Array:
-    """The paper's limit on c, with ω_T and ω_DT at their largest in the region."""
-    reach_m, bend = c * c1, given.max_curvature
-    # The target starts abeam of the vehicle, and runs fastest when that is on the inside of a bend.
-    target_radps = bend * given.max_speed_mps / np.maximum(1 - bend * reach_m, 1e-3)
-    lead_m = np.minimum(target_radps / gains.target_gain_per_s, 1) * reach_m
-    sideways_mps = given.max_speed_mps * np.minimum(2 * c + reach_m / gains.approach_m, 1) + target_radps * lead_m
-    spare_radps = given.max_command_radps - target_radps - sideways_mps / gains.approach_m
+def c_limit(gains: Guidance, assumptions: Premises, c: Array, c1: Array) -> Array:
+    """Return the largest c that keeps the rate command within its limit, by the paper's condition.
+
+    The turn rates of the path frame, ω_T, and of the desired direction, ω_DT, are taken at their largest in the region.
+    """
+    region_m, curvature = c * c1, assumptions.max_curvature
+    # The virtual target starts abeam of the vehicle, and moves fastest when the vehicle is on the inside of a bend.
+    target_radps = curvature * assumptions.max_speed_mps / np.maximum(1 - curvature * region_m, 1e-3)
+    lead_m = np.minimum(target_radps / gains.target_gain_per_s, 1) * region_m
+    sideways_mps = (
+        assumptions.max_speed_mps * np.minimum(2 * c + region_m / gains.approach_m, 1) + target_radps * lead_m
+    )
+    spare_radps = assumptions.max_command_radps - target_radps - sideways_mps / gains.approach_m
     return np.asarray(np.minimum(spare_radps / (2 * gains.attitude_gain_per_s), MAX_C))
 
 
-def theorem1(gains: Guidance, given: Premises, region: tuple[float, float] | None = None) -> Theorem1:
-    """For `region`, which is (c, c₁); or else for the one that serves these gains best."""
-    c, c1 = region or _best_region(gains, given)
-    at = (gains, given, np.array(c), np.array(c1))
-    decay, error = float(decay_rate(*at)), given.rate_error_radps
-    floor = error / (2 * decay * DECAY_SHARE) if decay > 0 else math.inf  # √V is sure to fall above this
-    printed_limit = given.min_speed_mps / (c1**2 * math.hypot(gains.approach_m, c * c1))
+def theorem1(gains: Guidance, assumptions: Premises, region: tuple[float, float] | None = None) -> Theorem1:
+    """Evaluate Theorem 1's conditions and bounds for the guidance gains.
+
+    `region` is the pair (c, c₁). By default, the best region for these gains is searched for.
+    """
+    c, c1 = region or _best_region(gains, assumptions)
+    arguments = (gains, assumptions, np.array(c), np.array(c1))
+    decay, rate_error = float(decay_rate(*arguments)), assumptions.rate_error_radps
+    # √V is guaranteed to decrease while it is above this level.
+    ultimate_level = rate_error / (2 * decay * DECAY_SHARE) if decay > 0 else math.inf
+    printed_limit = assumptions.min_speed_mps / (c1**2 * math.hypot(gains.approach_m, c * c1))
     return Theorem1(
         c=c,
         c1_m=c1,
         decay_per_s=decay,
         region_m=c * c1,
         region_deg=math.degrees(2 * math.asin(c)),
-        ultimate_bound_m=c1 * math.sqrt(c * floor),
-        tight_bound_m=c1 * floor,
+        ultimate_bound_m=c1 * math.sqrt(c * ultimate_level),
+        tight_bound_m=c1 * ultimate_level,
         conditions=[
-            Finding("c, within the rate-command limit", c, "<", float(c_limit(*at))),
+            Finding("c, within the rate-command limit", c, "<", float(c_limit(*arguments))),
             Finding("gain condition on k_γ, k_R and d, as the λ they secure", decay, ">", 0, "1/s"),
-            Finding("δω, below 2 λ δλ c", error, "<", 2 * max(decay, 0) * DECAY_SHARE * c, "rad/s"),
-            Finding("start inside the region, as √V", math.sin(given.start_angle_rad / 2), "<=", c),
+            Finding("δω, below 2 λ δλ c", rate_error, "<", 2 * max(decay, 0) * DECAY_SHARE * c, "rad/s"),
+            Finding("start inside the region, as √V", math.sin(assumptions.start_angle_rad / 2), "<=", c),
         ],
         printed_decay=Finding(
             "λ as printed, for the least λ that δω allows",
-            error / (2 * DECAY_SHARE * c),
+            rate_error / (2 * DECAY_SHARE * c),
             "<",
             printed_limit,
             "1/s",
@@ -94,17 +109,24 @@ def theorem1(gains: Guidance, given: Premises, region: tuple[float, float] | Non
     )
 
 
-def _best_region(gains: Guidance, given: Premises) -> tuple[float, float]:
-    """Of the regions that meet every condition, the one with the tightest bound; or else the nearest."""
+def _best_region(gains: Guidance, assumptions: Premises) -> tuple[float, float]:
+    """Return the (c, c₁) with the tightest error bound among those that meet every condition, by a grid search.
+
+    If none meets them all, return the one that tolerates the largest rate error.
+    """
     c, c1 = np.meshgrid(np.geomspace(1e-4, 0.7, 300), gains.approach_m * np.geomspace(1e-3, 30, 300))
-    decay = decay_rate(gains, given, c, c1)
-    bearable_radps = 2 * decay * DECAY_SHARE * c
-    allowed = c < c_limit(gains, given, c, c1)
-    sound = allowed & (bearable_radps > given.rate_error_radps) & (c >= math.sin(given.start_angle_rad / 2))
-    if sound.any():
-        row = np.where(sound, decay / c1, -np.inf).max(axis=1).argmax()
-        column = np.where(sound[row], bearable_radps[row], -np.inf).argmax()  # and the widest margin with it
+    decay = decay_rate(gains, assumptions, c, c1)
+    tolerated_radps = 2 * decay * DECAY_SHARE * c
+    allowed = c < c_limit(gains, assumptions, c, c1)
+    feasible = (
+        allowed & (tolerated_radps > assumptions.rate_error_radps) & (c >= math.sin(assumptions.start_angle_rad / 2))
+    )
+    if feasible.any():
+        row = np.where(feasible, decay / c1, -np.inf).max(axis=1).argmax()
+        column = np.where(
+            feasible[row], tolerated_radps[row], -np.inf
+        ).argmax()  # the c with the widest margin, at that c₁
     else:
-        candidates = np.where(allowed | ~allowed.any(), bearable_radps, -np.inf)
+        candidates = np.where(allowed | ~allowed.any(), tolerated_radps, -np.inf)
         row, column = np.unravel_index(candidates.argmax(), c.shape)
     return float(c[row, column]), float(c1[row, column])
