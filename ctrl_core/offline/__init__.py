@@ -1,1 +1,4 @@
-"""What is done at a desk. Nothing that flies a vehicle imports it."""
+"""Offline tools: controller design, identification, route planning and renavigation.
+
+Nothing that runs on a vehicle imports this package.
+"""

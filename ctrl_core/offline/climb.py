@@ -1,4 +1,4 @@
-"""Whether the floor is in the way of a climb to the surface, which follows no path."""
+"""Check whether a climb to the surface, which follows no path, could hit the sea floor."""
 
 import math
 
@@ -10,22 +10,29 @@ from ctrl_core.paths.turns import Pose
 from ctrl_core.terrain.grid import Grid
 from ctrl_core.vehicles.description import Vehicle
 
-# The kernel's climb, taken on the cautious side.
-SHARE_OF_PITCH, RANGE_RADII = 0.7, lib.PM_CLIMB_LEASH + 2
-POINTS, SPOKES = 100, 24
+# A conservative model of the kernel's climb.
+PITCH_FRACTION = 0.7  # the climb angle, as a fraction of the vehicle's largest path pitch
+SEARCH_RANGE_RADII = lib.PM_CLIMB_LEASH + 2  # how far from its start the climb can go, in turning radii
+POINTS_PER_LINE = 100
+BEARINGS = 24  # lines from the start along which the circling area is sampled
 
 
 def struck_in_climbing(grid: Grid, start: Pose, vehicle: Vehicle) -> Array | None:
-    """A place where it could strike, as it goes straight on and then circles. This is no proof."""
+    """Return a position (north, east, depth) where a climb from `start` could hit the floor, or None.
+
+    The vehicle is taken to go straight ahead and then to circle. Only sample points are tested, so None does not prove
+    that the climb is clear.
+    """
     radius_m = vehicle.limits.min_turn_radius_m
-    slope = math.tan(SHARE_OF_PITCH * math.radians(vehicle.limits.max_path_pitch_deg))
-    run_m = np.linspace(0, lib.PM_CLIMB_LEASH * radius_m, POINTS)
-    spokes = np.exp(1j * math.tau * np.arange(SPOKES) / SPOKES)
-    disc = np.outer(np.linspace(0, RANGE_RADII * radius_m, POINTS), spokes).ravel()
-    places = start.place + np.append(run_m * start.way, disc)
-    flown_m = np.append(run_m, np.maximum(np.abs(disc), run_m[-1]))
+    slope = math.tan(PITCH_FRACTION * math.radians(vehicle.limits.max_path_pitch_deg))
+    straight_m = np.linspace(0, lib.PM_CLIMB_LEASH * radius_m, POINTS_PER_LINE)
+    directions = np.exp(1j * math.tau * np.arange(BEARINGS) / BEARINGS)
+    disc = np.outer(np.linspace(0, SEARCH_RANGE_RADII * radius_m, POINTS_PER_LINE), directions).ravel()
+    places = start.place + np.append(straight_m * start.way, disc)
+    flown_m = np.append(straight_m, np.maximum(np.abs(disc), straight_m[-1]))
     depth = start.point[2] - slope * np.maximum(flown_m - vehicle.length_m, 0)
-    room_m = grid.floor_at(places.real, places.imag) - depth - vehicle.keel_m
-    for index in np.flatnonzero((room_m < 0) & (depth > vehicle.surface_depth_m)):
-        return np.array([places[index].real, places[index].imag, depth[index]])
+    clearance_m = grid.floor_at(places.real, places.imag) - depth - vehicle.keel_m
+    if (collisions := np.flatnonzero((clearance_m < 0) & (depth > vehicle.surface_depth_m))).size:
+        first = collisions[0]
+        return np.array([places[first].real, places[first].imag, depth[first]])
     return None

@@ -1,1 +1,1 @@
-"""Going over a logged dive with the navigation filter."""
+"""Renavigation: run the navigation filter again over a logged dive."""

@@ -1,4 +1,4 @@
-"""Feeds a table of logged data to the kernel's navigation, row by row and never looking ahead."""
+"""Feed a table of logged data to the kernel's navigation filter, row by row and never looking ahead."""
 
 import math
 from collections.abc import Iterator
@@ -19,63 +19,74 @@ from ctrl_core.onboard.kernel_config.build import build_image
 from ctrl_core.settings.mission import Mission
 
 OUTPUTS = dtype_of(ffi, "pm_outputs")
+# The columns that can give the speed, in order of preference.
 MEASURED_SPEEDS = ("dvl_ground_u_mps", "speed_mps")
 COMMANDED_SPEEDS = ("speed_from_thrust_mps", "propeller_rps", "motor_cmd_frac")
-# A table does not say what its vehicle is. Only the time that this one takes to gather way is borrowed.
-STAND_IN: Document = {
+# A table does not say what its vehicle is. Of this one, only the time that it takes to accelerate is used.
+PLACEHOLDER_MISSION: Document = {
     "format": FORMAT,
     "vehicle": "remus100",
     "speed_mps": 1.5,
     "path": {"control_points": [[0, 0, 0], [100, 0, 0]]},
 }
-# With a measured speed there is no model: the velocity wanders this much ((m/s)² a second), and lasts this long.
-WANDER, LASTS_S = 3e-3, 300.0
-UNKNOWN_PROPELLER_PERCENT = 50.0
-UNKNOWN_DECLINATION_DEG = 10.0
-# The logged attitude has been filtered already. Against gyros this poor, it is taken as it stands.
-NO_GYRO_DEGPS = 100.0
-# A receiver goes on reporting for a while under water. Fixes from this far below the surface are not its own.
-SUBMERGED_M = 1.0
-FEWEST_SATELLITES = 4
-# Through a gap in the log the filter is stepped this often, or else this many times.
-GAP_STEP_S, MOST_GAP_STEPS = 1.0, 600
-GAP_ROWS = 4
-# An angle may be unwrapped, but it neither starts nor jumps further than this.
-BEYOND_RADIANS = 4 * math.pi
+# With a measured speed, no vehicle model is used: the velocity is a slowly decaying random walk.
+VELOCITY_PROCESS_NOISE = 3e-3  # (m/s)² per second
+VELOCITY_TIME_CONSTANT_S = 300.0
+UNKNOWN_PROPELLER_PERCENT = 50.0  # the prior uncertainty of a speed that is taken from the propeller
+UNKNOWN_DECLINATION_DEG = 10.0  # the prior uncertainty of a magnetic heading's bias
+# The logged attitude is already filtered. With this much gyro noise, the filter accepts it unchanged.
+NO_GYRO_NOISE_DEGPS = 100.0
+# A receiver goes on reporting for a while under water. Fixes from deeper than this are ignored.
+MAX_FIX_DEPTH_M = 1.0
+MIN_SATELLITES = 4
+GAP_STEP_S = 1.0  # how often the filter is stepped through a gap in the log
+MAX_GAP_STEPS = 600  # a longer gap gets longer steps
+IMU_TIMEOUT_PERIODS = 4  # in sample periods of the logged heading
+# An angle in radians may be unwrapped, but it neither starts above this nor jumps by more. One in degrees would.
+MAX_PLAUSIBLE_RAD = 4 * math.pi
 
 
 class Renavigated(NamedTuple):
+    """The navigation filter's outputs over a log, with notes for the user."""
+
     ticks: np.ndarray
     notes: list[str]
-    own_m: Array | None = None  # the vehicle's own track, if the log has it
+    logged_track_m: Array | None = None  # (north, east) by the vehicle's own navigation, if the log has it
 
 
 def renavigate_table(log: Log, overrides: Document) -> Renavigated:
-    """The kernel's outputs at each row from the first fix on. `overrides` are dotted keys, as of a scenario."""
+    """Run the navigation filter over a table from its first fix on, and return the kernel's outputs at each step.
+
+    `overrides` maps dotted keys under `navigation` to values, as in a scenario.
+    """
     heading = log.first_of("heading_rad", "heading_magnetic_rad")
     speed = log.first_of(*MEASURED_SPEEDS, *COMMANDED_SPEEDS)
-    depth, attitude = log.columns[log.first_of("depth_m")], _attitudes(log, heading)
-    fixes = _fixes(log)
-    kernel, mission, notes = _kernel(log, heading, speed, overrides)
-    measured = mission.navigation.has_dvl
-    velocity = _velocities(log, speed) if measured else np.full((len(depth), 3), math.nan)
-    rps = np.zeros(len(depth)) if measured else _shaft_speeds(log, mission)
+    depth, attitude = log.columns[log.first_of("depth_m")], _read_attitudes(log, heading)
+    fixes = _read_fixes(log)
+    kernel, mission, notes = _configure_kernel(log, heading, speed, overrides)
+    has_dvl = mission.navigation.has_dvl
+    velocity = _read_velocities(log, speed) if has_dvl else np.full((len(depth), 3), math.nan)
+    rps = np.zeros(len(depth)) if has_dvl else _read_shaft_speeds(log, mission)
 
     first = int(np.isfinite(fixes).all(axis=1).argmax())
     rows = np.column_stack([log.time_s - log.time_s[0], depth, rps, attitude, velocity, fixes])[first:]
     rows[:, -1] *= mission.navigation.fix_noise_m
     ticks = bytearray()
-    for _ in _ticks(kernel.c, rows):
+    for _ in _step_through_rows(kernel.c, rows):
         ticks += ffi.buffer(kernel.outputs)
-    own = [log.held(name) for name in ("own_north_m", "own_east_m") if log.has("own_north_m", "own_east_m")]
-    return Renavigated(np.frombuffer(ticks, OUTPUTS), notes, np.column_stack(own) if own else None)
+    logged_track = [log.held(name) for name in ("own_north_m", "own_east_m") if log.has("own_north_m", "own_east_m")]
+    return Renavigated(np.frombuffer(ticks, OUTPUTS), notes, np.column_stack(logged_track) if logged_track else None)
 
 
-def _ticks(kernel: Any, rows: Array) -> Iterator[None]:
+def _step_through_rows(kernel: Any, rows: Array) -> Iterator[None]:
+    """Feed each row's measurements to the kernel and step its navigation, yielding after every step.
+
+    A gap between rows is filled with steps that have no measurements.
+    """
     last_s = rows[0, 0]
     for row in rows:
         time_s, depth_m, rps, w, x, y, z, forward, starboard, down, north_m, east_m, error_m = row.tolist()
-        steps = min(int((time_s - last_s) / GAP_STEP_S), MOST_GAP_STEPS)
+        steps = min(int((time_s - last_s) / GAP_STEP_S), MAX_GAP_STEPS)
         for step in range(1, steps):
             lib.pm_navigate_alone(kernel, last_s + (time_s - last_s) * step / steps)
             yield
@@ -94,30 +105,36 @@ def _ticks(kernel: Any, rows: Array) -> Iterator[None]:
         yield
 
 
-def _kernel(log: Log, heading: str, speed: str, overrides: Document) -> tuple[Kernel, Mission, list[str]]:
-    if stray := [key for key in overrides if not key.lower().startswith("navigation.")]:
-        raise InputError(f"--set {stray[0]}: a table has only [navigation] to set, as in navigation.compass=gyro")
+def _configure_kernel(log: Log, heading: str, speed: str, overrides: Document) -> tuple[Kernel, Mission, list[str]]:
+    """Return a kernel configured for this table's sensors, its placeholder mission, and notes on what is assumed.
+
+    `heading` and `speed` are the names of the columns to use.
+    """
+    if unsupported := [key for key in overrides if not key.lower().startswith("navigation.")]:
+        raise InputError(f"--set {unsupported[0]}: a table has only [navigation] to set, as in navigation.compass=gyro")
     settings = {
         "has_dvl": speed in MEASURED_SPEEDS,
         "start_m": [0.0, 0.0],
-        "gyro_noise_degps": NO_GYRO_DEGPS,
+        "gyro_noise_degps": NO_GYRO_NOISE_DEGPS,
         "gyro_bias_degps": 0.0,
         "speed_error_percent": UNKNOWN_PROPELLER_PERCENT,
     }
-    mission = validate(Mission, override(STAND_IN | {"navigation": settings}, overrides), "--set")
+    mission = validate(Mission, override(PLACEHOLDER_MISSION | {"navigation": settings}, overrides), "--set")
     if mission.navigation.has_dvl:
         log.first_of(*MEASURED_SPEEDS)
     kernel, notes = Kernel(build_image(mission)), []
     config = kernel.c.config.navigation
     config.frozen_s = math.inf
-    kernel.c.config.failsafes.imu_timeout_s = GAP_ROWS * max(np.median(np.diff(log.samples(heading)[0][:100])), 0.25)
+    kernel.c.config.failsafes.imu_timeout_s = IMU_TIMEOUT_PERIODS * max(
+        np.median(np.diff(log.samples(heading)[0][:100])), 0.25
+    )
     fill(config.model, {"turn": 0, "buoyancy_mps2": 0, "sway": ffi.new("pm_slip_model *")[0]})
     config.model.heave = config.model.sway
     if mission.navigation.has_dvl:
-        config.motion_noise.fast_decay = 1 / LASTS_S
-        config.motion_noise.fast = WANDER
+        config.motion_noise.fast_decay = 1 / VELOCITY_TIME_CONSTANT_S
+        config.motion_noise.fast = VELOCITY_PROCESS_NOISE
         for state in (lib.PM_SURGE_ERROR, lib.PM_SWAY_ERROR):
-            config.wander[state] = config.unwatched_wander[state] = WANDER
+            config.wander[state] = config.unwatched_wander[state] = VELOCITY_PROCESS_NOISE
             config.prior_variance[state] = mission.speed_mps**2
         if not log.has("dvl_ground_v_mps"):
             notes.append(f"{speed} is taken to be straight ahead, so a current from the side is not allowed for")
@@ -132,51 +149,53 @@ def _kernel(log: Log, heading: str, speed: str, overrides: Document) -> tuple[Ke
     return kernel, mission, notes
 
 
-def _attitudes(log: Log, heading: str) -> Array:
-    """Quaternions, on the rows that have a heading. A tilt that is not logged is taken as level."""
+def _read_attitudes(log: Log, heading: str) -> Array:
+    """Return the attitude quaternion of each row; NaN where it has no heading. An unlogged pitch or roll is zero."""
     tilts = [np.nan_to_num(log.held(name)) if log.has(name) else 0 * log.time_s for name in ("pitch_rad", "roll_rad")]
     angles = np.column_stack([log.columns[heading], *tilts])
-    given, attitudes = np.isfinite(angles[:, 0]), np.full((len(angles), 4), math.nan)
+    has_heading, attitudes = np.isfinite(angles[:, 0]), np.full((len(angles), 4), math.nan)
     if (
-        np.abs(angles[given][0]).max() > BEYOND_RADIANS
-        or np.abs(np.diff(angles[given], axis=0)).max(initial=0) > BEYOND_RADIANS
+        np.abs(angles[has_heading][0]).max() > MAX_PLAUSIBLE_RAD
+        or np.abs(np.diff(angles[has_heading], axis=0)).max(initial=0) > MAX_PLAUSIBLE_RAD
     ):
         raise InputError(f"{log.source}: its angles look like degrees; end their headings in _deg, and not _rad")
-    attitudes[given] = np.roll(Rotation.from_euler("ZYX", angles[given]).as_quat(), 1, axis=1)
+    attitudes[has_heading] = np.roll(Rotation.from_euler("ZYX", angles[has_heading]).as_quat(), 1, axis=1)
     return attitudes
 
 
-def _velocities(log: Log, speed: str) -> Array:
+def _read_velocities(log: Log, speed: str) -> Array:
+    """Return the measured body velocity of each row. The forward part is NaN where the DVL has no bottom lock."""
     forward = log.columns[speed]
     if log.has("dvl_bottom_lock_flag"):
         forward = np.where(log.held("dvl_bottom_lock_flag") == 0, math.nan, forward)
-    others = [log.columns.get(f"dvl_ground_{axis}_mps", 0 * log.time_s) for axis in "vw"]
-    return np.column_stack([forward, *np.nan_to_num(others)])
+    lateral = [log.columns.get(f"dvl_ground_{axis}_mps", 0 * log.time_s) for axis in "vw"]
+    return np.column_stack([forward, *np.nan_to_num(lateral)])
 
 
-def _shaft_speeds(log: Log, mission: Mission) -> Array:
+def _read_shaft_speeds(log: Log, mission: Mission) -> Array:
+    """Return the placeholder vehicle's shaft speed at each row, in rev/s, from the log's propulsion column."""
     name, propeller = log.first_of(*COMMANDED_SPEEDS), mission.vehicle.propeller
     scale = dict(zip(COMMANDED_SPEEDS, (propeller.rev_per_m, 1.0, propeller.max_rps), strict=True))[name]
     return np.maximum(np.nan_to_num(log.held(name)), 0) * scale
 
 
-def _fixes(log: Log) -> Array:
-    """North, east and the dilution of precision, on the rows that have a fix worth using."""
+def _read_fixes(log: Log) -> Array:
+    """Return north, east and the dilution of precision for each row; NaN where it has no usable GPS fix."""
     local = log.first_of("gps_north_m", "gps_lat_deg") == "gps_north_m"
     names = ("gps_north_m", "gps_east_m") if local else ("gps_lat_deg", "gps_lon_deg")
     north, east = (log.columns[log.first_of(name)] for name in names)
     usable = np.isfinite(north + east)
-    given = np.flatnonzero(usable)
-    usable[given[1:]] = (np.diff(north[given]) != 0) | (np.diff(east[given]) != 0)  # some loggers hold the last
+    present = np.flatnonzero(usable)
+    usable[present[1:]] = (np.diff(north[present]) != 0) | (np.diff(east[present]) != 0)  # loggers may repeat a fix
     if not local:
-        usable &= (north != 0) | (east != 0)  # as receivers say "no fix"
+        usable &= (north != 0) | (east != 0)  # receivers report (0, 0) when they have no fix
     if log.has("gps_satellites_count"):
-        usable &= ~(log.held("gps_satellites_count") < FEWEST_SATELLITES)
-    usable &= ~(log.held("depth_m") > SUBMERGED_M)
+        usable &= ~(log.held("gps_satellites_count") < MIN_SATELLITES)
+    usable &= ~(log.held("depth_m") > MAX_FIX_DEPTH_M)
     if not usable.any():
         raise InputError(
-            f"{log.source}: no fix in {names[0]} has {FEWEST_SATELLITES} satellites "
-            f"and a depth_m under {SUBMERGED_M:g} m"
+            f"{log.source}: no fix in {names[0]} has {MIN_SATELLITES} satellites "
+            f"and a depth_m under {MAX_FIX_DEPTH_M:g} m"
         )
     if not local:
         origin = check_origin(Origin(float(north[usable][0]), float(east[usable][0])))
