@@ -11,9 +11,9 @@ import numpy as np
 
 from ctrl_core.arrays import Array
 from ctrl_core.errors import InputError
-from ctrl_core.offline.planning.dubins import Dubins, Style
 from ctrl_core.offline.planning.fairway import Fairway
 from ctrl_core.offline.planning.obstacles import check_points, check_room, check_sills
+from ctrl_core.offline.planning.open_water import ManoeuvreStyle, OpenWaterRoute
 from ctrl_core.offline.planning.proof import Route, clearance_tolerance, prove
 from ctrl_core.offline.planning.refine import refine, span_count
 from ctrl_core.offline.planning.request import Blocked, Request, place
@@ -24,8 +24,8 @@ from ctrl_core.terrain.grid import Box, Grid
 from ctrl_core.terrain.read import margin_for
 
 # A spline on a route in one of these styles is within the limits as it stands: 1/1.25² + 1/2² is under one.
-_DIRECT_STYLES = (Style(2, 4, 0.95, True), Style(1.25, 2, 0.95, True))
-_ROUGH_STYLE = Style(1.05, 1, 0.97, False)
+_DIRECT_STYLES = (ManoeuvreStyle(2, 4, 0.95, True), ManoeuvreStyle(1.25, 2, 0.95, True))
+_ROUGH_STYLE = ManoeuvreStyle(1.05, 1, 0.97, False)
 # As multiples of the rough route's length: a direct route is taken at once, or rather than a slow refinement.
 _DIRECT_DETOUR, _HASTY_DETOUR = 1.05, 1.5
 _SLOW_SPANS = 800
@@ -58,7 +58,7 @@ def plan(request: Request, read_floor: Callable[[Box, float], Grid] | None = Non
     level = replace(request, min_depth_m=request.points[:, 2].min(), max_depth_m=request.points[:, 2].max())
     if request.grid is None and not request.fences:
         return _first_proved(_proposals(level, None, ()), level)
-    rough = Dubins(level, _ROUGH_STYLE).legs()
+    rough = OpenWaterRoute(level, _ROUGH_STYLE).legs()
     with suppress(Blocked):
         return _first_proved(_direct(level, rough, _DIRECT_DETOUR), level)
     if request.grid is None:
@@ -99,7 +99,7 @@ def _sought_ever_wider(request: Request, near_m: float, read_floor: Callable[[fl
 
 
 def _proposals(request: Request, fairway: Fairway | None, efforts: Iterable[Effort]) -> Iterator[Spline | Blocked]:
-    rough = Dubins(request, _ROUGH_STYLE).legs()
+    rough = OpenWaterRoute(request, _ROUGH_STYLE).legs()
     if fairway is None:
         yield from _direct(request, rough, _DIRECT_DETOUR)
     if span_count(rough, request) > _SLOW_SPANS:
@@ -121,7 +121,7 @@ def _proposals(request: Request, fairway: Fairway | None, efforts: Iterable[Effo
 def _direct(request: Request, rough: list[Array], detour: float) -> Iterator[Spline]:
     """Straight legs and steady turns, where they are no longer than `detour` times the rough route."""
     longest_m = detour * Spline.along(rough).length_m
-    splines = [Spline.along(Dubins(request, style).legs()) for style in _DIRECT_STYLES]
+    splines = [Spline.along(OpenWaterRoute(request, style).legs()) for style in _DIRECT_STYLES]
     if detour > _DIRECT_DETOUR:
         splines.sort(key=lambda spline: spline.length_m)
     return (spline for spline in splines if spline.length_m <= longest_m)

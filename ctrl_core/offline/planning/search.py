@@ -11,8 +11,8 @@ import numpy as np
 
 from ctrl_core.arrays import Array
 from ctrl_core.files.geodesy import wrapped
-from ctrl_core.offline.planning.dubins import run_to_arrive
 from ctrl_core.offline.planning.fairway import Fairway, Mask
+from ctrl_core.offline.planning.open_water import approach_length_m
 from ctrl_core.offline.planning.request import Request
 from ctrl_core.terrain.distance import Indices
 
@@ -117,7 +117,7 @@ class Search:
                 self._request.points[targets] - places,
                 self._wanted[targets] * math.tau / self._headings,
             )
-            to_go = np.fmax(to_go, run_to_arrive(offsets, headings, self._radius_m))
+            to_go = np.fmax(to_go, approach_length_m(offsets, headings, self._radius_m))
         for target in set(self._roundabout) & set(targets.tolist()):
             rows = targets == target
             over = self._fairway.rise_and_fall(places[rows], target) / self._slope
