@@ -1,1 +1,1 @@
-"""Paths: their geometry, and how they are made."""
+"""Path geometry: Bézier curves, bounds on them, and the ways to build them from poses and waypoints."""

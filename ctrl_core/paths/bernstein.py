@@ -1,4 +1,4 @@
-"""Bernstein curves and chains of them."""
+"""Bézier curves (polynomials in the Bernstein basis), and the path that is a chain of them."""
 
 from collections.abc import Sequence
 
@@ -13,26 +13,29 @@ from ctrl_core.errors import InputError
 MAX_DEGREE = 1000
 MAX_SEGMENTS = 10_000
 MAX_COORDINATE_M = 1e7
-MAX_CORNER_RAD = np.radians(0.5)
-MAX_GAP_M = 1e-3
-# Below this fraction of its mean, |p'| counts as stalled: the tangent is lost there.
+MAX_CORNER_RAD = np.radians(0.5)  # the change of direction that is allowed where two segments join
+MAX_GAP_M = 1e-3  # the distance that is allowed between them
+# Where the derivative |p'| is below this fraction of its mean, the curve stalls: its tangent is not well defined.
 STALL_FRACTION = 1e-3
-LOG_OF_ZERO = -1e6
+LOG_OF_ZERO = -1e6  # a finite substitute for minus infinity
 
 
 def basis(degree: int, parameter: Array) -> Array:
-    """Bernstein polynomials, a row for each parameter in [0, 1]. Logarithms keep high degrees finite."""
+    """Return the Bernstein basis polynomials of a degree, with one row for each parameter in [0, 1].
+
+    They are computed through logarithms, so that high degrees do not overflow.
+    """
     j = np.arange(degree + 1)
     t = parameter[:, None]
     log_binomial = gammaln(degree + 1) - gammaln(j + 1) - gammaln(degree - j + 1)
     # One logarithm for each parameter. That of 0 is kept finite, so that a power of 0 still gives 1.
-    log_t, log_rest = (np.maximum(logs, LOG_OF_ZERO) for logs in (xlogy(1, t), xlog1py(1, -t)))
-    weights = np.exp(log_binomial + j * log_t + (degree - j) * log_rest)
+    log_t, log_complement = (np.maximum(logs, LOG_OF_ZERO) for logs in (xlogy(1, t), xlog1py(1, -t)))
+    weights = np.exp(log_binomial + j * log_t + (degree - j) * log_complement)
     return np.asarray(weights / weights.sum(axis=1, keepdims=True))
 
 
 def curve(points: Array, parameter: Array, derivative: int = 0) -> Array:
-    """One Bernstein curve, or a derivative of it, at parameters in [0, 1]."""
+    """Return points on the Bézier curve with these control points, or a derivative of it, at parameters in [0, 1]."""
     for _ in range(derivative):
         points = (len(points) - 1) * np.diff(points, axis=0)
     if len(points) == 0:
@@ -40,11 +43,14 @@ def curve(points: Array, parameter: Array, derivative: int = 0) -> Array:
     return np.asarray(points[0] + basis(len(points) - 1, parameter) @ (points - points[0]))
 
 
-def hermite(start: Array, end: Array, start_slope: Array, end_slope: Array) -> Array:
-    """Cubics over [0, 1] with these ends. The second axis runs over the powers, from the constant term."""
-    rise = end - start
+def hermite_coefficients(start: Array, end: Array, start_slope: Array, end_slope: Array) -> Array:
+    """Return the coefficients of the cubics over [0, 1] that have these values and slopes at their ends.
+
+    The second axis runs over the powers, starting with the constant term.
+    """
+    change = end - start
     return np.stack(
-        [start, start_slope, 3 * rise - 2 * start_slope - end_slope, start_slope + end_slope - 2 * rise], axis=1
+        [start, start_slope, 3 * change - 2 * start_slope - end_slope, start_slope + end_slope - 2 * change], axis=1
     )
 
 
@@ -63,12 +69,12 @@ class Path:
         if not 1 <= len(segments) <= MAX_SEGMENTS:
             raise InputError(f"a path has 1 to {MAX_SEGMENTS} segments, not {len(segments)}")
         self.segments: tuple[Array, ...] = tuple(
-            _checked(points, f"segment {number}: " if len(segments) > 1 else "")
+            _validate_control_points(points, f"segment {number}: " if len(segments) > 1 else "")
             for number, points in enumerate(segments, 1)
         )
         for number in range(1, len(self.segments)):
             _check_joint(self.segments[number - 1], self.segments[number], number)
-        self._distances_m, self._cubics = self._measure()
+        self._distances_m, self._cubics = self._arc_length_table()
 
     @property
     def length_m(self) -> float:
@@ -76,7 +82,7 @@ class Path:
         return float(self._distances_m[-1])
 
     def sample(self, distance_m: ArrayLike) -> tuple[Array, Array, Array]:
-        """Position, unit tangent and curvature vector (1/m), a row for each distance along the path.
+        """Return the position, unit tangent and curvature vector (1/m), with a row for each distance along the path.
 
         Args:
             distance_m: Distances from the start. They are clipped to the path.
@@ -89,57 +95,63 @@ class Path:
         for rows in np.split(order, np.flatnonzero(np.diff(index[order])) + 1):
             for derivative in range(3):
                 values[derivative, rows] = curve(self.segments[index[rows[0]]], local[rows], derivative)
-        position, first, second = values
-        speed = np.linalg.norm(first, axis=1, keepdims=True)
-        tangent = first / speed
-        across = second - tangent * np.sum(second * tangent, axis=1, keepdims=True)
-        return position, tangent, across / speed**2
+        position, velocity, acceleration = values
+        speed = np.linalg.norm(velocity, axis=1, keepdims=True)
+        tangent = velocity / speed
+        normal_acceleration = acceleration - tangent * np.sum(acceleration * tangent, axis=1, keepdims=True)
+        return position, tangent, normal_acceleration / speed**2
 
     def _parameter_at(self, distance_m: Array) -> Array:
+        """Return the curve parameter (segment number plus fraction) at each distance along the path."""
         cell = np.minimum(np.searchsorted(self._distances_m, distance_m, side="right"), len(self._cubics)) - 1
         start_m, end_m = self._distances_m[cell], self._distances_m[cell + 1]
         return np.asarray(polyval((distance_m - start_m) / (end_m - start_m), self._cubics[cell].T, tensor=False))
 
-    def _measure(self) -> tuple[Array, Array]:
-        """Cuts the path into cells. In each, the parameter (segment plus fraction) is a cubic in distance."""
+    def _arc_length_table(self) -> tuple[Array, Array]:
+        """Return the distance to each edge of many short cells, and for each cell the parameter as a cubic in distance.
+
+        The parameter is the segment number plus a fraction. Raises InputError if a segment stalls or reverses.
+        """
         cells = max(32, 2048 // len(self.segments))
-        fine = np.linspace(0, 1, 2 * cells + 1)
+        parameters = np.linspace(0, 1, 2 * cells + 1)
         lengths_m, cubics = [], []
         for number, points in enumerate(self.segments):
-            velocity = curve(points, fine, 1)
+            velocity = curve(points, parameters, 1)
             speed = np.linalg.norm(velocity, axis=1)
             reverses = np.append(np.sum(velocity[1:] * velocity[:-1], axis=1) <= 0, False)
             stalls = np.flatnonzero((speed <= STALL_FRACTION * speed.mean()) | reverses)
             if len(stalls):
-                point = round(fine[stalls[0]] * (len(points) - 1)) + 1
+                point = round(parameters[stalls[0]] * (len(points) - 1)) + 1
                 segment = f" of segment {number + 1}" if len(self.segments) > 1 else ""
                 raise InputError(
                     f"the path stalls near control point {point}{segment}: "
                     "remove repeated points, and points that double back"
                 )
             simpson = (speed[:-2:2] + 4 * speed[1::2] + speed[2::2]) / (6 * cells)
-            ends = number + fine[::2]
+            ends = number + parameters[::2]
             lengths_m.append(simpson)
-            cubics.append(hermite(ends[:-1], ends[1:], simpson / speed[:-2:2], simpson / speed[2::2]))
+            cubics.append(hermite_coefficients(ends[:-1], ends[1:], simpson / speed[:-2:2], simpson / speed[2::2]))
         return np.append(0, np.cumsum(lengths_m)), np.concatenate(cubics)
 
 
-def _checked(values: ArrayLike, where: str) -> Array:
+def _validate_control_points(values: ArrayLike, prefix: str) -> Array:
+    """Return one segment's control points as a read-only array, or raise InputError with `prefix` on its message."""
     try:
         points = np.array(values, dtype=float)
     except (TypeError, ValueError):
         points = np.empty(0)
     if points.ndim != 2 or points.shape[1] != 3:
-        raise InputError(f"{where}give control points as a list of [north, east, depth] triples")
+        raise InputError(f"{prefix}give control points as a list of [north, east, depth] triples")
     if not 2 <= len(points) <= MAX_DEGREE + 1:
-        raise InputError(f"{where}give 2 to {MAX_DEGREE + 1} control points, not {len(points)}")
+        raise InputError(f"{prefix}give 2 to {MAX_DEGREE + 1} control points, not {len(points)}")
     if not np.all(np.abs(points) <= MAX_COORDINATE_M):
-        raise InputError(f"{where}control points must be finite and within {MAX_COORDINATE_M:g} m")
+        raise InputError(f"{prefix}control points must be finite and within {MAX_COORDINATE_M:g} m")
     points.setflags(write=False)
     return points
 
 
 def _check_joint(before: Array, after: Array, number: int) -> None:
+    """Raise InputError if segment `number`, counted from 1, and the next one meet with a gap or a corner."""
     gap = float(np.linalg.norm(after[0] - before[-1]))
     if gap > MAX_GAP_M:
         raise InputError(
@@ -156,5 +168,5 @@ def _check_joint(before: Array, after: Array, number: int) -> None:
 
 
 def joints_m(path: Path) -> Array:
-    """The distance along the path to the start of each segment, and to the end of the last."""
+    """Return the distance along the path to the start of each segment, and to the end of the last."""
     return path._distances_m[:: len(path._cubics) // len(path.segments)]

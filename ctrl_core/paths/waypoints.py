@@ -1,8 +1,9 @@
 """A smooth path along a list of waypoints, within a vehicle's limits.
 
-Legs are straight, and each corner is cut by a quintic whose curvature is zero at both ends. Waypoints too
-close together for that, such as a traced curve, get one cubic spline through them all, if it keeps to their legs.
-Failing both, a corner that does not fit is flown through and turned outside.
+Legs are straight, and each corner is cut by a quintic whose curvature is zero at both ends. The distance from the
+waypoint at which that curve starts and ends is the corner's setback. Waypoints that are too close together for this,
+such as a traced curve, get one cubic spline through them all, if it stays near their legs. If both fail, the vehicle
+passes through each corner that does not fit, and turns outside it.
 """
 
 import contextlib
@@ -25,66 +26,82 @@ MAX_WAYPOINTS = 4000
 MAX_TURN_RAD = math.radians(121)
 MIN_LEG_M = 1e-3
 
-# A corner's control points on each leg, as fractions of its reach. They keep its curvature nearly even.
+# A corner's control points on each leg, as fractions of its setback. They keep its curvature nearly even.
 _CORNER_SHAPE = np.array([1.0, 0.8, 0.36])
-_RADIUS_MARGIN = 1.005
-# Given room, a corner is eased until it passes this fraction of the turning radius from its waypoint.
-_EASY_MISS = 0.02
-_USABLE_LEG = 0.999
-# A spline keeps to a leg if it strays no further than these shares of the leg, and of the turning radius.
-_SPLINE_STRAY = (0.15, 0.5)
-LOOP_RADII = 1.5  # an outside turn, in turning radii: that leaves some to spare for a current
+_RADIUS_MARGIN = 1.005  # corners are this much wider than the limit, so that their radius can be proved
+# Where the legs are long enough, a corner is widened until it passes this many turning radii from its waypoint.
+_PREFERRED_OFFSET_RADII = 0.02
+_USABLE_LEG_FRACTION = 0.999  # the fraction of a leg that its two corners may take
+# A spline may be this far from a leg: a fraction of the leg's length and of the turning radius, whichever is less.
+_MAX_SPLINE_OFFSET_LEGS = 0.15
+_MAX_SPLINE_OFFSET_RADII = 0.5
+OUTSIDE_TURN_RADII = 1.5  # the radius of an outside turn, in minimum turning radii. The excess allows for a current
 
 
-class Smoothed(NamedTuple):
+class SmoothedPath(NamedTuple):
+    """A path along waypoints, and the corners at which it turns outside the legs."""
+
     segments: list[Array]
-    looped: list[int]  # the waypoints, from 1, whose corners are turned outside
+    outside_turns: list[int]  # the numbers of those waypoints, counted from 1
 
 
-def keep_legs(points: ArrayLike, limits: Limits) -> Smoothed:
-    """A path of continuous curvature through rows of north, east and depth, proved to be within the limits.
+def keep_legs(points: ArrayLike, limits: Limits) -> SmoothedPath:
+    """Return a path of continuous curvature along rows of north, east and depth, proved to be within the limits.
 
     Raises InputError, naming the waypoint from 1, if there is no such path.
     """
-    waypoints = _checked(points, limits)
+    waypoints = _validate_waypoints(points, limits)
     numbers = list(range(1, len(waypoints) + 1))
     try:
-        return Smoothed(_proved(*_cut_corners(waypoints, numbers, limits.min_radius_m), limits), [])
-    except InputError as refusal:
+        return SmoothedPath(_require_within_limits(*_cut_corners(waypoints, numbers, limits.min_radius_m), limits), [])
+    except InputError as error:
         with contextlib.suppress(InputError):
-            if _keeps_to_legs(spline := _spline(waypoints), limits):
-                return Smoothed(_proved(spline, numbers, limits), [])
-        if not (outside := _misfits(waypoints, limits.min_radius_m)):
+            if _stays_near_legs(spline := _spline_segments(waypoints), limits):
+                return SmoothedPath(_require_within_limits(spline, numbers, limits), [])
+        if not (outside := _corners_that_do_not_fit(waypoints, limits.min_radius_m)):
             raise
-        return Smoothed(_turned_outside(waypoints, outside, limits, refusal), [corner + 1 for corner in outside])
+        return SmoothedPath(
+            _path_with_outside_turns(waypoints, outside, limits, error), [corner + 1 for corner in outside]
+        )
 
 
-def _keeps_to_legs(spline: list[Array], limits: Limits) -> bool:
+def _stays_near_legs(spline: list[Array], limits: Limits) -> bool:
+    """Return whether each segment of a spline stays near the straight leg between its ends."""
     points = np.array(spline)
     chords = points[:, 3] - points[:, 0]
     lengths = np.linalg.norm(chords, axis=1)
     along = np.einsum("tj,sjk->stk", basis(3, np.linspace(0, 1, 9)), points - points[:, :1])
-    strays = np.linalg.norm(np.cross(along, chords[:, None]), axis=2).max(axis=1) / lengths
-    return bool(np.all(strays <= np.minimum(_SPLINE_STRAY[0] * lengths, _SPLINE_STRAY[1] * limits.min_radius_m)))
+    offsets = np.linalg.norm(np.cross(along, chords[:, None]), axis=2).max(axis=1) / lengths
+    allowed = np.minimum(_MAX_SPLINE_OFFSET_LEGS * lengths, _MAX_SPLINE_OFFSET_RADII * limits.min_radius_m)
+    return bool(np.all(offsets <= allowed))
 
 
-def _misfits(waypoints: Array, radius_m: float) -> list[int]:
-    """The indices of the corners that cannot be cut. On a leg that is too short for both, the sharper gives way."""
-    lengths, _, turns = _legs(waypoints)
-    needed = np.pad(np.where(turns > MAX_TURN_RAD, np.inf, _least_reach(np.minimum(turns, MAX_TURN_RAD)) * radius_m), 1)
-    outside = np.isinf(needed)
+def _corners_that_do_not_fit(waypoints: Array, radius_m: float) -> list[int]:
+    """Return the indices of the waypoints whose corners cannot be cut, and so must be turned outside.
+
+    If a leg is too short for the corners at both its ends, the sharper one is chosen first.
+    """
+    lengths, _, turns = _leg_geometry(waypoints)
+    setbacks = np.pad(
+        np.where(turns > MAX_TURN_RAD, np.inf, _min_setback_radii(np.minimum(turns, MAX_TURN_RAD)) * radius_m), 1
+    )
+    outside = np.isinf(setbacks)
     for leg, length_m in enumerate(lengths):
-        ends = sorted((leg, leg + 1), key=lambda end: -needed[end])
-        hairpin = needed[ends[1]] > radius_m and length_m < needed[ends].sum()
+        ends = sorted((leg, leg + 1), key=lambda end: -setbacks[end])
+        hairpin = setbacks[ends[1]] > radius_m and length_m < setbacks[ends].sum()
         for end in ends:
-            outside[end] |= hairpin or needed[ends][~outside[ends]].sum() > _USABLE_LEG * length_m
+            outside[end] |= hairpin or setbacks[ends][~outside[ends]].sum() > _USABLE_LEG_FRACTION * length_m
     return list(map(int, np.flatnonzero(outside)))
 
 
-def _turned_outside(waypoints: Array, outside: list[int], limits: Limits, refusal: InputError) -> list[Array]:
-    """The legs between the misfits, each flown from end to end. A hairpin's short one is part of its turn."""
-    radius_m, (lengths, ways, _) = LOOP_RADII * limits.min_radius_m, _legs(waypoints)
-    sides = np.pad(np.cross(ways[:-1], ways[1:])[:, 2], 1)
+def _path_with_outside_turns(waypoints: Array, outside: list[int], limits: Limits, error: InputError) -> list[Array]:
+    """Return a path that passes through the waypoints indexed by `outside`, with a Dubins turn outside each.
+
+    The other corners are cut as usual. The short leg of a hairpin is left out, and becomes part of the turn. Raises
+    `error` if the legs between two such turns are shorter than the turning radius.
+    """
+    radius_m, (lengths, directions, _) = OUTSIDE_TURN_RADII * limits.min_radius_m, _leg_geometry(waypoints)
+    sides = np.pad(np.cross(directions[:-1], directions[1:])[:, 2], 1)
     segments: list[Array] = []
     skipped = False
     for first, last in itertools.pairwise([0, *outside, len(waypoints) - 1]):
@@ -93,19 +110,24 @@ def _turned_outside(waypoints: Array, outside: list[int], limits: Limits, refusa
         if skipped := hairpin and not skipped:
             continue
         if length_m < limits.min_radius_m:  # a traced curve that is too tight: a loop at every point would be absurd
-            raise refusal
+            raise error
         numbers = list(range(first + 1, last + 2))
-        run = _proved(*_cut_corners(waypoints[first : last + 1], numbers, limits.min_radius_m), limits)
-        segments += (connect(Pose.at_end(segments), Pose.at_start(run), radius_m, limits) if segments else []) + run
+        section = _require_within_limits(
+            *_cut_corners(waypoints[first : last + 1], numbers, limits.min_radius_m), limits
+        )
+        segments += (
+            connect(Pose.at_end(segments), Pose.at_start(section), radius_m, limits) if segments else []
+        ) + section
     return segments
 
 
-def _checked(points: ArrayLike, limits: Limits) -> Array:
+def _validate_waypoints(points: ArrayLike, limits: Limits) -> Array:
+    """Return the waypoints as an array, or raise InputError if they are malformed, repeated or too steep."""
     waypoints = np.asarray(points, dtype=float)
     if waypoints.ndim != 2 or waypoints.shape[1] != 3 or not 2 <= len(waypoints) <= MAX_WAYPOINTS:
         raise InputError(f"give 2 to {MAX_WAYPOINTS} waypoints, each as north, east and depth")
-    for index in np.flatnonzero(~(np.abs(waypoints) <= MAX_COORDINATE_M).all(axis=1)):
-        raise InputError(f"waypoint {index + 1} must be finite and within {MAX_COORDINATE_M:g} m")
+    if invalid := np.flatnonzero(~(np.abs(waypoints) <= MAX_COORDINATE_M).all(axis=1)).tolist():
+        raise InputError(f"waypoint {invalid[0] + 1} must be finite and within {MAX_COORDINATE_M:g} m")
     for number, (north, east, down) in enumerate(np.diff(waypoints, axis=0), 2):
         if math.hypot(north, east, down) < MIN_LEG_M:
             raise InputError(f"waypoint {number} repeats the one before it: remove it")
@@ -118,8 +140,8 @@ def _checked(points: ArrayLike, limits: Limits) -> Array:
     return waypoints
 
 
-def _least_reach(turns: Array) -> Array:
-    """How far before and after each corner its curve must reach, for a turning radius of one."""
+def _min_setback_radii(turns: Array) -> Array:
+    """Return the least setback of a corner for each turn angle, in turning radii."""
     # The corner is symmetric. Along its chord it scales with cos(turn / 2), and across with sin(turn / 2).
     shape = np.zeros((6, 3))
     shape[:, 0] = np.concatenate([-_CORNER_SHAPE, _CORNER_SHAPE[::-1]])
@@ -131,51 +153,59 @@ def _least_reach(turns: Array) -> Array:
     return np.asarray(_RADIUS_MARGIN * curvature.max(axis=1))
 
 
-def _reaches(lengths: Array, turns: Array, labels: list[int], radius_m: float) -> Array:
-    """How far each corner's curve reaches along its legs. The two ends have none."""
-    for corner in np.flatnonzero(turns > MAX_TURN_RAD):
+def _corner_setbacks(lengths: Array, turns: Array, numbers: list[int], radius_m: float) -> Array:
+    """Return how far before and after each waypoint its corner's curve extends. It is zero at the first and last.
+
+    Raises InputError, naming the waypoint by its entry in `numbers`, if a turn is too sharp or a leg too short.
+    """
+    if too_sharp := np.flatnonzero(turns > MAX_TURN_RAD).tolist():
+        corner = too_sharp[0]
         raise InputError(
-            f"waypoint {labels[corner + 1]} turns by {math.degrees(turns[corner]):.0f}°, "
+            f"waypoint {numbers[corner + 1]} turns by {math.degrees(turns[corner]):.0f}°, "
             "too sharply to pass near it: share the turn with another waypoint"
         )
-    needed = np.pad(_least_reach(turns) * radius_m, 1)
-    spare = _USABLE_LEG * lengths - needed[:-1] - needed[1:]
-    for leg in np.flatnonzero(spare < 0):
+    needed = np.pad(_min_setback_radii(turns) * radius_m, 1)
+    spare = _USABLE_LEG_FRACTION * lengths - needed[:-1] - needed[1:]
+    if too_short := np.flatnonzero(spare < 0).tolist():
+        leg = too_short[0]
         raise InputError(
-            f"the leg to waypoint {labels[leg + 1]} is {lengths[leg]:.1f} m long, and its turns need "
+            f"the leg to waypoint {numbers[leg + 1]} is {lengths[leg]:.1f} m long, and its turns need "
             f"{lengths[leg] - spare[leg]:.1f} m at a radius of {radius_m:g} m: lengthen it, or turn less"
         )
-    miss_per_reach = np.sin(turns / 2) * (_CORNER_SHAPE @ [1, 5, 10]) / 16
-    easy = radius_m * _EASY_MISS / np.maximum(miss_per_reach, _EASY_MISS)
-    room = needed[1:-1] + np.minimum(spare[:-1], spare[1:]) / 2
-    return np.pad(np.clip(easy, needed[1:-1], room), 1)
+    offset_per_setback = np.sin(turns / 2) * (_CORNER_SHAPE @ [1, 5, 10]) / 16
+    preferred = radius_m * _PREFERRED_OFFSET_RADII / np.maximum(offset_per_setback, _PREFERRED_OFFSET_RADII)
+    available = needed[1:-1] + np.minimum(spare[:-1], spare[1:]) / 2
+    return np.pad(np.clip(preferred, needed[1:-1], available), 1)
 
 
-def _legs(polygon: Array) -> tuple[Array, Array, Array]:
-    """Their lengths and directions, and the turn at each corner between them."""
-    legs = np.diff(polygon, axis=0)
+def _leg_geometry(waypoints: Array) -> tuple[Array, Array, Array]:
+    """Return the length and the unit vector of each leg, and the turn angle at each corner between legs."""
+    legs = np.diff(waypoints, axis=0)
     lengths = np.linalg.norm(legs, axis=1)
-    ways = legs / np.maximum(lengths, MIN_LEG_M)[:, None]
-    turns = np.arctan2(np.linalg.norm(np.cross(ways[:-1], ways[1:]), axis=1), np.sum(ways[:-1] * ways[1:], 1))
-    return lengths, ways, turns
+    directions = legs / np.maximum(lengths, MIN_LEG_M)[:, None]
+    turns = np.arctan2(
+        np.linalg.norm(np.cross(directions[:-1], directions[1:]), axis=1), np.sum(directions[:-1] * directions[1:], 1)
+    )
+    return lengths, directions, turns
 
 
-def _cut_corners(polygon: Array, labels: list[int], radius_m: float) -> tuple[list[Array], list[int]]:
-    """The segments, and the waypoint to which each belongs."""
-    lengths, ways, turns = _legs(polygon)
-    reaches = _reaches(lengths, turns, labels, radius_m)
-    segments, owners = [], []
-    for leg, way in enumerate(ways):
-        corner, offsets = polygon[leg + 1], reaches[leg + 1] * _CORNER_SHAPE[:, None]
-        segments.append(np.array([polygon[leg] + reaches[leg] * way, corner - offsets[0] * way]))
-        owners.append(labels[leg + 1])
-        if leg + 1 < len(ways):
-            segments.append(np.vstack([corner - offsets * way, corner + offsets[::-1] * ways[leg + 1]]))
-            owners.append(labels[leg + 1])
-    return segments, owners
+def _cut_corners(waypoints: Array, numbers: list[int], radius_m: float) -> tuple[list[Array], list[int]]:
+    """Return a line for each leg and a quintic for each corner, and the number of the waypoint that each belongs to."""
+    lengths, directions, turns = _leg_geometry(waypoints)
+    setbacks = _corner_setbacks(lengths, turns, numbers, radius_m)
+    segments, waypoint_numbers = [], []
+    for leg, direction in enumerate(directions):
+        corner, offsets = waypoints[leg + 1], setbacks[leg + 1] * _CORNER_SHAPE[:, None]
+        segments.append(np.array([waypoints[leg] + setbacks[leg] * direction, corner - offsets[0] * direction]))
+        waypoint_numbers.append(numbers[leg + 1])
+        if leg + 1 < len(directions):
+            segments.append(np.vstack([corner - offsets * direction, corner + offsets[::-1] * directions[leg + 1]]))
+            waypoint_numbers.append(numbers[leg + 1])
+    return segments, waypoint_numbers
 
 
-def _spline(waypoints: Array) -> list[Array]:
+def _spline_segments(waypoints: Array) -> list[Array]:
+    """Return the Bézier segments of one cubic spline through all the waypoints, parameterised by chord length."""
     chords = np.linalg.norm(np.diff(waypoints, axis=0), axis=1)
     knots = np.append(0, np.cumsum(chords))
     velocity = scipy.interpolate.CubicSpline(knots, waypoints)(knots, 1)
@@ -183,15 +213,19 @@ def _spline(waypoints: Array) -> list[Array]:
     return list(np.stack([before, before + third * velocity[:-1], after - third * velocity[1:], after], axis=1))
 
 
-def _proved(segments: list[Array], owners: list[int], limits: Limits) -> list[Array]:
+def _require_within_limits(segments: list[Array], numbers: list[int], limits: Limits) -> list[Array]:
+    """Return the segments if they are proved to be within the radius and pitch limits, or else raise InputError.
+
+    `numbers` gives the waypoint that the message names for each segment.
+    """
     radius, pitch = tightest(segments), steepest(segments)
     if radius.value < limits.min_radius_m:
         raise InputError(
-            f"the turn at waypoint {owners[int(radius.parameter)]} has a radius of {radius.value:.1f} m, "
+            f"the turn at waypoint {numbers[int(radius.parameter)]} has a radius of {radius.value:.1f} m, "
             f"under the limit of {limits.min_radius_m:g} m: spread the waypoints out"
         )
     if pitch.value > limits.max_pitch_rad:
-        number = owners[int(pitch.parameter)]
+        number = numbers[int(pitch.parameter)]
         raise InputError(
             f"the turn at waypoint {number} slopes at {math.degrees(pitch.value):.1f}°, "
             f"over the limit of {math.degrees(limits.max_pitch_rad):g}°: change depth by less on either side"

@@ -1,7 +1,7 @@
 """The distance from points to a bilinear surface, by branch and bound.
 
-A pyramid of bounding boxes narrows the search to a few cells. Each is then flattened to a parallelogram,
-which it leaves by at most a quarter of its twist, and is quartered until that no longer matters.
+A pyramid of bounding boxes narrows the search to a few cells. Each cell is then approximated by a parallelogram. The
+error of that is at most a quarter of the cell's twist, so the cell is split in four until the error is small enough.
 """
 
 import numpy as np
@@ -16,8 +16,8 @@ _QUADRANTS = np.array([[0, 0], [0, 1], [1, 0], [1, 1]])
 Indices = NDArray[np.intp]
 
 
-class Surface:
-    """Depths on a lattice whose first node is at north = east = 0.
+class BilinearSurface:
+    """A bilinear surface through depths on a regular grid whose first node is at north = east = 0.
 
     Args:
         depth: Depths by north and east index, NaN for no data.
@@ -35,83 +35,88 @@ class Surface:
         top[gaps], bottom[gaps] = (-np.inf, np.inf) if gaps_are_walls else (np.inf, -np.inf)
         self._levels = [(top, bottom)]
         while top.size > 1:
-            top, bottom = _coarser(top), -_coarser(-bottom)
+            top, bottom = _block_minimum(top), -_block_minimum(-bottom)
             self._levels.append((top, bottom))
 
     def distance(self, points: Array) -> Array:
-        """Each point's distance to the surface: never above the truth, and at most TOLERANCE_M below."""
+        """Return each point's distance to the surface: never above the true value, and at most TOLERANCE_M below."""
         result = np.empty(len(points))
         for first in range(0, len(points), _POINTS_AT_ONCE):
             batch = points[first : first + _POINTS_AT_ONCE]
-            result[first : first + len(batch)] = self._to_cells(batch, *self._near_cells(batch))
+            result[first : first + len(batch)] = self._distance_to_cells(batch, *self._candidate_cells(batch))
         return result
 
-    def _near_cells(self, points: Array) -> tuple[Indices, Indices]:
-        """Pairs of a point and a cell that may be the nearest to it."""
-        owner, cell = np.arange(len(points)), np.zeros((len(points), 2), dtype=np.intp)
-        at_most = np.full(len(points), np.inf)
+    def _candidate_cells(self, points: Array) -> tuple[Indices, Indices]:
+        """Return pairs of a point's index and a cell that may be the nearest to that point, as two arrays."""
+        point_index, cell = np.arange(len(points)), np.zeros((len(points), 2), dtype=np.intp)
+        upper = np.full(len(points), np.inf)
         for level in reversed(range(len(self._levels) - 1)):
             tops, bottoms = self._levels[level]
-            owner, cell = np.repeat(owner, 4), (2 * cell[:, None] + _QUADRANTS).reshape(-1, 2)
+            point_index, cell = np.repeat(point_index, 4), (2 * cell[:, None] + _QUADRANTS).reshape(-1, 2)
             exists = (cell[:, 0] < tops.shape[0]) & (cell[:, 1] < tops.shape[1])
-            owner, cell = owner[exists], cell[exists]
+            point_index, cell = point_index[exists], cell[exists]
             top, bottom = tops[cell[:, 0], cell[:, 1]], bottoms[cell[:, 0], cell[:, 1]]
-            size, depth = self._step * 2**level, points[owner, 2]
-            offset = points[owner, :2] - cell * size
-            aside = np.sum((offset - np.clip(offset, 0, size)) ** 2, axis=1)
-            at_least = aside + np.maximum(np.maximum(top - depth, depth - bottom), 0) ** 2
+            size, depth = self._step * 2**level, points[point_index, 2]
+            offset = points[point_index, :2] - cell * size
+            horizontal = np.sum((offset - np.clip(offset, 0, size)) ** 2, axis=1)
+            lower = horizontal + np.maximum(np.maximum(top - depth, depth - bottom), 0) ** 2
             # The box's first cell holds a real point of the surface, unless it is a gap.
             node = cell << level
             first_top = self._levels[0][0][node[:, 0], node[:, 1]]
             rise = np.where(np.isfinite(first_top), self._depth[node[:, 0], node[:, 1]] - depth, np.inf)
-            np.minimum.at(at_most, owner, np.sum(offset**2, axis=1) + np.where(first_top == -np.inf, 0, rise**2))
-            keep = (at_least <= at_most[owner] * (1 + 1e-9) + 1e-9) & (top <= bottom)
-            owner, cell = owner[keep], cell[keep]
-        return owner, cell
+            np.minimum.at(upper, point_index, np.sum(offset**2, axis=1) + np.where(first_top == -np.inf, 0, rise**2))
+            keep = (lower <= upper[point_index] * (1 + 1e-9) + 1e-9) & (top <= bottom)
+            point_index, cell = point_index[keep], cell[keep]
+        return point_index, cell
 
-    def _to_cells(self, points: Array, owner: Indices, cell: Indices) -> Array:
+    def _distance_to_cells(self, points: Array, point_index: Indices, cell: Indices) -> Array:
+        """Return a lower bound, within TOLERANCE_M, on each point's distance to the cells that are paired with it."""
         half = self._step / 2
-        offset = points[owner] - np.column_stack([cell * self._step + half, np.zeros(len(cell))])
+        offset = points[point_index] - np.column_stack([cell * self._step + half, np.zeros(len(cell))])
         sw, se, nw, ne = (self._depth[cell[:, 0] + i, cell[:, 1] + j] for i, j in _QUADRANTS)
         # Over u and v in [-1, 1], a cell's depth is mean + u·north + v·east + u·v·twist.
         patch = np.column_stack([sw + se + nw + ne, nw + ne - sw - se, se + ne - sw - nw, sw + ne - se - nw]) / 4
         wall = np.isnan(patch[:, 0])
-        at_least = np.full(len(points), np.inf)
-        np.minimum.at(at_least, owner[wall], np.hypot(*np.maximum(np.abs(offset[wall, :2]) - half, 0).T))
-        at_most = at_least.copy()
-        owner, offset, patch = owner[~wall], offset[~wall], patch[~wall]
-        while len(owner):
-            flat, slack = _to_parallelogram(offset, patch, half), np.abs(patch[:, 3])
-            np.minimum.at(at_most, owner, flat + slack)
-            settled = flat - slack >= at_most[owner] - TOLERANCE_M
-            np.minimum.at(at_least, owner[settled], (flat - slack)[settled])
+        lower = np.full(len(points), np.inf)
+        np.minimum.at(lower, point_index[wall], np.hypot(*np.maximum(np.abs(offset[wall, :2]) - half, 0).T))
+        upper = lower.copy()
+        point_index, offset, patch = point_index[~wall], offset[~wall], patch[~wall]
+        while len(point_index):
+            flat, error = _distance_to_parallelogram(offset, patch, half), np.abs(patch[:, 3])
+            np.minimum.at(upper, point_index, flat + error)
+            is_done = flat - error >= upper[point_index] - TOLERANCE_M
+            np.minimum.at(lower, point_index[is_done], (flat - error)[is_done])
             half = half / 2
-            owner = np.tile(owner[~settled], 4)
-            offset, patch = _quartered(offset[~settled], patch[~settled], half)
-        return np.asarray(np.maximum(at_least, 0))
+            point_index = np.tile(point_index[~is_done], 4)
+            offset, patch = _split_in_four(offset[~is_done], patch[~is_done], half)
+        return np.asarray(np.maximum(lower, 0))
 
 
-def _coarser(values: Array) -> Array:
-    """The least of each block of two by two."""
+def _block_minimum(values: Array) -> Array:
+    """Return the minimum of each block of two by two values."""
     for axis in (0, 1):
         values = np.minimum.reduceat(values, np.arange(0, values.shape[axis], 2), axis=axis)
     return values
 
 
-def _to_parallelogram(offset: Array, patch: Array, half: Array) -> Array:
-    """Least squares in u and v, each within ±1. With two unknowns, clipping them in turn is exact."""
+def _distance_to_parallelogram(offset: Array, patch: Array, half: Array) -> Array:
+    """Return the distance from each point, given as an offset from a cell's centre, to that cell without its twist.
+
+    This is least squares in u and v, each within ±1. With two unknowns, clipping them in turn is exact.
+    """
     north, east, height = offset[:, 0], offset[:, 1], offset[:, 2] - patch[:, 0]
     along_u, along_v = patch[:, 1], patch[:, 2]
     uu, uv, vv = half[0] ** 2 + along_u**2, along_u * along_v, half[1] ** 2 + along_v**2
-    pull_u, pull_v = half[0] * north + along_u * height, half[1] * east + along_v * height
-    u = np.clip((pull_u * vv - pull_v * uv) / (uu * vv - uv**2), -1, 1)
-    v = np.clip((pull_v - uv * u) / vv, -1, 1)
-    u = np.clip((pull_u - uv * v) / uu, -1, 1)
+    right_u, right_v = half[0] * north + along_u * height, half[1] * east + along_v * height
+    u = np.clip((right_u * vv - right_v * uv) / (uu * vv - uv**2), -1, 1)
+    v = np.clip((right_v - uv * u) / vv, -1, 1)
+    u = np.clip((right_u - uv * v) / uu, -1, 1)
     squares = (north - half[0] * u) ** 2 + (east - half[1] * v) ** 2 + (height - along_u * u - along_v * v) ** 2
     return np.asarray(np.sqrt(squares))
 
 
-def _quartered(offset: Array, patch: Array, quarter: Array) -> tuple[Array, Array]:
+def _split_in_four(offset: Array, patch: Array, quarter: Array) -> tuple[Array, Array]:
+    """Split each cell in four, and return the point's offset from each part and each part's bilinear coefficients."""
     mean, north, east, twist = patch.T
     offsets, patches = [], []
     for u, v in _QUADRANTS - 0.5:

@@ -1,4 +1,4 @@
-"""A made-up canyon, so that the built-in scenario needs no survey data."""
+"""A synthetic canyon, so that the built-in scenario needs no survey data."""
 
 import numpy as np
 
@@ -8,13 +8,13 @@ GENERATED_CANYON = "generated-canyon"
 
 _STEP_M = 10.0
 _SHELF_DEPTH_M = 25.0
-_MEANDER_M = 170.0
+_MEANDER_M = 170.0  # how far the canyon's axis swings to each side
 _MEANDER_LENGTH_M = 1500.0
 _HALF_WIDTH_M = 170.0
 
 
 def generated_canyon() -> Grid:
-    """A canyon that winds north from (0, 0) for 2 km, deepening from 130 m to 190 m."""
+    """Return the grid of a canyon that winds north from (0, 0) for 2 km, deepening from 130 m to 190 m."""
     norths, easts = np.arange(-200, 2201, _STEP_M), np.arange(-600, 601, _STEP_M)
     north, east = np.meshgrid(norths, easts, indexing="ij")
     axis = _MEANDER_M * np.sin(2 * np.pi * north / _MEANDER_LENGTH_M)

@@ -1,4 +1,4 @@
-"""An audit of an HDF5 file (NetCDF 4, BAG) before GDAL opens it, since HDF5 follows links without asking."""
+"""Safety checks on an HDF5 file (NetCDF 4, BAG) before GDAL opens it, because HDF5 follows links to other files."""
 
 from pathlib import Path
 from typing import Any
@@ -13,8 +13,11 @@ MAX_BAG_METADATA_BYTES = 4_000_000
 MAX_AXIS_BYTES = 64_000_000  # GDAL reads a list of coordinates whole
 
 
-def audited_names(path: Path) -> list[str]:
-    """The names of all that the file holds, if it is within the limits and refers to no other file."""
+def check_and_list_contents(path: Path) -> list[str]:
+    """Check an HDF5 file, and return the names of all its groups and datasets.
+
+    Raises InputError if the file is damaged, is over the size limits, holds a link, or is an S-102 chart.
+    """
     require_extra("h5py", "maps", f"Reading {path}")
     import h5py
 
@@ -32,7 +35,7 @@ def audited_names(path: Path) -> list[str]:
                             "save the floor alone"
                         )
                     if not isinstance(group.get(key, getlink=True), h5py.HardLink):
-                        raise _points_elsewhere(names[-1], path)
+                        raise _link_error(names[-1], path)
                     if isinstance(member := group[key], h5py.Group):
                         groups.append((f"{names[-1]}/", member))
                     elif isinstance(member, h5py.Dataset):
@@ -45,16 +48,18 @@ def audited_names(path: Path) -> list[str]:
 
 
 def _check_dataset(dataset: Any, name: str, path: Path) -> None:
+    """Raise InputError if a dataset is stored in another file, or is too large to unpack at once."""
     if dataset.external or dataset.is_virtual:
-        raise _points_elsewhere(name, path)
+        raise _link_error(name, path)
     chunk_bytes = dataset.id.get_type().get_size()
     for length in dataset.chunks or ():
         chunk_bytes *= length
-    most_bytes = MAX_BAG_METADATA_BYTES if name == f"{BAG_ROOT}/metadata" else MAX_AXIS_BYTES
+    max_bytes = MAX_BAG_METADATA_BYTES if name == f"{BAG_ROOT}/metadata" else MAX_AXIS_BYTES
     is_read_whole = (dataset.ndim == 1 and "/" not in name) or name == f"{BAG_ROOT}/metadata"
-    if chunk_bytes > MAX_CHUNK_BYTES or (is_read_whole and dataset.nbytes > most_bytes):
+    if chunk_bytes > MAX_CHUNK_BYTES or (is_read_whole and dataset.nbytes > max_bytes):
         raise InputError(f"{path}: {name!r:.60} is too large to unpack at once: save the floor alone, in chunks")
 
 
-def _points_elsewhere(name: str, path: Path) -> InputError:
+def _link_error(name: str, path: Path) -> InputError:
+    """Return the error for a member of the file that is a link."""
     return InputError(f"{path}: {name!r:.60} is a link, which is not followed: save the data in one plain file")

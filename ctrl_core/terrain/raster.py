@@ -1,4 +1,4 @@
-"""A chart as its file gives it, and what the user adds where the file is silent."""
+"""A chart's values and metadata as its file gives them, and the user's settings for reading it."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -21,65 +21,72 @@ METRES_IN: dict[DepthUnits, float] = {"metres": 1.0, "feet": 0.3048, "us-feet": 
 
 
 class Source(NamedTuple):
-    """The keys of a `[terrain]` table."""
+    """The user's settings for reading a chart: the keys of a `[terrain]` table."""
 
-    grid: str
-    z: Vertical | None = None
-    units: Units | None = None
+    grid: str  # the file, or the name of the built-in chart
+    z: Vertical | None = None  # which way the values point
+    units: Units | None = None  # of x and y
     z_units: DepthUnits | None = None
-    crs: str | None = None
-    water_level_m: float | None = None
+    crs: str | None = None  # as an EPSG code
+    water_level_m: float | None = None  # above the chart's zero
 
 
-class Statement(NamedTuple):
-    """What a file says about its coordinates and values. It may say a thing twice, and differently."""
+class ChartMetadata(NamedTuple):
+    """A file's metadata on its coordinates and values. It may give a direction or a unit twice, and differently."""
 
     crs: str | None = None  # as WKT
     units: Units | None = None
     directions: frozenset[Vertical] = frozenset()
-    z_units: tuple[float | str, ...] = ()  # each as metres in one, or by name
-    from_ellipsoid: bool = False
+    z_units: tuple[float | str, ...] = ()  # each as the metres in one unit, or by name
+    from_ellipsoid: bool = False  # whether heights are measured from the ellipsoid, and not from sea level
 
 
 @dataclass(frozen=True, eq=False)
 class Raster:
-    """Values on a lattice in the file's own x and y, read a window at a time."""
+    """Values on a regular grid in the file's own x and y, which are read a window at a time."""
 
     shape: tuple[int, int]
     first: Array  # x and y of node [0, 0]
     steps: Array  # how x and y (its rows) change with the row and with the column (its columns)
     read: Callable[[slice, slice], Array]  # NaN for no data
-    stated: Statement
+    metadata: ChartMetadata
     in_memory: bool = False
 
     @classmethod
-    def upright(cls, corner: tuple[float, float], step: tuple[float, float], values: Array, stated: Statement) -> Self:
-        """Values by y and x index, with the x and y of the south-west node and of a step."""
+    def from_array(
+        cls, corner: tuple[float, float], step: tuple[float, float], values: Array, metadata: ChartMetadata
+    ) -> Self:
+        """Return a raster of values in memory, indexed by y and then x.
+
+        `corner` is the x and y of the south-west node, and `step` is the spacing in x and in y.
+        """
         steps = np.array([[0, step[0]], [step[1], 0]])
         shape = len(values), len(values[0])
-        return cls(shape, np.array(corner), steps, lambda rows, columns: values[rows, columns], stated, True)
+        return cls(shape, np.array(corner), steps, lambda rows, columns: values[rows, columns], metadata, True)
 
     @property
-    def is_upright(self) -> bool:
+    def is_axis_aligned(self) -> bool:
+        """Whether x changes only with the column, and y only with the row."""
         return bool(self.steps[0, 0] == self.steps[1, 1] == 0)
 
     @property
     def centre(self) -> Array:
+        """The x and y of the raster's middle."""
         return np.asarray(self.first + self.steps @ (np.array(self.shape) - 1) / 2)
 
     def border(self, count: int = 33) -> Array:
-        """x and y, as two rows, of points round the outermost nodes."""
+        """Return x and y, as two rows, of `count` points along each of the raster's four edges."""
         along, ends = np.tile(np.linspace(0, 1, count), 2), np.repeat([0, 1], count)
-        shares = np.hstack([[along, ends], [ends, along]])
-        return np.asarray(self.first[:, None] + self.steps @ (shares * (np.array(self.shape)[:, None] - 1)))
+        fractions = np.hstack([[along, ends], [ends, along]])
+        return np.asarray(self.first[:, None] + self.steps @ (fractions * (np.array(self.shape)[:, None] - 1)))
 
     def index(self, x: Array, y: Array) -> Array:
-        """The row and the column, with their fractions, stacked."""
+        """Return the fractional row and column at each x and y, stacked."""
         return np.tensordot(np.linalg.inv(self.steps), np.array([x - self.first[0], y - self.first[1]]), 1)
 
 
 def check_size(rows: int, columns: int, path: Path, limit: int = MAX_CELLS) -> None:
-    """Refuse a grid that is too small or too large, before its cells are read."""
+    """Raise InputError if a grid is too small or too large. Call this before reading its cells."""
     if min(rows, columns) < 2:
         raise InputError(f"{path} has {rows} by {columns} nodes: a grid needs at least 2 each way")
     if rows * columns > limit:

@@ -1,1 +1,1 @@
-"""Paths that a vehicle can fly, with their limits proved along the whole curve."""
+"""The route planner: it finds paths that a vehicle can follow, and proves their limits along the whole curve."""

@@ -1,4 +1,7 @@
-"""From a route to a mission that flies as it is written: its steps, the circles of its holds, and its failsafes."""
+"""Turning a planned route into a mission that runs without edits: its steps, loiter circles and failsafe limits.
+
+A hold is a stop of the itinerary at which the vehicle waits, by circling.
+"""
 
 import math
 from collections.abc import Callable
@@ -13,7 +16,7 @@ from ctrl_core.files.items import Itinerary
 from ctrl_core.files.schema import FORMAT, Document, validate
 from ctrl_core.offline.climb import struck_in_climbing
 from ctrl_core.offline.planning.proof import Route, clearance_tolerance, prove
-from ctrl_core.offline.planning.request import Blocked, Request, place
+from ctrl_core.offline.planning.request import Blocked, Request, format_position
 from ctrl_core.paths.fences import room_m
 from ctrl_core.paths.turns import Pose
 from ctrl_core.settings.failsafes import Failsafes
@@ -22,55 +25,64 @@ from ctrl_core.settings.steps.loiter import Loiter
 from ctrl_core.settings.steps.step import Situation
 from ctrl_core.vehicles.description import Vehicle
 
-_TURNS_RAD = np.radians([0, *(side * angle for angle in range(15, 181, 15) for side in (1, -1))])
+# The changes of heading that are tried to make a hold's circle fit, the smallest first.
+_HEADING_CHANGES_RAD = np.radians([0, *(side * angle for angle in range(15, 181, 15) for side in (1, -1))])
 _ROUNDING_M = 1e-6
-_STATIONS_PER_LENGTH, _MAX_STATIONS = 2, 200_000
-# A limit that the route itself would trip is set to this share of what the route leaves.
-_SHARE_OF_ROOM = 0.5
-_LEAST_LOOKAHEAD_SHARE = 0.1
+_SAMPLES_PER_VEHICLE_LENGTH = 2  # where the route is compared with the failsafe limits
+_MAX_SAMPLES = 200_000
+# A failsafe limit that the route itself would trigger is set to this fraction of the route's own worst value.
+_RELAXED_FRACTION = 0.5
+_MIN_LOOKAHEAD_FRACTION = 0.1  # the look-ahead time is never cut below this fraction of its default
 
 
-class Flight(NamedTuple):
-    route: Route  # all that is flown, with the circles of holds
-    keys: Document  # of the scenario
+class PlannedMission(NamedTuple):
+    """A planned route, the scenario keys that make a vehicle follow it, and notes for the user."""
+
+    route: Route  # includes the circles of holds
+    keys: Document
     notes: list[str]
 
 
 def plan_flight(
     request: Request, itinerary: Itinerary, vehicle: Vehicle, speed_mps: float, plan: Callable[[Request], Route]
-) -> Flight:
-    """Plans the request, whose points are the itinerary's stops."""
+) -> PlannedMission:
+    """Plan a route through the itinerary's stops, which are the request's points, and return it as a mission.
+
+    `plan` is the route planner. It is called again if a hold's circle fits only on another heading. Raises Blocked if
+    there is no route, no room for a hold, or no safe ascent where the itinerary asks to surface.
+    """
     validate(Failsafes, itinerary.failsafes(), "the fences")
     holds = [index for index, stop in enumerate(itinerary.stops) if stop.hold_s]
-    request = replace(request, level_at=frozenset(holds))
+    request = replace(request, level_points=frozenset(holds))
     route = plan(request)
-    if turned := _headings_with_room(route, itinerary, speed_mps, vehicle):
-        route = plan(replace(request, set_headings=turned))
-    keys = {"speed_mps": speed_mps, "failsafes": itinerary.failsafes()} | _steps(route, itinerary)
+    if headings := _headings_for_holds(route, itinerary, speed_mps, vehicle):
+        route = plan(replace(request, fixed_headings=headings))
+    keys = {"speed_mps": speed_mps, "failsafes": itinerary.failsafes()} | _route_keys(route, itinerary)
     settings = {"vehicle": vehicle, **keys}
     if holds:
-        route = _with_holds(route, validate(Mission, settings, "the planned mission"))
+        route = _prove_with_holds(route, validate(Mission, settings, "the planned mission"))
     try:
         mission = validate(Mission, settings | {"format": FORMAT}, "the scenario will be refused")
     except InputError as error:
-        return Flight(route, keys, [str(error)])
-    eased = _eased_limits(route, mission)
+        return PlannedMission(route, keys, [str(error)])
+    relaxed = _relaxed_failsafe_limits(route, mission)
     notes = [
-        f"failsafes.{key} is set to {value:g}, for the route leaves the default no room" for key, value in eased.items()
+        f"failsafes.{key} is set to {value:g}, for the route leaves the default no room"
+        for key, value in relaxed.items()
     ]
     ending = {}
     grid, end = route.request.grid, Pose.at_end(list(route.path.segments))
-    if grid and (struck := struck_in_climbing(grid, end, vehicle)) is not None:
-        danger = f"the climb to the surface from the goal could strike the floor near {place(struck)}"
+    if grid and (collision := struck_in_climbing(grid, end, vehicle)) is not None:
+        danger = f"the climb to the surface from the goal could strike the floor near {format_position(collision)}"
         if itinerary.surfaces_at is not None:
-            raise Blocked("clearance", struck, f"{danger}: end the route shallower, or in more open water")
+            raise Blocked("clearance", collision, f"{danger}: end the route shallower, or in more open water")
         notes.append(f'{danger}, so failsafes.at_end is "stop": to surface, end shallower or in more open water')
         ending = {"at_end": "stop"}
-    return Flight(route, keys | {"failsafes": ending | eased | itinerary.failsafes()}, notes)
+    return PlannedMission(route, keys | {"failsafes": ending | relaxed | itinerary.failsafes()}, notes)
 
 
-def _steps(route: Route, itinerary: Itinerary) -> Document:
-    """The route as `path` or, where it holds or changes speed, as the steps of `mission`."""
+def _route_keys(route: Route, itinerary: Itinerary) -> Document:
+    """Return the route as the scenario key `path` or, if it holds, changes speed or surfaces, as `mission` steps."""
     steps: list[Document] = []
     first, count = 0, 0
     for run in itinerary.runs():
@@ -89,8 +101,11 @@ def _steps(route: Route, itinerary: Itinerary) -> Document:
     return {**itinerary.stops[-1].pace(), "path": {"segments": steps[0]["segments"]}}
 
 
-def _headings_with_room(route: Route, itinerary: Itinerary, speed_mps: float, vehicle: Vehicle) -> dict[int, float]:
-    """A hold circles to starboard. Where there is no room for that, the nearest heading that leaves some."""
+def _headings_for_holds(route: Route, itinerary: Itinerary, speed_mps: float, vehicle: Vehicle) -> dict[int, float]:
+    """Return a new heading, by point index, for each hold whose circle to starboard does not fit on the route's.
+
+    It is the nearest heading on which the circle keeps its distance from the floor and the fences.
+    """
     request, segments = route.request, list(route.path.segments)
     found: dict[int, float] = {}
     limits = request.limits._replace(min_radius_m=vehicle.limits.min_turn_radius_m)
@@ -99,24 +114,28 @@ def _headings_with_room(route: Route, itinerary: Itinerary, speed_mps: float, ve
             continue
         pose = Pose.at_end(segments[:joint]) if joint else Pose.at_start(segments)
         situation = Situation(pose, pose.point[2], stop.speed_mps or speed_mps, limits, None)
-        lap = Loiter(do="loiter", for_s=stop.hold_s).stretches(situation)[-1].segments
+        circle = Loiter(do="loiter", for_s=stop.hold_s).stretches(situation)[-1].segments
         # The control points enclose the circle.
-        offsets = (np.vstack(lap)[:, :2] - pose.point[:2]) @ [1, 1j]
-        for turn_rad in _TURNS_RAD:
-            places = pose.place + offsets * np.exp(1j * turn_rad)
-            if _has_room(np.column_stack([places.real, places.imag, np.full(len(places), pose.point[2])]), request):
+        offsets = (np.vstack(circle)[:, :2] - pose.point[:2]) @ [1, 1j]
+        for turn_rad in _HEADING_CHANGES_RAD:
+            positions = pose.place + offsets * np.exp(1j * turn_rad)
+            if _keeps_clear(
+                np.column_stack([positions.real, positions.imag, np.full(len(positions), pose.point[2])]), request
+            ):
                 found |= {index: pose.heading_rad + turn_rad} if turn_rad else {}
                 break
     return found
 
 
-def _has_room(points: Array, request: Request) -> bool:
+def _keeps_clear(points: Array, request: Request) -> bool:
+    """Return whether all the points keep the request's clearance from the floor and its margin from the fences."""
     if request.grid and request.grid.sure_clearance(points).min() < request.clearance_m:
         return False
     return bool(room_m(request.fences, points).min() >= request.fence_margin_m)
 
 
-def _with_holds(route: Route, mission: Mission) -> Route:
+def _prove_with_holds(route: Route, mission: Mission) -> Route:
+    """Return the route proved again along the mission's whole path, which includes the circles of its holds."""
     request = route.request
     top_m, bottom_m = request.min_depth_m - _ROUNDING_M, request.max_depth_m + _ROUNDING_M
     whole = replace(request, points=request.points[:0], min_depth_m=top_m, max_depth_m=bottom_m)
@@ -127,22 +146,27 @@ def _with_holds(route: Route, mission: Mission) -> Route:
     return replace(flown, request=request)
 
 
-def _eased_limits(route: Route, mission: Mission) -> dict[str, float]:
-    """The supervisor judges depth and altitude ahead by their present rates, and knows nothing of the proof."""
-    limits, eased = mission.limits, {}
-    count = min(math.ceil(_STATIONS_PER_LENGTH * route.path.length_m / mission.vehicle.length_m), _MAX_STATIONS) + 1
+def _relaxed_failsafe_limits(route: Route, mission: Mission) -> dict[str, float]:
+    """Return lower values for `min_altitude_m` and `lookahead_s`, where the route would trigger their defaults.
+
+    The supervisor predicts depth and altitude from their present rates. It does not know that the path is proved safe.
+    """
+    limits, relaxed = mission.limits, {}
+    count = (
+        min(math.ceil(_SAMPLES_PER_VEHICLE_LENGTH * route.path.length_m / mission.vehicle.length_m), _MAX_SAMPLES) + 1
+    )
     distance_m = np.linspace(0, route.path.length_m, count)
     north, east, depth = route.path.sample(distance_m)[0].T
-    rooms = [depth - (limits.min_depth_m or 0)]
-    if (grid := route.request.grid) and (least_m := limits.min_altitude_m):
+    margins = [depth - (limits.min_depth_m or 0)]
+    if (grid := route.request.grid) and (min_altitude_m := limits.min_altitude_m):
         altitude = grid.floor_at(north, east) - depth
-        if _SHARE_OF_ROOM * altitude.min() < least_m:
-            eased["min_altitude_m"] = least_m = float(f"{_SHARE_OF_ROOM * altitude.min():.2g}")
-        rooms.append(altitude - least_m)
-    room = np.array(rooms)
-    closing_mps = -np.diff(room) / distance_m[1] * max(mission.leg_speeds_mps)
-    is_closing = (closing_mps > 0) & (room[:, 1:] > 0)
-    soonest_s = _SHARE_OF_ROOM * (room[:, 1:][is_closing] / closing_mps[is_closing]).min(initial=math.inf)
+        if _RELAXED_FRACTION * altitude.min() < min_altitude_m:
+            relaxed["min_altitude_m"] = min_altitude_m = float(f"{_RELAXED_FRACTION * altitude.min():.2g}")
+        margins.append(altitude - min_altitude_m)
+    margin = np.array(margins)
+    closing_mps = -np.diff(margin) / distance_m[1] * max(mission.leg_speeds_mps)
+    is_closing = (closing_mps > 0) & (margin[:, 1:] > 0)
+    soonest_s = _RELAXED_FRACTION * (margin[:, 1:][is_closing] / closing_mps[is_closing]).min(initial=math.inf)
     if limits.lookahead_s and soonest_s < limits.lookahead_s:
-        eased["lookahead_s"] = float(f"{max(soonest_s, _LEAST_LOOKAHEAD_SHARE * limits.lookahead_s):.2g}")
-    return eased
+        relaxed["lookahead_s"] = float(f"{max(soonest_s, _MIN_LOOKAHEAD_FRACTION * limits.lookahead_s):.2g}")
+    return relaxed

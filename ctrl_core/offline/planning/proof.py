@@ -1,4 +1,4 @@
-"""Bounds that hold along the whole of a path, and whether they meet a request."""
+"""Guaranteed bounds along the whole of a path, and the check that they meet a request."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -8,12 +8,12 @@ from functools import partial
 import numpy as np
 
 from ctrl_core.arrays import Array
-from ctrl_core.offline.planning.request import Blocked, Request, place
+from ctrl_core.offline.planning.request import Blocked, Request, format_position
 from ctrl_core.paths import bounds, fences
 from ctrl_core.paths.bernstein import Path, curve
 
-CLEARANCE_TOLERANCE_M = 0.05
-WAYPOINT_TOLERANCE_M = 0.05
+CLEARANCE_TOLERANCE_M = 0.05  # How far the bound on a clearance may be below the true value.
+WAYPOINT_TOLERANCE_M = 0.05  # How near the path must pass to each point.
 # On long routes the clearance bound is loosened, so that it takes no more pieces than about this.
 _PROOF_PIECES = 50_000
 
@@ -33,19 +33,19 @@ class Route:
     passes: tuple[int, ...]  # For each of the request's points, how many segments come before it.
 
     def figures(self) -> dict[str, float | None]:
-        """The length, and the bounds rounded to the safe side."""
-        rooms = {"min_clearance_m": self.min_clearance_m, "min_fence_distance_m": self.min_fence_distance_m}
+        """Return the length and the bounds by their summary keys. The bounds are rounded to the safe side."""
+        distances = {"min_clearance_m": self.min_clearance_m, "min_fence_distance_m": self.min_fence_distance_m}
         return {
             "length_m": round(self.path.length_m, 2),
-            "min_radius_m": _rounded_down(self.min_radius_m),
-            "max_pitch_deg": abs(_rounded_down(-math.degrees(self.max_pitch_rad))),
-            "min_depth_m": _rounded_down(self.min_depth_m),
-            "max_depth_m": 0.0 - _rounded_down(-self.max_depth_m),
-            **{name: None if room is None else _rounded_down(room) for name, room in rooms.items()},
+            "min_radius_m": _round_down(self.min_radius_m),
+            "max_pitch_deg": abs(_round_down(-math.degrees(self.max_pitch_rad))),
+            "min_depth_m": _round_down(self.min_depth_m),
+            "max_depth_m": 0.0 - _round_down(-self.max_depth_m),
+            **{name: None if distance is None else _round_down(distance) for name, distance in distances.items()},
         }
 
     def describe(self) -> str:
-        """The figures, in words."""
+        """Return the length and the bounds as lines of text for the user."""
         lines = [
             "A path of {length_m} m. Proved along all of it:",
             "  turning radius  at least {min_radius_m:.10g} m",
@@ -59,11 +59,13 @@ class Route:
         return "\n".join(lines).format(**self.figures())
 
 
-def _rounded_down(value: float) -> float:
+def _round_down(value: float) -> float:
+    """Return a value rounded down to two decimal places, ignoring floating-point error."""
     return math.floor(round(value * 100, 6)) / 100
 
 
 def clearance_tolerance(request: Request, length_m: float) -> float:
+    """Return the tolerance, in metres, with which to bound the clearance along a path of this length."""
     wanted = min(CLEARANCE_TOLERANCE_M, request.clearance_m / 20 or math.inf)
     return max(wanted, length_m / _PROOF_PIECES)
 
@@ -71,32 +73,37 @@ def clearance_tolerance(request: Request, length_m: float) -> float:
 def nearest(
     segments: Sequence[Array], distance: Callable[[Array], Array], tolerance_m: float = CLEARANCE_TOLERANCE_M
 ) -> bounds.Bound:
-    """A distance that the chain keeps from something, given each point's. Zero means that it may touch."""
+    """Return a lower bound on the distance from the segments to an obstacle. Zero means that they may touch it.
 
-    def hull(pieces: Array) -> tuple[Array, Array]:
+    `distance` returns the distance to the obstacle from each row of north, east and depth.
+    """
+
+    def piece_bounds(pieces: Array) -> tuple[Array, Array]:
         # A ball round the piece's midpoint holds its control points, and so the piece.
-        centre = bounds.halves(pieces)[0][:, -1]
+        centre = bounds.split_in_half(pieces)[0][:, -1]
         radius = np.linalg.norm(pieces - centre[:, None], axis=2).max(axis=1)
-        room = distance(centre)
-        return np.maximum(room - radius, 0), np.maximum(room, 0)
+        centre_distance = distance(centre)
+        return np.maximum(centre_distance - radius, 0), np.maximum(centre_distance, 0)
 
-    return bounds.least(bounds.stacked(segments), hull, tolerance_m, attained_at=0.5)
+    return bounds.bound_minimum(bounds.stack_segments(segments), piece_bounds, tolerance_m, attained_at=0.5)
 
 
 def prove(segments: list[Array], request: Request, tolerance_m: float = CLEARANCE_TOLERANCE_M) -> Route:
-    """The segments as a route, if their bounds meet the request. Otherwise Blocked names the limit."""
+    """Return the segments as a route if their bounds meet the request, or raise Blocked, naming the broken limit."""
 
     def require(holds: bool, limit: str, bound: bounds.Bound, problem: str) -> float:
+        """Return the bound's value if the limit holds, or raise Blocked at the place where the bound is reached."""
         if not holds:
             number, fraction = divmod(bound.parameter, 1)
             position = curve(segments[int(number)], np.array([fraction]))[0]
-            raise Blocked(limit, position, f"near {place(position)}, the best route found {problem}")
+            raise Blocked(limit, position, f"near {format_position(position)}, the best route found {problem}")
         return bound.value
 
-    def keeps(limit: str, distance: Callable[[Array], Array], wanted_m: float, what: str) -> float:
-        room = nearest(segments, distance, tolerance_m)
-        problem = f"keeps {room.value:.2f} m {what}, under the {wanted_m:g} m asked for"
-        return require(room.value >= wanted_m and room.value > 0, limit, room, problem)
+    def require_distance(limit: str, distance: Callable[[Array], Array], wanted_m: float, what: str) -> float:
+        """Return a lower bound on the distance to an obstacle, or raise Blocked if it is under `wanted_m`."""
+        bound = nearest(segments, distance, tolerance_m)
+        problem = f"keeps {bound.value:.2f} m {what}, under the {wanted_m:g} m asked for"
+        return require(bound.value >= wanted_m and bound.value > 0, limit, bound, problem)
 
     min_radius_m, max_pitch_rad = request.limits
     radius, pitch = bounds.tightest(segments), bounds.steepest(segments)
@@ -107,24 +114,29 @@ def prove(segments: list[Array], request: Request, tolerance_m: float = CLEARANC
     require(pitch.value <= max_pitch_rad, "pitch", pitch, slope)
     require(top.value >= request.min_depth_m, "depth", top, f"rises to {top.value:.2f} m, out of the band")
     require(bottom.value <= request.max_depth_m, "depth", bottom, f"sinks to {bottom.value:.2f} m, out of the band")
-    passes = _passes(segments, request)
+    passes = _find_waypoint_joints(segments, request)
     to_fences = partial(fences.room_m, request.fences)
-    fence_m = keeps("fence", to_fences, request.fence_margin_m, "from a fence") if request.fences else None
+    fence_m = require_distance("fence", to_fences, request.fence_margin_m, "from a fence") if request.fences else None
     grid = request.grid
-    clearance_m = keeps("clearance", grid.sure_clearance, request.clearance_m, "of clearance") if grid else None
+    clearance_m = (
+        require_distance("clearance", grid.sure_clearance, request.clearance_m, "of clearance") if grid else None
+    )
     limits = radius.value, pitch.value, top.value, bottom.value
     return Route(Path(segments), request, *limits, clearance_m, fence_m, passes)
 
 
-def _passes(segments: list[Array], request: Request) -> tuple[int, ...]:
-    """The joints at which the chain passes the request's points, in their order."""
+def _find_waypoint_joints(segments: list[Array], request: Request) -> tuple[int, ...]:
+    """Return the index of the joint at which the path passes each of the request's points, in their order.
+
+    Raises Blocked if the path misses a point.
+    """
     joints = np.array([segments[0][0], *(points[-1] for points in segments)])
-    passes = [-1]
+    indices = [-1]
     for index, point in enumerate(request.points):
-        first = len(segments) if index == len(request.points) - 1 else min(passes[-1] + 1, len(segments))
-        misses = np.linalg.norm(joints[first:] - point, axis=1)
-        if misses.min() > WAYPOINT_TOLERANCE_M:
-            message = f"the turns make the best route found miss {request.name(index)} by {misses.min():.2f} m"
+        first = len(segments) if index == len(request.points) - 1 else min(indices[-1] + 1, len(segments))
+        distances_m = np.linalg.norm(joints[first:] - point, axis=1)
+        if distances_m.min() > WAYPOINT_TOLERANCE_M:
+            message = f"the turns make the best route found miss {request.name(index)} by {distances_m.min():.2f} m"
             raise Blocked("radius", point, message)
-        passes.append(first + int((misses <= WAYPOINT_TOLERANCE_M).argmax()))
-    return tuple(passes[1:])
+        indices.append(first + int((distances_m <= WAYPOINT_TOLERANCE_M).argmax()))
+    return tuple(indices[1:])

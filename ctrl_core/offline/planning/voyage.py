@@ -1,4 +1,4 @@
-"""What `plan` is given, from its options and the files that they name, in one set of coordinates."""
+"""The inputs of the `plan` command, gathered from its options and files into one set of coordinates."""
 
 import math
 from collections.abc import Sequence
@@ -19,25 +19,26 @@ from ctrl_core.settings.path import FileSettings
 from ctrl_core.terrain.grid import FAR_FROM_ORIGIN_M
 from ctrl_core.terrain.read import Chart
 
-_NEAR_THE_CENTRE_M = 50_000.0  # Farther from a chart's centre, a route is measured from its own first point.
+_MAX_FROM_CENTRE_M = 50_000.0  # Farther from a chart's centre, a route is measured from its own first point.
 
 
 @dataclass
 class Voyage:
-    """An itinerary, while it is put together."""
+    """The route's points, fences and origin, which are collected one option or file at a time."""
 
     chart: Chart | None
-    reading: FileSettings
+    file_settings: FileSettings  # how to read the files of points and areas
     origin: Origin | None
     itinerary: Itinerary = field(default_factory=lambda: Itinerary(None))
 
     @property
     def points(self) -> Array:
+        """The itinerary's stops, as rows of north, east and depth."""
         return np.array([stop.position_m for stop in self.itinerary.stops])
 
     @property
     def lines(self) -> frozenset[int]:
-        """The legs that are a survey's lines."""
+        """The legs, counted from 0, that are the lines of a survey."""
         lines: list[int] = []
         for survey, run in groupby(enumerate(self.itinerary.stops), lambda entry: entry[1].survey):
             numbers, stops = zip(*run, strict=True)
@@ -45,17 +46,18 @@ class Voyage:
         return frozenset(lines)
 
     def read_route(self, path: Path) -> None:
-        settings = self.reading.model_dump()
+        """Read the itinerary from a file of points or a mission file, and choose the origin if there is none yet."""
+        settings = self.file_settings.model_dump()
         listed = read_points(path, origin=None, **settings) if self.origin is None else None
         if listed and listed.origin and self.chart:
             if not self.chart.is_on_the_globe:
                 fix = "give the grid's --origin LAT,LON, or its --grid-crs"
                 raise InputError(f"{path} is in degrees, and the grid does not say where its metres are: {fix}")
-            if (centre := self.chart.centre) and math.hypot(*to_local(listed.origin, *centre)) < _NEAR_THE_CENTRE_M:
+            if (centre := self.chart.centre) and math.hypot(*to_local(listed.origin, *centre)) < _MAX_FROM_CENTRE_M:
                 self.origin, listed = centre, None
         listed = listed or read_points(path, origin=self.origin, **settings)
         self.origin = listed.origin
-        self.itinerary = listed.itinerary or Itinerary(self.origin, [_stop(row) for row in listed.rows])
+        self.itinerary = listed.itinerary or Itinerary(self.origin, [_stop_at(row) for row in listed.rows])
         self.itinerary.notes = list(listed.notes)
         for stop in self.itinerary.stops:
             if stop.altitude_m:
@@ -63,24 +65,28 @@ class Voyage:
                 raise InputError(f"{path}, item {stop.number}: an altitude above terrain has no path to prove: {fix}")
 
     def add_points(self, start: Array | None, via: Sequence[Array], goal: Array | None) -> None:
-        """An end that the waypoints repeat is given once."""
+        """Add the start, the via points and the goal to the itinerary.
+
+        A start or a goal that the waypoints already have at that end is not repeated.
+        """
         stops = self.itinerary.stops
-        stops += map(_stop, via)
+        stops += map(_stop_at, via)
         is_goal_new = goal is not None and not (stops and goal.tolist() == stops[-1].position_m)
         if start is not None and not (stops and start.tolist() == stops[0].position_m):
-            stops.insert(0, _stop(start))
+            stops.insert(0, _stop_at(start))
         if goal is not None and is_goal_new:
-            stops.append(_stop(goal)._replace(speed_mps=stops[-1].speed_mps if stops else None))
+            stops.append(_stop_at(goal)._replace(speed_mps=stops[-1].speed_mps if stops else None))
         if len(stops) < 2:
             raise InputError("give --start N,E,D and --goal N,E,D, or --waypoints with at least two points")
         self.origin = self.origin or (self.chart.centre if self.chart else None)
 
     def add_fence(self, path: Path, *, keeps_in: bool) -> None:
-        areas, origin = read_areas(path, origin=self.origin, axes=self.reading.axes, only_one=keeps_in)
+        """Read a file of areas, and add them to the itinerary as its keep-in fence or as keep-out areas."""
+        areas, origin = read_areas(path, origin=self.origin, axes=self.file_settings.axes, only_one=keeps_in)
         if origin != self.origin:
             raise InputError(f"{path} is in degrees, and the route in metres: give the route's --origin LAT,LON")
-        is_in_own_coordinates = math.hypot(*self.points[0, :2]) > FAR_FROM_ORIGIN_M
-        if is_in_own_coordinates and read_areas(path, origin=None, axes=self.reading.axes)[1]:
+        is_in_projected_coordinates = math.hypot(*self.points[0, :2]) > FAR_FROM_ORIGIN_M
+        if is_in_projected_coordinates and read_areas(path, origin=None, axes=self.file_settings.axes)[1]:
             raise InputError(f"{path} is in degrees, and the route is not measured from the origin: give it in degrees")
         if keeps_in and self.itinerary.keep_in:
             raise InputError("the mission has an inclusion fence already: remove that, or --keep-in")
@@ -90,5 +96,6 @@ class Voyage:
         self.itinerary.keep_out += fences
 
 
-def _stop(point: Array) -> Stop:
+def _stop_at(point: Array) -> Stop:
+    """Return an itinerary stop at a point, with no speed of its own and no hold."""
     return Stop(0, point.tolist(), None, 0.0, None)

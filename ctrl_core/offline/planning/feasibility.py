@@ -1,21 +1,21 @@
-"""What makes a request impossible before any search: its points, and water that does not connect them."""
+"""Checks that find a request impossible before any search: bad points, and points that no free water connects."""
 
 import numpy as np
 
 from ctrl_core.errors import InputError
-from ctrl_core.offline.planning.fairway import UNKNOWN_M, Fairway
+from ctrl_core.offline.planning.free_space import UNKNOWN_DEPTH_M, FreeSpaceMap
 from ctrl_core.offline.planning.proof import clearance_tolerance
-from ctrl_core.offline.planning.request import Blocked, Request, place
+from ctrl_core.offline.planning.request import Blocked, Request, format_position
 from ctrl_core.paths.bernstein import MAX_COORDINATE_M
 from ctrl_core.paths.waypoints import MIN_LEG_M
 from ctrl_core.terrain.grid import EVERYWHERE, Grid
 
 MAX_WAYPOINTS = 100
-MAX_SURVEY_POINTS = 2000
+MAX_SURVEY_POINTS = 2000  # points with a required heading, which do not count as waypoints
 
 
 def check_points(request: Request) -> None:
-    """Refuse points that make no sense."""
+    """Raise InputError if there are too many points, or one is not finite, is too far away or repeats the last."""
     if len(request.points) - len(request.headings) > MAX_WAYPOINTS + 2 or len(request.headings) > MAX_SURVEY_POINTS:
         limits = f"{MAX_WAYPOINTS} waypoints, and {MAX_SURVEY_POINTS:,} more in surveys"
         raise InputError(f"plan takes at most {limits}: split the route")
@@ -27,8 +27,8 @@ def check_points(request: Request) -> None:
             raise InputError(f"{name} repeats {request.name(index - 1)}: move it, or put a waypoint between")
 
 
-def check_room(request: Request) -> None:
-    """Each point must itself be within the band, the fences and the water."""
+def check_point_clearances(request: Request) -> None:
+    """Raise Blocked if a point is outside the depth band, or too near a fence, the floor or a gap in the chart."""
     for index, point in enumerate(request.points):
         name = request.name(index)
         if not request.min_depth_m <= point[2] <= request.max_depth_m:
@@ -36,10 +36,11 @@ def check_room(request: Request) -> None:
             message = f"{name}, at depth {point[2]:g} m, is outside the depth band, which ends at {edge:g} m"
             raise Blocked("depth", point, message)
     for fence in request.fences:
-        rooms = fence.room_m(request.points)
-        for index in np.flatnonzero(rooms < request.fence_margin_m + clearance_tolerance(request, 0)).tolist():
-            where = f"{rooms[index]:.1f} m from a fence, and the margin is {request.fence_margin_m:g} m"
-            if rooms[index] < 0:
+        distances_m = fence.room_m(request.points)
+        if too_near := np.flatnonzero(distances_m < request.fence_margin_m + clearance_tolerance(request, 0)).tolist():
+            index = too_near[0]
+            where = f"{distances_m[index]:.1f} m from a fence, and the margin is {request.fence_margin_m:g} m"
+            if distances_m[index] < 0:
                 where = "outside the fence" if fence.keeps_in else "in an area to keep out of"
             raise Blocked("fence", request.points[index], f"{request.name(index)} is {where}")
     if request.grid:
@@ -47,9 +48,10 @@ def check_room(request: Request) -> None:
 
 
 def _check_floor(request: Request, grid: Grid) -> None:
+    """Raise Blocked if a point is under the floor, or within the clearance of the floor or of water with no data."""
     needed = request.clearance_m + clearance_tolerance(request, 0)
-    rooms = zip(request.points, grid.clearance(request.points), grid.sure_clearance(request.points), strict=True)
-    for index, (point, to_floor, to_anything) in enumerate(rooms):
+    clearances = zip(request.points, grid.clearance(request.points), grid.sure_clearance(request.points), strict=True)
+    for index, (point, to_floor, to_floor_or_gap) in enumerate(clearances):
         name = request.name(index)
         if to_floor < 0:
             floor = grid.floor_at(point[0], point[1])
@@ -57,30 +59,35 @@ def _check_floor(request: Request, grid: Grid) -> None:
         if to_floor < needed:
             message = f"{name} is {to_floor:.2f} m from the sea floor, and proving the clearance needs {needed:g} m"
             raise Blocked("clearance", point, message)
-        if to_anything < needed:
+        if to_floor_or_gap < needed:
             message = f"{name} is in, or within the clearance of, water that the grid has no data for"
-            if (chart := grid.chart or grid.extent_m) != EVERYWHERE:
+            if (chart := grid.chart_extent_m or grid.extent_m) != EVERYWHERE:
                 message += ": it covers north {:.0f} to {:.0f} and east {:.0f} to {:.0f}".format(*chart)
             raise Blocked("coverage", point, message)
 
 
-def check_sills(request: Request, fairway: Fairway) -> None:
-    """Each point must connect with the next. The floor is blamed if it parts them alone, and otherwise the fences."""
+def check_connectivity(request: Request, free_space: FreeSpaceMap) -> None:
+    """Raise Blocked if no free water connects a point with the next.
+
+    The message names the floor if the floor alone separates them, and otherwise the fences.
+    """
     for index in range(1, len(request.points)):
         ends = request.points[index - 1 : index + 1]
-        if (gap := fairway.parting(ends)) is None:
+        if (gap := free_space.find_separation(ends)) is None:
             continue
-        ways = f"every way from {request.name(index - 1)} to {request.name(index)}{fairway.scope}"
-        if (sill := fairway.sill(ends)) is None:
-            message = f"a fence, with its margin of {request.fence_margin_m:g} m, blocks {ways}, as at {place(gap)}"
-            raise Blocked("fence", gap, message)
-        if sill[2] < UNKNOWN_M / 2:
+        routes = f"every way from {request.name(index - 1)} to {request.name(index)}{free_space.range_text}"
+        if (sill := free_space.find_sill(ends)) is None:
+            fence = f"a fence, with its margin of {request.fence_margin_m:g} m"
+            raise Blocked("fence", gap, f"{fence}, blocks {routes}, as at {format_position(gap)}")
+        if sill[2] < UNKNOWN_DEPTH_M / 2:
             sill[2] = request.min_depth_m
-            raise Blocked("coverage", sill, f"{ways} meets water that the grid has no data for, as at {place(sill)}")
-        room = f"rising to a depth of about {sill[2]:.0f} m" if sill[2] > 0 else "leaving the water"
+            raise Blocked(
+                "coverage", sill, f"{routes} meets water that the grid has no data for, as at {format_position(sill)}"
+            )
+        consequence = f"rising to a depth of about {sill[2]:.0f} m" if sill[2] > 0 else "leaving the water"
         raise Blocked(
             "clearance",
             sill,
-            f"the sea floor blocks {ways}: at the best, near {place(sill)}, {request.clearance_m:g} m of "
-            f"clearance means {room}, and the depth band starts at {request.min_depth_m:g} m",
+            f"the sea floor blocks {routes}: at the best, near {format_position(sill)}, {request.clearance_m:g} m of "
+            f"clearance means {consequence}, and the depth band starts at {request.min_depth_m:g} m",
         )
