@@ -55,6 +55,7 @@ def steepest(segments: Sequence[Array]) -> Bound:
     sine_squared = np.stack([squares[..., 2], squares.sum(axis=2)], axis=2)
 
     def piece_bounds(pieces: Array) -> tuple[Array, Array]:
+        """Return a lower bound on minus the pitch over each piece, and its value at the start."""
         upper, at_start = np.arcsin(np.sqrt(np.clip(_bound_ratio(pieces), 0, 1)))
         return -upper, -at_start
 
@@ -77,6 +78,7 @@ def tightest(segments: Sequence[Array]) -> Bound:
     numerator = _elevate_degree(_product(cross, cross).sum(axis=2, keepdims=True), denominator.shape[1] - 1)
 
     def piece_bounds(pieces: Array) -> tuple[Array, Array]:
+        """Return a lower bound on the logarithm of the radius over each piece, and its value at the start."""
         log_lower, log_at_start = -np.log(np.maximum(_bound_ratio(pieces), _MIN_CURVATURE_PER_M**2)) / 2
         return log_lower, log_at_start
 

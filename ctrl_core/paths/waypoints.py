@@ -46,9 +46,10 @@ class SmoothedPath(NamedTuple):
 
 
 def keep_legs(points: ArrayLike, limits: Limits) -> SmoothedPath:
-    """Return a path of continuous curvature along rows of north, east and depth, proved to be within the limits.
+    """Return a smooth path along rows of north, east and depth, within the limits on radius and pitch.
 
-    Raises InputError, naming the waypoint from 1, if there is no such path.
+    Its curvature is continuous and its limits are proved, except in the Dubins turns outside corners that do not fit.
+    Raises InputError, naming the waypoint counted from 1, if there is no such path.
     """
     waypoints = _validate_waypoints(points, limits)
     numbers = list(range(1, len(waypoints) + 1))

@@ -53,6 +53,7 @@ def open_dataset(path: Path, kind: str) -> Iterator[Raster]:
         stack.enter_context(rasterio.Env(**_GDAL_OPTIONS))
 
         def open_with_driver(name: str, driver: str) -> Any:
+            """Open a dataset with one GDAL driver only, and close it when the chart is closed."""
             with _translate_errors(path):
                 return stack.enter_context(rasterio.open(name, driver=driver))
 
@@ -121,6 +122,7 @@ def _make_raster(dataset: Any, path: Path) -> Raster:
         raise InputError(f"{path} does not say where a regular grid lies: make it one with gdalwarp")
 
     def read(rows: slice, columns: slice) -> Array:
+        """Read a window of the band, with its scale and offset applied, and NaN for no data."""
         with _translate_errors(path):
             window = (rows.start, rows.stop), (columns.start, columns.stop)
             stored = dataset.read(band + 1, window=window, masked=True, out_dtype="float64")

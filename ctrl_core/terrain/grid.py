@@ -77,6 +77,7 @@ class Grid:
     notes: tuple[str, ...] = ()  # What a user should know of how the chart was read.
 
     def __post_init__(self) -> None:
+        """Store the depths as a contiguous array of doubles."""
         object.__setattr__(self, "depth_m", np.ascontiguousarray(self.depth_m, dtype=np.float64))
 
     @property

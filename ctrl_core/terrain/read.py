@@ -82,6 +82,7 @@ class _GeneratedCanyonChart(Chart):
         self._level_m = source.water_level_m or 0.0
 
     def grid(self, origin: Origin | None, route: Box, margin_m: float) -> Grid:
+        """Return the whole canyon at the user's water level, wherever the route is."""
         canyon = generated_canyon()
         return replace(canyon, depth_m=canyon.depth_m + self._level_m, origin=origin)
 

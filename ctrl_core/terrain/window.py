@@ -97,6 +97,7 @@ def _read_resampled(placement: Placement, converter: DepthConverter, box: Box, p
     ]
 
     def index(rows: slice) -> Array:
+        """Return the fractional rows and columns in `depth` of some rows of new nodes, stacked."""
         return np.array([spline(new_norths[rows], new_easts) for spline in splines])
 
     nodes = warp_depths(depth, index, (len(new_norths), len(new_easts)))

@@ -79,6 +79,7 @@ def nearest(
     """
 
     def piece_bounds(pieces: Array) -> tuple[Array, Array]:
+        """Return a lower bound on each piece's distance to the obstacle, and the distance of its midpoint."""
         # A ball round the piece's midpoint holds its control points, and so the piece.
         centre = bounds.split_in_half(pieces)[0][:, -1]
         radius = np.linalg.norm(pieces - centre[:, None], axis=2).max(axis=1)

@@ -163,13 +163,16 @@ def _build_constraints(
     max_sine = math.sin(_LIMIT_FRACTION * request.limits.max_pitch_rad)
 
     def curvature_excess(rows: Array) -> Array:
+        """Return the fraction by which the curvature is over its limit at each sample, times the span's length."""
         bend = np.linalg.norm(np.cross(rows[:, :3], rows[:, 3:]), axis=1)
         return np.asarray(span_m * (radius_m * bend / np.linalg.norm(rows[:, :3], axis=1) ** 3 - 1))
 
     def pitch_excess(velocity: Array) -> Array:
+        """Return the fraction by which the pitch's sine is over its limit at each sample, times the span's length."""
         return np.asarray(span_m * (np.abs(velocity[:, 2]) / np.linalg.norm(velocity, axis=1) / max_sine - 1))
 
     def depth_excess(rows: Array) -> Array:
+        """Return how far each control point is outside the depth band. It is negative inside."""
         return np.maximum(request.min_depth_m - rows[:, 2], rows[:, 2] - request.max_depth_m)
 
     at = np.linspace(0, count - 1, _SAMPLES_PER_SPAN * (count - 1) + 1)
@@ -207,7 +210,10 @@ def _waypoint_constraints(position: sparse.csr_array, waypoints: Array) -> list[
     """Return constraints that hold the spline to each waypoint: two opposite inequalities for each coordinate."""
 
     def constraint(axis: int, weight: float) -> _Constraint:
+        """Return the constraint on one axis of every waypoint. The sign of `weight` selects the side."""
+
         def excess(rows: Array) -> Array:
+            """Return the weighted offset from each waypoint along the axis."""
             return weight * (rows[:, axis].reshape(-1, len(waypoints)) - waypoints[:, axis]).ravel()
 
         return _Constraint(excess, (position,), 1.0)
@@ -225,6 +231,7 @@ def _minimise_cost(
     anchor = points[0]  # Taken out of the cost, which would otherwise lose digits to large coordinates.
 
     def cost(trial: Array) -> float:
+        """Return the roughness of some control points, plus the penalty for their constraint violations."""
         flat = (trial - anchor).ravel(order="F")
         excess = np.concatenate([constraint.excess(constraint.inputs(trial)) for constraint in constraints])
         return float(flat @ roughness @ flat + penalty * np.sum(np.maximum(excess, 0) ** 2))
@@ -256,6 +263,7 @@ def _solve_step(
     """Return the move of the control points that minimises the linearised cost, by an active-set method."""
 
     def cost(move: Array) -> float:
+        """Return the cost after a move, apart from a constant, with the constraints linearised."""
         violation = np.maximum(excess + jacobian @ move, 0)
         return float(move @ (hessian @ move + 2 * gradient) + penalty * violation @ violation)
 

@@ -101,6 +101,7 @@ def _fit_quintic(spans: Array) -> Array:
     """Return the quintic Bézier segment that has the spans' position, velocity and acceleration at their two ends."""
 
     def end_control_points(end: Array) -> list[Array]:
+        """Return the quintic's three control points at one end, from the cubic span there, starting at that end."""
         step, bend = 3 / 5 * len(spans) * (end[1] - end[0]), 6 / 20 * len(spans) ** 2 * np.diff(end[:3], 2, axis=0)[0]
         return [end[0], end[0] + step, end[0] + 2 * step + bend]
 
