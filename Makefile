@@ -10,7 +10,7 @@ export PATH := $(CURDIR)/$(BIN):$(PATH)
 .PHONY: demo test lint pytest test-long sanitize bench bench-long clean
 
 demo: .venv/.plot
-	@$(BIN)/python -m hil.cli.demo
+	@$(BIN)/python -m planesman.cli.demo
 
 # The two run side by side, since mypy uses one core.
 test: .venv/.dev
@@ -38,7 +38,7 @@ C_TESTS := tests/ctrl_core/kernel tests/ctrl_core/paths tests/firmware_host/devi
 NOT_C_TESTS := portability or published_results or stated_radius or realistic or test_check_
 sanitize: .venv/.dev
 	rm -rf build/sanitize && mkdir -p build/sanitize
-	cp -r ctrl_core firmware_host sim_plant hil tests pyproject.toml setup.py extensions.py README.md build/sanitize
+	cp -r ctrl_core firmware_host sim_plant hil planesman tests pyproject.toml setup.py extensions.py README.md build/sanitize
 	cd build/sanitize && CFLAGS='$(SANITIZERS)' LDFLAGS='$(SANITIZERS)' ../../$(BIN)/python setup.py -q build_ext --inplace --force
 	cd build/sanitize && LD_PRELOAD="$$($(CC) -print-file-name=libasan.so) libstdc++.so.6" ASAN_OPTIONS=detect_leaks=0 \
 		../../$(BIN)/python -m pytest -q -n 2 $(C_TESTS) -k "not ($(NOT_C_TESTS))"
@@ -59,4 +59,4 @@ bench-long: .venv/.dev
 
 clean:
 	rm -rf .venv build *.egg-info
-	find ctrl_core firmware_host sim_plant hil -name '*.so' -delete
+	find ctrl_core firmware_host sim_plant hil planesman -name '*.so' -delete

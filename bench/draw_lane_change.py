@@ -25,7 +25,7 @@ def track(changes):
 
 figure = Figure(figsize=(9, 2.9), layout="constrained")
 whole, close = figure.subplots(1, 2)
-curve = load_scenario("lane-change").curve
+curve = load_scenario("lane-change").config.mission.curve
 lines = [(track(changes), {"label": name}) for name, changes in LAWS.items()]
 lines.append(
     (curve.sample(np.linspace(0, curve.length_m, 400))[0], {"label": "path", "color": "0.2", "ls": "--", "lw": 0.8})

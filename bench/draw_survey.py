@@ -17,7 +17,7 @@ minutes = truth["time_s"] / 60
 
 figure = Figure(figsize=(9, 2.9), layout="constrained")
 plan, profile = figure.subplots(1, 2)
-for area in (step.area_m for step in scenario.steps if step.do == "survey"):
+for area in (step.area_m for step in scenario.config.mission.steps if step.do == "survey"):
     plan.add_patch(Polygon(area, color="0.92"))
 plan.plot(north, east, lw=1)
 profile.plot(minutes, depth, lw=1)

@@ -26,7 +26,7 @@ def release():
 
 
 def timed(checkout, folder, *arguments, status=0, **variables):
-    """The seconds that it took, and what it wrote to stderr."""
+    """The seconds that it took, and what it wrote to stderr. Every release has `python -m hil`."""
     environment = {**os.environ, "PYTHONPATH": str(checkout), **variables}
     started = time.perf_counter()
     done = subprocess.run(

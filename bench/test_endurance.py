@@ -23,7 +23,7 @@ def test_memory_over_a_million_ticks(report, tmp_path):
     command = [
         sys.executable,
         "-m",
-        "hil",
+        "planesman",
         "hil",
         "lane-change",
         "--duration=1050",

@@ -9,14 +9,13 @@ import pytest
 
 from ctrl_core.errors import InputError
 from ctrl_core.files.logs import read_log
-from ctrl_core.files.schema import validate
 from ctrl_core.offline.identification.dives import dive_of_log, dive_of_ticks
 from ctrl_core.offline.identification.identify import identify
 from ctrl_core.offline.identification.vehicle_file import is_told, spreads
 from ctrl_core.vehicles.description import AXES, load_vehicle
 from ctrl_core.vehicles.scale import time_scale
 from ctrl_core.vehicles.uncertainty import SPREADS, figure
-from hil.definitions.scenario import Scenario
+from hil.definitions.scenario import parse_scenario
 from hil.runners.proving import fly
 
 # The log that is fitted, the one that is predicted, the time that parts them, and a linear model's errors.
@@ -68,7 +67,7 @@ def test_the_truth_is_within_the_uncertainty(report, name):
     dive["mission"] = [{"do": "weave", "depth_m": depth_m, "length_m": length_m}]
     for seed in range(VEHICLES):
         true = perturbed(start, np.random.default_rng(seed))
-        flight = fly(validate(Scenario, dive | {"seed": seed, "plant": {"vehicle": true}}, name))
+        flight = fly(parse_scenario(dive | {"seed": seed, "plant": {"vehicle": true}}, name))
         found = identify(start, [dive_of_ticks(flight.outputs, name, start)])
         for number, each in enumerate(found.figures.figures):
             if each.group != "sensors" and is_told(found, number):

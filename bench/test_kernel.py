@@ -130,7 +130,7 @@ def test_closed_loop_step(benchmark, report):
 
     def step_ns():
         summary = Simulation(flown).run()
-        return 1e9 * summary["wall_time_s"] / (summary["sim_time_s"] / flown.period_s)
+        return 1e9 * summary["wall_time_s"] / (summary["sim_time_s"] / flown.config.mission.period_s)
 
     value, detail = ratio(step_ns)
     report("`sim` step, `paper` with no filter, in empty cffi calls", value, 16, detail)
@@ -151,7 +151,7 @@ def test_recorded_step(report, name, changes):
             started_ns = time.process_time_ns()
             with simulation.recording(Path(folder)) as sink:
                 summary = simulation.run(sink=sink)
-            return (time.process_time_ns() - started_ns) / (summary["sim_time_s"] / flown.period_s)
+            return (time.process_time_ns() - started_ns) / (summary["sim_time_s"] / flown.config.mission.period_s)
 
     value, detail = ratio(step_ns)
     report(f"Recorded `sim` step of `{name}`, in empty cffi calls", value, 60, detail)

@@ -27,7 +27,7 @@ MEASURE = (
 
 def peak_mb(*arguments):
     """Of the largest of the command's processes."""
-    command = [sys.executable, "-c", MEASURE, sys.executable, "-m", "hil", *map(str, arguments)]
+    command = [sys.executable, "-c", MEASURE, sys.executable, "-m", "planesman", *map(str, arguments)]
     return int(subprocess.check_output(command)) * 1024 / 1e6
 
 

@@ -18,7 +18,7 @@ def test_simulated_seconds_a_second(report):
     """MuJoCo is given the easier job: the same step, in one call, with no sensors' errors, navigation or control."""
     flown = scenario("survey", duration_s=SECONDS)
     model = mujoco.MjModel.from_xml_string(HULL)
-    model.opt.timestep = flown.period_s
+    model.opt.timestep = flown.config.mission.period_s
 
     def ours():
         summary = Simulation(flown).run()
@@ -28,7 +28,7 @@ def test_simulated_seconds_a_second(report):
         data = mujoco.MjData(model)
         data.ctrl[-1] = THRUST_N
         started = time.perf_counter()
-        mujoco.mj_step(model, data, round(SECONDS / flown.period_s))
+        mujoco.mj_step(model, data, round(SECONDS / flown.config.mission.period_s))
         assert np.linalg.norm(data.qvel[:3]) > 0.5 and not data.warning.number.any()
         return data.time / (time.perf_counter() - started)
 

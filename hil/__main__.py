@@ -1,6 +1,6 @@
-"""`python -m hil` is the `planesman` command."""
+"""`python -m hil` is the `planesman` command too. This is the one import that points up the layers."""
 
-from hil.cli.main import main
+from planesman.cli.main import main
 
 if __name__ == "__main__":
     main()

@@ -5,10 +5,10 @@ import numpy as np
 from ctrl_core.files.schema import Document
 from ctrl_core.vehicles.description import AXES, Vehicle, term_factors
 from ctrl_core.vehicles.hydrodynamics import GRAVITY, hydrodynamics
-from sim_plant.world.errors import PlantErrors
+from sim_plant.world.plant import PlantSettings
 
 
-def _factors(vehicle: Vehicle, errors: PlantErrors, random: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+def _factors(vehicle: Vehicle, errors: PlantSettings, random: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
     """What multiplies each hull term, and each of each plane's six coefficients."""
     terms = [(axis, term) for axis, term, _ in vehicle.hull.terms() if len(term_factors(term)) == 2]
     hull = np.array([errors.hull_scale.get(AXES[axis], {}).get(term, 1.0) for axis, term in terms])
@@ -19,7 +19,7 @@ def _factors(vehicle: Vehicle, errors: PlantErrors, random: np.random.Generator)
     )
 
 
-def vehicle_fields(vehicle: Vehicle, errors: PlantErrors, random: np.random.Generator) -> Document:
+def vehicle_fields(vehicle: Vehicle, errors: PlantSettings, random: np.random.Generator) -> Document:
     model, propeller = hydrodynamics(vehicle), vehicle.propeller
     hull_factors, plane_factors = _factors(vehicle, errors, random)
     places = [section.position_m for section in vehicle.sections]

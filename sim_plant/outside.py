@@ -9,10 +9,11 @@ import numpy as np
 
 from ctrl_core.errors import InputError
 from ctrl_core.rotations import Quaternion, euler_from_quaternion, product, quaternion_from_euler
+from firmware_host.configuration.vehicle_config import VehicleConfig
 from firmware_host.devices import json_physics
 from firmware_host.devices.json_physics import Garbled, Servos, State
 from sim_plant._native import ffi
-from sim_plant.world.whole import World
+from sim_plant.world.world import World
 
 PATIENCE_S = 5.0
 RESEND_S = 1.0
@@ -26,15 +27,15 @@ class OutsidePhysics:
     until the launch. `failure` keeps what went wrong inside a step, which C cannot raise.
     """
 
-    def __init__(self, world: World, plant: Any) -> None:
+    def __init__(self, config: VehicleConfig, world: World, plant: Any) -> None:
         self.failure: BaseException | None = None
-        self._address, self._pulses = str(world.plant.physics), world.pulses
+        self._address, self._pulses = str(world.plant.physics), config.pulses
         if max(self._pulses.channels) >= json_physics.MAX_OUTPUTS:
             raise InputError(f"outputs: plant.physics carries channels 0 to {json_physics.MAX_OUTPUTS - 1}; use those")
         self._truth, self._frames = plant.truth, plant.outside
         self._socket = self._connect()
         weakref.finalize(self, self._socket.close)
-        self._frame, self._rate_hz = 0, round(1 / world.period_s)
+        self._frame, self._rate_hz = 0, round(1 / config.mission.period_s)
         self._first = self._last = self._exchange(None)
         turn_rad = _heading(tuple(self._truth.attitude)) - _heading(self._first.attitude)
         self._turn = quaternion_from_euler(0, 0, turn_rad)
@@ -42,7 +43,8 @@ class OutsidePhysics:
         self._place(self._first)
         self._truth.attitude, self._truth.motion = self._frames.after.attitude, self._frames.after.motion
         self._truth.velocity_mps = _rotated(self._turn, self._first.velocity_mps)
-        self._truth.propeller_rps = max(self._truth.motion[0], 0) * world.true_vehicle.propeller.rev_per_m
+        propeller = world.true_vehicle(config.mission.vehicle).propeller
+        self._truth.propeller_rps = max(self._truth.motion[0], 0) * propeller.rev_per_m
         self._frames.fetch = self._callback = ffi.callback("int(void)", self._fetch, error=0, onerror=self._fail)
 
     def _connect(self) -> socket.socket:

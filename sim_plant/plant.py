@@ -10,19 +10,21 @@ from ctrl_core.errors import InputError
 from ctrl_core.files.schema import Document
 from ctrl_core.kernel.structs import dtype_of, fill
 from ctrl_core.rotations import quaternion_from_euler
+from ctrl_core.settings.mission import Mission
 from ctrl_core.vehicles.description import Vehicle
 from ctrl_core.vehicles.hydrodynamics import hydrodynamics
 from ctrl_core.vehicles.scale import awash_m, time_scale
+from firmware_host.configuration.vehicle_config import VehicleConfig
 from sim_plant._native import ffi, lib
 from sim_plant.hull import vehicle_fields
 from sim_plant.outside import OutsidePhysics
 from sim_plant.sensors import SENSORS, fault_fields, sensor_fields
 from sim_plant.shape import shape_fields
 from sim_plant.waves import RAMP_S, sea_fields
-from sim_plant.world.errors import Launch
 from sim_plant.world.faults import Fault
+from sim_plant.world.plant import Launch
 from sim_plant.world.sea import FLOOR_BELOW_PATH_M
-from sim_plant.world.whole import World
+from sim_plant.world.world import World
 
 TRUTH = dtype_of(ffi, "sp_truth")
 CONDITIONS = ("held", "running", "grounded", "diverged")
@@ -36,10 +38,11 @@ ARMING_PATIENCE_S = 30.0  # how long a bench run may stay held
 class Plant:
     """Owns one `sp_plant`, as `c`. It is held where it starts until the propeller is ordered on."""
 
-    def __init__(self, world: World) -> None:
+    def __init__(self, config: VehicleConfig, world: World) -> None:
         self.c: Any = ffi.new("sp_plant *")
         self.leaking = False
-        vehicle, launch = world.true_vehicle, world.plant.launch
+        mission, launch = config.mission, world.plant.launch
+        vehicle = world.true_vehicle(mission.vehicle)
         self.delay_ns = round((world.plant.delay_s + vehicle.servo.delay_s) * 1e9)
         hull_random, sensor_random = np.random.default_rng(world.seed).spawn(2)
         fill(
@@ -52,16 +55,16 @@ class Plant:
                 "surface": {"felt": bool(launch), "floating": bool(launch and launch.depth_m is None)},
                 "ballast": _ballast_fields(vehicle),
                 "rest": {"awash_m": awash_m(vehicle), "stay_s": STAY_S * time_scale(vehicle)},
-                "floor": self._floor_fields(world),
-                "truth": _adrift(launch) if launch else _on_the_path(world),
+                "floor": self._floor_fields(mission, world),
+                "truth": _adrift(launch) if launch else _on_the_path(mission, world),
             },
         )
-        self._healthy = sensor_fields(world, sensor_random)
+        self._healthy = sensor_fields(config, world.sensors, sensor_random)
         for name, fields in self._healthy.items():
             fill(self.c.sensors[SENSORS.index(name)], fields)
         self.suffer([])
         lib.sp_start(self.c)
-        self._outside = OutsidePhysics(world, self.c) if world.plant.physics else None
+        self._outside = OutsidePhysics(config, world, self.c) if world.plant.physics else None
         if self.c.truth.altitude_m < vehicle.keel_m:
             key = "plant.launch" if launch else "path"
             raise InputError(f"{key}: it starts in the sea floor; start shallower, or check terrain and sea.floor_m")
@@ -112,9 +115,9 @@ class Plant:
         if self._outside and self._outside.failure:
             raise self._outside.failure
 
-    def _floor_fields(self, world: World) -> Document:
-        if (grid := world.grid) is None:
-            deepest_m = world.curve.sample(np.linspace(0, world.curve.length_m, 200))[0][:, 2].max()
+    def _floor_fields(self, mission: Mission, world: World) -> Document:
+        if (grid := world.floor_grid(mission)) is None:
+            deepest_m = mission.curve.sample(np.linspace(0, mission.curve.length_m, 200))[0][:, 2].max()
             return {"flat_m": world.sea.floor_m or deepest_m + FLOOR_BELOW_PATH_M}
         self._depths = ffi.from_buffer("double[]", grid.depth_m)
         placement = {name: getattr(grid, name) for name in ("north_m", "east_m", "north_step_m", "east_step_m")}
@@ -139,23 +142,23 @@ def _adrift(launch: Launch) -> Document:
     }
 
 
-def _on_the_path(world: World) -> Document:
+def _on_the_path(mission: Mission, world: World) -> Document:
     """Level, and crabbed so that at speed it moves along the path over ground."""
-    (position,), (tangent,), _ = world.curve.sample(0)
-    if position[2] < world.vehicle.surface_depth_m:
+    (position,), (tangent,), _ = mission.curve.sample(0)
+    if position[2] < mission.vehicle.surface_depth_m:
         raise InputError(
             f"path: it starts at {position[2]:g} m, and the hull breaks the surface at "
-            f"{world.vehicle.surface_depth_m:g} m; depth is positive down, and plant.launch starts a run afloat"
+            f"{mission.vehicle.surface_depth_m:g} m; depth is positive down, and plant.launch starts a run afloat"
         )
     course = math.atan2(tangent[1], tangent[0])
     north, east = world.sea.current_mps
     across = east * math.cos(course) - north * math.sin(course)
-    if abs(across) >= world.speed_mps:
+    if abs(across) >= mission.speed_mps:
         raise InputError("sea.current_mps: the vehicle cannot hold the path across this current; raise speed_mps")
-    speed_mps = 0.0 if world.plant.from_rest else world.speed_mps
+    speed_mps = 0.0 if world.plant.from_rest else mission.speed_mps
     return {
         "position_m": position,
-        "attitude": quaternion_from_euler(0, 0, course - math.asin(across / world.speed_mps)),
+        "attitude": quaternion_from_euler(0, 0, course - math.asin(across / mission.speed_mps)),
         "motion": [speed_mps],
-        "propeller_rps": speed_mps * world.vehicle.propeller.rev_per_m,
+        "propeller_rps": speed_mps * mission.vehicle.propeller.rev_per_m,
     }

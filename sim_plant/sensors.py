@@ -9,9 +9,9 @@ from ctrl_core.arrays import Array
 from ctrl_core.files.schema import Document
 from ctrl_core.settings.navigation import Mount
 from ctrl_core.vehicles.scale import time_scale
+from firmware_host.configuration.vehicle_config import VehicleConfig
 from sim_plant.world.faults import Fault
-from sim_plant.world.sensors import FixModel, GnssModel, ImuModel, PositionModel, SensorModel
-from sim_plant.world.whole import World
+from sim_plant.world.sensors import FixModel, GnssModel, ImuModel, PositionModel, SensorModel, Sensors
 
 SENSORS = ("imu", "dvl", "depth", "fix")
 # Left to themselves, the DVL and the depth sensor report this often on the BB2, or every tick if that is slower.
@@ -22,13 +22,13 @@ WANDER_S = 60.0
 MAST_M, MAST_SHARE = 0.15, 0.01
 
 
-def sensor_fields(world: World, random: np.random.Generator) -> dict[str, Document]:
-    imu, dvl = world.sensors.imu, world.sensors.dvl
-    ticks = max(1, int(SLOW_SENSOR_PERIOD_S * time_scale(world.vehicle) / world.period_s + 1e-6))
+def sensor_fields(config: VehicleConfig, sensors: Sensors, random: np.random.Generator) -> dict[str, Document]:
+    mission, imu, dvl = config.mission, sensors.imu, sensors.dvl
+    ticks = max(1, int(SLOW_SENSOR_PERIOD_S * time_scale(mission.vehicle) / mission.period_s + 1e-6))
 
     def common(model: SensorModel, mount: Mount, every_ticks: int, bias: Sequence[float]) -> Document:
         return {
-            "period_ns": round(1e9 / model.rate_hz) if model.rate_hz else every_ticks * world.period_ns,
+            "period_ns": round(1e9 / model.rate_hz) if model.rate_hz else every_ticks * config.period_ns,
             "age_ns": round(model.age_s * 1e9),
             "bias": np.pad(random.normal(size=len(bias)) * bias, (0, 6 - len(bias))),
             "random": int(random.integers(2**63)),
@@ -42,12 +42,12 @@ def sensor_fields(world: World, random: np.random.Generator) -> dict[str, Docume
 
     imu_bias = np.radians([*2 * [imu.tilt_bias_deg], imu.heading_bias_deg, *3 * [imu.gyro_bias_degps]])
     fields = {
-        "imu": common(imu, world.navigation.imu, 1, imu_bias.tolist())
+        "imu": common(imu, mission.navigation.imu, 1, imu_bias.tolist())
         | {
             "noise": np.radians(3 * [imu.attitude_noise_deg] + 3 * [imu.gyro_noise_degps]),
             "resolution": math.radians(imu.gyro_resolution_degps),
         },
-        "dvl": common(dvl, world.navigation.dvl, ticks, 3 * [dvl.bias_mps])
+        "dvl": common(dvl, mission.navigation.dvl, ticks, 3 * [dvl.bias_mps])
         | {
             "noise": 3 * [dvl.noise_mps],
             "resolution": dvl.resolution_mps,
@@ -55,15 +55,15 @@ def sensor_fields(world: World, random: np.random.Generator) -> dict[str, Docume
             "range_m": dvl.range_m or math.inf,
             "miss_share": dvl.missed_percent / 100,
         },
-        "depth": position(world.sensors.depth, world.navigation.depth),
+        "depth": position(sensors.depth, mission.navigation.depth),
     }
-    if receiver := world.sensors.receiver:
+    if receiver := sensors.receiver:
         fields["fix"] = position(receiver, Mount())
-        fields["fix"] |= _receiver_fields(receiver, fields["fix"]["period_ns"] / 1e9, world.vehicle.length_m)
+        fields["fix"] |= _receiver_fields(receiver, fields["fix"]["period_ns"] / 1e9, mission.vehicle.length_m)
     fields["imu"]["deviation_rad"] = _deviation_rad(imu, random.spawn(1)[0])  # the same, whatever else is fitted
-    declination_deg = world.navigation.declination_deg if imu.declination_deg is None else imu.declination_deg
+    declination_deg = mission.navigation.declination_deg if imu.declination_deg is None else imu.declination_deg
     fields["imu"]["declination_rad"] = fields["dvl"]["declination_rad"] = math.radians(declination_deg)
-    if not world.navigation.has_dvl:
+    if not mission.navigation.has_dvl:
         del fields["dvl"]
     return fields
 

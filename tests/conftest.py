@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
-from hil.cli.main import main
+from planesman.cli.main import main
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
@@ -36,7 +36,9 @@ def planesman(tmp_path, monkeypatch, capfd):
     def run(*arguments):
         words = [str(argument) for argument in arguments]
         if words[0] in ("run", "decode"):  # one replaces its process, and the other has SIGPIPE end it
-            return subprocess.run([sys.executable, "-m", "hil", *words], cwd=tmp_path, capture_output=True, text=True)
+            return subprocess.run(
+                [sys.executable, "-m", "planesman", *words], cwd=tmp_path, capture_output=True, text=True
+            )
         monkeypatch.chdir(tmp_path)
         monkeypatch.setattr(sys, "argv", ["planesman", *words])
         capfd.readouterr()

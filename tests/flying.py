@@ -6,6 +6,7 @@ from ctrl_core.kernel.binding import MODES, REASONS, Kernel, hazard_names, lib
 from ctrl_core.onboard.kernel_config.build import build_image
 from hil.definitions.scenario import load_scenario
 from hil.runners.trials import simulation_of
+from sim_plant.plant import Plant
 
 # Down Monterey Canyon: 2.2 km, with a tightest radius of 458 m.
 CANYON = [
@@ -18,6 +19,10 @@ STRAIGHT = [[0, 0, 50], [5000, 0, 50]]
 def scenario(name="lane-change", **changes):
     """A double underscore in a keyword stands for a dot."""
     return load_scenario(name, overrides={key.replace("__", "."): value for key, value in changes.items()})
+
+
+def plant_of(scenario):
+    return Plant(scenario.config, scenario.world)
 
 
 def fly(name="lane-change", **changes):
@@ -42,7 +47,7 @@ class FedKernel:
 
     def __init__(self, start=True, **changes):
         self.scenario = scenario(**{"path__control_points": STRAIGHT, "failsafes__frozen_s": 1000, **changes})
-        self.kernel = Kernel(build_image(self.scenario, start_when_ready=start))
+        self.kernel = Kernel(build_image(self.scenario.config.mission, start_when_ready=start))
         self.kernel.inputs.actuators_ready = True
         self.c, self.out = self.kernel.c, self.kernel.outputs
         self.time_s = 0.0
@@ -56,10 +61,10 @@ class FedKernel:
         if depth is not None:
             lib.pm_feed_depth(self.c, self.time_s, True, depth)
         lib.pm_tick(self.c, self.time_s, missed)
-        self.time_s += self.scenario.period_s
+        self.time_s += self.scenario.config.mission.period_s
 
     def run(self, seconds, **readings):
-        for _ in range(round(seconds / self.scenario.period_s)):
+        for _ in range(round(seconds / self.scenario.config.mission.period_s)):
             self.tick(**readings)
         return self
 

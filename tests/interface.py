@@ -10,24 +10,29 @@ from pydantic import BaseModel
 
 from ctrl_core import Controller, InputError, Path
 from ctrl_core.kernel.binding import HAZARDS, MODES
+from ctrl_core.settings.mission import Mission
+from firmware_host.configuration.host import HostSettings
 from firmware_host.devices import messages
 from firmware_host.devices.table import DEVICES
 from firmware_host.ground import modes
 from firmware_host.ground.parameters import parameters_of
-from hil.cli.main import COMMANDS
 from hil.definitions.campaign import Campaign
-from hil.definitions.scenario import Scenario
+from hil.definitions.scenario import TrialAndExpectations
+from planesman.cli.main import COMMANDS
+from sim_plant.world.world import World
+
+SCENARIO_PARTS = (Mission, HostSettings, World, TrialAndExpectations)
 
 
 def declared():
     kinds = (messages.Imu, messages.Dvl, messages.Depth)
     return {
         "commands and flags": set(_flags()),
-        "scenario keys": set(_file_keys(Scenario, "")),
+        "scenario keys": {key for part in SCENARIO_PARTS for key in _file_keys(part, "")},
         "campaign file keys": set(_file_keys(Campaign, "")),
         "decode formats": set(DEVICES),
         "decode fields": {f"{kind.__name__.lower()}.{field}" for kind in kinds for field in kind._fields},
-        "station parameters": {parameter.name for parameter in parameters_of(scenario())},
+        "station parameters": {parameter.name for parameter in parameters_of(scenario().config)},
         "station modes": {f"{name} = {mode.px4 >> 16 & 0xFF}.{mode.px4 >> 24}" for name, mode in modes.MODES.items()},
         "modes": {f"{name} = {number}" for number, name in enumerate(MODES)},
         "hazards": set(HAZARDS),
@@ -71,7 +76,7 @@ def scripted_answers():
 def _flags():
     for name in COMMANDS:
         app = typer.Typer(add_completion=False)
-        app.command(name)(importlib.import_module(f"hil.cli.commands.{name}").command)
+        app.command(name)(importlib.import_module(f"planesman.cli.commands.{name}").command)
         parameters = [each for each in typer.main.get_command(app).params if not getattr(each, "hidden", False)]
         flags = [flag for each in parameters for flag in (*each.opts, *each.secondary_opts) if flag.startswith("-")]
         yield from (name, *(f"{name} {flag}" for flag in flags))

@@ -14,7 +14,7 @@ PATIENT_FLAGS = [f"--set={key}={value}" for key, value in PATIENT.items()]
 
 @contextlib.contextmanager
 def started(tmp_path, *arguments, **options):
-    command = [sys.executable, "-m", "hil", *map(str, arguments)]
+    command = [sys.executable, "-m", "planesman", *map(str, arguments)]
     with subprocess.Popen(
         command, cwd=tmp_path, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True, **options
     ) as process:

@@ -9,7 +9,7 @@ import pytest
 from ctrl_core.files.schema import validate
 from ctrl_core.files.toml import layer
 from hil.definitions.campaign import Campaign, load_cases
-from hil.definitions.scenario import Scenario
+from hil.definitions.scenario import parse_scenario
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -36,18 +36,18 @@ def test_the_scenario_fragments(page):
     smallest = tomllib.loads(blocks("files.md", "toml")[0])
     for fragment in map(tomllib.loads, blocks(page, "toml")):
         vehicle = {"vehicle": "remus100"} if "outputs" in fragment else {}
-        assert validate(Scenario, layer(smallest, fragment | vehicle), page).curve.length_m > 1800
+        assert parse_scenario(layer(smallest, fragment | vehicle), page).config.mission.curve.length_m > 1800
 
 
 def test_the_mission():
-    mission = validate(Scenario, tomllib.loads(blocks("missions.md", "toml")[0]), "missions.md")
-    assert [step.do for step in mission.steps] == ["goto", "survey", "fix", "loiter"]
+    mission = parse_scenario(tomllib.loads(blocks("missions.md", "toml")[0]), "missions.md")
+    assert [step.do for step in mission.config.mission.steps] == ["goto", "survey", "fix", "loiter"]
 
 
 def test_the_campaign(tmp_path):
     (tmp_path / "c.toml").write_text(blocks("campaigns.md", "toml")[0])
     campaign = validate(Campaign, load_cases(tmp_path / "c.toml", {}), "c.toml")
-    assert (campaign.rows, campaign.scenario_of(79, tmp_path).speed_mps) == (80, 4)
+    assert (campaign.rows, campaign.scenario_of(79, tmp_path).config.mission.speed_mps) == (80, 4)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

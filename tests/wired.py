@@ -1,11 +1,10 @@
 """The real loop and the real emulator in one process, joined by lists in place of ports."""
 
-from flying import scenario
+from flying import plant_of, scenario
 
 from ctrl_core.kernel.binding import MODES, Kernel
 from firmware_host.runtime.prepare import prepare_flight
 from sim_plant.emulator.rig import Rig
-from sim_plant.plant import Plant
 
 
 class Wired:
@@ -13,13 +12,13 @@ class Wired:
         self._start = start
         self.scenario = scenario(name, **changes)
         self.events, self.sent, self.inbox, self.unplugged = [], [], [], set()
-        self.rig = Rig(self.scenario, Plant(self.scenario), self, lambda _: None)
+        self.rig = Rig(self.scenario.config, self.scenario.world, plant_of(self.scenario), self, lambda _: None)
         self.truth = self.rig.plant.c.truth
         self.restart()
 
     def restart(self):
         """A new controller, which knows nothing of the last."""
-        flight = prepare_flight(self.scenario, self._start)
+        flight = prepare_flight(self.scenario.config, self._start)
         self.kernel = Kernel(flight.image)
         self.loop = flight.loop(self.kernel, self, self.send, self)
         return self

@@ -1,1 +1,1 @@
-"""What a scenario file says to the controller."""
+"""The controller's settings in a scenario file: the mission, the control law, navigation and failsafes."""

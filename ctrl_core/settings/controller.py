@@ -12,20 +12,25 @@ Matrix = Annotated[list[Annotated[list[float], Field(max_length=32)]], Field(max
 
 
 class Guidance(Section):
+    """The `[controller.guidance]` table: the gains of the path-following law."""
+
     target_gain_per_s: Positive = 1.0  # k_γ
     attitude_gain_per_s: Positive = 0.1  # k_R
     approach_m: Positive = 250.0  # d
 
 
 class Autopilot(Section):
-    """PI gains for pitch and yaw, from rad/s of rate error to degrees of plane."""
+    """The `[controller.autopilot]` table: PI gains for pitch and yaw, from rate error to plane angle."""
 
     kp_deg_per_radps: Annotated[list[Positive], Field(min_length=2, max_length=2)] = [3000.0, 3000.0]
     ki_deg_per_rad: Annotated[list[NonNegative], Field(min_length=2, max_length=2)] = [50.0, 50.0]
 
 
 class System(Section):
-    """Two inputs and two outputs: a transfer function for pitch and one for yaw, or state-space matrices."""
+    """A linear system with two inputs and two outputs.
+
+    It is given as one transfer function for pitch and one for yaw, or as state-space matrices.
+    """
 
     numerators: Matrix | None = None
     denominators: Matrix | None = None
@@ -35,22 +40,24 @@ class System(Section):
     d: Matrix | None = None
 
     @model_validator(mode="after")
-    def _check(self) -> Self:
+    def _check_form(self) -> Self:
         if set(self.document()) not in ({"numerators", "denominators"}, set("abc"), set("abcd")):
             raise InputError("give either numerators and denominators, or a, b and c")
         return self
 
 
 class L1(Section):
+    """The `[controller.l1]` table: the desired model and the low-pass filter of the L1 adaptive law."""
+
     model: System = System(numerators=[[0.1], [0.1]], denominators=[[1, 0.1], [1, 0.1]])  # M(s)
     filter: System = System(  # C(s): 0.1 / ((s + 1)² (s + 0.1)), and 0.01³ / (s + 0.01)³
         numerators=[[0.1], [1e-6]], denominators=[[1, 2.1, 1.2, 0.1], [1, 0.03, 3e-4, 1e-6]]
     )
-    q: Matrix | None = None  # of the Lyapunov equation; the identity if left out
+    q: Matrix | None = None  # Q in the Lyapunov equation; the identity if left out
 
 
 class Extended(Section):
-    """The extended law. What is left out is scaled from the vehicle."""
+    """The `[controller.extended]` table: the extended law's tuning. Missing values are scaled from the vehicle."""
 
     tracking_radps: Positive | None = None
     adaptation_radps: Positive | None = None
@@ -62,9 +69,11 @@ class Extended(Section):
 
 
 class ControllerSettings(Section):
+    """The `[controller]` table: the choice of control law, its period and its gains."""
+
     preset: Literal["paper", "extended"] = "extended"
     adaptation: bool = True
-    period_s: Annotated[float, Field(ge=1e-4, le=1)] | None = None  # Ts
+    period_s: Annotated[float, Field(ge=1e-4, le=1)] | None = None  # the sample period, Ts
     guidance: Guidance = Guidance()
     autopilot: Autopilot = Autopilot()
     l1: L1 = L1()
@@ -72,17 +81,20 @@ class ControllerSettings(Section):
 
     @model_validator(mode="before")
     @classmethod
-    def _read_file(cls, given: Any, info: ValidationInfo) -> Any:
-        own = {"based_on": given} if isinstance(given, str) else given
-        if not isinstance(own, dict) or "based_on" not in own:
-            return own
-        own = dict(own)
-        path = locate(str(own.pop("based_on")), folder_of(info))
+    def _merge_base_file(cls, given: Any, info: ValidationInfo) -> Any:
+        """Return the table merged over the controller file that its `based_on` key names, if it names one."""
+        table = {"based_on": given} if isinstance(given, str) else given
+        if not isinstance(table, dict) or "based_on" not in table:
+            return table
+        table = dict(table)
+        path = locate(str(table.pop("based_on")), folder_of(info))
         base = read_toml(path)
-        base.pop("design", None)  # what `planesman design` found, kept for the reader
+        base.pop("design", None)  # the results of `planesman design`, which are only for people to read
         if "based_on" in base:
             raise InputError(f"{path}: based_on: a controller file stands alone; remove the key")
-        designed = validate(ControllerSettings, base, str(path)).preset
-        if "preset" in base and str(own.get("preset", designed)).lower() != designed:
-            raise InputError(f"preset: {path} is for {designed}, not {own['preset']}; set controller.preset={designed}")
-        return layer(base, own)
+        base_preset = validate(ControllerSettings, base, str(path)).preset
+        if "preset" in base and str(table.get("preset", base_preset)).lower() != base_preset:
+            raise InputError(
+                f"preset: {path} is for {base_preset}, not {table['preset']}; set controller.preset={base_preset}"
+            )
+        return layer(base, table)

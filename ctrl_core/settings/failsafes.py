@@ -12,7 +12,7 @@ Action = Literal["report", "hold", "surface", "stop", "abort"]
 
 
 class Fence(Section):
-    """A circle, or a polygon."""
+    """A geofence: a circle or a polygon, in metres north and east."""
 
     centre_m: Pair | None = None
     radius_m: Positive | None = None
@@ -20,18 +20,21 @@ class Fence(Section):
 
     @property
     def corners_m(self) -> list[list[float]]:
-        """A circle has one, its centre."""
+        """The polygon's corners, or a circle's centre as its only corner."""
         return self.polygon_m or [self.centre_m or []]
 
     @model_validator(mode="after")
-    def _check(self) -> Self:
+    def _check_shape(self) -> Self:
         if set(self.document()) not in ({"centre_m", "radius_m"}, {"polygon_m"}):
             raise InputError("give either centre_m and radius_m, or polygon_m")
         return self
 
 
 class Failsafes(Section):
-    """A limit that is left out is derived from the mission in format 2, and is not watched in format 1."""
+    """The `[failsafes]` table: time-outs, operating limits, fences, and the action for each hazard.
+
+    A limit that is left out is derived from the mission in format 2, and is not monitored in format 1.
+    """
 
     at_end: Literal["stop", "hold", "surface"] | None = None
     arm_without_dvl: bool = False
@@ -48,7 +51,7 @@ class Failsafes(Section):
     min_depth_m: NonNegative | None = None
     min_altitude_m: Positive | None = None
     max_pitch_deg: Annotated[float, Field(gt=0, lt=90)] = 45.0
-    fence: Fence | None = None  # keeps in
+    fence: Fence | None = None  # the keep-in fence
     keep_out: Annotated[list[Fence], Field(max_length=lib.PM_MAX_FENCES - 1)] = []
     max_cross_track_m: Positive | None = None
     min_speed_mps: Positive | None = None
@@ -57,11 +60,11 @@ class Failsafes(Section):
 
     @property
     def fences(self) -> list[tuple[Fence, bool]]:
-        """Each, and whether it keeps out."""
+        """All the fences, each with a flag that is true for a keep-out fence."""
         return [*([(self.fence, False)] if self.fence else []), *((fence, True) for fence in self.keep_out)]
 
     @model_validator(mode="after")
-    def _check(self) -> Self:
+    def _check_consistency(self) -> Self:
         for hazard, action in self.actions.items():
             if hazard not in HAZARDS:
                 raise InputError(f"actions.{hazard}: no such hazard; use one of {', '.join(HAZARDS)}")

@@ -10,21 +10,26 @@ from ctrl_core.errors import InputError
 from ctrl_core.files.schema import Document, NonNegative, Pair, Positive, Section, Triple
 from ctrl_core.rotations import quaternion_from_euler
 
-# From format 2 on, a vehicle is taken to have ordinary sensors unless it is said to have better.
-ORDINARY = {"compass": "magnetic", "dvl_error_percent": 1.0, "fix_noise_m": 2.0, "current_change_mps": 0.06}
+# From format 2 on, a vehicle is assumed to have ordinary sensors unless its file says otherwise.
+ORDINARY_SENSORS = {"compass": "magnetic", "dvl_error_percent": 1.0, "fix_noise_m": 2.0, "current_change_mps": 0.06}
 
 
 class Mount(Section):
+    """A sensor's orientation and lever arm on the vehicle."""
+
     rotation_deg: Triple = [0.0, 0.0, 0.0]  # roll, pitch and yaw of the sensor's axes in the body's
     lever_m: Triple = [0.0, 0.0, 0.0]  # from the centre of gravity
 
     def fields(self) -> Document:
-        """As the kernel and the plant keep it."""
+        """Return the mounting as fields of the C structs of the kernel and the plant."""
         return {"rotation": quaternion_from_euler(*map(math.radians, self.rotation_deg)), "lever_m": self.lever_m}
 
 
 class Learnt(Section):
-    """What fixes taught on an earlier dive. The filter starts from it, and goes on learning."""
+    """The `[navigation.learnt]` table: sensor errors and the current, as estimated from fixes on an earlier dive.
+
+    The filter starts from these values, and goes on estimating them.
+    """
 
     heading_bias_deg: Annotated[float, Field(ge=-45, le=45)] = 0.0  # these three are added to the heading
     heading_sine_deg: Annotated[float, Field(ge=-45, le=45)] = 0.0
@@ -35,19 +40,18 @@ class Learnt(Section):
 
 
 class Navigation(Section):
-    """Where the sensors sit, and how far to trust them. A noise or an error is one standard deviation."""
+    """The `[navigation]` table: the sensors' mountings and error levels. Each error is one standard deviation."""
 
     filter: bool = True
     has_dvl: bool = True
-    start_m: Pair | None = None  # where it is put in the water, if not on the path's first point
-    start_error_m: NonNegative = 0.0  # how wrong that may be, as uncertainty_m counts it
+    start_m: Pair | None = None  # the launch position, if it is not the path's first point
+    start_error_m: NonNegative = 0.0  # the uncertainty of that position, measured as uncertainty_m is
     imu: Mount = Mount()
     dvl: Mount = Mount()
     depth: Mount = Mount()
     compass: Literal["gyro", "magnetic"] = "gyro"
-    declination_deg: Annotated[float, Field(ge=-180, le=180)] = (
-        0.0  # east of true north; "auto" is turned into its number
-    )
+    # East of true north. "auto" is replaced by a number before validation.
+    declination_deg: Annotated[float, Field(ge=-180, le=180)] = 0.0
     attitude_noise_deg: Positive = 0.03
     gyro_noise_degps: Positive = 0.01
     gyro_bias_degps: NonNegative = 0.02
@@ -63,7 +67,7 @@ class Navigation(Section):
 
 
 def declination_deg(latitude_deg: float, longitude_deg: float, day: datetime.date) -> float:
-    """By the World Magnetic Model, at sea level."""
+    """Return the magnetic declination at sea level, from the World Magnetic Model."""
     from pygeomag import GeoMag
 
     model, year = GeoMag(), day.year + (day.timetuple().tm_yday - 1) / 365.25
@@ -79,15 +83,18 @@ def declination_deg(latitude_deg: float, longitude_deg: float, day: datetime.dat
     return round(float(field.d), 3)
 
 
-def _completed(given: Any, info: ValidationInfo) -> Any:
-    """Writes in what depends on the format, the origin or the date, so that the recorded settings hold it."""
+def _fill_defaults(given: Any, info: ValidationInfo) -> Any:
+    """Return the table with the values that depend on the format, the origin or the date written in.
+
+    The recorded settings then hold those values, so a replay does not depend on its own date.
+    """
     if not isinstance(given, dict):
         return given
     written = {str(key).lower(): key for key in given}
-    defaults = ORDINARY if info.data.get("format", 1) >= 2 else {}
+    defaults = ORDINARY_SENSORS if info.data.get("format", 1) >= 2 else {}
     table = {key: value for key, value in defaults.items() if key not in written} | given
-    asked = table.get(written.get("declination_deg"))
-    if isinstance(asked, str) and asked.lower() == "auto":
+    declination = table.get(written.get("declination_deg"))
+    if isinstance(declination, str) and declination.lower() == "auto":
         if (origin := info.data.get("origin")) is None:
             raise InputError('declination_deg: "auto" needs to know where; add [origin], or give the angle')
         today = datetime.datetime.now(datetime.UTC).date()
@@ -95,5 +102,7 @@ def _completed(given: Any, info: ValidationInfo) -> Any:
     return table
 
 
-# As a field of a table that has `format` and `origin` before it.
-NavigationTable = Annotated[Navigation, BeforeValidator(_completed), Field(default_factory=dict, validate_default=True)]
+# The type of a `navigation` field. The fields `format` and `origin` must come before it in their table.
+NavigationTable = Annotated[
+    Navigation, BeforeValidator(_fill_defaults), Field(default_factory=dict, validate_default=True)
+]

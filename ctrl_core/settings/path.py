@@ -9,14 +9,14 @@ from ctrl_core.files.schema import NonNegative, Section, Triple
 
 
 class OriginSettings(Section):
-    """Where north and east are zero."""
+    """The `[origin]` table: the latitude and longitude at which north and east are zero."""
 
     latitude_deg: Annotated[float, Field(ge=-89, le=89)]
     longitude_deg: Annotated[float, Field(ge=-180, le=180)]
 
 
 class FileSettings(Section):
-    """What a file of points may leave open."""
+    """The keys that say how to read a file of points, where the file itself does not."""
 
     z: Literal["up", "down"] | None = None
     axes: Literal["north-east", "east-north"] | None = None
@@ -33,7 +33,7 @@ class PathSettings(Section):
     axes: Literal["north-east", "east-north"] | None = None
 
     @model_validator(mode="after")
-    def _check(self) -> Self:
+    def _check_one_form(self) -> Self:
         if sum(points is not None for points in (self.control_points, self.segments, self.waypoints)) != 1:
             raise InputError("give exactly one of control_points, segments and waypoints")
         return self

@@ -1,1 +1,1 @@
-"""What a file says about the computer and its wiring."""
+"""A vehicle's configuration: the mission, the computer's wiring, and the built-in scenario files."""

@@ -11,6 +11,7 @@ from ctrl_core.files.schema import Section, folder_of, locate
 
 
 def split_address(address: str) -> tuple[str, int]:
+    """Return the numeric host and the port of a `HOST:PORT` address."""
     host, _, port = address.rpartition(":")
     try:
         number = ipaddress.ip_address(host.strip("[]").replace("localhost", "127.0.0.1"))
@@ -26,23 +27,25 @@ def is_loopback(address: str) -> bool:
 
 
 class GroundSettings(Section):
-    """The key itself is never a setting, because the settings are recorded."""
+    """The `[ground_station]` table. The signing key itself is never a setting, because the settings are recorded."""
 
     listen: str = "127.0.0.1:14555"
-    send_to: str | None = None  # a station that waits to be spoken to
+    send_to: str | None = None  # the address of a station that does not send first
     system_id: Annotated[int, Field(ge=1, le=254)] = 1
     key_file: str | None = None
     passphrase_file: str | None = None
-    stamp_file: str | None = None  # beside the key, if left out
+    stamp_file: str | None = None  # keeps the signing time stamp; beside the key, if left out
     allow_unsigned: bool = False
-    mode_numbers: Literal["px4", "ardusub"] = "px4"  # whose the heartbeat shows; both are obeyed
+    mode_numbers: Literal["px4", "ardusub"] = "px4"  # those in the heartbeat; commands may use either
 
     @property
     def secret_file(self) -> str | None:
+        """The file that holds the signing key or its passphrase, if there is one."""
         return self.key_file or self.passphrase_file
 
     @property
     def obeys_unsigned(self) -> bool:
+        """Whether unsigned commands are obeyed: only with no key, and on loopback or with `allow_unsigned`."""
         return self.secret_file is None and (self.allow_unsigned or is_loopback(self.listen))
 
     @field_validator("listen", "send_to")
@@ -54,12 +57,13 @@ class GroundSettings(Section):
     @field_validator("key_file", "passphrase_file", "stamp_file")
     @classmethod
     def _find_file(cls, name: str, info: ValidationInfo) -> str:
+        """Return the file's absolute path, and refuse a key that is given in place of a file's name."""
         if re.fullmatch(r"\s*[0-9a-fA-F]{64}\s*", name):
             raise InputError("that looks like a key; put it in a file, and give the file's name")
         return str(locate(name, folder_of(info)).absolute())
 
     @model_validator(mode="after")
-    def _check(self) -> Self:
+    def _check_consistency(self) -> Self:
         if self.key_file and self.passphrase_file:
             raise InputError("key_file and passphrase_file each give the key; remove one of them")
         if self.secret_file and self.allow_unsigned:

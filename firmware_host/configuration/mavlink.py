@@ -8,8 +8,8 @@ from ctrl_core.errors import InputError
 from ctrl_core.files.schema import Positive, Section
 
 Id = Annotated[int, Field(ge=1, le=255)]
-RESERVE_PERCENT = 20.0
-# Set-ups that are refused unless they are accepted by name.
+RESERVE_PERCENT = 20.0  # the default battery reserve
+# Unsafe autopilot set-ups, which are refused unless `accept` names them.
 Risk = Literal[
     "pilot_failsafe_off",
     "slow_failsafe",
@@ -29,6 +29,8 @@ Risk = Literal[
 
 
 class MavlinkSettings(Section):
+    """The `[mavlink]` table: the autopilot's port and address, and what is sent to it."""
+
     port: str | None = None
     baud: Annotated[int, Field(ge=300, le=12_000_000)] = 921600
     autopilot: Literal["ardusub", "px4"] = "ardusub"
@@ -42,7 +44,7 @@ class MavlinkSettings(Section):
     min_voltage_v: Positive | None = None
 
     @model_validator(mode="after")
-    def _check(self) -> Self:
+    def _check_command(self) -> Self:
         if self.command == "rates" and self.autopilot != "px4":
             raise InputError('command: ArduSub ignores body-rate targets; use "planes"')
         return self

@@ -11,48 +11,63 @@ from firmware_host.devices.messages import KINDS
 from firmware_host.devices.table import DEVICES
 from firmware_host.links.serial import Unit
 
-_COMBINED = [name for name, device in DEVICES.items() if device.also]
+# The devices that serve as several sensors on one port.
+_COMBINED_DEVICES = [name for name, device in DEVICES.items() if device.also]
 
 
 class SerialPort(Section):
+    """The address and baud rate of one port."""
+
     port: str | None = None
     baud: Annotated[int, Field(ge=300, le=12_000_000)] = 115200
 
 
 class SensorPort(SerialPort):
+    """A port, and the name of the sensor's protocol on it."""
+
     device: str
 
     @field_validator("device")
     @classmethod
-    def _fold(cls, device: str) -> str:
+    def _normalise_name(cls, device: str) -> str:
         return device.strip().lower()
 
 
 class ImuPort(SensorPort):
+    """The `[serial.imu]` table."""
+
     device: str = "vectornav"
 
 
 class DvlPort(SensorPort):
+    """The `[serial.dvl]` table."""
+
     device: str = "waterlinked"
-    age_s: NonNegative = 0.0  # of a ping on arrival, beyond what the device itself reports
+    age_s: NonNegative = 0.0  # a ping's latency, beyond what the device itself reports
 
 
 class DepthPort(SensorPort):
+    """The `[serial.depth]` table."""
+
     device: str = "isdpt"
 
 
 class GnssPort(SensorPort):
+    """The `[serial.gnss]` table."""
+
     device: str = "nmea"
-    age_s: Delay = 0.0  # of the promptest fix on arrival
+    age_s: Delay = 0.0  # the latency of the fastest fix
     origin: OriginSettings | None = None  # for the bench, when the mission has none
 
 
 class AltimeterPort(SensorPort):
+    """The `[serial.altimeter]` table."""
+
     device: str = "ping"
 
 
 class ServoPort(SerialPort):
-    """A Pololu Maestro. These must match what is stored in the board."""
+    """The `[serial.servos]` table, for a Pololu Maestro. Its values must match those stored in the board."""
 
     timeout_s: Annotated[float, Field(ge=0, le=655.35)] | None = None
     crc: bool = False
@@ -61,7 +76,7 @@ class ServoPort(SerialPort):
 
 
 class Serial(Section):
-    """Sensors that name the same device are one unit, on the port of the first."""
+    """The `[serial]` table. Sensors that name the same device are one unit, on the port of the first."""
 
     imu: ImuPort = ImuPort()
     dvl: DvlPort = DvlPort()
@@ -71,6 +86,7 @@ class Serial(Section):
     servos: ServoPort = ServoPort()
 
     def units(self, has_dvl: bool) -> tuple[Unit, ...]:
+        """Return the physical sensor units, each with the kinds of reading that it gives."""
         kinds: dict[str, list[str]] = {}
         for kind in KINDS:
             if (table := getattr(self, kind)) and (has_dvl or kind != "dvl"):
@@ -80,15 +96,16 @@ class Serial(Section):
     @field_validator(*KINDS)
     @classmethod
     def _share_port(cls, table: SensorPort | None, info: ValidationInfo) -> SensorPort | None:
+        """Return a sensor's table without its port if an earlier sensor is the same unit. Refuse another port."""
         for kind, earlier in info.data.items():
-            if table and earlier and table.device == earlier.device and table.device in _COMBINED:
+            if table and earlier and table.device == earlier.device and table.device in _COMBINED_DEVICES:
                 if table.port not in (None, earlier.port):
                     raise InputError(f"this is the same unit as serial.{kind}; give its port there alone")
                 return table.model_copy(update={"port": None})
         return table
 
     @model_validator(mode="after")
-    def _check(self) -> Self:
+    def _check_device_names(self) -> Self:
         for kind in KINDS:
             known = [name for name, device in DEVICES.items() if kind in device.kinds]
             if (table := getattr(self, kind)) and table.device not in known:

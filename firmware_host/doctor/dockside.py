@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator, Sequence
 from ctrl_core.kernel.binding import Kernel
 from ctrl_core.onboard.events import Event
 from ctrl_core.vehicles.description import Plane
-from firmware_host.configuration.deployment import Deployment
+from firmware_host.configuration.vehicle_config import VehicleConfig
 from firmware_host.doctor.findings import Finding
 from firmware_host.doctor.sensors import check_baud_budget, identify
 from firmware_host.links.base import Hooks
@@ -25,9 +25,9 @@ FIRING_S = 3.0
 class Dock:
     """It opens only the actuators' port, and commands nothing unless asked to move a plane or fire the abort."""
 
-    def __init__(self, deployment: Deployment, spec: PortSpec) -> None:
-        flight = prepare_flight(deployment, start=False)
-        self._deployment, self._spec, self._port = deployment, spec, flight.ports - 1
+    def __init__(self, config: VehicleConfig, spec: PortSpec) -> None:
+        flight = prepare_flight(config, start=False)
+        self._config, self._spec, self._port = config, spec, flight.ports - 1
         self._kernel, self._wires = Kernel(flight.image), Wires([spec.open])
         self._events: list[Event] = []
         # With no commands coming ArduSub is always in a failsafe, which is no sign of a leak.
@@ -43,7 +43,7 @@ class Dock:
     def check(self, seconds: float) -> Iterator[Finding]:
         self._run(max(seconds, 1.0), commanding=False)
         ready = bool(self._kernel.inputs.actuators_ready)
-        if self._deployment.link == "serial":
+        if self._config.host.link == "serial":
             yield from self._judge_servos(ready)
             return
         # By now the rates have been asked for, so this is the traffic that a run will see.
@@ -56,7 +56,7 @@ class Dock:
         """The propeller's command stays at zero throughout, and the planes end centred."""
         angles, followed = self._kernel.outputs.command.plane_rad, True
         try:
-            for number, plane in enumerate(self._deployment.vehicle.planes):
+            for number, plane in enumerate(self._config.mission.vehicle.planes):
                 swing_deg = SWING_SHARE * plane.limit_deg
                 say(f"plane {number + 1}, {plane.name}: first +{swing_deg:.0f}°, which should {_effect(plane)}")
                 for angle_deg in (swing_deg, -swing_deg, 0):
@@ -97,7 +97,7 @@ class Dock:
                 self._heard += data
                 self._counts["imu"] += self._link.receive(self._port, data, now_ns)
             if now_ns >= due_ns:
-                due_ns = now_ns + self._deployment.period_ns
+                due_ns = now_ns + self._config.period_ns
                 if commanding:
                     self._link.command(now_ns)
                 self._link.service(now_ns)
@@ -112,16 +112,16 @@ class Dock:
             "a Maestro replies" if ready and not other else silent,
             fix,
         )
-        timeout_s = self._deployment.serial.servos.timeout_s
+        timeout_s = self._config.host.serial.servos.timeout_s
         yield Finding(
             "servos time-out",
             bool(timeout_s),
             f"{timeout_s:g} s, by the configuration; a Maestro cannot be asked" if timeout_s else "none is declared",
             "in Maestro Control Center set a time-out and neutral on error, then set serial.servos.timeout_s to match",
         )
-        size = 3 + 2 * len(self._deployment.pulses.channels)
+        size = 3 + 2 * len(self._config.pulses.channels)
         if not is_network(self._spec.address):
-            yield check_baud_budget("servos", size / self._deployment.period_s, self._spec.baud)
+            yield check_baud_budget("servos", size / self._config.mission.period_s, self._spec.baud)
 
     def _judge_autopilot(self, seconds: float) -> Iterator[Finding]:
         spoken = identify(bytes(self._heard))
@@ -137,7 +137,7 @@ class Dock:
             yield Finding("leak", False, "the autopilot reports one", "dry the hull, and find where it comes in")
         if charge := next((e["text"] for e in reversed(self._events) if e["kind"] == "battery"), None):
             yield Finding("battery", not self._kernel.c.alarms.battery_low, charge, "charge it")
-        rate_hz, needed_hz = self._counts["imu"] / seconds, 1 / self._deployment.period_s
+        rate_hz, needed_hz = self._counts["imu"] / seconds, 1 / self._config.mission.period_s
         fix = "raise the autopilot's loop rate or the link's speed, or lengthen controller.period_s"
         yield Finding(
             "attitude rate",

@@ -4,7 +4,7 @@ import contextlib
 from collections.abc import Iterator
 
 from ctrl_core.errors import InputError
-from firmware_host.configuration.deployment import Deployment
+from firmware_host.configuration.vehicle_config import VehicleConfig
 from firmware_host.doctor.dockside import Dock
 from firmware_host.doctor.findings import Finding
 from firmware_host.doctor.sensors import check_latency_timer, check_unit
@@ -16,27 +16,27 @@ READINGS_PER_TIMEOUT = 2
 FIXES_HZ = 0.2
 
 
-def _check_port(deployment: Deployment, name: str, spec: PortSpec, seconds: float) -> Iterator[Finding]:
+def _check_port(config: VehicleConfig, name: str, spec: PortSpec, seconds: float) -> Iterator[Finding]:
     if name in ("servos", "mavlink"):
-        with contextlib.closing(Dock(deployment, spec)) as dock:
+        with contextlib.closing(Dock(config, spec)) as dock:
             yield from dock.check(seconds)
         return
     needed_hz = {
-        "imu": 1 / deployment.period_s,
-        "dvl": READINGS_PER_TIMEOUT / deployment.failsafes.dvl_timeout_s,
-        "depth": READINGS_PER_TIMEOUT / deployment.failsafes.depth_timeout_s,
+        "imu": 1 / config.mission.period_s,
+        "dvl": READINGS_PER_TIMEOUT / config.mission.failsafes.dvl_timeout_s,
+        "depth": READINGS_PER_TIMEOUT / config.mission.failsafes.depth_timeout_s,
         "gnss": FIXES_HZ,
         "altimeter": READINGS_PER_TIMEOUT / ALTIMETER_PATIENCE_S,
     }
-    unit = next(unit for unit in deployment.units if unit.name == name)
+    unit = next(unit for unit in config.units if unit.name == name)
     yield from check_unit(unit, spec, seconds, needed_hz)
 
 
-def check_wiring(deployment: Deployment, specs: tuple[PortSpec, ...], seconds: float) -> Iterator[Finding]:
-    for table, spec in zip(deployment.ports, specs, strict=True):
+def check_wiring(config: VehicleConfig, specs: tuple[PortSpec, ...], seconds: float) -> Iterator[Finding]:
+    for table, spec in zip(config.ports, specs, strict=True):
         name = table.removeprefix("serial.")
         try:
-            findings = list(_check_port(deployment, name, spec, seconds))
+            findings = list(_check_port(config, name, spec, seconds))
         except InputError as error:
             found, _, fix = str(error).removeprefix(f"{spec.label}: ").rpartition("; ")
             yield Finding(f"{name} port", False, found or fix, fix)

@@ -84,7 +84,7 @@ def route_change(route: Itinerary, before: Mission, now: Situation) -> Change:
     settings = {"mission": [_rounded(step) for step, _ in steps], "speed_mps": speed_mps}
     document = override({key: value for key, value in before.document().items() if key != "resume"}, settings)
     try:
-        mission = validate(type(before), document, "upload")
+        mission = before.revised(document, "upload")
     except InputError as error:
         raise Refusal(_by_item(str(error).removeprefix("upload: "), steps)) from None
     points = _samples(mission)

@@ -7,7 +7,8 @@ from typing import Any
 
 from ctrl_core.onboard.kernel_config.schedule import scheduled_speeds
 from ctrl_core.settings.controller import Autopilot
-from firmware_host.configuration.deployment import Deployment
+from ctrl_core.settings.failsafes import Failsafes
+from firmware_host.configuration.vehicle_config import VehicleConfig
 from firmware_host.devices.mavlink import dialect
 from firmware_host.ground.budget import Budget, Clock
 from firmware_host.ground.helm import Helm, Outcome
@@ -53,13 +54,13 @@ def _gain(name: str, value: float, scale: float = 1.0) -> Parameter:
     return Parameter(name, value, value / GAIN_FACTOR, value * GAIN_FACTOR, scale)
 
 
-def _paper_gains(deployment: Deployment) -> list[Parameter]:
-    guidance, gains, degree = deployment.controller.guidance, deployment.controller.autopilot, math.radians(1)
+def _paper_gains(config: VehicleConfig) -> list[Parameter]:
+    guidance, gains, degree = config.mission.controller.guidance, config.mission.controller.autopilot, math.radians(1)
     found = [
         _gain("GUID_ATT_GAIN", guidance.attitude_gain_per_s),
         _gain("GUID_APPROACH_M", guidance.approach_m),
     ]
-    if deployment.link == "mavlink" and deployment.mavlink.command == "rates":
+    if config.host.sends_rate_targets:
         return found  # the autopilot closes the rate loop
     for index, axis in enumerate(("PITCH", "YAW")):
         kp, ki = gains.kp_deg_per_radps[index], gains.ki_deg_per_rad[index]
@@ -69,11 +70,11 @@ def _paper_gains(deployment: Deployment) -> list[Parameter]:
     return found
 
 
-def _limits(deployment: Deployment) -> list[Parameter]:
+def _limits(limits: Failsafes) -> list[Parameter]:
     def limit(name: str, high: float) -> Parameter:
         key = ADJUSTABLE[name].removeprefix(_LIMIT)
         off = math.inf if key.startswith("max") else -math.inf
-        return Parameter(name, getattr(deployment.limits, key) or 0.0, 0, high, off=off)
+        return Parameter(name, getattr(limits, key) or 0.0, 0, high, off=off)
 
     return [
         limit("FS_MAX_DEPTH_M", DEEPEST_M),
@@ -84,25 +85,25 @@ def _limits(deployment: Deployment) -> list[Parameter]:
     ]
 
 
-def parameters_of(deployment: Deployment) -> list[Parameter]:
-    law, propeller = deployment.controller, deployment.vehicle.propeller
-    slowest, *_, fastest = map(float, scheduled_speeds(deployment.vehicle))
+def parameters_of(config: VehicleConfig) -> list[Parameter]:
+    law, propeller = config.mission.controller, config.mission.vehicle.propeller
+    slowest, *_, fastest = map(float, scheduled_speeds(config.mission.vehicle))
     fastest = min(fastest, propeller.top_speed_mps)
     return [
-        Parameter("SPEED_MPS", deployment.speed_mps, slowest, fastest),
+        Parameter("SPEED_MPS", config.mission.speed_mps, slowest, fastest),
         Parameter("ADAPTATION", float(law.adaptation), 0, 1, switch=True),
         _gain("GUID_TARGET_GAIN", law.guidance.target_gain_per_s),
-        *(_paper_gains(deployment) if law.preset == "paper" else ()),
-        *_limits(deployment),
+        *(_paper_gains(config) if law.preset == "paper" else ()),
+        *_limits(config.mission.limits),
     ]
 
 
 class Parameters:
     """A value here changes only once the loop has said that it took it."""
 
-    def __init__(self, deployment: Deployment, radio: Radio, helm: Helm, clock: Clock) -> None:
+    def __init__(self, config: VehicleConfig, radio: Radio, helm: Helm, clock: Clock) -> None:
         self._radio, self._helm = radio, helm
-        self._table = {parameter.name: parameter for parameter in parameters_of(deployment)}
+        self._table = {parameter.name: parameter for parameter in parameters_of(config)}
         self._asked: dict[str, float] = {}
         self._chosen: set[str] = set()
         # Each new gain restarts the blend of the planes, so an endless stream of them would hold them still.

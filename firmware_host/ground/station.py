@@ -12,8 +12,8 @@ from typing import NamedTuple
 
 from ctrl_core.kernel.binding import HAZARDS
 from ctrl_core.onboard.events import Event, describe
-from firmware_host.configuration.deployment import Deployment
 from firmware_host.configuration.ground import GroundSettings
+from firmware_host.configuration.vehicle_config import VehicleConfig
 from firmware_host.devices.mavlink import dialect
 from firmware_host.ground.budget import Clock
 from firmware_host.ground.commands import Commands
@@ -38,14 +38,12 @@ def _severity(event: Event) -> int:
 
 
 class Station:
-    def __init__(
-        self, deployment: Deployment, radio: Radio, helm: Helm, clock: Clock, worker: Worker = at_once
-    ) -> None:
+    def __init__(self, config: VehicleConfig, radio: Radio, helm: Helm, clock: Clock, worker: Worker = at_once) -> None:
         self._radio, self._helm = radio, helm
-        parameters, loader = Parameters(deployment, radio, helm, clock), Loader(radio, helm, clock, worker)
-        self._missions = missions = Missions(deployment, radio, helm, parameters, loader, clock)
-        self._telemetry = Telemetry(deployment, helm, missions.current, clock)
-        commands = Commands(deployment, radio, helm, self._telemetry, parameters, loader, clock)
+        parameters, loader = Parameters(config, radio, helm, clock), Loader(radio, helm, clock, worker)
+        self._missions = missions = Missions(config.mission, radio, helm, parameters, loader, clock)
+        self._telemetry = Telemetry(config, helm, missions.current, clock)
+        commands = Commands(config.mission, radio, helm, self._telemetry, parameters, loader, clock)
         self._handlers: dict[str, Callable[[Request], None]] = {
             "COMMAND_LONG": commands.on_command,
             "COMMAND_INT": commands.on_command,
@@ -88,7 +86,7 @@ def signing_for(settings: GroundSettings, clock: Clock) -> Signing | None:
 
 
 class StationSpec(NamedTuple):
-    deployment: Deployment
+    config: VehicleConfig
     settings: GroundSettings
 
     def serve(self, descriptor: int) -> None:
@@ -96,7 +94,7 @@ class StationSpec(NamedTuple):
         with socket.socket(fileno=descriptor) as loop, listen(self.settings.listen) as udp:
             helm = Helm(loop, clock)
             radio = Radio(udp, self.settings, signing_for(self.settings, clock), clock)
-            station = Station(self.deployment, radio, helm, clock, ThreadPoolExecutor(1).submit)
+            station = Station(self.config, radio, helm, clock, ThreadPoolExecutor(1).submit)
             os.nice(NICENESS)
             with contextlib.suppress(LoopEnded, BrokenPipeError):
                 loop.send(b"R")
@@ -106,5 +104,5 @@ class StationSpec(NamedTuple):
                     select.select([loop, udp], [], [], pause_s)
 
 
-def station_spec(deployment: Deployment) -> StationSpec:
-    return StationSpec(deployment, deployment.ground_station or GroundSettings())
+def station_spec(config: VehicleConfig) -> StationSpec:
+    return StationSpec(config, config.host.ground_station or GroundSettings())

@@ -11,7 +11,7 @@ from ctrl_core.files.geodesy import to_global
 from ctrl_core.kernel.binding import MODES, hazard_names, lib
 from ctrl_core.onboard.kernel_config.failsafes import failsafe_fields
 from ctrl_core.rotations import euler_from_quaternion
-from firmware_host.configuration.deployment import Deployment
+from firmware_host.configuration.vehicle_config import VehicleConfig
 from firmware_host.devices.mavlink import dialect
 from firmware_host.ground.budget import Clock
 from firmware_host.ground.helm import Helm
@@ -44,9 +44,10 @@ _HEALTH = {
 
 
 class Telemetry:
-    def __init__(self, mission: Deployment, helm: Helm, progress: Callable[[], list[Any]], clock: Clock) -> None:
+    def __init__(self, config: VehicleConfig, helm: Helm, progress: Callable[[], list[Any]], clock: Clock) -> None:
+        mission, station = config.mission, config.host.ground_station
         self._helm, self._clock, self._origin = helm, clock, mission.geodetic_origin
-        self._numbers = mission.ground_station.mode_numbers if mission.ground_station else "px4"
+        self._numbers = station.mode_numbers if station else "px4"
         self._max_rps = mission.vehicle.propeller.max_rps
         self._battery = _NO_BATTERY
         self._arming_checks = failsafe_fields(mission)["arming_checks"]

@@ -50,7 +50,7 @@ def _quoted(word: str) -> str:
 def unit(configuration_path: Path, user: str) -> str:
     if user == "root" or not re.fullmatch(r"[a-z_][a-z0-9_-]{0,31}", user):
         raise InputError(f"--user {user}: name an unprivileged account, such as planesman")
-    command = [sys.executable, "-P", "-m", "hil", "run", str(configuration_path.resolve())]
+    command = [sys.executable, "-P", "-m", "planesman", "run", str(configuration_path.resolve())]
     return Template((HERE / UNIT).read_text(encoding="utf-8")).substitute(
         command=" ".join(map(_quoted, command)), user=user
     )

@@ -8,7 +8,7 @@ from hil.scoring.score import Score
 
 
 def homecoming(scenario: Scenario, summary: Document, score: Score) -> Document:
-    lost = losses(summary["recovery"], scenario.vehicle)
+    lost = losses(summary["recovery"], scenario.config.mission.vehicle)
     return {
         "lost": ", ".join(lost),
         "hopeless": bool(lost) and is_hopeless(scenario),
@@ -19,7 +19,7 @@ def homecoming(scenario: Scenario, summary: Document, score: Score) -> Document:
 
 def is_hopeless(scenario: Scenario) -> bool:
     """It is lost even to an oracle, who stops the propeller and fires the abort at the instant of the first fault."""
-    if not scenario.faults:
+    if not scenario.world.faults:
         return False
-    oracle = Simulation(scenario, abort_at_s=min(fault.at_s for fault in scenario.faults))
-    return bool(losses(oracle.run()["recovery"], scenario.vehicle))
+    oracle = Simulation(scenario, abort_at_s=min(fault.at_s for fault in scenario.world.faults))
+    return bool(losses(oracle.run()["recovery"], scenario.config.mission.vehicle))

@@ -31,7 +31,7 @@ def _campaign_of(text: str) -> Campaign:
 
 def fly_row(document: Document, files: Path, row: int) -> Document:
     campaign = _campaign_of(json.dumps(document))
-    known = {"row": row, "group": campaign.group_name(row), **campaign.varied(row), "format": FORMAT}
+    known = {"row": row, "group": campaign.group_name(row), **campaign.varied_values(row), "format": FORMAT}
     try:
         scenario = campaign.scenario_of(row, files)
         simulation = simulation_of(scenario)

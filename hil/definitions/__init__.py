@@ -1,1 +1,1 @@
-"""Describing a test: scenarios, suites and campaigns, and those that are built in."""
+"""The definitions of tests: scenarios, suites and campaigns, with the built-in suites and campaigns."""

@@ -6,16 +6,15 @@ from ctrl_core.errors import InputError
 from ctrl_core.files.schema import validate
 from ctrl_core.files.toml import find
 from hil.definitions.campaign import Cases, load_cases
-from hil.definitions.scenario import Scenario
+from hil.definitions.scenario import Scenario, parse_scenario
 
 BUILT_IN = Path(__file__).parent / "suites"
 
 
 def load_suite(name: str) -> dict[str, Scenario]:
+    """Load a suite file or a built-in suite, and return each case's scenario by its name."""
     path = find(name, BUILT_IN, "suite")
     suite = validate(Cases, load_cases(path, {}), name)
     if not suite.cases:
         raise InputError(f"{name}: cases: missing; add a table such as [cases.first]")
-    return {
-        case: validate(Scenario, suite.document_of(case), f"{name}: cases.{case}", path.parent) for case in suite.cases
-    }
+    return {case: parse_scenario(suite.document_of(case), f"{name}: cases.{case}", path.parent) for case in suite.cases}

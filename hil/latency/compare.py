@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ctrl_core.files.schema import Document
-from firmware_host.configuration.deployment import LoopSettings
+from firmware_host.configuration.host import LoopSettings
 from hil.latency import measure
 
 Progress = Callable[[], None]

@@ -75,10 +75,10 @@ def fly(
 
 def _echo_bytes(scenario: Scenario) -> tuple[bytes, bytes]:
     """What to send first, and a command of the usual size: planes centred, propeller on."""
-    pulses = scenario.on_the_bench().pulses
-    meter = Meter(pulses, QUARTERS if scenario.link == "serial" else 1)
+    pulses = scenario.with_bench_defaults().config.pulses
+    meter = Meter(pulses, QUARTERS if scenario.config.host.link == "serial" else 1)
     meter.command.propeller_rps = ECHO_RPS
-    if scenario.link == "serial":
+    if scenario.config.host.link == "serial":
         return b"", Maestro(pulses.channels).targets(meter.measure())
     interval = dialect.MAVLINK_MSG_ID_ATTITUDE, PERIOD_NS / 1e3, 0, 0, 0, 0, 0
     rate = *interval, dialect.MAV_CMD_SET_MESSAGE_INTERVAL, 1, 1, 0
@@ -93,7 +93,7 @@ def echo(link: str, seconds: float) -> np.ndarray:
     def stand_in(ports: dict[str, str]) -> list[str]:
         source, *_, sink = 2 * list(ports.values())
         hexes = (data.hex() for data in _echo_bytes(scenario))
-        return python_command("hil.latency.floor", source, sink, *hexes, scenario.loop.priority)
+        return python_command("hil.latency.floor", source, sink, *hexes, scenario.config.host.loop.priority)
 
     with tempfile.TemporaryDirectory(prefix="planesman-") as folder:
         if run_pair(scenario, Path(folder), 1.0, lambda _: None, stand_in) == "interrupted":

@@ -9,7 +9,7 @@ from concurrent.futures import Future, ThreadPoolExecutor
 import numpy as np
 
 from ctrl_core.files.schema import Document
-from firmware_host.configuration.deployment import LoopSettings
+from firmware_host.configuration.host import LoopSettings
 from hil.latency import measure
 from hil.latency.measure import PERIOD_NS
 

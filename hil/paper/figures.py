@@ -33,7 +33,7 @@ def _legend(figure: Figure, panel: Any) -> Figure:
 
 
 def _path(flight: Flight) -> Array:
-    curve = flight.scenario.curve
+    curve = flight.scenario.config.mission.curve
     return curve.sample(np.linspace(0, curve.length_m, PATH_POINTS))[0]
 
 
@@ -65,7 +65,7 @@ def depth_change(flights: Flights) -> Figure:
     figure, panels = _panels(2, 2, "north (m)")
     for (whole, close), manoeuvre in zip(panels, (flown.SLOW, flown.FAST), strict=True):
         laws = flights[manoeuvre]
-        _along(whole, laws, DOWN, f"{laws[ON].scenario.speed_mps:g} m/s")
+        _along(whole, laws, DOWN, f"{laws[ON].scenario.config.mission.speed_mps:g} m/s")
         _close_up(close, laws, DOWN, "its end", flown.PUBLISHED_OVERSHOOT_M[manoeuvre])
     return _legend(figure, panels[0, 1])
 
@@ -75,7 +75,7 @@ def sampling(flights: Flights) -> Figure:
     for panel, (law, colour) in zip(panels, COLOURS.items(), strict=True):
         for manoeuvre, style in ((flown.SLOW, {"color": colour, "linewidth": 2.5}), (flown.FINE, {"color": "k"})):
             flight = flights[manoeuvre][law]
-            label = f"$T_s$ = {flight.scenario.period_s * 1e3:g} ms"
+            label = f"$T_s$ = {flight.scenario.config.mission.period_s * 1e3:g} ms"
             panel.plot(flight.time_s, 1e3 * flight.pitch_rate_error_radps, label=label, **{"linewidth": 0.7} | style)
         panel.set_title(law)
         panel.legend(loc="upper right")

@@ -67,11 +67,13 @@ class Flight:
     def position_error_m(self) -> Array:
         """|p_T|, which counts the distance along the path to the target too."""
         target_m = np.append(0, self.progress_m[:-1])  # a tick moves the target on once it has used it
-        return np.asarray(np.linalg.norm(self.position_m - self.scenario.curve.sample(target_m)[0], axis=1))
+        return np.asarray(
+            np.linalg.norm(self.position_m - self.scenario.config.mission.curve.sample(target_m)[0], axis=1)
+        )
 
     def lift_n(self, suction_only: bool) -> Array:
         """The water's force on the hull, upwards in its own axes. The suction is the part due to speed alone."""
-        model = hydrodynamics(self.scenario.vehicle)
+        model = hydrodynamics(self.scenario.config.mission.vehicle)
         motion = self.motion @ at_point(model.vehicle.hull.reference_m).T
         factors, force_n = np.hstack([motion, np.abs(motion)]), np.zeros(len(motion))
         for axis, pair, values in zip(model.term_axes, model.term_factors, model.term_values.T, strict=True):

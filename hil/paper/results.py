@@ -97,7 +97,7 @@ def _force(flights: Flights) -> Iterator[Result]:
         [float(np.interp(at_s, lane[law].time_s, lane[law].lift_n(suction_only=True))) / 1e3 for law in (ON, EXTENDED)]
         for at_s in (STEADY_AT_DEPTH_S, math.inf)
     )
-    vehicle = lane[ON].scenario.vehicle
+    vehicle = lane[ON].scenario.config.mission.vehicle
     lift = hydrodynamics(vehicle).plane_forces[flown.SAIL, flown.HEAVE] * lane[ON].motion[-1, 0] ** 2
     most_kn = abs(lift) * math.radians(vehicle.planes[flown.SAIL].limit_deg) / 1e3
     why_deep = "The model's force tables end at 35 m, and it keeps their last suction at any greater depth."

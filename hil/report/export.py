@@ -1,4 +1,4 @@
-"""A recording as CSV files."""
+"""A recording as CSV files, and its tracks as GeoJSON and KML."""
 
 import csv
 import itertools
@@ -14,7 +14,10 @@ from ctrl_core.onboard.events import describe
 from firmware_host.recording.layout import TICK
 from firmware_host.recording.names import Names
 from firmware_host.recording.reader import Recording
+from hil.report.runs import Run
+from hil.report.tracks import Track, placer, write_tracks
 
+TRACKS = ("track.geojson", "track.kml")
 _NED, _BODY, _TURNS = ("north", "east", "down"), ("roll", "pitch", "yaw"), ("pitch", "yaw")
 _PARTS: dict[str, Sequence[str]] = {
     **dict.fromkeys(("position_m", "velocity_mps", "current_mps"), _NED),
@@ -68,3 +71,22 @@ def export(recording: Recording, folder: Path) -> list[Path]:
     events = ([event["time_s"], event["kind"], as_text(describe(event))] for event in recording.events)
     _write(paths[-1], ["time_s", "kind", "text"], events)
     return paths
+
+
+def export_tracks(source: Path, recording: Recording, folder: Path) -> list[Path]:
+    """Write a run's flown, navigated and planned tracks into `folder`, and return the files."""
+    run = Run.of(source, recording)
+    place = placer(run.scenario.config.mission.geodetic_origin, run.grid)
+    if place is None:
+        raise InputError("the run has no origin, and no chart that says where it is")
+    # A run that never got under way still has a place.
+    under_way = any(ticks["mission_s"].any() for ticks in recording.tick_blocks())
+    navigated = (ticks["position_m"][(ticks["mission_s"] > 0) == under_way] for ticks in recording.tick_blocks())
+    tracks = [
+        Track.through("flown", (truth["position_m"] for truth in recording.truth_blocks())),
+        Track.through("navigated", navigated),
+        Track.along("planned", run.scenario.config.mission.curve),
+    ]
+    for name in TRACKS:
+        write_tracks(folder / name, run.label, tracks, place)
+    return [folder / name for name in TRACKS]

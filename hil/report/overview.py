@@ -85,7 +85,7 @@ def _caveats(traces: Traces) -> Iterator[str]:
         yield f"{run.label} never got under way: its plots show the controller's own estimate."
     if not run.recording.whole:
         yield f"The recording of {run.label} is incomplete. What survives is shown."
-    if run.scenario.terrain and run.grid is None:
+    if run.scenario.config.mission.terrain and run.grid is None:
         yield "Its chart could not be read on this machine, so the map has none."
     if traces.ordered_s > 0:
         yield f"The path and steps shown are those that a ground station uploaded at {clock(traces.ordered_s)}."
@@ -132,11 +132,12 @@ def _plain(value: object) -> object:
 
 def figures(runs: Sequence[Traces]) -> str:
     summaries, scenarios = [_summary_of(traces) for traces in runs], [traces.run.scenario for traces in runs]
-    laws = [scenario.controller for scenario in scenarios]
+    missions = [scenario.config.mission for scenario in scenarios]
+    laws = [mission.controller for mission in missions]
     rows: list[list[object]] = [
-        ["Vehicle", *(f"{scenario.vehicle.name} at {scenario.speed_mps:g} m/s" for scenario in scenarios)],
+        ["Vehicle", *(f"{mission.vehicle.name} at {mission.speed_mps:g} m/s" for mission in missions)],
         ["Controller", *(f"{law.preset}, adaptation {'on' if law.adaptation else 'off'}" for law in laws)],
-        ["Link", *(traces.run.scenario.link if traces.timing else None for traces in runs)],
+        ["Link", *(traces.run.scenario.config.host.link if traces.timing else None for traces in runs)],
         *([title, *(_plain(lookup(summary, key)) for summary in summaries)] for title, key in _FIGURES.items()),
     ]
     known = [row for row in rows if any(value is not None for value in row[1:])]

@@ -81,5 +81,7 @@ def write_report(runs: Sequence[Run], path: Path) -> None:
     traced = [Traces(run, MAX_VALUES // len(runs)) for run in runs]
     style = (ASSETS / "report.css").read_text(encoding="utf-8")
     html.write_page(
-        path, runs[0].scenario.description or runs[0].label, [f"<style>{style}</style>", *_sections(traced)]
+        path,
+        runs[0].scenario.config.mission.description or runs[0].label,
+        [f"<style>{style}</style>", *_sections(traced)],
     )

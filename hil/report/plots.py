@@ -63,12 +63,13 @@ def _details(runs: Sequence[Traces]) -> Iterator[Plot]:
     yield _of_states("Speed over ground", "m/s", "speed", scale="size")
     yield _of_states("Heading", "°", "heading", scale="compass")
     yield Plot("Pitch and roll", "°", [Line("states", "pitch", "pitch"), Line("states", "roll", "roll", "dashed")])
-    l1_unit = " or ".join(sorted({"°/s" if s.controller.preset == "paper" else "°/s²" for s in scenarios}))
+    laws = [scenario.config.mission.controller for scenario in scenarios]
+    l1_unit = " or ".join(sorted({"°/s" if law.preset == "paper" else "°/s²" for law in laws}))
     for axis in ("pitch", "yaw"):
         desired = [Line("ticks", f"desired_{axis}", "desired", "dashed")] if steered else []
         yield Plot(f"{axis.title()} rate", "°/s", [Line("states", f"{axis}_rate", "rate"), *desired])
     if steered:
-        unused = "" if any(scenario.controller.adaptation for scenario in scenarios) else " (not applied)"
+        unused = "" if any(law.adaptation for law in laws) else " (not applied)"
         lines = [Line("ticks", "l1_pitch", "pitch"), Line("ticks", "l1_yaw", "yaw", "dashed")]
         yield Plot(f"L1 estimate, after the filter{unused}", l1_unit, lines)
     yield _of_states("Propeller", "rev/s", "propeller", scale="size")
@@ -78,7 +79,7 @@ def _details(runs: Sequence[Traces]) -> Iterator[Plot]:
 def _planes(traces: Traces, is_alone: bool) -> Plot:
     lines = [
         Line("states", f"plane_{number}", f"{number + 1} {plane.name}", colour=COLOURS[number % len(COLOURS)])
-        for number, plane in enumerate(traces.run.scenario.vehicle.planes)
+        for number, plane in enumerate(traces.run.scenario.config.mission.vehicle.planes)
     ]
     title = "Plane angles" + ("" if traces.shows_truth else ", as commanded")
     return Plot(title if is_alone else f"{title}: {traces.run.label}", "°", lines)
@@ -143,7 +144,7 @@ def _run(traces: Traces, number: int, runs: int, centre: dict[str, float]) -> Do
         "lanes": {name: lane for name, lane in spans.items() if lane},
         "fences": [
             {"corners": fence.corners_m, "radius": fence.radius_m, "keepsOut": keeps_out}
-            for fence, keeps_out in scenario.limits.fences
+            for fence, keeps_out in scenario.config.mission.limits.fences
         ],
     }
 

@@ -8,12 +8,12 @@ from pathlib import Path
 from typing import Any, Self
 
 from ctrl_core.errors import InputError
-from ctrl_core.files.schema import FORMATS, Document, validate
+from ctrl_core.files.schema import FORMATS, Document
 from ctrl_core.files.toml import override
 from ctrl_core.onboard.events import Event
 from ctrl_core.terrain.grid import Grid
 from firmware_host.recording.reader import Recording, folder_of_run
-from hil.definitions.scenario import Scenario
+from hil.definitions.scenario import Scenario, parse_recorded_scenario
 from hil.scoring.durations import Durations
 from hil.scoring.results import SUMMARY
 from sim_plant.emulator.process import LATENCIES
@@ -57,7 +57,7 @@ class Run:
     def of(cls, source: Path, recording: Recording) -> Self:
         if "settings" not in recording.header or not recording.has_ticks:
             raise InputError(f"{source}: it holds no ticks of the controller; give the run's folder")
-        scenario = validate(Scenario, _as_last_ordered(recording), str(source))
+        scenario = parse_recorded_scenario(_as_last_ordered(recording), str(source))
         if (folder := folder_of_run(source)) is None:
             return cls(source.stem, recording, scenario, None, None)
         summary = _if_there(folder / SUMMARY, _read_summary)

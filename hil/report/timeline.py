@@ -30,7 +30,7 @@ class Span(NamedTuple):
 
 def _step_name(traces: Traces, step: int, time_s: float) -> str:
     """The scenario does not say what the steps of an earlier mission did."""
-    steps = traces.run.scenario.mission
+    steps = traces.run.scenario.config.mission.mission
     if time_s < traces.ordered_s:
         return f"mission.{step}"
     return f"mission.{step} {steps[step].do}" if steps and step < len(steps) else "path"
@@ -49,7 +49,7 @@ def marks(traces: Traces) -> list[Mark]:
     found = [_mark(traces, event) for event in traces.run.recording.events]
     found += [
         Mark(fault.at_s, " ".join(filter(None, ("fault injected:", fault.kind, fault.target))), WARNING, "fault")
-        for fault in traces.run.scenario.faults
+        for fault in traces.run.scenario.world.faults
         if traces.shows_truth and fault.at_s <= traces.end_s
     ]
     ranked = sorted(range(len(found)), key=lambda number: found[number].kind not in ("mode", "step", "fault"))
@@ -79,7 +79,7 @@ def steps(traces: Traces) -> Iterator[Span]:
     events = [event for event in traces.run.recording.events if traces.time_of(event) >= traces.ordered_s]
     if any(span.start_s < traces.ordered_s < span.end_s for span in followed):
         events.insert(0, {"kind": "mode", "mode": "follow", "mission_s": traces.ordered_s})
-    for number, step in enumerate(steps_of(traces.run.scenario, events, traces.end_s)):
+    for number, step in enumerate(steps_of(traces.run.scenario.config.mission, events, traces.end_s)):
         if (start_s := step["start_s"]) is not None:
             end_s = step["end_s"] if step["completed"] or followed_s <= start_s else min(step["end_s"], followed_s)
             name = _step_name(traces, number, start_s)

@@ -44,18 +44,20 @@ class Traces:
 
     def __init__(self, run: Run, most_values: int) -> None:
         self.run = run
-        curve, limits = run.scenario.curve, run.scenario.vehicle.limits
+        curve, limits = run.scenario.config.mission.curve, run.scenario.config.mission.vehicle.limits
         count = min(math.ceil(STEPS_PER_RADIUS * curve.length_m / limits.min_turn_radius_m) + 2, MAX_PATH_POINTS)
         self.path_m, self._tangents, _ = curve.sample(np.linspace(0, curve.length_m, count))
         self._step_m = curve.length_m / (count - 1)
         self._follow = Names.of(run.recording.header).modes.index("follow")
         self._states, self._ticks = Thinner(most_values * 3 // 5), Thinner(most_values * 2 // 5)
-        self.timing = TickTiming(run.scenario.period_ns, run.recording.header.get("pace")) if run.is_timed else None
+        self.timing = (
+            TickTiming(run.scenario.config.period_ns, run.recording.header.get("pace")) if run.is_timed else None
+        )
         self.launch_s: float | None = None  # on the loop's clock
         with np.errstate(all="ignore"):  # a lost estimate is not finite
             self._read()
         self.tables = {"states": self._states.columns(), "ticks": self._ticks.columns()}
-        self.thinned_s = max(self._states.group, self._ticks.group) * run.scenario.period_s
+        self.thinned_s = max(self._states.group, self._ticks.group) * run.scenario.config.mission.period_s
         self.is_thinned = max(self._states.group, self._ticks.group) > 2
         self.end_s = max(float(table["time"][-1]) for table in self.tables.values())
         # Until then it flew a mission that a ground station has replaced.
@@ -63,7 +65,7 @@ class Traces:
         for table in self.tables.values():
             for name in table.keys() & _OF_THE_PATH:
                 table[name][table["time"] < self.ordered_s] = math.nan
-        if run.scenario.terrain and run.grid:
+        if run.scenario.config.mission.terrain and run.grid:
             self.tables["clearance"] = self._clearance()
 
     def time_of(self, event: Event) -> float:
@@ -112,7 +114,7 @@ class Traces:
         )
 
     def _of_states(self, rows: np.ndarray, times_s: Array, rates_radps: Array) -> Columns:
-        planes = len(self.run.scenario.vehicle.planes)
+        planes = len(self.run.scenario.config.mission.vehicle.planes)
         return {
             "time": times_s,
             **dict(zip(("north", "east", "depth"), rows["position_m"].T, strict=True)),
@@ -135,7 +137,7 @@ class Traces:
             along_m = along_m + ahead_m
         late_s = truth["time_s"] - ticks["mission_s"]
         astray_m = ticks["position_m"] + ticks["velocity_mps"] * late_s[:, None] - truth["position_m"]
-        alive = np.where(late_s > 2 * self.run.scenario.period_s, math.nan, 1)
+        alive = np.where(late_s > 2 * self.run.scenario.config.mission.period_s, math.nan, 1)
         across_m = np.linalg.norm(place_m - points - ahead_m[:, None] * tangents, axis=1)
         return {
             "cross_track": alive * self._on_path(ticks) * across_m,

@@ -11,6 +11,7 @@ import numpy as np
 
 from ctrl_core.errors import InputError
 from ctrl_core.files.schema import Document
+from firmware_host.configuration.vehicle_config import VehicleConfig
 from firmware_host.devices.messages import Imu
 from firmware_host.devices.table import DEVICES
 from firmware_host.ports import BITS_PER_BYTE, is_network
@@ -28,6 +29,7 @@ from hil.scoring.verdict import failsafes_of, is_recovery, summarise
 from sim_plant.emulator.process import LATENCIES, RESULT
 from sim_plant.plant import TRUTH, Plant
 from sim_plant.world.faults import SIM_KINDS
+from sim_plant.world.sensors import Sensors
 
 
 def free_port(kind: socket.SocketKind) -> int:
@@ -56,30 +58,32 @@ def run_pair(
     stand_in: Callable[[dict[str, str]], list[str]] | None = None,
 ) -> str:
     """Returns what ended the run. `stand_in` gives a command to run in place of the controller, from its ports."""
-    scenario = scenario.on_the_bench()
+    scenario = scenario.with_bench_defaults()
     scenario.save(folder / SCENARIO_FILE)
     with tempfile.TemporaryDirectory(prefix="planesman-") as scratch:
-        names = {table.removeprefix("serial."): address for table, (address, _) in scenario.ports.items()}
+        names = {table.removeprefix("serial."): address for table, (address, _) in scenario.config.ports.items()}
         ends = {name: _ends(address, Path(scratch, name)) for name, address in names.items()}
         clock = ["--pace", str(pace)] if pace else ["--lockstep", f"{scratch}/clock"]
         shared = [(folder / SCENARIO_FILE).resolve(), *clock, f"--bench-folder={folder}"]
         shared.append("--set=recording={}")  # no cap on its size: the verdict needs all of it
         plant, controller = (
-            python_command("hil", *command, *shared, *(f"--port={name}={pair[side]}" for name, pair in ends.items()))
+            python_command(
+                "planesman", *command, *shared, *(f"--port={name}={pair[side]}" for name, pair in ends.items())
+            )
             for side, command in enumerate((["plant"], ["run", "--start"]))
         )
-        ends_afloat = bool(scenario.plant.launch) or scenario.limits.at_end != "stop"
+        ends_afloat = bool(scenario.world.plant.launch) or scenario.config.mission.limits.at_end != "stop"
         if stand_in:
             controller = stand_in({name: pair[1] for name, pair in ends.items()})
         return Pair(folder / "log.txt", pace is None, progress).run(plant, controller, ends_afloat)
 
 
-def _check_imu_line(scenario: Scenario) -> None:
-    imu = scenario.serial.imu
+def _check_imu_line(config: VehicleConfig, sensors: Sensors) -> None:
+    imu = config.host.serial.imu
     packet = DEVICES[imu.device].encode(Imu((1, 0, 0, 0), (0, 0, 0), (0, 0, 0), True, 0.0))
-    rate_hz = scenario.sensors.imu.rate_hz or 1 / scenario.period_s
+    rate_hz = sensors.imu.rate_hz or 1 / config.mission.period_s
     needed = len(packet) * BITS_PER_BYTE * rate_hz
-    if scenario.link == "serial" and scenario.sensors.baud_delay and needed > imu.baud:
+    if config.host.link == "serial" and sensors.baud_delay and needed > imu.baud:
         raise InputError(f"serial.imu.baud: {imu.device} at {rate_hz:g} Hz needs over {needed:.0f} baud; raise it")
 
 
@@ -87,19 +91,24 @@ def rehearse(scenario: Scenario) -> None:
     """Sets both sides up here, so that a bad scenario is refused before anything starts."""
     if scenario.trial:
         raise InputError("trial: a trial has no controller to test; use planesman sim")
-    scenario = scenario.on_the_bench()
-    prepare_flight(scenario, start=True)
-    Plant(scenario)
-    _check_imu_line(scenario)
-    ports = [table.removeprefix("serial.") for table in scenario.ports]
-    for number, fault in enumerate(scenario.faults):
+    scenario = scenario.with_bench_defaults()
+    config, world = scenario.config, scenario.world
+    prepare_flight(config, start=True)
+    Plant(config, world)
+    _check_imu_line(config, world.sensors)
+    ports = [table.removeprefix("serial.") for table in config.ports]
+    for number, fault in enumerate(world.faults):
         if fault.kind in SIM_KINDS:
             raise InputError(f"faults.{number}.kind: no wire can cause an {fault.kind}; use planesman sim")
-        if fault.kind in ("reboot", "disarm", "battery") and scenario.link != "mavlink":
+        if fault.kind in ("reboot", "disarm", "battery") and config.host.link != "mavlink":
             raise InputError(f"faults.{number}.kind: a {fault.kind} fault strikes an autopilot; use the mavlink link")
         if fault.kind in ("corrupt", "unplug") and fault.target not in ports:
             raise InputError(f"faults.{number}.target: this link's ports are {', '.join(ports)}")
-        if fault.kind == "leak" and scenario.link == "serial" and scenario.serial.dvl.device not in ("pd4", "pd6"):
+        if (
+            fault.kind == "leak"
+            and config.host.link == "serial"
+            and config.host.serial.dvl.device not in ("pd4", "pd6")
+        ):
             raise InputError(f'faults.{number}: only pd4 and pd6 report a leak; set serial.dvl.device = "pd6"')
 
 
@@ -119,7 +128,8 @@ class _Reading:
     """One pass through a recording, which scores and times it a block at a time."""
 
     def __init__(self, scenario: Scenario, recording: Recording | None, pace: float | None, end_s: float) -> None:
-        self.score, self.timing = Score(scenario), TickTiming(scenario.period_ns, pace)
+        self.score = Score(scenario.config.mission, scenario.world.plant.launch)
+        self.timing = TickTiming(scenario.config.period_ns, pace)
         self.mission_s, self.hazards = 0.0, 0
         self.last: np.void | None = None  # true state
         if recording:
@@ -155,17 +165,17 @@ def _summary(
     score, sim_time_s = read.score, plant.get("sim_time_s", read.mission_s)
     recovering = is_recovery(scenario, events) or ending == "controller_died"
     first_failsafe_s = min((event["mission_s"] for event in failsafes_of(events)), default=math.inf)
-    if not scenario.plant.launch and 0 < score.c.broached_s < first_failsafe_s:
+    if not scenario.world.plant.launch and 0 < score.c.broached_s < first_failsafe_s:
         ending = "surfaced"
     elif plant.get("recovery") in ("grounded", "diverged") and ending != "controller_died":
         ending = plant["recovery"]
-    cut_short = bool(scenario.duration_s) and "duration" in (ending, plant.get("recovery"))
+    cut_short = bool(scenario.world.duration_s) and "duration" in (ending, plant.get("recovery"))
     last = np.zeros(1, TRUTH)[0] if read.last is None else read.last
     figures = {
         "sim_time_s": sim_time_s,
         "wall_time_s": plant.get("wall_time_s", 0.0),
         **score.figures(last, recovering and read.last is not None and ending != "interrupted"),
-        "link": scenario.link,
+        "link": scenario.config.host.link,
         "timing": read.timing.figures(latencies),
         "actuator_timeouts_s": plant.get("actuator_timeouts_s", []),
         "shutdown": plant.get("shutdown"),

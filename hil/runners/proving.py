@@ -1,15 +1,17 @@
 """The flights that `design` and `check` ask for, kept in memory."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from ctrl_core.errors import InputError
-from ctrl_core.files.schema import Document, validate
+from ctrl_core.files.schema import Document
 from ctrl_core.offline.design.check import Setting
 from ctrl_core.offline.design.manoeuvres import Flight
 from ctrl_core.settings.mission import Mission
 from ctrl_core.vehicles.description import Vehicle
 from firmware_host.recording.layout import OUTPUTS
-from hil.definitions.scenario import Scenario
+from hil.definitions.scenario import Scenario, parse_scenario
 from hil.runners.simulation import Simulation
 from hil.scoring.verdict import is_recovery
 from sim_plant.patience import mission_limit_s, run_limit_s
@@ -39,27 +41,26 @@ def prove(mission: Mission, true_vehicle: Vehicle | None = None) -> Flight:
     world: Document = {"sensors": {"based_on": "realistic", "dvl": {"range_m": MAX_RANGE_M}}}
     if true_vehicle:
         world["plant"] = {"vehicle": true_vehicle.document()}
-    return fly(validate(Scenario, mission.document() | world, mission.vehicle.name))
+    return fly(parse_scenario(mission.document() | world, mission.vehicle.name))
 
 
 def setting_of(scenario: Scenario) -> Setting:
     if scenario.trial:
         raise InputError("trial: it follows no path and uses no controller, so there is nothing to check")
-    floor = scenario.grid or scenario.sea.floor_m
-    undeclared_s = scenario.plant.delay_s + scenario.true_vehicle.servo.late_s - scenario.vehicle.servo.late_s
-    return Setting(scenario.sea.current_mps, floor, undeclared_s, scenario.duration_s, lambda: _rehearse(scenario))
+    world, vehicle = scenario.world, scenario.config.mission.vehicle
+    floor = scenario.grid or world.sea.floor_m
+    undeclared_s = world.plant.delay_s + world.true_vehicle(vehicle).servo.late_s - vehicle.servo.late_s
+    return Setting(world.sea.current_mps, floor, undeclared_s, world.duration_s, lambda: _rehearse(scenario))
 
 
 def _rehearse(scenario: Scenario) -> Flight:
     """The theorem knows nothing of sensors or faults, so they are left out. The sea is kept."""
+    mission, world = scenario.config.mission, scenario.world
     # From a launch, reaching the path can take much longer than flying it.
-    limit_s = run_limit_s(scenario) if is_recovery(scenario, []) else mission_limit_s(scenario)
-    changes = {
-        "sensors": Sensors(),
-        "faults": [],
-        "failsafes": scenario.failsafes.model_copy(update={"at_end": "stop"}),
-        "duration_s": min(limit_s, MAX_TICKS * scenario.period_s),
-    }
-    flight = fly(scenario.model_copy(update=changes))
-    ended_early = flight.summary["sim_time_s"] < limit_s - scenario.period_s and flight.summary["mode"] == "follow"
+    limit_s = (run_limit_s if is_recovery(scenario, []) else mission_limit_s)(mission, world.duration_s)
+    duration_s = min(limit_s, MAX_TICKS * mission.period_s)
+    world = world.model_copy(update={"sensors": Sensors(), "faults": [], "duration_s": duration_s})
+    mission = mission.model_copy(update={"failsafes": mission.failsafes.model_copy(update={"at_end": "stop"})})
+    flight = fly(replace(scenario, config=replace(scenario.config, mission=mission), world=world))
+    ended_early = flight.summary["sim_time_s"] < limit_s - mission.period_s and flight.summary["mode"] == "follow"
     return flight._replace(cut_short=flight.summary["outcome"] == "duration" and ended_early)

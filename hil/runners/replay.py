@@ -10,15 +10,14 @@ from mcap.records import Message
 
 from ctrl_core.errors import InputError
 from ctrl_core.files.release import RELEASE
-from ctrl_core.files.schema import FORMAT, Document, validate
-from ctrl_core.files.toml import override
+from ctrl_core.files.schema import FORMAT, Document
 from ctrl_core.kernel.binding import Kernel, ffi
 from ctrl_core.onboard.events import Event
 from ctrl_core.onboard.loop import Chunks, Timing
 from firmware_host.recording import layout
 from firmware_host.recording.reader import Messages, read_recording, recording_parts
 from firmware_host.runtime.prepare import prepare_flight
-from hil.definitions.scenario import Scenario
+from hil.definitions.scenario import Scenario, parse_recorded_scenario
 from hil.runners.trials import simulation_of
 
 OutputSink = Callable[[np.ndarray], None]
@@ -124,11 +123,11 @@ def replay(run: Path, overrides: Document, sink: OutputSink = lambda _: None) ->
     header = messages.header
     if "settings" not in header or header.get("part", 1) != 1:
         raise InputError(f"{run}: replay needs the controller's recording from its first part, {layout.RECORDING}")
-    scenario = validate(Scenario, override(header["settings"], overrides), str(run))
+    scenario = parse_recorded_scenario(header["settings"], str(run), overrides)
     if header["source"] == "sim":
         return _simulate_again(scenario, run, sink)
 
-    flight = prepare_flight(scenario, header["start"])
+    flight = prepare_flight(scenario.config, header["start"])
     kernel, differences = Kernel(flight.image), Differences()
     playback = _Playback()
     loop = flight.loop(kernel, playback, playback.send, playback)

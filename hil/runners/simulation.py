@@ -32,24 +32,26 @@ class Simulation:
     def __init__(self, scenario: Scenario, abort_at_s: float = math.inf) -> None:
         """At `abort_at_s` an operator orders the abort, or failing that a stop."""
         self._abort_at_ns = abort_at_s * 1e9
-        for number, fault in enumerate(scenario.faults):
+        for number, fault in enumerate(scenario.world.faults):
             if fault.kind in WIRE_KINDS:
                 raise InputError(f"faults.{number}.kind: sim has no wire for a {fault.kind} fault; use planesman hil")
-        scenario = scenario.on_the_bench()
-        self._mission_limit_s, self._run_limit_s = mission_limit_s(scenario), run_limit_s(scenario)
-        image = build_image(scenario, start_when_ready=True)
-        self._scenario = scenario
+        scenario = scenario.with_bench_defaults()
+        mission, world = scenario.config.mission, scenario.world
+        self._mission_limit_s = mission_limit_s(mission, world.duration_s)
+        self._run_limit_s = run_limit_s(mission, world.duration_s)
+        image = build_image(mission, start_when_ready=True)
+        self._scenario, self._period_ns = scenario, scenario.config.period_ns
         self.kernel, self.plant, self.score = (
             binding.Kernel(image),
-            Plant(scenario),
-            Score(scenario, image.table),
+            Plant(scenario.config, world),
+            Score(mission, world.plant.launch, image.table),
         )
         self.kernel.inputs.actuators_ready = True
         self.events: list[Event] = []
         self._watch = StatusWatch(self.kernel.outputs.status)
-        self._faults = FaultSchedule(scenario.faults)
+        self._faults = FaultSchedule(world.faults)
         first_tick_ns = self.plant.c.sensors[0].age_ns  # each tick follows an IMU packet
-        self.loop = ffi.new("cl_loop *", [scenario.period_ns, first_tick_ns, scenario.navigation.fix_noise_m])
+        self.loop = ffi.new("cl_loop *", [self._period_ns, first_tick_ns, mission.navigation.fix_noise_m])
 
     def run(
         self, name: str = "", sink: Sink | None = None, progress: Callable[[float], None] | None = None
@@ -71,7 +73,7 @@ class Simulation:
             ending = "interrupted"
         self.loop.truth_log, self.loop.output_log = ffi.NULL, ffi.NULL
         figures = {"wall_time_s": time.perf_counter() - started, **self._figures()}
-        cut_short = ending == "duration" and bool(self._scenario.duration_s)
+        cut_short = ending == "duration" and bool(self._scenario.world.duration_s)
         return summarise(
             self._scenario, name, ending, self.events, figures, [], self.kernel.outputs.status.hazards, cut_short
         )
@@ -124,14 +126,14 @@ class Simulation:
             if binding.lib.pm_request(self.kernel.c, binding.lib.PM_MODE_ABORT):
                 binding.lib.pm_request(self.kernel.c, binding.lib.PM_MODE_STOP)
         left_ns = min(self._faults.next_ns, self._abort_at_ns, round(self._limit_s * 1e9)) - mission_ns
-        return int(min(max(-(-left_ns // self._scenario.period_ns), 1), BLOCK))
+        return int(min(max(-(-left_ns // self._period_ns), 1), BLOCK))
 
     @contextlib.contextmanager
     def recording(self, folder: Path) -> Iterator[Sink]:
         header = {"source": "sim", "settings": self._scenario.document()}
         ticks = RecordingWriter(folder / layout.RECORDING, header)
         states = RecordingWriter(folder / layout.TRUTH, {"source": "plant"})
-        ticks.add_ros(*ros.planned_path(self._scenario.curve))
+        ticks.add_ros(*ros.planned_path(self._scenario.config.mission.curve))
         written = 0
 
         def sink(truth: np.ndarray, outputs: np.ndarray) -> None:

@@ -13,7 +13,7 @@ from sim_plant.world.faults import SIM_KINDS
 
 def fly_case(scenario: Scenario, name: str, parent: Path) -> Document:
     """On the bench, unless its fault is one that no wire can cause. Reports are left to `planesman report`."""
-    in_sim = any(fault.kind in SIM_KINDS for fault in scenario.faults)
+    in_sim = any(fault.kind in SIM_KINDS for fault in scenario.world.faults)
     if not in_sim:
         rehearse(scenario)
     folder = new_run_folder(None, name, parent)

@@ -26,9 +26,9 @@ class TrialSimulation(Simulation):
     def __init__(self, scenario: Scenario, trial: Trial) -> None:
         super().__init__(scenario)
         self._trial = trial
-        self._mix = plane_mix(hydrodynamics(scenario.vehicle)) * [1, -1]
+        self._mix = plane_mix(hydrodynamics(scenario.config.mission.vehicle)) * [1, -1]
         if trial.axis == "vertical":  # with the stern planes alone
-            self._mix[[plane.position_m[0] > 0 for plane in scenario.vehicle.planes]] = 0
+            self._mix[[plane.position_m[0] > 0 for plane in scenario.config.mission.vehicle.planes]] = 0
         self._rps = trial.propeller_share * self.plant.c.truth.propeller_rps
         self.plant.c.truth.propeller_rps = self._rps
         self._start_m = np.array(list(self.plant.c.truth.position_m))
@@ -41,7 +41,7 @@ class TrialSimulation(Simulation):
     def _step(self, ticks: int, truth: np.ndarray, outputs: np.ndarray) -> int:
         state = self.plant.c.truth
         self.plant.command([*np.radians(self._mix @ self._efforts(state)), self._rps])
-        self.plant.advance(self.plant.c.now_ns + self._scenario.period_ns)
+        self.plant.advance(self.plant.c.now_ns + self._period_ns)
         truth[:1] = np.frombuffer(ffi.buffer(ffi.addressof(state)), truth.dtype)
         for name in ("time_s", "position_m", "attitude", "velocity_mps", "plane_rad", "propeller_rps"):
             outputs[name][0] = truth[name][0]
@@ -56,7 +56,7 @@ class TrialSimulation(Simulation):
         _, pitch, yaw = euler_from_quaternion(tuple(state.attitude))
         self._yaw += math.remainder(yaw - self._yaw, math.tau)
         pitch_deg, turn_deg = math.degrees(pitch), math.degrees(self._yaw - self._first_yaw)
-        scale, vertical = time_scale(self._scenario.vehicle), self._trial.axis == "vertical"
+        scale, vertical = time_scale(self._scenario.config.mission.vehicle), self._trial.axis == "vertical"
         if self._trial.kind == "zigzag":
             self._zigzag(pitch_deg if vertical else turn_deg, 1 if vertical else -1, state.time_s)
         else:
@@ -79,7 +79,7 @@ class TrialSimulation(Simulation):
         change = angle_deg - self._last_deg
         if change * self._last_change < 0 and abs(angle_deg) >= size:
             self._found["peaks_deg"].append(round(self._last_deg, 2))
-            self._found["peak_times_s"].append(round(time_s - self._scenario.period_s, 3))
+            self._found["peak_times_s"].append(round(time_s - self._scenario.config.mission.period_s, 3))
         self._last_deg, self._last_change = angle_deg, change
 
     def _turn(self, turn_deg: float, moved_m: np.ndarray) -> None:

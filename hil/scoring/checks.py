@@ -4,8 +4,10 @@ from collections.abc import Iterator
 
 from ctrl_core.files.schema import Document
 from ctrl_core.onboard.events import Event
+from ctrl_core.settings.mission import Mission
 from ctrl_core.vehicles.description import Vehicle
 from ctrl_core.vehicles.scale import time_scale
+from hil.definitions.expectations import Expectations
 from hil.definitions.scenario import Scenario
 
 LEAST_HEADWAY = 0.1  # of the set speed
@@ -54,21 +56,23 @@ def losses(recovery: Document, vehicle: Vehicle) -> list[str]:
 
 def soundness(scenario: Scenario, summary: Document, raised: set[str], acted: bool) -> Iterator[Document]:
     """What the controller may have missed. Whatever it noticed and `acted` on is judged as a failsafe instead."""
-    tracking, vehicle = summary["tracking"], scenario.vehicle
+    tracking, vehicle = summary["tracking"], scenario.config.mission.vehicle
     if "recovery" not in summary:
         yield at_most("sinking at the end, by m", tracking["sunk_m"], max(vehicle.length_m / 4, MIN_SUNK_M))
     if not acted and tracking["least_headway_mps"] is not None:
-        yield at_least("headway m/s", tracking["least_headway_mps"], LEAST_HEADWAY * scenario.slowest_mps)
+        yield at_least(
+            "headway m/s", tracking["least_headway_mps"], LEAST_HEADWAY * scenario.config.mission.slowest_mps
+        )
     if not acted and scenario.expect.max_plane_rate_degps is None:
-        share = THRASHING["waves" if scenario.sea.has_waves else "calm"]
+        share = THRASHING["waves" if scenario.world.sea.has_waves else "calm"]
         limits = (share * min(plane.rate_degps, BB2_RATE_DEGPS / time_scale(vehicle)) for plane in vehicle.planes)
         rates = zip(summary["fins"]["busiest_rate_degps"], limits, strict=True)
         yield at_most("busiest plane °/s", *max(rates, key=lambda pair: pair[0] / pair[1]))
-    yield from _true_limits(scenario, summary, raised)
+    yield from _true_limits(scenario.config.mission, summary, raised)
 
 
-def _true_limits(scenario: Scenario, summary: Document, raised: set[str]) -> Iterator[Document]:
-    limits, tracking = scenario.limits, summary["tracking"]
+def _true_limits(mission: Mission, summary: Document, raised: set[str]) -> Iterator[Document]:
+    limits, tracking = mission.limits, summary["tracking"]
     if limits.max_cross_track_m and not raised & {"cross_track", "uncertainty"}:
         allowed_m = FAR_BEYOND * (limits.max_cross_track_m + (limits.max_uncertainty_m or 0))
         yield at_most("true cross-track m", tracking["max_cross_track_m"], allowed_m)
@@ -76,7 +80,7 @@ def _true_limits(scenario: Scenario, summary: Document, raised: set[str]) -> Ite
         error_m = summary["navigation"]["max_horizontal_error_m"]
         yield at_most("true navigation error m", error_m, FAR_BEYOND * limits.max_uncertainty_m)
     if limits.max_depth_m and "too_deep" not in raised:
-        allowed_m = limits.max_depth_m + max(scenario.vehicle.length_m / 4, MIN_SUNK_M)
+        allowed_m = limits.max_depth_m + max(mission.vehicle.length_m / 4, MIN_SUNK_M)
         yield at_most("true depth m", tracking["max_depth_m"], allowed_m)
     if limits.min_altitude_m and "altitude" not in raised and tracking["min_altitude_m"] is not None:
         yield at_least("true altitude m", tracking["min_altitude_m"], limits.min_altitude_m / FAR_BEYOND)
@@ -91,7 +95,7 @@ def recovery_checks(scenario: Scenario, recovery: Document | None, finished: boo
         and not (expect and expect.state not in (None, "afloat"))
         and scenario.expect.outcome != "grounded"
     ):
-        lost = losses(recovery, scenario.vehicle)
+        lost = losses(recovery, scenario.config.mission.vehicle)
         yield check("vehicle lost", ", ".join(lost) or "no", "no", not lost)
     for key, wanted in expect.document().items() if expect else ():
         value = (recovery or {}).get(key if key == "max_depth_m" else key.removeprefix("max_"))
@@ -99,20 +103,20 @@ def recovery_checks(scenario: Scenario, recovery: Document | None, finished: boo
         yield at_most(name, value, wanted) if key.startswith("max_") else check(name, value, wanted, value == wanted)
 
 
-def figure_checks(scenario: Scenario, summary: Document) -> Iterator[Document]:
+def figure_checks(expect: Expectations, summary: Document) -> Iterator[Document]:
     for name, (group, key, ceiling) in _LIMITS.items():
-        if (limit := getattr(scenario.expect, name)) is not None:
+        if (limit := getattr(expect, name)) is not None:
             yield (at_most if ceiling else at_least)(name, summary[group][key], limit)
 
 
 def hazard_checks(scenario: Scenario, events: list[Event]) -> Iterator[Document]:
-    expect = scenario.expect
-    since_s = min((fault.at_s for fault in scenario.faults), default=0.0)
+    expect, period_s = scenario.expect, scenario.config.mission.period_s
+    since_s = min((fault.at_s for fault in scenario.world.faults), default=0.0)
     for hazard in expect.hazards:
         own = [event for event in events if event.get("hazard") == hazard]
         delay_s = round(own[0]["mission_s"] - since_s, 3) if own else None
         # A hazard raised before its fault was not detected: it was a false alarm.
-        detected = delay_s is not None and -scenario.period_s <= delay_s <= (expect.within_s or float("inf"))
+        detected = delay_s is not None and -period_s <= delay_s <= (expect.within_s or float("inf"))
         wanted = f"within {expect.within_s:g} s" if expect.within_s else "raised"
         yield check(f"{hazard} detected after s", delay_s, wanted, detected)
         if expect.recovers:

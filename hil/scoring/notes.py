@@ -4,23 +4,25 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from hil.definitions.scenario import Budgets, Scenario
+from hil.definitions.expectations import TimingBudgets
+from hil.definitions.scenario import Scenario
 
 PATH_SAMPLES = 200
 
 
 def untested(scenario: Scenario, sim_time_s: float, on_bench: bool, last_m: list[float]) -> Iterator[str]:
-    for number, fault in enumerate(scenario.faults):
+    for number, fault in enumerate(scenario.world.faults):
         if fault.at_s > sim_time_s:
             yield f"faults.{number} never struck: the run ended at {sim_time_s:.1f} s"
     if not on_bench and scenario.expect.centred_by:
         yield "expect.centred_by is judged only by hil"
-    if not on_bench and scenario.timing != Budgets():
+    if not on_bench and scenario.timing != TimingBudgets():
         yield "timing budgets are judged only by hil"
     if (grid := scenario.grid) is not None:
         yield from grid.notes
         if grid.is_unread(np.array([last_m[:2]])).any():
             yield "the vehicle left the part of terrain.grid that was read, and had no floor there"
-        north, east, _ = scenario.curve.sample(np.linspace(0, scenario.curve.length_m, PATH_SAMPLES))[0].T
+        curve = scenario.config.mission.curve
+        north, east, _ = curve.sample(np.linspace(0, curve.length_m, PATH_SAMPLES))[0].T
         if share := np.isnan(grid.floor_at(north, east)).mean():
             yield f"{share:.0%} of the path is where terrain.grid has no data, and so has no floor to strike"

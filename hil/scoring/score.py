@@ -10,11 +10,12 @@ from ctrl_core.files.schema import Document
 from ctrl_core.kernel.binding import MODES, Table
 from ctrl_core.kernel.structs import fill
 from ctrl_core.onboard.kernel_config.mission import mission_table
+from ctrl_core.settings.mission import Mission
 from ctrl_core.vehicles.scale import awash_m, time_scale
 from firmware_host.recording.layout import OUTPUTS
 from hil._native import ffi, lib
 from sim_plant.plant import TRUTH
-from sim_plant.world.whole import World
+from sim_plant.world.plant import Launch
 
 WINDOW_S = 300.0  # on the BB2
 STOPPED_SHARE = 0.02  # of the propeller's cruising speed, above its least
@@ -47,11 +48,11 @@ def paired(truth: Iterable[np.ndarray], ticks: Iterable[np.ndarray]) -> Iterator
 class Score:
     """Owns one `cl_score`, as `c`. `table` is the mission's, if it has been made already."""
 
-    def __init__(self, world: World, table: Table | None = None) -> None:
-        curve, vehicle, launch = world.curve, world.vehicle, world.plant.launch
+    def __init__(self, mission: Mission, launch: Launch | None, table: Table | None = None) -> None:
+        curve, vehicle = mission.curve, mission.vehicle
         first, final_m = curve.segments[0][0], curve.segments[-1][-1, 2]
-        self._vehicle, self._period_s = vehicle, world.period_s
-        self._table = ffi.from_buffer("pm_path_cell[]", (table or mission_table(world)).cells)
+        self._vehicle, self._period_s = vehicle, mission.period_s
+        self._table = ffi.from_buffer("pm_path_cell[]", (table or mission_table(mission)).cells)
         self.c: Any = ffi.new("cl_score *")
         count, propeller = len(self._table), vehicle.propeller
         fill(
@@ -75,7 +76,7 @@ class Score:
                 "recovery": {
                     "launch_m": launch.position_m if launch else first[:2],
                     "rise_m": 2 * awash_m(vehicle),
-                    "stopped_rps": propeller.min_rps + STOPPED_SHARE * world.speed_mps * propeller.rev_per_m,
+                    "stopped_rps": propeller.min_rps + STOPPED_SHARE * mission.speed_mps * propeller.rev_per_m,
                 },
             },
         )

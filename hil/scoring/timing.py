@@ -18,11 +18,11 @@ def before_the_end(ticks: np.ndarray, end_s: float) -> np.ndarray:
 
 def timing_checks(timing: Document, scenario: Scenario, pace: float | None) -> list[Document]:
     """Lockstep has no wall-clock deadlines, so there it judges only the budgets that the scenario states."""
-    budgets, period_us = scenario.timing, scenario.period_ns / 1e3 / (pace or 1)
+    budgets, period_us = scenario.timing, scenario.config.period_ns / 1e3 / (pace or 1)
     misses = timing["deadline_misses"]
     checks = [at_most("deadline misses %", 100 * misses / max(timing["ticks"] + misses, 1), budgets.miss_percent)]
     for measure, share in DEFAULT_SHARES.items():
-        if measure == "latency" and scenario.loop.tick == "timer":
+        if measure == "latency" and scenario.config.host.loop.tick == "timer":
             share += 1  # a packet may wait a whole period for the timer
         if limit_us := getattr(budgets, f"{measure}_p99_us") or (share * period_us if pace else None):
             checks.append(at_most(f"{measure} p99 µs", timing[f"{measure}_us"]["p99"], limit_us))

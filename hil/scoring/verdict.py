@@ -41,7 +41,11 @@ def outcome_of(scenario: Scenario, ending: str, events: list[Event]) -> str:
         return "completed"
     if modes[-1]["mode"] in ("stop", "abort"):
         return "stopped"
-    return "timed_out" if ending == "duration" and not scenario.duration_s and modes[-1]["mode"] == "follow" else ending
+    return (
+        "timed_out"
+        if ending == "duration" and not scenario.world.duration_s and modes[-1]["mode"] == "follow"
+        else ending
+    )
 
 
 def failsafes_of(events: list[Event]) -> list[Event]:
@@ -51,7 +55,7 @@ def failsafes_of(events: list[Event]) -> list[Event]:
 def is_recovery(scenario: Scenario, events: list[Event]) -> bool:
     """Whether the run goes on until the vehicle has come to rest."""
     surfacing = any(event["kind"] == "mode" and event["mode"] == "surface" for event in events)
-    return bool(scenario.plant.launch or surfacing or failsafes_of(events))
+    return bool(scenario.world.plant.launch or surfacing or failsafes_of(events))
 
 
 def _why_not_armed(events: list[Event], hazards: list[str]) -> str:
@@ -83,21 +87,21 @@ def summarise(
     message = _MESSAGES[outcome]
     if outcome == "never_armed":
         message += _why_not_armed(events, hazard_names(hazards))
-    elif outcome == "duration" and not scenario.duration_s:
+    elif outcome == "duration" and not scenario.world.duration_s:
         message = "had not come to rest when time ran out"
     if failsafes := failsafes_of(events):
         message += "; " + ", ".join(
             f"{e['reason']} led to {e['mode']} at {e['mission_s']:.1f} s" for e in failsafes[:MAX_TOLD]
         )
     summary = {"outcome": outcome, "mode": modes[-1]["mode"] if modes else "disarmed", **figures}
-    summary["steps"] = [] if scenario.trial else steps_of(scenario, events, figures["sim_time_s"])
-    if cut_short and not scenario.plant.launch:
+    summary["steps"] = [] if scenario.trial else steps_of(scenario.config.mission, events, figures["sim_time_s"])
+    if cut_short and not scenario.world.plant.launch:
         summary.pop("recovery", None)
     raised = {event["hazard"] for event in events if event["kind"] == "hazard"}
     checks = [
         *_ending_checks(scenario, summary, failsafes),
         *hazard_checks(scenario, events),
-        *figure_checks(scenario, summary),
+        *figure_checks(scenario.expect, summary),
         *(() if scenario.trial or not modes else soundness(scenario, summary, raised, bool(failsafes))),
         *recovery_checks(scenario, summary.get("recovery"), not cut_short),
         *checks,
@@ -106,13 +110,13 @@ def summarise(
         "format": FORMAT,
         "version": RELEASE,
         "scenario": name,
-        "preset": scenario.controller.preset,
-        "adaptation": scenario.controller.adaptation,
+        "preset": scenario.config.mission.controller.preset,
+        "adaptation": scenario.config.mission.controller.adaptation,
         "passed": all(entry["passed"] for entry in checks),
         "message": message,
         **summary,
         "checks": checks,
-        "notes": scenario.layout.notes
+        "notes": scenario.config.mission.layout.notes
         + list(untested(scenario, figures["sim_time_s"], "timing" in figures, figures["end_m"])),
         "events": events,
     }
@@ -127,7 +131,7 @@ def _ending_checks(scenario: Scenario, summary: Document, failsafes: list[Event]
     if (
         summary["outcome"] == "completed"
         and "no_fix" not in expect.hazards
-        and any(step.do == "fix" for step in scenario.steps)
+        and any(step.do == "fix" for step in scenario.config.mission.steps)
     ):
         missed = sum(step["do"] == "fix" and not step["completed"] for step in summary["steps"])
         yield check("fixes missed", missed, 0, not missed)

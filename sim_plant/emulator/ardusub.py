@@ -3,6 +3,7 @@
 import math
 from typing import Any, ClassVar
 
+from firmware_host.configuration.vehicle_config import VehicleConfig
 from firmware_host.devices.mavlink import dialect
 from firmware_host.mavlink.ardusub import (
     EMPTY_FRAME,
@@ -18,7 +19,7 @@ from firmware_host.mavlink.link import ATTITUDE, BATTERY, CHANNELS, POSITION, PR
 from sim_plant.emulator.autopilot import NEUTRAL_US, OUTPUTS, Autopilot
 from sim_plant.emulator.peer import Send
 from sim_plant.plant import Plant
-from sim_plant.world.whole import World
+from sim_plant.world.autopilot import EmulatedAutopilot
 
 SOLUTION = dialect.MAVLink_ekf_status_report_message
 MANUAL = 19
@@ -35,8 +36,8 @@ _REAL = ("FS_PILOT_TIMEOUT", "RC_OVERRIDE_TIME")
 _SMALL = ("FS_PILOT_INPUT", "FRAME_CONFIG")
 
 
-def _as_the_manual_asks(world: World) -> dict[str, float]:
-    pulses, abort = world.pulses, world.outputs.abort
+def _as_the_manual_asks(config: VehicleConfig) -> dict[str, float]:
+    pulses, abort = config.pulses, config.host.outputs.abort
     trims_us = dict(zip(pulses.channels, pulses.trims_us, strict=True))
     trims_us |= {abort.channel: abort.fire_us} if abort and abort.on_timeout else {}
     return {
@@ -48,7 +49,7 @@ def _as_the_manual_asks(world: World) -> dict[str, float]:
         **{f"RC{c + 1}_TRIM": round(trims_us.get(c, NEUTRAL_US)) for c in range(OUTPUTS)},
         "FRAME_CONFIG": EMPTY_FRAME,
         "SIM_RC_FAIL": 1,
-        "SCHED_LOOP_RATE": max(400, 2 / world.period_s),
+        "SCHED_LOOP_RATE": max(400, 2 / config.mission.period_s),
     }
 
 
@@ -66,8 +67,8 @@ class ArduSub(Autopilot):
     }
     command_bytes = 30
 
-    def __init__(self, world: World, plant: Plant, send: Send) -> None:
-        super().__init__(world, plant, send, _as_the_manual_asks(world))
+    def __init__(self, config: VehicleConfig, settings: EmulatedAutopilot, plant: Plant, send: Send) -> None:
+        super().__init__(config, settings, plant, send, _as_the_manual_asks(config))
         values, sticks_us = self._parameters, self._settings.sticks_us
         values["SYSID_MYGCS"] = values.pop("MAV_GCS_SYSID", values["SYSID_MYGCS"])
         has_receiver = sticks_us or not values["SIM_RC_FAIL"]
@@ -125,7 +126,7 @@ class ArduSub(Autopilot):
         if silent and self._parameters["FS_PILOT_INPUT"] and not receiver_feeds_it:
             self._lose_pilot(now_ns)
         # Inputs are read at 50 Hz. While commands flow, that is timed from one of them, to add no delay of our own.
-        flowing = self._pilot_ns is not None and 0 < now_ns - self._pilot_ns < 2 * self._world.period_ns
+        flowing = self._pilot_ns is not None and 0 < now_ns - self._pilot_ns < 2 * self._config.period_ns
         if now_ns >= self._read_ns and not (flowing and self._pilot_ns == self._taken_ns):
             self._read_ns, self._taken_ns = now_ns + RC_READ_NS, self._pilot_ns
             self._read_inputs(now_ns)

@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 
 from ctrl_core.files.geodesy import Origin, to_global
 from ctrl_core.rotations import euler_from_quaternion
-from firmware_host.configuration.deployment import NOWHERE
+from firmware_host.configuration.vehicle_config import DEFAULT_ORIGIN, VehicleConfig
 from firmware_host.devices.mavlink import MavlinkFrames, dialect, pack_values
 from firmware_host.mavlink.link import ATTITUDE, BATTERY, HEARTBEAT, ORIGIN, POSITION, PRESSURE, RANGE, SERVOS, TEXT
 from firmware_host.runtime.prepare import gauge_spec
@@ -15,8 +15,8 @@ from sim_plant.emulator.devices import DEPTH, DVL, FIX, IMU, absolute_pressure_p
 from sim_plant.emulator.estimator import Estimator
 from sim_plant.emulator.peer import Send
 from sim_plant.plant import Plant
+from sim_plant.world.autopilot import EmulatedAutopilot
 from sim_plant.world.faults import Fault
-from sim_plant.world.whole import World
 
 OUTPUTS, NEUTRAL_US = 16, 1500
 BOOTING_NS = 2_000_000_000
@@ -35,12 +35,14 @@ class Autopilot(ABC):
     timeout_s: float
     command_bytes: int
 
-    def __init__(self, world: World, plant: Plant, send: Send, parameters: dict[str, float]) -> None:
-        self._world, self._plant, self._send, self._pulses = world, plant, send, world.pulses
-        self._address, self._settings = (world.mavlink.system, world.mavlink.component), world.plant.autopilot
+    def __init__(
+        self, config: VehicleConfig, settings: EmulatedAutopilot, plant: Plant, send: Send, parameters: dict[str, float]
+    ) -> None:
+        self._config, self._plant, self._send, self._pulses = config, plant, send, config.pulses
+        self._address, self._settings = (config.host.mavlink.system, config.host.mavlink.component), settings
         self._parameters = parameters | {name.upper(): value for name, value in self._settings.parameters.items()}
         self._version = tuple(self._settings.version or self.VERSION)
-        self._frames, self._gauge, self._estimator = MavlinkFrames(), gauge_spec(world), Estimator(plant)
+        self._frames, self._gauge, self._estimator = MavlinkFrames(), gauge_spec(config), Estimator(plant)
         self._faults: Sequence[Fault] = ()
         self._leak_ns = self._sequence = 0
         self._armed = self._settings.armed
@@ -193,7 +195,9 @@ class Autopilot(ABC):
             version = int.from_bytes(bytes([*self._version, 255]), "big")
             self._write(dialect.MAVLink_autopilot_version_message, 0, 0, version, *47 * [0])
         elif number == ORIGIN.id and self._estimator.knows_origin:
-            zero = self._world.geodetic_origin or Origin(NOWHERE.latitude_deg, NOWHERE.longitude_deg)
+            zero = self._config.mission.geodetic_origin or Origin(
+                DEFAULT_ORIGIN.latitude_deg, DEFAULT_ORIGIN.longitude_deg
+            )
             place = to_global(zero, *map(float, self._estimator.origin_m[:2]))
             self._write(ORIGIN, *(round(1e7 * angle) for angle in place), 0, 0)
         else:

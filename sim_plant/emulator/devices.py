@@ -5,6 +5,7 @@ from typing import Any
 
 from ctrl_core.files.geodesy import to_global
 from ctrl_core.vehicles.hydrodynamics import GRAVITY
+from firmware_host.configuration.vehicle_config import VehicleConfig
 from firmware_host.devices import maestro
 from firmware_host.devices.messages import Depth, Dvl, Fix, Imu, Message, Range
 from firmware_host.devices.pressure import pressure_at_depth
@@ -16,7 +17,6 @@ from sim_plant.emulator.peer import Send
 from sim_plant.plant import Plant
 from sim_plant.sensors import SENSORS
 from sim_plant.world.faults import Fault
-from sim_plant.world.whole import World
 
 IMU, DVL, DEPTH, FIX = map(SENSORS.index, ("imu", "dvl", "depth", "fix"))
 WATER_C = 10.0
@@ -31,18 +31,18 @@ def absolute_pressure_pa(depth_m: float, gauge: GaugeSpec) -> float:
 class ServoBoard:
     """A Maestro set up as the manual asks: a time-out, and every channel going to neutral on any error."""
 
-    def __init__(self, world: World, plant: Plant, send: Send) -> None:
-        settings = world.serial.servos
-        self._plant, self._send, self._pulses = plant, send, world.pulses
-        self.port = len(world.ports) - 1
+    def __init__(self, config: VehicleConfig, plant: Plant, send: Send) -> None:
+        settings = config.host.serial.servos
+        self._plant, self._send, self._pulses = plant, send, config.pulses
+        self.port = len(config.ports) - 1
         self._reader = maestro.MaestroReader(settings.crc)
         self._neutral = dict(zip(self._pulses.channels, self._pulses.neutral(QUARTERS), strict=True))
         self._targets, self._on_error = dict(self._neutral), dict(self._neutral)
-        if (abort := world.outputs.abort) and abort.on_timeout:
+        if (abort := config.host.outputs.abort) and abort.on_timeout:
             self._on_error[abort.channel] = round(QUARTERS * abort.fire_us)
         self._errors = 0
         self._heard_ns: int | None = None
-        self.timeout_s = max(1.0, 3 * world.period_s) if settings.timeout_s is None else settings.timeout_s
+        self.timeout_s = max(1.0, 3 * config.mission.period_s) if settings.timeout_s is None else settings.timeout_s
         self.timed_out = False
 
     def receive(self, data: bytes, now_ns: int) -> bool:
@@ -82,18 +82,18 @@ class ServoBoard:
 
 
 class SerialDevices:
-    def __init__(self, world: World, plant: Plant, send: Send) -> None:
-        self._plant, self._send, self._gauge = plant, send, gauge_spec(world)
-        self._origin = world.gnss_origin
-        units = world.units
+    def __init__(self, config: VehicleConfig, plant: Plant, send: Send) -> None:
+        self._plant, self._send, self._gauge = plant, send, gauge_spec(config)
+        self._origin = config.gnss_origin
+        units = config.units
         self._ports = {kind: port for port, unit in enumerate(units) for kind in unit.kinds}
         self._encoders = [DEVICES[unit.device].encoder() for unit in units]
         self._requests = [DEVICES[unit.device].request for unit in units]
         self._answers: dict[int, bytes] = {}  # the newest reading of each unit that waits to be asked
-        plant.c.sensors[DVL].in_world_axes = world.serial.dvl.device == "exail"
-        self._board = ServoBoard(world, plant, send)
+        plant.c.sensors[DVL].in_world_axes = config.host.serial.dvl.device == "exail"
+        self._board = ServoBoard(config, plant, send)
         self.timeout_s = self._board.timeout_s
-        self.command_bytes = len(maestro.Maestro(world.pulses.channels).targets(world.pulses.neutral(QUARTERS)))
+        self.command_bytes = len(maestro.Maestro(config.pulses.channels).targets(config.pulses.neutral(QUARTERS)))
 
     @property
     def timed_out(self) -> bool:

@@ -5,9 +5,11 @@ import os
 import random
 import tty
 from collections import deque
+from collections.abc import Callable
 from pathlib import Path
 
-from firmware_host.ports import BITS_PER_BYTE, StreamPort
+from firmware_host.ports import BITS_PER_BYTE, Port, StreamPort
+from firmware_host.runtime.wires import PortSpec
 
 MAX_QUEUED = 256  # packets; a device whose baud rate is too low overflows, and drops the new ones
 
@@ -55,3 +57,10 @@ class Line:
             return data
         chance = self._random
         return bytes(byte ^ 1 << chance.randrange(8) if chance.random() < self.corrupt_share else byte for byte in data)
+
+
+def opener_for(spec: PortSpec) -> Callable[[bool], Port]:
+    """Return a function that opens the port. The address `pty:PATH` makes a pseudo-terminal at PATH."""
+    if spec.address.startswith("pty:"):
+        return lambda _: PseudoTerminal(Path(spec.address.removeprefix("pty:")))
+    return spec.open

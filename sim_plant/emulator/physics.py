@@ -10,6 +10,7 @@ import numpy as np
 import scipy  # its subpackages load on first use
 
 from ctrl_core.files.schema import FORMAT, Document
+from firmware_host.configuration.vehicle_config import VehicleConfig
 from firmware_host.devices.json_physics import (
     MAX_DATAGRAM_BYTES,
     PULSE_RANGE_US,
@@ -25,7 +26,7 @@ from sim_plant._native import ffi
 from sim_plant.patience import run_limit_s
 from sim_plant.plant import TRUTH, Plant
 from sim_plant.world.faults import FaultSchedule
-from sim_plant.world.whole import World
+from sim_plant.world.world import World
 
 STEP_NS = 2_500_000  # ArduSub's own loop runs at 400 Hz
 WAKE_S = 0.1
@@ -36,8 +37,9 @@ GRAVITY_MPS2 = 9.80665  # as the firmware takes it
 class Physics:
     """The vehicle is held at rest, while the firmware's filter starts, until its propeller is ordered on."""
 
-    def __init__(self, world: World, plant: Plant) -> None:
-        self.plant, self._world, self._pulses = plant, world, world.pulses
+    def __init__(self, config: VehicleConfig, world: World, plant: Plant) -> None:
+        self.plant, self._config, self._pulses = plant, config, config.pulses
+        self._limit_s = run_limit_s(config.mission, world.duration_s)
         self._schedule = FaultSchedule(world.faults)
         self._frame, self._reply = -1, b""
         self._boot_ns = self._log_ns = 0
@@ -51,7 +53,7 @@ class Physics:
     def outcome(self) -> str | None:
         if self.plant.condition not in ("held", "running"):
             return self.plant.condition
-        return "duration" if self.plant.c.truth.time_s >= run_limit_s(self._world) else None
+        return "duration" if self.plant.c.truth.time_s >= self._limit_s else None
 
     def answer(self, datagram: bytes) -> bytes:
         """Raises Garbled if it is not a packet of pulses."""
@@ -82,7 +84,7 @@ class Physics:
         if mission_ns >= self._schedule.next_ns:
             plant.suffer(self._schedule.advance(mission_ns))
         if mission_ns >= self._log_ns:
-            self._log_ns += self._world.period_ns
+            self._log_ns += self._config.period_ns
             self.truth_log += ffi.buffer(ffi.addressof(plant.c, "truth"))
 
     def _state(self) -> State:

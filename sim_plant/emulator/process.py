@@ -14,6 +14,7 @@ from typing import Self
 import numpy as np
 
 from ctrl_core.files.schema import FORMAT, Document
+from firmware_host.configuration.vehicle_config import VehicleConfig
 from firmware_host.ports import Port
 from firmware_host.recording import layout
 from firmware_host.recording.writer import RecordingWriter
@@ -22,7 +23,7 @@ from firmware_host.runtime.wires import Wires
 from sim_plant.emulator.pacing import hear_out, run_lockstep, run_paced
 from sim_plant.emulator.rig import Rig
 from sim_plant.plant import ARMING_PATIENCE_S, TRUTH, Plant
-from sim_plant.world.whole import World
+from sim_plant.world.world import World
 
 RESULT, LATENCIES = "plant.json", "latency_ns.npy"
 GO_ON_TO_REST = signal.SIGUSR1  # from the bench, when the controller has gone and the vehicle is yet to be recovered
@@ -36,14 +37,15 @@ class Emulator:
 
     def __init__(
         self,
+        config: VehicleConfig,
         world: World,
         plant: Plant,
         openers: Sequence[Callable[[bool], Port]],
         news: Callable[[Document], None],
     ) -> None:
-        self._world, self._news = world, news
+        self._config, self._world, self._news = config, world, news
         self._wires = Wires(openers)
-        self._rig = Rig(world, plant, self._wires, lambda name: news({"signal": name}))
+        self._rig = Rig(config, world, plant, self._wires, lambda name: news({"signal": name}))
         self._signalled = self._recovering = False
         signal.signal(GO_ON_TO_REST, self._on_recovery)
         self._news_at = 0.0
@@ -75,7 +77,7 @@ class Emulator:
                 self._news({"ready": True})
                 run_lockstep(rig, self._wires, listener, self._keep_going)
             else:
-                realtime.claim(max(self._world.loop.priority - 1, 0), realtime.first_core())
+                realtime.claim(max(self._config.host.loop.priority - 1, 0), realtime.first_core())
                 self._news({"ready": True})
                 run_paced(rig, self._wires, pace, self._keep_going)
                 realtime.release()
@@ -134,7 +136,7 @@ class Emulator:
         result["sim_time_s"] = truth.time_s
         rig.log_last_state()
         centred_by = rig.run_out()
-        planes = np.degrees(list(truth.plane_rad)[: len(self._world.vehicle.planes)])
+        planes = np.degrees(list(truth.plane_rad)[: len(self._config.mission.vehicle.planes)])
         return result | {
             "actuator_timeouts_s": rig.timeouts_s,
             "shutdown": {

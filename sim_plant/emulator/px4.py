@@ -8,13 +8,14 @@ import numpy as np
 
 from ctrl_core.vehicles.hydrodynamics import hydrodynamics
 from ctrl_core.vehicles.linear import plane_mix
+from firmware_host.configuration.vehicle_config import VehicleConfig
 from firmware_host.devices.mavlink import dialect
 from firmware_host.mavlink import px4
 from firmware_host.mavlink.link import ATTITUDE, BATTERY, POSITION, RANGE, SERVOS
 from sim_plant.emulator.autopilot import Autopilot
 from sim_plant.emulator.peer import Send
 from sim_plant.plant import Plant
-from sim_plant.world.whole import World
+from sim_plant.world.autopilot import EmulatedAutopilot
 
 SOLUTION = dialect.MAVLink_estimator_status_message
 MANUAL = 1
@@ -24,10 +25,10 @@ WATER_TO_AIR = 830  # in density, which is how much a barometer's formula overst
 _REAL = ("COM_OF_LOSS_T", "UUV_THRUST_SAT")
 
 
-def _as_the_manual_asks(world: World) -> dict[str, float]:
+def _as_the_manual_asks(config: VehicleConfig) -> dict[str, float]:
     values: dict[str, float] = {"COM_OF_LOSS_T": 1, "COM_OBL_RC_ACT": px4.LOSS_DISARMS, "UUV_THRUST_SAT": 1}
     values |= {"EKF2_HGT_REF": px4.HEIGHT_FROM_VISION, "EKF2_EV_CTRL": 15, "CA_AIRFRAME": FINNED_AIRFRAME}
-    for channel, neutral_us in zip(world.pulses.channels, world.pulses.trims_us, strict=True):
+    for channel, neutral_us in zip(config.pulses.channels, config.pulses.trims_us, strict=True):
         output = {"FUNC": px4.ACTUATOR_SET + channel, "MIN": px4.MIN_US, "MAX": px4.MAX_US}
         output |= {"DIS": round(neutral_us), "FAIL": px4.AS_DISARMED}
         values |= {f"PWM_MAIN_{key}{channel + 1}": value for key, value in output.items()}
@@ -42,13 +43,13 @@ class Px4(Autopilot):
     DEFAULT_HZ |= {SOLUTION.id: 1, BATTERY.id: 0.5}
     command_bytes = 48
 
-    def __init__(self, world: World, plant: Plant, send: Send) -> None:
-        super().__init__(world, plant, send, _as_the_manual_asks(world))
+    def __init__(self, config: VehicleConfig, settings: EmulatedAutopilot, plant: Plant, send: Send) -> None:
+        super().__init__(config, settings, plant, send, _as_the_manual_asks(config))
         self.timeout_s = self._parameters["COM_OF_LOSS_T"]
-        gains = world.controller.autopilot
+        gains = config.mission.controller.autopilot
         self._proportional, self._integral_gain = np.radians([gains.kp_deg_per_radps, gains.ki_deg_per_rad])
-        self._mix = plane_mix(hydrodynamics(world.vehicle))
-        self._travel = np.radians([plane.limit_deg for plane in world.vehicle.planes])
+        self._mix = plane_mix(hydrodynamics(config.mission.vehicle))
+        self._travel = np.radians([plane.limit_deg for plane in config.mission.vehicle.planes])
         self._integral = np.zeros(2)
         self._target_ns = self._stepped_ns = 0
 
@@ -106,7 +107,7 @@ class Px4(Autopilot):
     def _watch(self, now_ns: int) -> None:
         """DO_SET_ACTUATOR has no time-out. Only Offboard has."""
         elapsed_s, self._stepped_ns = (now_ns - self._stepped_ns) / 1e9, now_ns
-        if self._world.mavlink.command == "planes":
+        if self._config.host.mavlink.command == "planes":
             if not (self._armed and any(self._outputs_us)):
                 self._set_outputs()
             return

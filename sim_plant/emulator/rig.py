@@ -6,6 +6,7 @@ from array import array
 from collections.abc import Callable
 
 from ctrl_core.onboard.loop import Chunks
+from firmware_host.configuration.vehicle_config import VehicleConfig
 from firmware_host.runtime.wires import Wires
 from sim_plant._native import ffi
 from sim_plant.emulator.ardusub import ArduSub
@@ -16,38 +17,41 @@ from sim_plant.emulator.px4 import Px4
 from sim_plant.patience import run_limit_s
 from sim_plant.plant import Plant
 from sim_plant.world.faults import Fault, FaultSchedule
-from sim_plant.world.whole import World
+from sim_plant.world.world import World
 
 SETTLE_S = 1.0
 GRACE_NS = 25_000_000  # an autopilot reads its inputs only so often
 
 
-def _peer(world: World, plant: Plant, rig: "Rig") -> Peer:
-    if world.link == "serial":
-        return SerialDevices(world, plant, rig.send)
-    return (ArduSub if world.mavlink.autopilot == "ardusub" else Px4)(world, plant, rig.send)
+def _peer(config: VehicleConfig, world: World, plant: Plant, rig: "Rig") -> Peer:
+    if config.host.link == "serial":
+        return SerialDevices(config, plant, rig.send)
+    autopilot = ArduSub if config.host.mavlink.autopilot == "ardusub" else Px4
+    return autopilot(config, world.plant.autopilot, plant, rig.send)
 
 
 class Rig:
     """`tell` is given what only the bench can do: the name of a signal to send the controller."""
 
-    def __init__(self, world: World, plant: Plant, wires: Wires, tell: Callable[[str], None]) -> None:
+    def __init__(
+        self, config: VehicleConfig, world: World, plant: Plant, wires: Wires, tell: Callable[[str], None]
+    ) -> None:
         self.plant, self._wires, self._tell = plant, wires, tell
-        self._names = [table.removeprefix("serial.") for table in world.ports]
+        self._names = [table.removeprefix("serial.") for table in config.ports]
         self._lines = [
             Line(baud if world.sensors.baud_delay else None, world.seed + number)
-            for number, (_, baud) in enumerate(world.ports.values())
+            for number, (_, baud) in enumerate(config.ports.values())
         ]
         self._queues = [(port, line.queue) for port, line in enumerate(self._lines)][::-1]
-        self.peer = _peer(world, plant, self)
+        self.peer = _peer(config, world, plant, self)
         plant.delay_ns += self._lines[-1].transit_ns(self.peer.command_bytes)
         plant.suffer([])
         self._schedule = FaultSchedule(world.faults)
-        self._period_ns = world.period_ns
-        self._limit_ns = round(run_limit_s(world) * 1e9)
-        self._slowest_plane_s = max(plane.limit_deg / plane.rate_degps for plane in world.vehicle.planes)
+        self._period_ns = config.period_ns
+        self._limit_ns = round(run_limit_s(config.mission, world.duration_s) * 1e9)
+        self._slowest_plane_s = max(plane.limit_deg / plane.rate_degps for plane in config.mission.vehicle.planes)
         # With one packet a tick, a command answers the oldest that is waiting; with more, the newest.
-        self._answers_oldest = plant.c.sensors[0].period_ns >= world.period_ns
+        self._answers_oldest = plant.c.sensors[0].period_ns >= config.period_ns
         self._asked_ns = 0
         self._log_ns = 0
         self._truth = ffi.buffer(ffi.addressof(plant.c, "truth"))

@@ -1,1 +1,1 @@
-"""What a scenario says about the world: the sea, the floor, the sensors, the hull as it really is, and faults."""
+"""A scenario's simulated world: the sea, the floor, the sensors, the true vehicle, and faults."""

@@ -1,4 +1,4 @@
-"""The `[sensors]` table, and the sets that are built in."""
+"""The `[sensors]` table, and the built-in sets of sensors."""
 
 from typing import Annotated, Any
 
@@ -13,19 +13,24 @@ Percent = Annotated[float, Field(ge=0, le=100)]
 
 
 class SensorModel(Section):
-    """Noise is one standard deviation a reading. So is a bias, which is drawn once from the seed."""
+    """The base class of the sensors' error models.
+
+    A noise is the standard deviation of one reading. A bias is a standard deviation too, drawn once from the seed.
+    """
 
     rate_hz: Rate | None = None
-    age_s: Delay = 0.0
+    age_s: Delay = 0.0  # the latency
 
 
 class ImuModel(SensorModel):
+    """The errors of the attitude sensor, its compass and its gyros."""
+
     attitude_noise_deg: NonNegative = 0.0
     tilt_bias_deg: NonNegative = 0.0
     heading_bias_deg: NonNegative = 0.0
-    # A magnetic compass errs once in each turn of heading, by an amplitude drawn from between these two; and twice.
+    # A magnetic compass's deviation has one cycle in each turn of heading, with an amplitude drawn from this range.
     deviation_deg: Annotated[list[NonNegative], Field(min_length=2, max_length=2)] = [0.0, 0.0]
-    twice_a_turn_deg: NonNegative = 0.0
+    twice_a_turn_deg: NonNegative = 0.0  # the amplitude of its second harmonic
     declination_deg: Annotated[float, Field(ge=-180, le=180)] | None = None  # navigation's, if left out
     gyro_noise_degps: NonNegative = 0.0
     gyro_bias_degps: NonNegative = 0.0
@@ -33,6 +38,8 @@ class ImuModel(SensorModel):
 
 
 class DvlModel(SensorModel):
+    """The errors and the range of the Doppler velocity log."""
+
     noise_mps: NonNegative = 0.0
     bias_mps: NonNegative = 0.0
     scale_error_percent: NonNegative = 0.0
@@ -42,19 +49,23 @@ class DvlModel(SensorModel):
 
 
 class PositionModel(SensorModel):
+    """The errors of a sensor that measures a position or a depth."""
+
     noise_m: NonNegative = 0.0
     bias_m: NonNegative = 0.0
     resolution_m: NonNegative = 0.0
-    wild_percent: Percent = 0.0
-    wild_m: NonNegative = 0.0  # a wild reading is out by one to two times this
+    wild_percent: Percent = 0.0  # the share of readings that are outliers
+    wild_m: NonNegative = 0.0  # an outlier's error is one to two times this
 
 
 class FixModel(PositionModel):
+    """The errors of a source of horizontal position fixes."""
+
     wander_m: NonNegative = 0.0  # an error that changes over a minute
 
 
 class GnssModel(FixModel):
-    """Fixes at the surface only."""
+    """The errors of a GNSS receiver, which gives fixes only at the surface."""
 
     acquire_s: Seconds = 0.0  # from surfacing to the first fix
     stale_s: Seconds = 0.0  # how long it repeats the last one after diving
@@ -85,7 +96,7 @@ SENSOR_SETS: dict[str, Document] = {
         "depth": {"rate_hz": 10, "age_s": 0.02, "noise_m": 0.01, "bias_m": 0.02, "resolution_m": 0.001},
     },
 }
-# As the logs of an Iver2, a LAUV and a Riptide show them. docs/navigation.md says which figures are assumed.
+# As the logs of an Iver2, a LAUV and a Riptide show them. docs/navigation.md says which values are assumed.
 SENSOR_SETS["field"] = layer(
     SENSOR_SETS["realistic"],
     {
@@ -114,6 +125,8 @@ SENSOR_SETS["field"] = layer(
 
 
 class Sensors(Section):
+    """The `[sensors]` table: the error model of each simulated sensor."""
+
     baud_delay: bool = False
     imu: ImuModel = ImuModel()
     dvl: DvlModel = DvlModel()
@@ -123,17 +136,18 @@ class Sensors(Section):
 
     @property
     def receiver(self) -> FixModel | None:
-        """What gives the fixes. There is one source, and `fix` takes the place of `gnss`."""
+        """The model of the one source of fixes. `fix` takes the place of `gnss`."""
         return self.fix or self.gnss
 
     @model_validator(mode="before")
     @classmethod
-    def _expand(cls, given: Any) -> Any:
-        own = {"based_on": given} if isinstance(given, str) else given
-        if not isinstance(own, dict):
-            return own
-        own = dict(own)
-        name = str(own.pop("based_on", "perfect"))
+    def _merge_base_set(cls, given: Any) -> Any:
+        """Return the table merged over the built-in set that its `based_on` key names."""
+        table = {"based_on": given} if isinstance(given, str) else given
+        if not isinstance(table, dict):
+            return table
+        table = dict(table)
+        name = str(table.pop("based_on", "perfect"))
         if name.lower() not in SENSOR_SETS:
             raise InputError(f"no sensor set called {name!r}; use {', '.join(SENSOR_SETS)}")
-        return layer(SENSOR_SETS[name.lower()], own)
+        return layer(SENSOR_SETS[name.lower()], table)

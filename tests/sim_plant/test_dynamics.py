@@ -4,12 +4,11 @@ import itertools
 
 import numpy as np
 import pytest
-from flying import STRAIGHT, fly, scenario
+from flying import STRAIGHT, fly, plant_of, scenario
 from scipy.spatial.transform import Rotation
 
 from ctrl_core.vehicles.hydrodynamics import hydrodynamics, loads
 from sim_plant._native import ffi, lib
-from sim_plant.plant import Plant
 
 STEP_NS = 50_000_000
 CHECKS = [
@@ -23,7 +22,7 @@ CHECKS = [
 
 
 def plant_at(position, euler, motion, planes_deg=(), rps=0.0, **changes):
-    plant = Plant(scenario(path__control_points=STRAIGHT, sea__floor_m=5000, **changes))
+    plant = plant_of(scenario(path__control_points=STRAIGHT, sea__floor_m=5000, **changes))
     truth = plant.c.truth
     truth.position_m, truth.motion, truth.propeller_rps = list(position), list(motion), rps
     truth.attitude = np.roll(Rotation.from_euler("ZYX", euler[::-1]).as_quat(), 1).tolist()
@@ -53,7 +52,7 @@ LOPSIDED = {
 
 @pytest.mark.parametrize("vehicle", ["bb2", "remus100", LOPSIDED])
 def test_the_design_model_is_the_plant(vehicle):
-    model, random = hydrodynamics(scenario(vehicle=vehicle).vehicle), np.random.default_rng(0)
+    model, random = hydrodynamics(scenario(vehicle=vehicle).config.mission.vehicle), np.random.default_rng(0)
     for _ in range(10):
         motion, attitude = (
             np.array([2, 0, 0, 0, 0, 0]) + random.normal(0, [0.3, 0.3, 0.3, 0.02, 0.02, 0.02]),
@@ -66,7 +65,7 @@ def test_the_design_model_is_the_plant(vehicle):
 
 
 def test_added_mass():
-    diagonal = np.diag(hydrodynamics(scenario().vehicle).added_mass)
+    diagonal = np.diag(hydrodynamics(scenario().config.mission.vehicle).added_mass)
     assert diagonal == pytest.approx([0.2174e6, 5.294e6, 3.710e6, 36.13e6, 1015.8e6, 1189.8e6], rel=1e-3)
 
 
@@ -143,7 +142,7 @@ def test_buoyancy_and_trim_errors():
     change = accelerations(plant_at(*state, plant={"buoyancy_kg": 2000, "trim_kgm": 5000})) - accelerations(
         plant_at(*state)
     )
-    assert hydrodynamics(scenario().vehicle).mass_matrix @ change == pytest.approx(
+    assert hydrodynamics(scenario().config.mission.vehicle).mass_matrix @ change == pytest.approx(
         [0, 0, -19620, 0, 49050, 0], abs=1e-3
     )
 

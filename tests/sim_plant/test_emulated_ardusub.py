@@ -3,11 +3,10 @@
 import struct
 
 import pytest
-from flying import scenario
+from flying import plant_of, scenario
 
 from firmware_host.devices.mavlink import MavlinkFrames
 from sim_plant.emulator.ardusub import ArduSub
-from sim_plant.plant import Plant
 
 # SITL's vectored frame, with the first three outputs taken from it.
 AS_RECORDED = {"FRAME_CONFIG": 1}
@@ -18,7 +17,7 @@ SERVO_PERIOD_S = 0.25
 def replayed(path, version=(4, 7, 0), armed=False, sticks_us=(), **parameters):
     """What the firmware said and what the emulator says, each as (seconds, message); and when the companion died."""
     settings = {"version": list(version), "armed": armed, "sticks_us": list(sticks_us)}
-    world = scenario(
+    flown = scenario(
         "lane-change",
         vehicle="remus100",
         speed_mps=1.5,
@@ -26,12 +25,12 @@ def replayed(path, version=(4, 7, 0), armed=False, sticks_us=(), **parameters):
         sensors__fix={"rate_hz": 5},
         plant__autopilot=settings | {"parameters": AS_RECORDED | parameters},
     )
-    plant, real, ours, log, place, first_us, last_s = Plant(world), [], [], path.read_bytes(), 0, None, 0
+    plant, real, ours, log, place, first_us, last_s = plant_of(flown), [], [], path.read_bytes(), 0, None, 0
 
     def send(port, data, is_imu=False):
         ours.append((plant.c.now_ns / 1e9, MavlinkFrames().feed(data)[0]))
 
-    autopilot = ArduSub(world, plant, send)
+    autopilot = ArduSub(flown.config, flown.world.plant.autopilot, plant, send)
     while place < len(log):
         (time_us,), end = struct.unpack_from(">Q", log, place), place + 20 + log[place + 9]
         first_us, (frame,), place = first_us or time_us, MavlinkFrames().feed(log[place + 8 : end]), end

@@ -1,9 +1,8 @@
 import numpy as np
 import pytest
-from flying import scenario
+from flying import plant_of, scenario
 from scipy.spatial.transform import Rotation
 
-from sim_plant.plant import Plant
 from sim_plant.sensors import SENSORS
 from sim_plant.world.faults import Fault
 
@@ -12,7 +11,7 @@ class Held:
     """A plant that is held, so that a test can put it anywhere and read one sensor."""
 
     def __init__(self, sensor, **changes):
-        self.plant, self.sensor = Plant(scenario(**{"sensors": "field", **changes})), SENSORS.index(sensor)
+        self.plant, self.sensor = plant_of(scenario(**{"sensors": "field", **changes})), SENSORS.index(sensor)
         self.truth = self.plant.c.truth
 
     def read(self, seconds, depth_m=None):

@@ -7,12 +7,11 @@ import struct
 import threading
 
 import pytest
-from flying import scenario
+from flying import plant_of, scenario
 
 from ctrl_core.errors import InputError
 from ctrl_core.rotations import euler_from_quaternion
 from sim_plant import outside
-from sim_plant.plant import Plant
 
 STEP_S = 0.03  # which the plant's own steps do not divide
 
@@ -43,7 +42,7 @@ def plant_on(monkeypatch):
         threads.append(threading.Thread(target=serve, args=[reply], daemon=True))
         threads[-1].start()
         changes |= {"plant__physics": f"127.0.0.1:{server.getsockname()[1]}", "vehicle": "remus100", "speed_mps": 1.5}
-        return Plant(scenario(path__control_points=[[10, 20, 30], [10, 900, 30]], **changes)), heard
+        return plant_of(scenario(path__control_points=[[10, 20, 30], [10, 900, 30]], **changes)), heard
 
     yield make
     for _ in threads:
@@ -69,7 +68,7 @@ def test_its_motion_is_moved_to_the_scenarios_start(plant_on):
 
 def test_a_jam_reaches_the_simulator(plant_on):
     plant, heard = plant_on(northward)
-    plant.suffer(scenario(faults=[{"kind": "jam", "plane": 1, "angle_deg": -15, "at_s": 0}]).faults)
+    plant.suffer(scenario(faults=[{"kind": "jam", "plane": 1, "angle_deg": -15, "at_s": 0}]).world.faults)
     plant.command([0.1, 0, 20])
     plant.advance(1_000_000_000)
     assert heard[-1][0] == 1255
@@ -102,4 +101,4 @@ def test_a_simulator_that_fails_is_named(plant_on, reply, message):
 )
 def test_bad_settings(changes, message):
     with pytest.raises(InputError, match=message):
-        Plant(scenario(plant__physics="127.0.0.1:port", **changes))
+        plant_of(scenario(plant__physics="127.0.0.1:port", **changes))

@@ -8,12 +8,11 @@ import sys
 
 import numpy as np
 import pytest
-from flying import scenario
+from flying import plant_of, scenario
 from scipy.spatial.transform import Rotation
 
 from hil.runners.bench import free_port
 from sim_plant.emulator.physics import Physics
-from sim_plant.plant import Plant
 
 STOPPED, TURNING = (0, 0, 1500), (1520, 1700, 1900)
 
@@ -24,8 +23,8 @@ def packet(frame, widths_us):
 
 @pytest.fixture
 def physics():
-    world = scenario(vehicle="remus100", speed_mps=1.5, sea__current_mps=[0.2, -0.3])
-    return Physics(world, Plant(world))
+    flown = scenario(vehicle="remus100", speed_mps=1.5, sea__current_mps=[0.2, -0.3])
+    return Physics(flown.config, flown.world, plant_of(flown))
 
 
 def test_it_lies_still_until_the_propeller_turns(physics):
@@ -64,7 +63,7 @@ def test_the_command_answers_each_sender_and_keeps_the_truth(tmp_path):
         "--duration=0.1",
         f"--out={tmp_path / 'run'}",
     ]
-    with subprocess.Popen([sys.executable, "-m", "hil", *words], stdout=-1, stderr=-1) as plant:
+    with subprocess.Popen([sys.executable, "-m", "planesman", *words], stdout=-1, stderr=-1) as plant:
         try:
             assert plant.stderr.readline().startswith(b"ready")
             for frame in range(40):

@@ -1,11 +1,10 @@
 import numpy as np
 import pytest
-from flying import STRAIGHT, fly_logged, scenario
+from flying import STRAIGHT, fly_logged, plant_of, scenario
 from scipy.signal import periodogram
 from scipy.spatial.transform import Rotation
 
 from sim_plant.emulator.lines import Line
-from sim_plant.plant import Plant
 from sim_plant.waves import jonswap
 
 STEP_NS = 50_000_000
@@ -13,10 +12,10 @@ STEP_NS = 50_000_000
 
 def towed(sea, seconds, volume_only=False):
     """The wave loads and water velocity on a vehicle too heavy to be moved: level at 15 m, heading north at 2 m/s."""
-    plant = Plant(scenario(path__control_points=[[0, 0, 15], [9000, 0, 15]], sea=sea))
+    plant = plant_of(scenario(path__control_points=[[0, 0, 15], [9000, 0, 15]], sea=sea))
     vehicle, field = plant.c.vehicle, plant.c.field
     vehicle.inverse_mass = 6 * [6 * [0]]
-    for number, section in enumerate(scenario().vehicle.sections if volume_only else ()):
+    for number, section in enumerate(scenario().config.mission.vehicle.sections if volume_only else ()):
         vehicle.section_mass_kg[number] = 3 * [1025 * section.volume_m3]
     plant.command([0, 0, 0, 0, 0, 0.5])
     plant.advance(2400 * STEP_NS)  # past the ramp
@@ -71,7 +70,7 @@ def readings(plant, sensor, seconds):
 
 def test_rate_age_noise_and_resolution():
     model = {"rate_hz": 8, "age_s": 0.3, "noise_m": 0.05, "resolution_m": 0.01}
-    found = readings(Plant(scenario(sensors={"depth": model})), 2, 400)
+    found = readings(plant_of(scenario(sensors={"depth": model})), 2, 400)
     assert set(np.diff(found[:, 1])) == {125e6}
     assert set(found[:, 0] - found[:, 1]) == {300e6}
     assert [found[:, 3].mean(), found[:, 3].std()] == pytest.approx([50, 0.05], abs=0.003)
@@ -80,12 +79,12 @@ def test_rate_age_noise_and_resolution():
 
 @pytest.mark.parametrize(("floor_m", "locked"), [(174.9, True), (175.1, False)])
 def test_the_dvls_range(floor_m, locked):
-    assert set(readings(Plant(scenario(sensors="realistic", sea__floor_m=floor_m)), 1, 1)[:, 2]) == {locked}
+    assert set(readings(plant_of(scenario(sensors="realistic", sea__floor_m=floor_m)), 1, 1)[:, 2]) == {locked}
 
 
 def test_a_mounted_dvl_at_a_tilted_pose():
     pose, mount = Rotation.from_euler("ZYX", [1, 0.3, -0.4]), Rotation.from_euler("ZYX", [45, -10, 20], degrees=True)
-    plant = Plant(scenario(navigation={"dvl": {"rotation_deg": [20, -10, 45], "lever_m": [3, -1, 2]}}))
+    plant = plant_of(scenario(navigation={"dvl": {"rotation_deg": [20, -10, 45], "lever_m": [3, -1, 2]}}))
     truth = plant.c.truth
     truth.attitude, truth.motion = np.roll(pose.as_quat(), 1).tolist(), [0, 0, 0, 0.1, 0.2, -0.3]
     truth.velocity_mps = [1, 2, 0.5]

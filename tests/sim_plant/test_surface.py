@@ -4,11 +4,10 @@ import csv
 
 import numpy as np
 import pytest
-from flying import scenario
+from flying import plant_of, scenario
 from scipy.optimize import brentq
 
 from ctrl_core.rotations import euler_from_quaternion
-from sim_plant.plant import Plant
 from sim_plant.world.faults import Fault
 
 REMUS = {"vehicle": "remus100", "speed_mps": 1.5, "path__control_points": [[0, 0, 30], [500, 0, 30]]}
@@ -19,7 +18,7 @@ RADIUS_M = np.sqrt(VOLUME_M3 / (np.pi * 0.75 * 1.33))
 
 
 def released(**changes):
-    plant = Plant(scenario(**changes))
+    plant = plant_of(scenario(**changes))
     plant.c.condition = 1  # running, with no propeller to start it
     return plant
 
@@ -42,7 +41,7 @@ def test_draught(extra_kg):
     plant = released(**REMUS, plant={"buoyancy_kg": extra_kg, "launch": {"position_m": [0, 0], "depth_m": 1.0}})
     axis_m = RADIUS_M * np.cos(wetted_angle(0.7136 + extra_kg))
     assert track(plant, 60)[-1] == pytest.approx(axis_m + RADIUS_M - 0.08, abs=2e-4)
-    assert Plant(scenario(**REMUS, **AFLOAT, plant__buoyancy_kg=extra_kg)).c.truth.position_m[2] == pytest.approx(
+    assert plant_of(scenario(**REMUS, **AFLOAT, plant__buoyancy_kg=extra_kg)).c.truth.position_m[2] == pytest.approx(
         axis_m + RADIUS_M - 0.08
     )
 

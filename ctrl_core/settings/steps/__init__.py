@@ -1,1 +1,1 @@
-"""The steps of a mission. Each file holds one: its keys, and the stretches of path that it becomes."""
+"""The steps of a mission. Each file defines one kind of step: its keys, and the path that it becomes."""

@@ -10,33 +10,34 @@ from ctrl_core.paths.waypoints import keep_legs
 from ctrl_core.settings.path import PathSettings
 from ctrl_core.settings.steps.step import Entry, Situation, Step, Stretch
 
-MAX_NAMED = 12
+MAX_LISTED = 12  # waypoints in one note
 
 
 class Follow(Step, PathSettings):
-    """`depth_m` and `altitude_m` replace the points' own depths."""
+    """A step that follows given curves or waypoints. `depth_m` and `altitude_m` replace the points' own depths."""
 
-    def _curves(self, situation: Situation) -> list[Array]:
+    def _curves(self) -> list[Array]:
+        """Return the given points as one array for each curve, levelled if the step has a depth or an altitude."""
         given = [self.waypoints] if self.waypoints is not None else self.segments or [self.control_points or []]
         curves = [np.array(points, dtype=float).reshape(-1, 3) for points in given]
         for points in curves if self.depth_m or self.altitude_m else ():
             points[:, 2] = self.depth_m or curves[0][:1, 2]
         return curves
 
-    def entry(self, situation: Situation) -> Entry | None:
-        curves = self._curves(situation)
+    def entry(self, context: Situation) -> Entry | None:
+        curves = self._curves()
         return Entry(curves[0][0, :2], Pose.at_start(curves)) if len(curves[0]) > 1 else None
 
-    def stretches(self, situation: Situation) -> list[Stretch]:
-        curves, looped = self._curves(situation), list[int]()
+    def stretches(self, context: Situation) -> list[Stretch]:
+        curves, looped = self._curves(), list[int]()
         try:
             if self.waypoints is not None:
-                curves, looped = keep_legs(curves[0], situation.limits)
+                curves, looped = keep_legs(curves[0], context.limits)
             else:
-                Path(curves)  # so that a fault is named by its own segment's number
+                Path(curves)  # checked here, so that an error gives the segment's number within this step
         except InputError as error:
             key = next(key for key in ("waypoints", "segments", "control_points") if getattr(self, key) is not None)
             raise InputError(f"{key}: {error}") from None
-        named = ", ".join(map(str, looped[:MAX_NAMED])) + (" and more" if len(looped) > MAX_NAMED else "")
-        note = f"the corners at waypoints {named} do not fit, and are turned outside the legs" if looped else ""
-        return [*self.arrival(situation, Pose.at_start(curves)), Stretch(curves, note=note)]
+        listed = ", ".join(map(str, looped[:MAX_LISTED])) + (" and more" if len(looped) > MAX_LISTED else "")
+        note = f"the corners at waypoints {listed} do not fit, and are turned outside the legs" if looped else ""
+        return [*self.approach(context, Pose.at_start(curves)), Stretch(curves, note=note)]

@@ -11,27 +11,32 @@ from ctrl_core.settings.steps.step import Entry, Situation, Step, Stretch
 
 
 class Loiter(Step):
+    """A step that circles for a given time."""
+
     for_s: Positive
     at_m: Pair | None = None  # the circle's centre. Left out, the circle begins and ends where the vehicle is.
     radius_m: Positive | None = None  # left out, the tightest that fits whole laps into the time
 
-    def entry(self, situation: Situation) -> Entry | None:
+    def entry(self, context: Situation) -> Entry | None:
         return None if self.at_m is None else Entry(np.array(self.at_m))
 
-    def stretches(self, situation: Situation) -> list[Stretch]:
-        if self.radius_m and self.radius_m < situation.limits.min_radius_m:
-            raise InputError(f"radius_m: the vehicle turns no tighter than {situation.limits.min_radius_m:g} m")
-        fitting_m = self.for_s * situation.speed_mps / math.tau
-        radius_m = self.radius_m or max(fitting_m / max(fitting_m // situation.radius_m, 1), situation.radius_m)
-        start = self._start(situation, radius_m)
-        return [Stretch(situation.way_to(start)), Stretch(lap(start, radius_m), "loiter", self.for_s)]
+    def stretches(self, context: Situation) -> list[Stretch]:
+        if self.radius_m and self.radius_m < context.limits.min_radius_m:
+            raise InputError(f"radius_m: the vehicle turns no tighter than {context.limits.min_radius_m:g} m")
+        one_lap_radius_m = self.for_s * context.speed_mps / math.tau
+        laps = max(one_lap_radius_m // context.turn_radius_m, 1)
+        radius_m = self.radius_m or max(one_lap_radius_m / laps, context.turn_radius_m)
+        start = self._start_pose(context, radius_m)
+        return [Stretch(context.path_to(start)), Stretch(lap(start, radius_m), "loiter", self.for_s)]
 
-    def _start(self, situation: Situation, radius_m: float) -> Pose:
+    def _start_pose(self, context: Situation, radius_m: float) -> Pose:
+        """Return the pose in which the circle begins and ends."""
         if self.at_m is None:
-            here = situation.under_way()
-            return Pose(situation.point(here.point), here.heading_rad)
-        # Abeam of the centre, heading as it comes.
-        towards = complex(*self.at_m) - (situation.pose.place if situation.pose else complex(*self.at_m))
-        way = towards / abs(towards) if abs(towards) > radius_m else situation.pose.way if situation.pose else 1
-        place = complex(*self.at_m) - radius_m * 1j * way
-        return Pose(situation.point([place.real, place.imag]), math.atan2(way.imag, way.real))
+            here = context.require_pose()
+            return Pose(context.at_step_depth(here.point), here.heading_rad)
+        # The circle begins abeam of its centre, on the heading of the approach.
+        towards = complex(*self.at_m) - (context.pose.place if context.pose else complex(*self.at_m))
+        heading = context.pose.way if context.pose else 1
+        direction = towards / abs(towards) if abs(towards) > radius_m else heading
+        place = complex(*self.at_m) - radius_m * 1j * direction
+        return Pose(context.at_step_depth([place.real, place.imag]), math.atan2(direction.imag, direction.real))

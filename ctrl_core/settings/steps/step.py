@@ -1,4 +1,4 @@
-"""What every step has, and what it gives."""
+"""The base class of mission steps, and the types that a step takes and returns when it is laid out."""
 
 from abc import abstractmethod
 from typing import Literal, NamedTuple
@@ -10,54 +10,62 @@ from ctrl_core.errors import InputError
 from ctrl_core.files.schema import Positive, Section
 from ctrl_core.paths.turns import Limits, Pose, connect, lap
 
-# In turning radii. A current of a third of the speed widens the tightest turn over ground by this much.
+# The radius of planned turns, in minimum turning radii.
+# A current of a third of the speed widens the tightest turn over ground by this much.
 TURN_RADII = 1.8
 
-# Run once; a circle flown for a time; a circle flown until the altitude is reached; and three ways to surface.
+# How a leg is flown. A "run" is flown once, a "loiter" is circled for a time, and a "descent" is circled until the
+# altitude is reached. The other three surface: for a position fix, for a time, and at the end of the dive.
 Kind = Literal["run", "loiter", "descent", "fix", "pause", "end"]
 
 
 class Stretch(NamedTuple):
-    segments: list[Array]
+    """A part of a step's path that is flown in one manner. It becomes one leg of the mission."""
+
+    segments: list[Array]  # the control points of each Bézier segment
     kind: Kind = "run"
-    wait_s: float = 0.0
-    note: str = ""  # what the user should know of how it is flown
+    wait_s: float = 0.0  # the time to circle, or to stay at the surface
+    note: str = ""  # a remark for the user on how it is flown
 
 
 class Entry(NamedTuple):
-    """Where a step would like the vehicle to be when it begins."""
+    """The position at which a step begins."""
 
-    place_m: Array  # north and east
-    pose: Pose | None = None  # if it also matters how it is heading
+    position_m: Array  # north and east
+    pose: Pose | None = None  # only if the heading matters too
 
 
 class Situation(NamedTuple):
-    """What a step is laid out from."""
+    """The inputs for laying out one step: where the vehicle is, its limits, and where it goes next."""
 
-    pose: Pose | None  # where the step before ended; None for the first
-    depth_m: float  # the step's own, or else the last
+    pose: Pose | None  # where the previous step ended; None for the first step
+    depth_m: float  # the step's own depth, or else the previous step's
     speed_mps: float
     limits: Limits
-    then: Entry | None  # the next step's
+    next_entry: Entry | None  # where the next step begins
 
     @property
-    def radius_m(self) -> float:
+    def turn_radius_m(self) -> float:
+        """The radius of planned turns, which leaves a margin for a current."""
         return TURN_RADII * self.limits.min_radius_m
 
-    def point(self, place_m: Array | list[float]) -> Array:
-        return np.array([place_m[0], place_m[1], self.depth_m])
+    def at_step_depth(self, position_m: Array | list[float]) -> Array:
+        """Return the north and east of `position_m`, with the step's depth."""
+        return np.array([position_m[0], position_m[1], self.depth_m])
 
-    def way_to(self, pose: Pose) -> list[Array]:
-        return connect(self.pose, pose, self.radius_m, self.limits) if self.pose else []
+    def path_to(self, pose: Pose) -> list[Array]:
+        """Return the Bézier segments from the end of the previous step to `pose`; none for the first step."""
+        return connect(self.pose, pose, self.turn_radius_m, self.limits) if self.pose else []
 
-    def under_way(self) -> Pose:
+    def require_pose(self) -> Pose:
+        """Return the pose in which the previous step ended, and refuse if this is the first step."""
         if self.pose is None:
             raise InputError("a mission cannot begin with it; put a goto first")
         return self.pose
 
 
 class Step(Section):
-    """With `altitude_m`, the depth is the one to keep when there is no range."""
+    """One `[[mission]]` table. With `altitude_m`, its depth is the one to keep when no altitude is measured."""
 
     do: str
     speed_mps: Positive | None = None
@@ -65,12 +73,14 @@ class Step(Section):
     altitude_m: Positive | None = None
 
     @abstractmethod
-    def stretches(self, situation: Situation) -> list[Stretch]: ...
+    def stretches(self, context: Situation) -> list[Stretch]:
+        """Return the step's path, from the end of the previous step."""
 
-    def entry(self, situation: Situation) -> Entry | None:
+    def entry(self, context: Situation) -> Entry | None:
+        """Return where the step begins, or None if it begins wherever the vehicle is."""
         return None
 
-    def arrival(self, situation: Situation, pose: Pose) -> list[Stretch]:
-        """The way to `pose`. For an altitude, a circle there too, to come down in before the work begins."""
-        descent = [Stretch(lap(pose, situation.radius_m), "descent")] if self.altitude_m and not pose.slope else []
-        return [Stretch(situation.way_to(pose)), *descent]
+    def approach(self, context: Situation, pose: Pose) -> list[Stretch]:
+        """Return the path to `pose`. A step flown at an altitude also gets a circle there, in which to descend."""
+        descent = [Stretch(lap(pose, context.turn_radius_m), "descent")] if self.altitude_m and not pose.slope else []
+        return [Stretch(context.path_to(pose)), *descent]

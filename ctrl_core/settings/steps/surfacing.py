@@ -1,4 +1,7 @@
-"""`fix` and `surface`. Neither is a curve: the kernel climbs near where it is, and afterwards joins the path again."""
+"""`fix` and `surface`: the steps that go to the surface.
+
+Neither has a path of its own. The kernel climbs near where it is, and afterwards joins the path again.
+"""
 
 from typing import Self
 
@@ -10,26 +13,30 @@ from ctrl_core.settings.steps.step import Situation, Step, Stretch
 
 
 class Surfacing(Step):
+    """The base class of the steps that go to the surface."""
+
     @model_validator(mode="after")
-    def _check(self) -> Self:
+    def _check_no_depth(self) -> Self:
         if self.depth_m or self.altitude_m:
             raise InputError("it goes to the surface, so it takes no depth_m or altitude_m; give them to the next step")
         return self
 
 
 class Fix(Surfacing):
-    timeout_s: Positive = 120.0  # at the surface. It then dives without one.
+    """A step that surfaces for a position fix, and dives again."""
 
-    def stretches(self, situation: Situation) -> list[Stretch]:
-        situation.under_way()
+    timeout_s: Positive = 120.0  # how long to wait at the surface, before diving without a fix
+
+    def stretches(self, context: Situation) -> list[Stretch]:
+        context.require_pose()
         return [Stretch([], "fix", self.timeout_s)]
 
 
 class Surface(Surfacing):
-    """As the last step it ends the dive. Anywhere else it stays up for a time, and dives again."""
+    """A step that surfaces. As the last step it ends the dive; elsewhere it waits for a time, and dives again."""
 
     for_s: NonNegative = 0.0
 
-    def stretches(self, situation: Situation) -> list[Stretch]:
-        situation.under_way()
+    def stretches(self, context: Situation) -> list[Stretch]:
+        context.require_pose()
         return [Stretch([], "pause", self.for_s)]

@@ -13,81 +13,92 @@ from ctrl_core.files.schema import Pair, Positive
 from ctrl_core.paths.turns import Pose, connect
 from ctrl_core.settings.steps.step import Entry, Situation, Step, Stretch
 
-MAX_LINES, MAX_CORNERS = 500, 1000
-RUN_IN_RADII = 3.0  # of straight before each line, to settle in
-SLIVER = 1e-6  # of a spacing: a strip this thin is rounding, and gets no line
+MAX_LINES = 500
+MAX_CORNERS = 1000
+RUN_IN_RADII = 3.0  # the straight run-in before each line, in minimum turning radii
+STRIP_TOLERANCE = 1e-6  # in spacings: a strip this thin is a rounding error, and gets no line
 
 
 class Survey(Step):
-    """The lines run along the first side, and the first is half a spacing inside it."""
+    """A step that flies a lawnmower pattern over a polygon.
+
+    The lines run along the polygon's first side, and the first line is half a spacing inside it.
+    """
 
     area_m: Annotated[list[Pair], Field(min_length=3, max_length=MAX_CORNERS)]
     spacing_m: Positive
 
     @model_validator(mode="after")
-    def _check(self) -> Self:
+    def _check_area(self) -> Self:
         if self.area_m[0] == self.area_m[1]:
             raise InputError("area_m: the first side has no length; remove the repeated corner")
         if self.depth_m is None and self.altitude_m is None:
             raise InputError("give depth_m or altitude_m")
-        if not (width_m := float(np.ptp(self._axes()[1][:, 1]))) > 1e-3:
+        if not (width_m := float(np.ptp(self._line_axes()[1][:, 1]))) > 1e-3:
             raise InputError("area_m: its corners are all in line; give an area")
         if width_m > MAX_LINES * self.spacing_m:
             raise InputError(f"spacing_m: it takes over {MAX_LINES} lines to cross {width_m:g} m; split the area")
         return self
 
-    def _axes(self) -> tuple[Array, Array]:
-        """Unit vectors along the first side and into the area, and the corners in those axes."""
+    def _line_axes(self) -> tuple[Array, Array]:
+        """Return unit vectors along the first side and into the area, and the corners in those axes."""
         corners = np.array(self.area_m) - self.area_m[0]
         along = corners[1] / np.linalg.norm(corners[1])
         twice_area = np.sum(corners[:-1, 0] * corners[1:, 1] - corners[:-1, 1] * corners[1:, 0])
         axes = np.array([along, math.copysign(1, twice_area) * np.array([-along[1], along[0]])])
         return axes, corners @ axes.T
 
-    def _offsets_m(self, across_m: Array) -> Array:
-        """Where a strip is narrower than half a spacing, its line is drawn in from the edge instead."""
+    def _line_offsets_m(self, across_m: Array) -> Array:
+        """Return each line's distance across from the first side, given those of the corners.
+
+        The line of an edge strip narrower than half a spacing is placed inward from that edge instead.
+        """
         low, high = across_m.min(), across_m.max()
-        first, last = math.floor(low / self.spacing_m + SLIVER), math.ceil(high / self.spacing_m - SLIVER)
+        first, last = (
+            math.floor(low / self.spacing_m + STRIP_TOLERANCE),
+            math.ceil(high / self.spacing_m - STRIP_TOLERANCE),
+        )
         offsets = (np.arange(first, max(last, first + 1)) + 0.5) * self.spacing_m
         inset = min(self.spacing_m, high - low) / 2
         return np.where(offsets > high, high - inset, np.where(offsets < low, low + inset, offsets))
 
-    def _lines(self, situation: Situation) -> list[Array]:
-        axes, corners = self._axes()
-        offsets, run_in_m = self._offsets_m(corners[:, 1]), RUN_IN_RADII * situation.limits.min_radius_m
+    def _lines(self, context: Situation) -> list[Array]:
+        """Return the start and the end of each survey line, in the order flown."""
+        axes, corners = self._line_axes()
+        offsets, run_in_m = self._line_offsets_m(corners[:, 1]), RUN_IN_RADII * context.limits.min_radius_m
         # A turn swings wide of its two lines, so both go on until all of it is clear of the area.
-        wide_m = max(situation.radius_m, self.spacing_m / 2)
-        gates = [(offsets[0], offsets[0]), *itertools.pairwise(offsets), (offsets[-1], offsets[-1])]
-        extents = [_extent(corners, min(pair) - wide_m, max(pair) + wide_m) for pair in gates]
+        swing_m = max(context.turn_radius_m, self.spacing_m / 2)
+        turn_offsets = [(offsets[0], offsets[0]), *itertools.pairwise(offsets), (offsets[-1], offsets[-1])]
+        extents = [_extent_in_band(corners, min(pair) - swing_m, max(pair) + swing_m) for pair in turn_offsets]
         lines = []
         for number, offset in enumerate(offsets):
-            back = number % 2
-            start = extents[number][back] + (run_in_m if back else -run_in_m)
-            ends = np.array([[start, offset], [extents[number + 1][1 - back], offset]]) @ axes + self.area_m[0]
-            lines.append(np.array([situation.point(end) for end in ends]))
+            is_reversed = number % 2
+            start = extents[number][is_reversed] + (run_in_m if is_reversed else -run_in_m)
+            ends = np.array([[start, offset], [extents[number + 1][1 - is_reversed], offset]]) @ axes + self.area_m[0]
+            lines.append(np.array([context.at_step_depth(end) for end in ends]))
         return lines
 
-    def entry(self, situation: Situation) -> Entry:
-        first = self._lines(situation)[:1]
+    def entry(self, context: Situation) -> Entry:
+        first = self._lines(context)[:1]
         return Entry(first[0][0, :2], Pose.at_start(first))
 
-    def stretches(self, situation: Situation) -> list[Stretch]:
-        first, *others = self._lines(situation)
+    def stretches(self, context: Situation) -> list[Stretch]:
+        first, *others = self._lines(context)
         segments = [first]
         for line in others:
             segments += [
-                *connect(Pose.at_end(segments), Pose.at_start([line]), situation.radius_m, situation.limits),
+                *connect(Pose.at_end(segments), Pose.at_start([line]), context.turn_radius_m, context.limits),
                 line,
             ]
-        return [*self.arrival(situation, Pose.at_start([first])), Stretch(segments)]
+        return [*self.approach(context, Pose.at_start([first])), Stretch(segments)]
 
 
-def _extent(corners: Array, low_m: float, high_m: float) -> tuple[float, float]:
-    """How far the polygon reaches along the lines, each way, within a band across them."""
+def _extent_in_band(corners: Array, low_m: float, high_m: float) -> tuple[float, float]:
+    """Return the polygon's least and greatest distance along the lines, within a band of offsets across them."""
     (along, across), (next_along, next_across) = corners.T, np.roll(corners, -1, axis=0).T
-    found = [along[(across >= low_m) & (across <= high_m)]]
+    along_m = [along[(across >= low_m) & (across <= high_m)]]
     for edge_m in (low_m, high_m):
         crosses = (across < edge_m) != (next_across < edge_m)
         share = (edge_m - across[crosses]) / (next_across - across)[crosses]
-        found.append(along[crosses] + share * (next_along - along)[crosses])
-    return float(np.concatenate(found).min()), float(np.concatenate(found).max())
+        along_m.append(along[crosses] + share * (next_along - along)[crosses])
+    return float(np.concatenate(along_m).min()), float(np.concatenate(along_m).max())

@@ -142,7 +142,9 @@ def test_the_controller_is_told_nothing_of_the_plant():
         "sea": {"state": 5, "current_mps": [0, 1]},
         **jam(1, 15, 0),
     }
-    assert build_image(scenario(**EXTENDED, **world)) == build_image(scenario(**EXTENDED, speed_mps=3.0))
+    assert build_image(scenario(**EXTENDED, **world).config.mission) == build_image(
+        scenario(**EXTENDED, speed_mps=3.0).config.mission
+    )
 
 
 def test_it_comes_back_from_far_off_and_facing_away():
@@ -156,4 +158,4 @@ def test_it_comes_back_from_far_off_and_facing_away():
 
 def test_it_is_the_default(tmp_path):
     (tmp_path / "s.toml").write_text('vehicle = "bb2"\nspeed_mps = 2\npath.control_points = [[0, 0, 50], [9, 0, 50]]')
-    assert load_scenario(tmp_path / "s.toml").controller.preset == "extended"
+    assert load_scenario(tmp_path / "s.toml").config.mission.controller.preset == "extended"

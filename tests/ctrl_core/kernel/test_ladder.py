@@ -10,7 +10,7 @@ from scipy.spatial import KDTree
 
 from ctrl_core.errors import InputError
 from ctrl_core.kernel.binding import MODES
-from ctrl_core.settings.limits import OPTIONAL
+from ctrl_core.settings.limits import OPTIONAL_LIMITS
 
 CASES = Path(__file__).parents[2] / "cases/failsafes"
 HOME = {"state": "afloat", "under_power": False}
@@ -35,7 +35,7 @@ def came_home(summary, aborted=False):
 
 def test_a_jam_stops_the_propeller_and_it_floats_up():
     summary, truth, outputs = case("jam-drives-to-seabed")
-    jam_s = scenario(str(CASES / "jam-drives-to-seabed.toml")).faults[0].at_s
+    jam_s = scenario(str(CASES / "jam-drives-to-seabed.toml")).world.faults[0].at_s
     assert outputs["mission_s"][outputs["propeller_rps"] > 0].max() < jam_s + 4
     assert came_home(summary) and truth["position_m"][:, 2].max() < 6.2
 
@@ -108,7 +108,7 @@ def test_a_head_current_costs_no_depth():
 
 def test_cross_track_error_on_a_path_that_doubles_back_is_the_distance_to_it():
     summary, truth, _ = case("out-and-back")
-    path = scenario(str(CASES / "out-and-back.toml")).curve
+    path = scenario(str(CASES / "out-and-back.toml")).config.mission.curve
     nearest_m, _ = KDTree(path.sample(np.linspace(0, path.length_m, 20_000))[0]).query(truth["position_m"][::20])
     assert summary["tracking"]["max_cross_track_m"] == pytest.approx(nearest_m.max(), abs=0.5)
 
@@ -142,7 +142,7 @@ def test_sinking_again_is_noticed():
 @pytest.mark.parametrize("heading_deg", [0, 120, 240])
 def test_from_any_launch_the_whole_path_is_flown(position_m, heading_deg):
     summary, truth, _ = dive(plant__launch={"position_m": position_m, "heading_deg": heading_deg})
-    path = scenario("dive").curve
+    path = scenario("dive").config.mission.curve
     missed_m, _ = KDTree(truth["position_m"]).query(path.sample(np.linspace(0, path.length_m, 50))[0])
     assert summary["passed"] and not hazards_of(summary) and came_home(summary)
     assert missed_m.max() < 2 and summary["recovery"]["distance_m"] < 100
@@ -181,9 +181,14 @@ def test_a_fence_of_any_shape_is_not_crossed(fences):
 
 
 def test_format_2_watches_every_limit_and_format_1_only_those_that_it_states():
-    assert not scenario("dive").unwatched and scenario("dive").limits.at_end == "surface"
+    assert (
+        not scenario("dive").config.mission.unmonitored_limits
+        and scenario("dive").config.mission.limits.at_end == "surface"
+    )
     old = scenario("dive", format=1, failsafes__max_depth_m=30)
-    assert {"max_depth_m", *old.unwatched} == set(OPTIONAL) and old.limits.at_end == "stop"
+    assert {"max_depth_m", *old.config.mission.unmonitored_limits} == set(
+        OPTIONAL_LIMITS
+    ) and old.config.mission.limits.at_end == "stop"
 
 
 def test_format_2_refuses_a_mission_below_the_rated_depth():

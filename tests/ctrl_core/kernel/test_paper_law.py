@@ -22,7 +22,7 @@ COUPLED = {
 
 
 def kernel_on(points, unlimited=True, **changes):
-    kernel = Kernel(build_image(scenario(path__control_points=points, **changes)))
+    kernel = Kernel(build_image(scenario(path__control_points=points, **changes).config.mission))
     if unlimited:
         kernel.c.config.planes.limit_rad = kernel.c.config.planes.step_rad = 16 * [np.inf]
     return kernel

@@ -90,7 +90,7 @@ def test_aarch64_commands_what_the_host_does(arm_program, preset):
         sea={"state": 6, "heading_deg": 60},
         failsafes__max_mission_s=120,
     )
-    image, (inputs, host) = build_image(flown, start_when_ready=True), record(flown, 3000)
+    image, (inputs, host) = build_image(flown.config.mission, start_when_ready=True), record(flown, 3000)
     header = image.table.legs + struct.pack("d", len(image.table.cells) / ffi.sizeof("pm_path_cell"))
     arm = np.frombuffer(
         subprocess.check_output(arm_program, input=image.config + header + image.table.cells + inputs), OUTPUTS

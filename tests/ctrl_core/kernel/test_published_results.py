@@ -40,7 +40,7 @@ def test_the_canyon_path():
 @pytest.mark.parametrize("heading_deg", [37, 90, 179.5, 180, 270])
 def test_any_heading_gives_the_same_result(preset, heading_deg):
     c, s = np.cos(np.radians(heading_deg)), np.sin(np.radians(heading_deg))
-    turned = np.array(scenario().path.control_points) @ [[c, s, 0], [-s, c, 0], [0, 0, 1]]
+    turned = np.array(scenario().config.mission.path.control_points) @ [[c, s, 0], [-s, c, 0], [0, 0, 1]]
     north = fly(controller__preset=preset)["tracking"]
     assert fly(controller__preset=preset, path__control_points=turned.tolist())["tracking"] == pytest.approx(
         north, abs=1e-6
@@ -62,7 +62,7 @@ def test_a_shorter_period_gains_far_less_than_the_paper_says():
 
 def test_the_score_against_a_search_of_the_path():
     summary, truth, _ = fly_logged(controller__adaptation=False)
-    curve = scenario().curve
+    curve = scenario().config.mission.curve
     points = curve.sample(np.arange(0, curve.length_m, 0.05))[0]
     distances = [np.linalg.norm(points - position, axis=1).min() for position in truth["position_m"][::100]]
     assert summary["tracking"]["max_cross_track_m"] == pytest.approx(max(distances), abs=0.005)

@@ -13,7 +13,7 @@ STARTS = {
 
 
 def with_thrust(share, name="remus100"):
-    vehicle = scenario(**(REMUS | {"vehicle": name})).vehicle.document()
+    vehicle = scenario(**(REMUS | {"vehicle": name})).config.mission.vehicle.document()
     vehicle["propeller"]["thrust"] = [share * term for term in vehicle["propeller"]["thrust"]]
     return vehicle
 

@@ -9,8 +9,8 @@ from ctrl_core.errors import InputError
 from ctrl_core.files.logs import Log, read_log
 from ctrl_core.offline.renavigation.dives import summarise
 from ctrl_core.offline.renavigation.tables import renavigate_table
-from hil.cli.commands.renavigate import command
 from hil.runners.simulation import Simulation
+from planesman.cli.commands.renavigate import command
 
 IVER = "logs/iver2_puddingstone_dives12.csv"
 
@@ -113,4 +113,4 @@ def test_a_run_of_our_own(tmp_path, capsys):
     assert dive["error_m"] == pytest.approx(worst_m, rel=0.05)
     assert (tmp_path / "again/track.png").stat().st_size > 10_000
     learnt = tomllib.loads((tmp_path / "again/learnt.toml").read_text())
-    assert scenario(navigation=learnt["navigation"]).navigation.learnt.heading_cosine_deg != 0
+    assert scenario(navigation=learnt["navigation"]).config.mission.navigation.learnt.heading_cosine_deg != 0

@@ -2,10 +2,9 @@
 
 import numpy as np
 import pytest
-from flying import scenario
+from flying import plant_of, scenario
 
 from ctrl_core import Controller, InputError
-from sim_plant.plant import Plant
 
 CURRENT = [0.0, 0.5]
 
@@ -15,7 +14,7 @@ def errors_m(told):
     world = scenario(
         vehicle="remus100", speed_mps=1.5, path__control_points=[[0, 0, 10], [150, 0, 10]], sea__current_mps=CURRENT
     )
-    plant, controller, errors = Plant(world), Controller(world.curve, 1.5, "remus100"), []
+    plant, controller, errors = plant_of(world), Controller(world.config.mission.curve, 1.5, "remus100"), []
     truth = plant.c.truth
     for tick in range(1, round(30 / controller.period_s)):
         state = (truth.position_m, truth.attitude, truth.velocity_mps, truth.motion[3:6])
@@ -33,7 +32,10 @@ def test_a_current_is_used_if_it_is_given_and_estimated_if_not():
 
 @pytest.mark.parametrize("current", [[0.1], [0, 0, 0], [np.nan, 0]])
 def test_a_bad_current_is_refused_and_forgotten(current):
-    controller, level = Controller(scenario().curve, 2.0), ([0, 0, 50], [1, 0, 0, 0], [2, 0, 0], [0, 0, 0])
+    controller, level = (
+        Controller(scenario().config.mission.curve, 2.0),
+        ([0, 0, 50], [1, 0, 0, 0], [2, 0, 0], [0, 0, 0]),
+    )
     with pytest.raises(InputError):
         controller.step(*level, current)
     assert np.isfinite(controller.step(*level).planes_rad).all()

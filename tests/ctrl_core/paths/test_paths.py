@@ -12,7 +12,7 @@ from ctrl_core.onboard.kernel_config.build import build_image
 
 
 def table_of(**route):
-    kernel, target = Kernel(build_image(scenario(path=route))), ffi.new("pm_target *")
+    kernel, target = Kernel(build_image(scenario(path=route).config.mission)), ffi.new("pm_target *")
 
     def at(distance_m):
         lib.pm_path_at(ffi.addressof(kernel.c, "path"), distance_m, target)

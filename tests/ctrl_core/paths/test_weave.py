@@ -27,7 +27,7 @@ def test_it_keeps_its_limits_and_its_band_and_ends_on_the_line(radius_m, length_
 
 
 def test_the_identification_dive_goes_out_and_back_inside_its_depths():
-    path = load_scenario("identification-dive").curve
+    path = load_scenario("identification-dive").config.mission.curve
     position, tangent, bend = path.sample(np.linspace(0, path.length_m, 5000))
     assert position[:, 2].min() > 4 - 1e-6 and 5 < position[:, 2].max() < 6
     assert np.linalg.norm(bend, axis=1).max() < 0.6 / 7

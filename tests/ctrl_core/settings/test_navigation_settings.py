@@ -10,14 +10,14 @@ MONTEREY = {"latitude_deg": 36.8, "longitude_deg": -121.8}
 
 
 def test_only_format_2_expects_a_magnetic_compass_and_what_is_written_stands():
-    assert scenario(format=1).navigation == navigation.Navigation()
-    assert scenario(format=2).navigation.compass == "magnetic"
-    assert scenario(format=2, navigation={"Compass": "GYRO"}).navigation.compass == "gyro"
+    assert scenario(format=1).config.mission.navigation == navigation.Navigation()
+    assert scenario(format=2).config.mission.navigation.compass == "magnetic"
+    assert scenario(format=2, navigation={"Compass": "GYRO"}).config.mission.navigation.compass == "gyro"
 
 
 @pytest.mark.parametrize("form", [1, 2])
 def test_an_origin_alone_changes_no_heading(form):
-    assert scenario(format=form, origin=MONTEREY).navigation.declination_deg == 0
+    assert scenario(format=form, origin=MONTEREY).config.mission.navigation.declination_deg == 0
 
 
 def test_declination_against_the_models_published_check_value():

@@ -51,7 +51,9 @@ def test_any_two_poses_are_joined_within_the_limits(start, end):
     ids=["box", "triangle, turning to port", "notched"],
 )
 def test_a_survey_covers_its_area_and_turns_only_outside_it(area, spacing_m):
-    points, _, bends = sampled(scenario("dive", mission=[BOX | {"area_m": area, "spacing_m": spacing_m}]).curve)
+    points, _, bends = sampled(
+        scenario("dive", mission=[BOX | {"area_m": area, "spacing_m": spacing_m}]).config.mission.curve
+    )
     polygon, anywhere = Polygon(area), np.random.default_rng(0).uniform(-100, 120, (4000, 2))
     straight = np.linalg.norm(bends, axis=1) < 1e-9
     assert straight[
@@ -64,8 +66,8 @@ def test_a_survey_covers_its_area_and_turns_only_outside_it(area, spacing_m):
 def test_a_path_is_one_follow_step():
     route = {"waypoints": [[0, 0, 10], [100, 0, 15], [100, 80, 15]]}
     as_step, as_path = scenario("dive", mission=[{"do": "follow", **route}]), scenario("dive", path=route)
-    assert as_step.layout.legs == as_path.layout.legs
-    assert sampled(as_step.curve)[0] == pytest.approx(sampled(as_path.curve)[0])
+    assert as_step.config.mission.layout.legs == as_path.config.mission.layout.legs
+    assert sampled(as_step.config.mission.curve)[0] == pytest.approx(sampled(as_path.config.mission.curve)[0])
 
 
 @pytest.mark.parametrize(

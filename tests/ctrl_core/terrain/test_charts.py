@@ -156,7 +156,7 @@ def test_a_route_in_degrees_over_a_projected_chart_needs_no_origin_and_reads_it_
     monkeypatch.setattr(read, "open_chart", lambda source: opened.append(source) or open_chart(source))
     for _ in range(2):
         scenario = load_scenario(tmp_path / "s.toml")
-        north, east, _ = np.array(scenario.path.waypoints).T
+        north, east, _ = np.array(scenario.config.mission.path.waypoints).T
         assert scenario.grid.floor_at(north, east) == pytest.approx([2700.3 + 2154.4 / 2, 2729.9 + 2711.7 / 2], abs=0.1)
     assert len(opened) == 1
 

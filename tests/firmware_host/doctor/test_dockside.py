@@ -14,10 +14,10 @@ from firmware_host.devices import maestro, ping
 from firmware_host.devices.messages import Fix
 from firmware_host.devices.table import DEVICES
 from firmware_host.doctor import dockside
+from firmware_host.doctor.actuator_tests import ABORT, run_with_consent
 from firmware_host.doctor.sensors import check_unit, judge_sensor
 from firmware_host.links.serial import Unit
 from firmware_host.runtime.wires import PortSpec
-from hil.cli.commands import doctor
 from sim_plant.emulator.lines import PseudoTerminal
 
 
@@ -82,9 +82,9 @@ def test_the_abort_fires_only_with_consent_and_is_left_safe(tmp_path, monkeypatc
         return b"\0\0" * sum(order.command == maestro.GET_ERRORS for order in orders)
 
     monkeypatch.setattr(dockside, "FIRING_S", 0.2)
-    monkeypatch.setattr("sys.stdin", io.StringIO(doctor.ABORT.consent if typed is None else typed))
-    world = scenario(vehicle="remus100", speed_mps=1.5, outputs__abort={"channel": 3})
+    monkeypatch.setattr("sys.stdin", io.StringIO(ABORT.consent if typed is None else typed))
+    config = scenario(vehicle="remus100", speed_mps=1.5, outputs__abort={"channel": 3}).config
     with device(tmp_path / "servos", answer) as spec:
-        assert doctor._with_consent(doctor.ABORT, world, spec, []).passed == bool(pulses_us)
+        assert run_with_consent(ABORT, config, spec, []).passed == bool(pulses_us)
     assert list(dict.fromkeys(sent[3] / 4 for sent in targets)) == pulses_us
     assert all(sent[channel] == 4 * 1500 for sent in targets for channel in range(3))

@@ -10,12 +10,11 @@ from processes import arrived
 from pymavlink.dialects.v20 import common as mav
 from wired import Wired
 
-from ctrl_core.files.schema import validate
 from ctrl_core.kernel.binding import MODES, Kernel, ffi, lib
 from ctrl_core.onboard.events import StatusWatch
 from ctrl_core.onboard.kernel_config.build import build_image
 from ctrl_core.rotations import quaternion_from_euler
-from firmware_host.configuration.deployment import Deployment
+from firmware_host.configuration.vehicle_config import parse_config
 from firmware_host.ground.helm import Helm
 from firmware_host.ground.loader import at_once
 from firmware_host.ground.radio import Radio
@@ -51,7 +50,7 @@ class Rig:
 
     def __init__(self, cleanup, changes, worker=at_once):
         document = {key: value for key, value in (DOCUMENT | changes).items() if value is not None}
-        self.deployment = deployment = self._vehicle(document)
+        self.vehicle_config = config = self._vehicle(document)
         self.now_s, self.deaf, self.silent, self.depth_m = 0.0, False, False, 50.0
         self.euler, self.velocity = (0.0, 0.0, 0.0), (0.0, 0.0, 0.0)
         self.orders, self.heard = [], []
@@ -61,9 +60,9 @@ class Rig:
         self.port, self._watch = OrderPort(ours), StatusWatch(self.kernel.outputs.status)
         self._link = Orders(Hooks(self.kernel, None, self._note))
         self.mav, self.parser = mav.MAVLink(None, 255, 190), mav.MAVLink(None)
-        settings = deployment.ground_station
+        settings = config.host.ground_station
         radio = Radio(self.udp, settings, signing_for(settings, self.clock), self.clock)
-        self.station = Station(deployment, radio, Helm(theirs, self.clock), self.clock, worker)
+        self.station = Station(config, radio, Helm(theirs, self.clock), self.clock, worker)
         self.run(0.2)
         self.send(self.mav.heartbeat_encode(mav.MAV_TYPE_GCS, mav.MAV_AUTOPILOT_INVALID, 0, 0, 0))
 
@@ -79,10 +78,10 @@ class Rig:
         return self.now_s
 
     def _vehicle(self, document):
-        deployment = validate(Deployment, document, "test")
-        self.kernel = Kernel(build_image(deployment))
+        config = parse_config(document, "test")
+        self.kernel = Kernel(build_image(config.mission))
         self.kernel.inputs.actuators_ready = 1
-        return deployment
+        return config
 
     def _note(self, event):
         self.port.write(b"E" + json.dumps(event).encode())
@@ -186,12 +185,12 @@ class FlownRig(Rig):
     def _vehicle(self, document):
         self.wired = Wired(**document, start=False)
         self.kernel, self.track = self.wired.kernel, []
-        return self.wired.scenario
+        return self.wired.scenario.config
 
     def _tick(self):
         wired = self.wired
         while data := arrived(self.port):
-            wired.inbox.append((len(wired.scenario.ports), data))
+            wired.inbox.append((len(wired.scenario.config.ports), data))
         wired.run(self.step_s)
         self.track.append(list(wired.truth.position_m))
         self.port.write(b"T" + ffi.buffer(self.kernel.outputs)[:])

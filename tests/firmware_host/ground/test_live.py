@@ -50,7 +50,7 @@ def until(condition):
 @contextlib.contextmanager
 def process(folder, *arguments):
     with (folder / f"{arguments[0]}.log").open("w") as log:
-        child = subprocess.Popen([sys.executable, "-m", "hil", *arguments], cwd=folder, stdout=log, stderr=log)
+        child = subprocess.Popen([sys.executable, "-m", "planesman", *arguments], cwd=folder, stdout=log, stderr=log)
     try:
         yield child
     finally:

@@ -6,9 +6,8 @@ import numpy as np
 import pytest
 from pymavlink.dialects.v20 import common as mav
 
-from ctrl_core.files.schema import validate
 from ctrl_core.files.toml import override
-from firmware_host.configuration.deployment import Deployment
+from firmware_host.configuration.vehicle_config import parse_config
 
 ACCEPTED, FENCE = mav.MAV_MISSION_ACCEPTED, mav.MAV_MISSION_TYPE_FENCE
 ROUTE = [(2000, 0, 50), (4000, 1500, 60)]
@@ -193,7 +192,7 @@ def test_a_restart_is_told_the_same_mission_and_fence(make_rig):
     rig, settings = make_rig(), {}
     rig._link._note = lambda event: (settings.update(json.loads(event.get("settings", "{}"))), rig._note(event))
     assert rig.upload([ROUTE[0], speed(3), ROUTE[1]]) == rig.upload(circle(5003, 0, 0, 9000), kind=FENCE) == ACCEPTED
-    again = validate(Deployment, override(rig.deployment.document(), settings), "checkpoint")
+    again = parse_config(override(rig.vehicle_config.document(), settings), "checkpoint").mission
     assert (again.curve.length_m, again.speed_mps, again.limits.fence.radius_m) == (rig.kernel.c.path.length_m, 3, 9000)
 
 

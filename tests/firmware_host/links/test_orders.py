@@ -11,8 +11,8 @@ from firmware_host.links.orders import Orders, encode_order
 
 
 def test_a_kernel_that_took_a_new_path_can_be_collected():
-    table = build_image(scenario(path__control_points=[[0, 0, 50], [700, 0, 50]])).table
-    image = build_image(scenario())
+    table = build_image(scenario(path__control_points=[[0, 0, 50], [700, 0, 50]]).config.mission).table
+    image = build_image(scenario().config.mission)
     gc.collect()
     load, notes, kernel = table.cells + table.legs + b"{}", [], Kernel(image)
     gc.collect(0)  # a kernel that is one generation older than its path is cleared after it

@@ -29,7 +29,7 @@ def test_trim_direction_and_range():
     pulses = Wired(outputs={"planes": planes, "propeller": {"channel": 11, "stop_us": 1000, "full_us": 1800}})
     command = pulses.kernel.outputs.command
     command.plane_rad, command.propeller_rps = np.radians([30, 15, -30, 0, 0]).tolist(), 5
-    assert Meter(pulses.scenario.pulses, 4, command).measure() == [
+    assert Meter(pulses.scenario.config.pulses, 4, command).measure() == [
         4 * us for us in (1700, 1260, 1120, 1430, 1440, 1400)
     ]
 
@@ -85,7 +85,7 @@ def test_a_tare_is_taken_only_at_the_surface(surface_pa, expected_m):
 )
 def test_one_unit_serves_as_several_sensors_on_one_port(device, kinds, ports):
     wired = Wired(**TURN, serial={kind: {"device": device, "port": "/dev/ttyS9"} for kind in kinds}).run(20)
-    assert list(wired.scenario.ports) == [f"serial.{name}" for name in (*ports, "servos")]
+    assert list(wired.scenario.config.ports) == [f"serial.{name}" for name in (*ports, "servos")]
     assert wired.mode == "follow"
     assert list(wired.kernel.outputs.estimate.position_m) == pytest.approx(list(wired.truth.position_m), abs=0.1)
 
@@ -139,7 +139,7 @@ def test_wiring_that_cannot_work_is_named(serial, named):
 
 def test_a_vehicle_with_no_dvl_needs_no_port_for_one():
     wired = Wired(navigation__has_dvl=False, serial__altimeter={}).run(3)
-    assert list(wired.scenario.ports) == ["serial.imu", "serial.depth", "serial.altimeter", "serial.servos"]
+    assert list(wired.scenario.config.ports) == ["serial.imu", "serial.depth", "serial.altimeter", "serial.servos"]
     assert wired.kernel.inputs.altitude_m == pytest.approx(wired.truth.altitude_m, abs=0.01)
     assert wired.mode == "follow"
 

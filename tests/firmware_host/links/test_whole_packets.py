@@ -18,7 +18,7 @@ from firmware_host.mavlink.ardusub import ArduSub
 from firmware_host.mavlink.profiles import Wiring
 from firmware_host.runtime.prepare import prepare_flight
 
-FLIGHTS = {link: prepare_flight(scenario(link=link), start=True) for link in ("serial", "mavlink")}
+FLIGHTS = {link: prepare_flight(scenario(link=link).config, start=True) for link in ("serial", "mavlink")}
 ANGLES, RATES = (0.3, -0.4, 2.5), (0.125, -0.25, 0.5)
 PRESSURE = dialect.MAVLink_scaled_pressure2_message(0, 2000, 0, 900).pack(dialect.MAVLink(None, 1, 1))
 every_link = pytest.mark.parametrize("link", FLIGHTS)

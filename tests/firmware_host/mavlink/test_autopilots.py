@@ -180,7 +180,7 @@ def test_a_reboot_moves_nothing_and_the_rates_are_asked_for_again(fixes):
 @pytest.mark.parametrize(("format", "north_m"), [(1, 0), (2, 111.1)])
 def test_from_format_2_the_autopilots_frame_is_placed_by_our_origin(format, north_m):
     place = {"latitude_deg": 45, "longitude_deg": 10}
-    flight = prepare_flight(scenario(link="mavlink", format=format, origin=place), start=False)
+    flight = prepare_flight(scenario(link="mavlink", format=format, origin=place).config, start=False)
     kernel = Kernel(flight.image)
     link = flight.link.connect(Hooks(kernel, lambda *_: None, lambda _: None))
     for kind, values in (
@@ -272,7 +272,7 @@ def test_other_systems_and_components_are_not_listened_to():
 
 @pytest.mark.parametrize(("yaw_rad", "valid"), [(9.9, True), (10.1, False), (float("nan"), False)])
 def test_an_absurd_angle_makes_the_attitude_invalid(yaw_rad, valid):
-    flight = prepare_flight(scenario(link="mavlink"), start=True)
+    flight = prepare_flight(scenario(link="mavlink").config, start=True)
     kernel = Kernel(flight.image)
     link = flight.link.connect(Hooks(kernel, lambda *_: None, lambda _: None))
     assert link.receive(0, pack_values(dialect.MAVLink_attitude_message, 0, 1, 1, (0, 0, 0, yaw_rad, 0, 0, 0)), 0)
@@ -280,7 +280,7 @@ def test_an_absurd_angle_makes_the_attitude_invalid(yaw_rad, valid):
 
 
 def test_the_real_ardusub_log_goes_through_the_driver(reference):
-    flight = prepare_flight(scenario(link="mavlink", pressure__surface_pa=101_480), start=True)
+    flight = prepare_flight(scenario(link="mavlink", pressure__surface_pa=101_480).config, start=True)
     kernel, events = Kernel(flight.image), []
     link = flight.link.connect(Hooks(kernel, lambda *_: None, events.append))
     log, place, first_us, attitudes = reference("devices/captures/ardusub_411.tlog").read_bytes(), 0, None, 0

@@ -70,7 +70,7 @@ def test_a_vehicles_rotated_parts_are_one_bag_and_a_tilted_pose_is_in_ros_axes(t
         {"source": "run"},
         100_000,
         None,
-        ros.planned_path(scenario(path__control_points=[[0, 0, 50], [9, 0, 50]]).curve)[2],
+        ros.planned_path(scenario(path__control_points=[[0, 0, 50], [9, 0, 50]]).config.mission.curve)[2],
     )
     tick = np.zeros(1, layout.TICK)
     for number in range(1000):

@@ -45,7 +45,7 @@ def local(tmp_path_factory):
     folder = tmp_path_factory.mktemp("campaign")
     (folder / "c.toml").write_text(CAMPAIGN)
     done = subprocess.run(
-        [sys.executable, "-m", "hil", "campaign", "c.toml", "--out", "local"], cwd=folder, capture_output=True
+        [sys.executable, "-m", "planesman", "campaign", "c.toml", "--out", "local"], cwd=folder, capture_output=True
     )
     assert done.returncode == 1  # the jams break the limit on plane angle
     return folder / "c.toml", folder / "local"
@@ -80,7 +80,7 @@ def wait_for_rows(folder, count):
 
 def test_it_resumes_after_being_killed(local, planesman, tmp_path):
     with subprocess.Popen(
-        [sys.executable, "-m", "hil", "campaign", local[0], "--out", tmp_path / "c", "--jobs", "1"]
+        [sys.executable, "-m", "planesman", "campaign", local[0], "--out", tmp_path / "c", "--jobs", "1"]
     ) as first:
         wait_for_rows(tmp_path / "c", 2)
         first.kill()
@@ -118,7 +118,7 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_rows(local, tmp_path):
         with Client(scheduler_file=str(tmp_path / "cluster.json"), timeout=120) as client:
             client.wait_for_workers(2, timeout=120)
             address = client.scheduler.address
-        campaign = start("hil", "campaign", local[0], "--out", "c", "--scheduler", address)
+        campaign = start("planesman", "campaign", local[0], "--out", "c", "--scheduler", address)
         wait_for_rows(tmp_path / "c", 2)
         os.kill(workers[0].pid, signal.SIGKILL)
         assert len(rows_of(tmp_path / "c")) < 24
@@ -164,7 +164,11 @@ def test_a_swept_table_keeps_the_keys_that_are_set_in_it(tmp_path):
     tables = '[set]\nsensors.dvl.range_m = 99\n[sweep]\nsensors = ["realistic"]\n[random]\nspeed_mps.Uniform = [3, 3]'
     (tmp_path / "c.toml").write_text(f'scenario = "depth-change"\n{tables}')
     flown = validate(Campaign, load_cases(tmp_path / "c.toml", {}), "c.toml").scenario_of(0, tmp_path)
-    assert (flown.sensors.dvl.range_m, flown.sensors.dvl.rate_hz, flown.speed_mps) == (99, 5, 3)
+    assert (flown.world.sensors.dvl.range_m, flown.world.sensors.dvl.rate_hz, flown.config.mission.speed_mps) == (
+        99,
+        5,
+        3,
+    )
 
 
 def test_it_does_not_go_on_with_a_file_that_has_changed(planesman, tmp_path):

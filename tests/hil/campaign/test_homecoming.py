@@ -36,13 +36,13 @@ def test_it_comes_home(row):
 
 @pytest.mark.parametrize("case", [case for case in GROUPS if "one fault" in case])
 def test_every_kind_of_fault_that_needs_no_wire_is_drawn(case):
-    drawn = {HOMECOMING.varied(GROUPS[case] + draw)["faults"][0]["kind"] for draw in range(200)}
+    drawn = {HOMECOMING.varied_values(GROUPS[case] + draw)["faults"][0]["kind"] for draw in range(200)}
     assert drawn >= set(_KINDS) - set(WIRE_KINDS)
 
 
 def test_a_case_can_replace_a_named_draw():
     def latest_s(case):
-        return max(HOMECOMING.varied(GROUPS[case] + draw)["faults"][0]["at_s"] for draw in range(50))
+        return max(HOMECOMING.varied_values(GROUPS[case] + draw)["faults"][0]["at_s"] for draw in range(50))
 
     assert latest_s("REMUS, one fault") < 300 < latest_s("REMUS survey, one fault")
 

@@ -59,7 +59,11 @@ def test_a_saved_scenario_needs_no_other_file(file, tmp_path):
     (tmp_path / "lane.csv").unlink()
     again = load_scenario(tmp_path / "whole.toml")
     assert again.document() == original.document()
-    assert (again.sensors.dvl.rate_hz, again.sensors.dvl.age_s, again.vehicle.mass_kg) == (2, 0.164, 4.4e6)
+    assert (again.world.sensors.dvl.rate_hz, again.world.sensors.dvl.age_s, again.config.mission.vehicle.mass_kg) == (
+        2,
+        0.164,
+        4.4e6,
+    )
 
 
 @pytest.mark.parametrize(
@@ -174,5 +178,5 @@ def test_a_setting_that_would_be_ignored_is_refused(file, changes, message):
 
 
 def test_one_plane_of_a_named_vehicle_can_be_changed(file):
-    planes = load_scenario(file, ["vehicle.planes.1.limit_deg=20"]).vehicle.planes
+    planes = load_scenario(file, ["vehicle.planes.1.limit_deg=20"]).config.mission.vehicle.planes
     assert [plane.limit_deg for plane in planes] == [30, 20, 30, 30, 30]

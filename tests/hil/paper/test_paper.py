@@ -4,8 +4,8 @@ from pathlib import Path
 
 import pytest
 
-from hil.cli.commands.paper import command
 from hil.paper.results import Result, cells_of
+from planesman.cli.commands.paper import command
 
 NUMBER = r"-?\d+\.?\d*"
 

@@ -13,8 +13,8 @@ from scipy.spatial.transform import Rotation
 from firmware_host.recording import layout
 from firmware_host.recording.reader import read_recording
 from firmware_host.recording.writer import RecordingWriter
-from hil.cli.commands.export import export_tracks
 from hil.report import page, timeline
+from hil.report.export import export_tracks
 from hil.report.runs import Run
 from hil.report.thinning import Thinner
 from hil.report.traces import Traces
@@ -96,7 +96,7 @@ def test_an_uploaded_mission_is_the_one_shown(recorded, tmp_path):
         log.add_records("/tick", ticks)
     traces = Traces(Run.of(tmp_path / "boat.mcap", read_recording(tmp_path / "boat.mcap")), 50_000)
     table = traces.tables["ticks"]
-    assert (traces.path_m[-1].tolist(), traces.run.scenario.limits.fence.radius_m) == (
+    assert (traces.path_m[-1].tolist(), traces.run.scenario.config.mission.limits.fence.radius_m) == (
         pytest.approx([900, 0, 40]),
         5000,
     )

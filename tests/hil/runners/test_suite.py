@@ -14,12 +14,12 @@ CASES = load_suite("hazards")
 
 def test_the_suite_covers_every_hazard_on_both_vehicles():
     for vehicle, exempt in (("Joubert BB2", set()), ("REMUS 100", {"plane_jammed"})):
-        cases = [case for case in CASES.values() if case.vehicle.name == vehicle]
+        cases = [case for case in CASES.values() if case.config.mission.vehicle.name == vehicle]
         assert {hazard for case in cases for hazard in case.expect.hazards} == set(HAZARDS) - exempt
 
 
 def needs_a_wire(name):
-    return any(fault.kind in WIRE_KINDS for fault in CASES[name].faults)
+    return any(fault.kind in WIRE_KINDS for fault in CASES[name].world.faults)
 
 
 IN_SIM = [name for name in CASES if not needs_a_wire(name)]

@@ -21,7 +21,7 @@ SHARP = {
 
 
 def check(flown):
-    return check_in(flown, setting_of(flown))
+    return check_in(flown.config.mission, setting_of(flown))
 
 
 def scenario(name="lane-change", **changes):

@@ -16,7 +16,7 @@ from ctrl_core.offline.design.trim import trim
 from ctrl_core.paths.bernstein import Path
 from ctrl_core.settings.controller import ControllerSettings
 from ctrl_core.vehicles.description import Vehicle, load_vehicle
-from hil.definitions.scenario import Scenario, load_scenario
+from hil.definitions.scenario import load_scenario, parse_scenario
 from hil.runners.proving import fly, prove
 
 # Speed, depth, and the cross-track error allowed, in lengths.
@@ -28,10 +28,10 @@ SHIPPED = {"bb2": (2.0, 15.0, 0.05), "bb2-model": (0.7, 3.0, 0.05), "remus100": 
 def flown(name, manoeuvre):
     speed, depth, _ = SHIPPED[name]
     segments = [each.tolist() for each in MANOEUVRES[manoeuvre](load_vehicle(name), depth)]
-    scenario = validate(Scenario, {"vehicle": name, "speed_mps": speed, "path": {"segments": segments}}, name)
+    scenario = parse_scenario({"vehicle": name, "speed_mps": speed, "path": {"segments": segments}}, name)
     summary = fly(scenario).summary
     assert summary["outcome"] == "completed"
-    return summary["tracking"]["max_cross_track_m"] / scenario.vehicle.length_m
+    return summary["tracking"]["max_cross_track_m"] / scenario.config.mission.vehicle.length_m
 
 
 @pytest.mark.parametrize("preset", ["paper", "extended"])
@@ -57,7 +57,7 @@ def test_the_default_law_needs_no_controller_file(name):
 def lane_change_on(vehicle, **settings):
     segments = [each.tolist() for each in MANOEUVRES["lane_change"](load_vehicle("remus100"), 5.0)]
     given = {"vehicle": vehicle, "speed_mps": 1.5, "sensors": "realistic", "path": {"segments": segments}}
-    summary = fly(validate(Scenario, given | settings, "test")).summary
+    summary = fly(parse_scenario(given | settings, "test")).summary
     return summary["fins"]["mean_rate_degps"], summary["tracking"]["max_control_error_m"]
 
 
@@ -132,7 +132,8 @@ def test_the_linear_delay_margin_is_the_kernels_own(vehicle, speed, preset, serv
     settings |= {"navigation.filter": False, "controller.extended.wave_filter": False}
     scenario = load_scenario("lane-change", overrides=settings)
     (loop,) = loops_of(
-        scenario, trim(scenario.vehicle, speed, 50, mixed=preset == "paper", regulated=preset != "paper")
+        scenario.config.mission,
+        trim(scenario.config.mission.vehicle, speed, 50, mixed=preset == "paper", regulated=preset != "paper"),
     )
 
     def final_swing_deg(share):

@@ -47,7 +47,7 @@ def test_the_true_vehicle_predicts_the_plant_and_one_with_other_servos_does_not(
     servo = {"delay_s": 0.6, "lag_s": 0.4, "offset_deg": 1.0}
     flown = {"vehicle": {"based_on": "bb2", "servo": servo}, "speed_mps": 5.0, "controller__preset": "extended"}
     flown["path__control_points"] = [[0, 0, 90], [500, 0, 90], [500, 99, 50], [1500, 99, 50]]
-    true = scenario(**flown).vehicle
+    true = scenario(**flown).config.mission.vehicle
     windows = cut([dive_of_ticks(fly_logged(**flown)[2], "run", true)], true, 20, 30)
     found = misses([Candidate(true, {}), Candidate(load_vehicle("bb2"), {})], windows, [STEPS])[:, 0, PITCH:DEPTH]
     right, wrong = np.degrees(np.abs(found).max(axis=(1, 2)))

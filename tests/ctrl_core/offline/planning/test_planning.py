@@ -220,7 +220,9 @@ def test_what_blocks_a_route_is_named(shape, goal, limit, cause):
 
 
 def test_the_built_in_canyon_keeps_its_stated_clearance():
-    scenario = tomllib.loads((Path(__file__).parents[4] / "hil/definitions/scenarios/canyon.toml").read_text())
+    scenario = tomllib.loads(
+        (Path(__file__).parents[4] / "firmware_host/configuration/scenarios/canyon.toml").read_text()
+    )
     segments = [np.array(points) for points in scenario["path"]["segments"]]
     grid = read_grid(Source(scenario["terrain"]["grid"]))
     ends = np.array([segments[0][0], segments[-1][-1]])

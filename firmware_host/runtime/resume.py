@@ -1,0 +1,36 @@
+"""Decides whether `run` begins a new dive, or resumes one that a restart interrupted."""
+
+import time
+from typing import NamedTuple
+
+from ctrl_core.errors import InputError
+from ctrl_core.files.toml import override
+from firmware_host.configuration.vehicle_config import VehicleConfig, parse_config
+from firmware_host.recording.checkpoint import Checkpoint, checkpoint_path, unfinished_dive
+
+
+class DiveStart(NamedTuple):
+    """What a dive starts from."""
+
+    config: VehicleConfig  # as it stood at the interruption, if the dive is resumed
+    checkpoint: Checkpoint | None = None  # where its progress is saved
+    notice: str = ""  # for the operator
+
+
+def resume_or_begin(config: VehicleConfig, source: str, *, start: bool, resume: bool) -> DiveStart:
+    """Look for an unfinished dive of this mission, and return the configuration and the checkpoint to fly with.
+
+    `start` drops such a dive, and `resume` requires one. `source` names the configuration in messages.
+    """
+    path = checkpoint_path(config.document())
+    saved = unfinished_dive(path, time.time())
+    if saved is None and resume:
+        raise InputError(f"--resume: there is no unfinished dive of {source} under {path.parent}/; use --start")
+    if saved is None or start:
+        notice = "--start begins a new dive, and drops an unfinished one" if saved else ""
+        return DiveStart(config, Checkpoint(path, {}), notice)
+    config = parse_config(override(config.document(), saved), str(path))
+    uploaded = {key: value for key, value in saved.items() if not key.startswith(("resume", "navigation."))}
+    step = config.mission.layout.legs[saved["resume"]["leg"]].step
+    advice = "" if resume else f"; arm and continue, or use --resume. To drop it, remove {path}"
+    return DiveStart(config, Checkpoint(path, uploaded), f"an unfinished dive is taken up at mission.{step}{advice}")

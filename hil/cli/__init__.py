@@ -1,1 +1,0 @@
-"""The `planesman` command: one module a subcommand."""

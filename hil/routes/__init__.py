@@ -1,0 +1,1 @@
+"""The inputs and outputs of `plan`, on either side of the planner in `ctrl_core.offline.planning`."""

@@ -1,0 +1,59 @@
+"""Reads logged dives for `identify` and `renavigate`, from recordings or from tables."""
+
+from pathlib import Path
+
+import numpy as np
+
+from ctrl_core.errors import InputError
+from ctrl_core.files.logs import read_log
+from ctrl_core.files.schema import Document
+from ctrl_core.offline.identification.dives import Dive, dive_of_log, dive_of_ticks
+from ctrl_core.offline.renavigation.tables import Renavigated, renavigate_table
+from ctrl_core.vehicles.description import Vehicle
+from firmware_host.recording.reader import read_recording
+from hil.runners.replay import replay
+
+KEPT_STEP_S = 0.1  # the interval at which a recording's ticks are kept
+
+
+def _is_recording(path: Path) -> bool:
+    return path.is_dir() or path.suffix.lower() == ".mcap"
+
+
+def read_dive(path: Path, vehicle: Vehicle, columns: list[str]) -> Dive:
+    """Read a dive to identify `vehicle` from. `columns` map a table's own headers to column names."""
+    if not _is_recording(path):
+        return dive_of_log(read_log(path, columns), vehicle)
+    recording = read_recording(path)
+    flown = recording.header.get("settings", {}).get("vehicle")
+    if flown is None:
+        raise InputError(f"{path}: this is not the controller's recording; give the run's folder")
+    if len(flown["planes"]) != len(vehicle.planes):
+        raise InputError(f"{path}: it was flown with {len(flown['planes'])} planes; give a --vehicle with as many")
+    return dive_of_ticks(recording.ticks, str(path), vehicle)
+
+
+def renavigate_log(path: Path, columns: list[str], overrides: Document) -> Renavigated:
+    """Run the navigation filter over a recording or a table, with dotted `overrides` of its settings."""
+    if _is_recording(path):
+        return _renavigate_recording(path, overrides)
+    return renavigate_table(read_log(path, columns), overrides)
+
+
+def _renavigate_recording(run: Path, overrides: Document) -> Renavigated:
+    """Replay a recording, and keep a few ticks a second and those on either side of each fix."""
+    kept: list[np.ndarray] = []
+    last: list[np.ndarray] = []
+
+    def keep(block: np.ndarray) -> None:
+        ticks = np.concatenate([*last, block])
+        fixed = np.diff(ticks["fixes"]) > 0
+        wanted = np.append(not last, fixed | (np.diff(ticks["time_s"] // KEPT_STEP_S) > 0)) | np.append(fixed, False)
+        if wanted.any():
+            kept.append(ticks[wanted])
+        last[:] = [ticks[-1:]]
+
+    whole = replay(run, overrides, keep)["whole"]
+    if not kept:
+        raise InputError(f"{run}: the recording has no ticks; give that of a dive")
+    return Renavigated(np.concatenate(kept), [] if whole else ["the recording is cut short or damaged"])

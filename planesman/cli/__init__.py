@@ -1,0 +1,1 @@
+"""The `planesman` command line, with one module for each subcommand."""
