@@ -1,6 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
-C_SOURCES := $(wildcard ctrl_core/kernel/c/* firmware_host/c/* sim_plant/c/* hil/c/*)
+C_SOURCES := $(shell find ctrl_core/kernel/c firmware_host/c sim_plant/c hil/c -name '*.[ch]')
 BUILD_INPUTS := pyproject.toml setup.py extensions.py $(C_SOURCES)
 export OPENBLAS_NUM_THREADS = 1
 # The tests start hundreds of processes, and each would otherwise compile the source again.
@@ -12,7 +12,7 @@ export PATH := $(CURDIR)/$(BIN):$(PATH)
 demo: .venv/.plot
 	@$(BIN)/python -m planesman.cli.demo
 
-# The two run side by side, since mypy uses one core.
+# The two run side by side, since the linters use one core.
 test: .venv/.dev
 	@$(MAKE) --no-print-directory --jobs 2 --keep-going lint pytest
 
@@ -21,6 +21,8 @@ lint: .venv/.dev
 	$(BIN)/ruff format --check --quiet .
 	$(BIN)/lint-imports --no-cache
 	$(BIN)/mypy
+	@$(BIN)/clang-format --dry-run --Werror $(C_SOURCES) $(wildcard tests/c/*.c)
+	@$(BIN)/clang-tidy --quiet $(filter %.c,$(C_SOURCES)) -- -std=c11 -Ictrl_core/kernel/c -Isim_plant/c -fno-caret-diagnostics
 
 # One worker more than two cores, since some tests wait on a clock.
 PYTEST := $(BIN)/pytest -q -n 3 --dist worksteal
@@ -35,7 +37,7 @@ test-long: .venv/.dev
 SANITIZERS := -fsanitize=address,undefined -fno-sanitize-recover=all
 C_TESTS := tests/ctrl_core/kernel tests/ctrl_core/paths tests/firmware_host/devices tests/firmware_host/links tests/sim_plant
 # These fly the same code many times over, or do not use this build.
-NOT_C_TESTS := portability or published_results or stated_radius or realistic or test_check_
+NOT_C_TESTS := portability or test_structure or published_results or stated_radius or realistic or test_check_
 sanitize: .venv/.dev
 	rm -rf build/sanitize && mkdir -p build/sanitize
 	cp -r ctrl_core firmware_host sim_plant hil planesman tests pyproject.toml setup.py extensions.py README.md build/sanitize

@@ -49,7 +49,7 @@ def law_ns(simulation):
 
     def measure():
         ffi.buffer(kernel)[:] = saved
-        return call_ns(lib.pm_law, kernel)
+        return call_ns(lib.pm_tick_law, kernel, ffi.addressof(kernel.outputs, "estimate"))
 
     return measure
 
@@ -62,7 +62,7 @@ def test_kernel_tick(benchmark, report):
     simulation = in_flight(800)
     value, detail = ratio(law_ns(simulation))
     report("Kernel tick from Python, `paper`, in empty cffi calls", value, 5, detail)
-    assert benchmark(lib.pm_law, simulation.kernel.c)
+    assert benchmark(lib.pm_tick_law, simulation.kernel.c, ffi.addressof(simulation.kernel.outputs, "estimate"))
 
 
 def test_numpy_tick(benchmark, report):
@@ -102,7 +102,7 @@ def test_the_path_does_not_matter(report, name):
 def test_whole_tick(report, sea):
     """Each tick gets a fresh reading from every sensor. The calls that feed them are timed apart and taken off."""
     simulation = in_flight(controller__preset="extended", sea__state=sea, failsafes__frozen_s=1e6)
-    kernel, inputs, status = simulation.kernel.c, simulation.kernel.inputs, simulation.kernel.outputs.status
+    kernel, inputs, status = simulation.kernel.c, simulation.kernel.readings, simulation.kernel.outputs.status
     saved, start_s = ffi.buffer(kernel)[:], status.time_s
     imu, velocity, depth_m = [*inputs.attitude, 0, 0, 0], list(inputs.velocity_mps), inputs.depth_m
     feed_imu, feed_dvl, feed_depth, tick = lib.pm_feed_imu, lib.pm_feed_dvl, lib.pm_feed_depth, lib.pm_tick

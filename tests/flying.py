@@ -48,7 +48,7 @@ class FedKernel:
     def __init__(self, start=True, **changes):
         self.scenario = scenario(**{"path__control_points": STRAIGHT, "failsafes__frozen_s": 1000, **changes})
         self.kernel = Kernel(build_image(self.scenario.config.mission, start_when_ready=start))
-        self.kernel.inputs.actuators_ready = True
+        self.kernel.equipment.actuators_ready = True
         self.c, self.out = self.kernel.c, self.kernel.outputs
         self.time_s = 0.0
 
@@ -69,7 +69,9 @@ class FedKernel:
         return self
 
     def request(self, mode):
-        return lib.pm_request(self.c, MODES.index(mode))
+        """Asks for a mode, and returns why it was refused: nothing if it was granted."""
+        answer = lib.pm_request(self.c, MODES.index(mode))
+        return [] if answer.granted else hazard_names(answer.hazards) or ["impossible"]
 
     @property
     def mode(self):

@@ -12,7 +12,7 @@ from ctrl_core.vehicles.description import Vehicle
 
 # A conservative model of the kernel's climb.
 PITCH_FRACTION = 0.7  # the climb angle, as a fraction of the vehicle's largest path pitch
-SEARCH_RANGE_RADII = lib.PM_CLIMB_LEASH + 2  # how far from its start the climb can go, in turning radii
+SEARCH_RANGE_RADII = lib.PM_STRAIGHT_CLIMB_RADII + 2  # how far from its start the climb can go, in turning radii
 POINTS_PER_LINE = 100
 BEARINGS = 24  # lines from the start along which the circling area is sampled
 
@@ -25,7 +25,7 @@ def struck_in_climbing(grid: Grid, start: Pose, vehicle: Vehicle) -> Array | Non
     """
     radius_m = vehicle.limits.min_turn_radius_m
     slope = math.tan(PITCH_FRACTION * math.radians(vehicle.limits.max_path_pitch_deg))
-    straight_m = np.linspace(0, lib.PM_CLIMB_LEASH * radius_m, POINTS_PER_LINE)
+    straight_m = np.linspace(0, lib.PM_STRAIGHT_CLIMB_RADII * radius_m, POINTS_PER_LINE)
     directions = np.exp(1j * math.tau * np.arange(BEARINGS) / BEARINGS)
     disc = np.outer(np.linspace(0, SEARCH_RANGE_RADII * radius_m, POINTS_PER_LINE), directions).ravel()
     places = start.place + np.append(straight_m * start.way, disc)

@@ -1,1 +1,1 @@
-"""What runs on the vehicle, around the kernel: the loop, and the numbers that it starts from."""
+"""What runs on the vehicle, around the kernel: the loop, and the kernel's configuration."""

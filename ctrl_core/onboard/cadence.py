@@ -1,8 +1,8 @@
-"""When the loop ticks. Times are integer nanoseconds."""
+"""Decides when the loop ticks. Times are integer nanoseconds."""
 
 
 class Cadence:
-    """Ticks on a grid of absolute deadlines; or on each IMU packet, with a timer as the backstop.
+    """The schedule of ticks: on a grid of absolute deadlines, or on each IMU packet with a timer as the fallback.
 
     A tick is *released* when it becomes due, and must be done one period later. Releases that have been
     overrun are counted and dropped, never made up.
@@ -17,7 +17,7 @@ class Cadence:
         self.timer_ns = start_ns
 
     def release(self, now_ns: int, imu_arrived: bool) -> int | None:
-        """None if no tick is due. Otherwise, how many deadlines it has already missed."""
+        """Release a tick if one is due, and return how many deadlines it has already missed; or None if none is due."""
         self._by_packet = by_packet = imu_arrived and self._on_imu
         if now_ns >= self.timer_ns or (by_packet and now_ns >= self._earliest_ns):
             return 0 if now_ns - self._expected_ns < self._period_ns else self.missed(now_ns)
@@ -26,10 +26,11 @@ class Cadence:
         return None
 
     def missed(self, now_ns: int) -> int:
-        """How many deadlines have gone by since this tick was expected."""
+        """Return how many deadlines have gone by since this tick was expected."""
         return (now_ns - self._expected_ns) // self._period_ns if now_ns > self._expected_ns else 0
 
     def advance(self, woke_ns: int, done_ns: int) -> None:
+        """Schedule the next tick, after one that ran from `woke_ns` to `done_ns`."""
         period = self._period_ns
         if not self._on_imu:
             self.timer_ns += (self.missed(done_ns) + 1) * period

@@ -5,17 +5,19 @@ from typing import Any, NamedTuple
 
 from ctrl_core.errors import InputError
 from ctrl_core.files.schema import validate
-from ctrl_core.kernel.binding import Kernel, lib
+from ctrl_core.kernel.binding import Kernel, ffi, lib
 from ctrl_core.onboard.kernel_config.build import build_image
 from ctrl_core.paths.bernstein import Path
 from ctrl_core.settings.mission import Mission
 
-# Sideslip is put down to the current over this many lengths run; not in a turn of this share of the tightest.
-SLIP_LENGTHS, TURNING = 3.0, 0.1
+# The current is estimated from the sideslip, averaged over this many lengths run.
+SLIP_LENGTHS = 3.0
+# The estimate pauses in a turn at this share of the tightest turn's rate, because a turn causes sideslip too.
+TURNING_SHARE = 0.1
 
 
 class Command(NamedTuple):
-    """What one tick asks for."""
+    """The commands that one tick gives, and how the vehicle lies from the path."""
 
     planes_rad: tuple[float, ...]  # in the order of the vehicle file
     propeller_rps: float
@@ -48,15 +50,16 @@ class Controller:
         }
         mission = validate(Mission, document, "Controller")
         self._kernel = Kernel(build_image(mission))
+        self._estimate = ffi.new("pm_estimate *")
         self._planes = len(mission.vehicle.planes)
         self._period_s = mission.period_s
         self._slip_ticks = SLIP_LENGTHS * mission.vehicle.length_m / (mission.period_s * speed_mps)
         self._ticks = 0
-        self._turning_radps = TURNING * speed_mps / mission.vehicle.limits.min_turn_radius_m
+        self._turning_radps = TURNING_SHARE * speed_mps / mission.vehicle.limits.min_turn_radius_m
 
     @property
     def period_s(self) -> float:
-        """How often `step` must be called."""
+        """The period at which `step` must be called."""
         return self._period_s
 
     def step(
@@ -67,7 +70,7 @@ class Controller:
         rate_radps: Sequence[float],
         current_mps: Sequence[float] | None = None,
     ) -> Command:
-        """One tick.
+        """Run the controller for one period, and return its commands.
 
         Args:
             position_m: North, east and depth.
@@ -87,12 +90,12 @@ class Controller:
         size = sum(part * part for part in attitude) ** 0.5
         if not abs(size - 1) < 0.01:
             raise InputError(f"step: attitude has length {size:g}; give a unit quaternion")
-        estimate, command = self._kernel.outputs.estimate, self._kernel.outputs.command
+        estimate, command = self._estimate, self._kernel.outputs.command
         estimate.position_m, estimate.attitude = list(position_m), [part / size for part in attitude]
         estimate.velocity_mps, estimate.rate_radps = list(velocity_mps), list(rate_radps)
         before_mps = list(estimate.current_mps)
         estimate.current_mps = self._estimated_current() if current_mps is None else list(current_mps)
-        if not lib.pm_law(self._kernel.c):
+        if not lib.pm_tick_law(self._kernel.c, estimate):
             estimate.current_mps = before_mps
             raise InputError("step: a value is not finite; check the navigation that feeds it")
         self._ticks += 1
@@ -105,7 +108,8 @@ class Controller:
         )
 
     def _estimated_current(self) -> list[float]:
-        estimate = self._kernel.outputs.estimate
+        """Return the last estimate of the current, north and east, moved a little to explain the present sideslip."""
+        estimate = self._estimate
         w, x, y, z = estimate.attitude
         ahead = complex(1 - 2 * (y * y + z * z), 2 * (x * y + w * z))
         current = complex(*estimate.current_mps)

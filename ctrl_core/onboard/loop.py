@@ -14,57 +14,68 @@ _tick = lib.pm_tick
 
 
 class Clock(Protocol):
-    def wait(self, until_ns: int) -> tuple[int, Chunks]:
-        """Sleep until then, or until bytes arrive. Returns the time, and the bytes."""
+    """The loop's source of time, and of the bytes that arrive while it waits."""
 
-    def now(self) -> int: ...
+    def wait(self, until_ns: int) -> tuple[int, Chunks]:
+        """Sleep until `until_ns` or until bytes arrive, and return the time and the bytes."""
+
+    def now(self) -> int:
+        """Return the time, in nanoseconds."""
 
 
 class Listener(Protocol):
-    """Hears one port or more. Its behaviour must follow from the loop's calls alone, or replay breaks."""
+    """The reader of one port or more. Its behaviour must follow from the loop's calls alone, or replay breaks."""
 
     def receive(self, port: int, data: bytes, now_ns: int) -> bool:
-        """Feed the kernel from these bytes. Returns whether they held an IMU packet."""
+        """Feed the kernel from these bytes, and return whether they held an IMU packet."""
 
     def discard(self, port: int) -> None:
-        """Bytes from this port have been thrown away, so forget any partial packet."""
+        """Forget any partial packet from this port, because the bytes after it have been thrown away."""
 
 
 class Link(Listener, Protocol):
-    """The sensors and the actuators."""
+    """The connection to the sensors and the actuators."""
 
     def command(self, now_ns: int) -> None:
         """Send the kernel's command."""
 
     def service(self, now_ns: int) -> None:
-        """Whatever can wait until the command is out: polls, handshakes, health."""
+        """Do the work that can wait until the command is out: polls, handshakes and health checks."""
 
     def centre(self) -> None:
         """Centre the planes and stop the propeller, whatever the kernel says."""
 
 
 class Timing(NamedTuple):
+    """When one tick ran, and how long it took. Recordings take their field names from these."""
+
     woke_ns: int
     done_ns: int
     timer_late_ns: int  # negative if a packet came before the timer
     # On the wall clock, from waking: until the bytes were decoded, and until the command was written.
     decode_ns: int
     compute_ns: int
-    missed: int
+    missed: int  # deadlines
 
 
 class Witness(Protocol):
-    """Told everything after the command is out. It must never block."""
+    """The receiver of all that the loop does, such as a recorder. It runs after the command, and must not block."""
 
-    def heard(self, now_ns: int, chunks: Chunks) -> None: ...
+    def heard(self, now_ns: int, chunks: Chunks) -> None:
+        """Take the bytes that arrived at one wake of the loop."""
 
-    def ticked(self, timing: Timing) -> None: ...
+    def ticked(self, timing: Timing) -> None:
+        """Take note of a tick that has just ended."""
 
-    def note(self, event: Event) -> None: ...
+    def note(self, event: Event) -> None:
+        """Take an event."""
 
 
 class Loop:
-    """There is a listener for each port. `stall_ns` is how old bytes, or a command, may be and still be acted on."""
+    """The fixed-rate loop: it waits, feeds the kernel, ticks it, and sends its command.
+
+    There is a listener for each port. `stall_ns` is how old bytes, or a command, may be and still be acted on.
+    """
 
     def __init__(
         self,
@@ -72,42 +83,46 @@ class Loop:
         clock: Clock,
         link: Link,
         listeners: Sequence[Listener],
-        witness: Witness,
+        observer: Witness,
         cadence: Cadence,
         stall_ns: int,
     ) -> None:
-        self._kernel, self._clock, self._link, self._witness = kernel, clock, link, witness
+        self._kernel, self._clock, self._link, self._observer = kernel, clock, link, observer
         self._listeners, self._cadence = listeners, cadence
         self._stall_ns = stall_ns
         self._watch = StatusWatch(kernel.outputs.status)
-        self._deaf_until_ns = 0
+        self._discard_until_ns = 0
         self._overrun = 0
 
     def run(self, keep_going: Callable[[], bool]) -> None:
-        """However it ends, the planes are centred."""
+        """Step for as long as `keep_going()` is true. However the loop ends, the planes are then centred."""
         try:
             while keep_going():
                 self.step()
         finally:
             self._link.centre()
-            self._note_changes()  # an order between two ticks may be what ended it
+            self._report_status_changes()  # an order between two ticks may be what ended it
 
     def step(self) -> None:
-        """All that stands between a packet and its answer is here. After a sleep, each call costs microseconds."""
+        """Wait for bytes or the timer, and then run a tick if one is due.
+
+        All the work between a packet and its command is written out here, because after a sleep each call costs
+        microseconds.
+        """
         cadence = self._cadence
         now_ns, chunks = self._clock.wait(cadence.timer_ns)
         started_ns = perf_counter_ns()
         if now_ns - cadence.timer_ns > self._stall_ns:
-            self._wake_from_stall(now_ns)
+            self._recover_from_stall(now_ns)
         imu_arrived = False
         for port, data in chunks:
-            if now_ns < self._deaf_until_ns and data:
+            if now_ns < self._discard_until_ns and data:
                 self._listeners[port].discard(port)
             elif self._listeners[port].receive(port, data, now_ns):
                 imu_arrived = True
         if (missed := cadence.release(now_ns, imu_arrived)) is None:
             if chunks:
-                self._witness.heard(now_ns, chunks)
+                self._observer.heard(now_ns, chunks)
             return
         decoded_ns = perf_counter_ns()
         _tick(self._kernel.c, now_ns / 1e9, missed + self._overrun)
@@ -117,26 +132,26 @@ class Loop:
         sent_ns = perf_counter_ns()
         late_ns, all_missed = now_ns - cadence.timer_ns, cadence.missed(done_ns)
         self._overrun = all_missed - missed
-        self._catch_up(
+        self._finish_tick(
             Timing(now_ns, done_ns, late_ns, decoded_ns - started_ns, sent_ns - started_ns, all_missed), chunks
         )
 
-    def _catch_up(self, timing: Timing, chunks: Chunks) -> None:
-        """What has waited for the command to go out."""
+    def _finish_tick(self, timing: Timing, chunks: Chunks) -> None:
+        """Do the work that waits until the command is out: scheduling, the link's service, and recording."""
         woke_ns, done_ns = timing[:2]
         self._cadence.advance(woke_ns, done_ns)
         if done_ns - woke_ns > self._stall_ns:
-            self._wake_from_stall(done_ns)
+            self._recover_from_stall(done_ns)
         self._link.service(woke_ns)
-        self._witness.heard(woke_ns, chunks)
-        self._witness.ticked(timing)
-        self._note_changes()
+        self._observer.heard(woke_ns, chunks)
+        self._observer.ticked(timing)
+        self._report_status_changes()
 
-    def _note_changes(self) -> None:
+    def _report_status_changes(self) -> None:
         for event in self._watch.changes():
-            self._witness.note(event)
+            self._observer.note(event)
 
-    def _wake_from_stall(self, now_ns: int) -> None:
-        """What piled up in the ports meanwhile would be stamped as new, so it is thrown away."""
-        self._deaf_until_ns = now_ns + self._stall_ns // 10
-        self._witness.note({"kind": "stall", "text": "the loop stalled; old sensor data was discarded"})
+    def _recover_from_stall(self, now_ns: int) -> None:
+        """Start to discard the bytes that piled up in the ports during a stall. They would be stamped as new."""
+        self._discard_until_ns = now_ns + self._stall_ns // 10
+        self._observer.note({"kind": "stall", "text": "the loop stalled; old sensor data was discarded"})

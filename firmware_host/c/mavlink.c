@@ -100,8 +100,8 @@ int fw_mavlink_pack(fw_mavlink_sender *sender, uint32_t id, uint8_t crc_extra, c
     }
     uint8_t *frame = sender->frame;
     const uint8_t header[HEADER_2] = {
-        VERSION_2, size, 0, 0, sender->sequence++, sender->system, sender->component,
-        id & 0xFF, id >> 8 & 0xFF, id >> 16 & 0xFF,
+        VERSION_2,       size, 0, 0, sender->sequence++, sender->system, sender->component, id & 0xFF, id >> 8 & 0xFF,
+        id >> 16 & 0xFF,
     };
     memcpy(frame, header, HEADER_2);
     memcpy(frame + HEADER_2, payload, size);

@@ -11,7 +11,7 @@ static const double RAD_PER_DEG = 3.14159265358979323846 / 180;
 /* Under water an INS has lost GNSS, and its attitude is still good. */
 int fw_vectornav_status_ok(int is_ins, int64_t status) {
     return is_ins ? (status & INS_MODE) != INS_INITIALISING && !(status & INS_IMU_ERROR)
-               : (status & NOT_TRACKING) != NOT_TRACKING && !(status & GYRO_SATURATED);
+                  : (status & NOT_TRACKING) != NOT_TRACKING && !(status & GYRO_SATURATED);
 }
 
 /* Return the CRC-16/XMODEM of `data`. Over an intact packet and its CRC, it is zero. */
@@ -66,7 +66,7 @@ bool fw_vectornav_feed(fw_imu_feed *feed, const fw_vectornav_layout *layout, con
                        int64_t now_ns) {
     fw_imu imu;
     const int usable = layout && layout->rate && (layout->quaternion || layout->euler);
-    if (!usable || size != layout->size || memcmp(data, layout->header, (size_t)layout->header_size) ||
+    if (!usable || size != layout->size || memcmp(data, layout->header, (size_t)layout->header_size) != 0 ||
         !fw_vectornav_decode(layout, data, &imu)) {
         return 0;
     }

@@ -42,7 +42,7 @@ class Dock:
 
     def check(self, seconds: float) -> Iterator[Finding]:
         self._run(max(seconds, 1.0), commanding=False)
-        ready = bool(self._kernel.inputs.actuators_ready)
+        ready = bool(self._kernel.equipment.actuators_ready)
         if self._config.host.link == "serial":
             yield from self._judge_servos(ready)
             return
@@ -63,7 +63,7 @@ class Dock:
                     move_deg = abs(angle_deg - math.degrees(angles[number]))
                     angles[number] = math.radians(angle_deg)
                     self._run(move_deg / plane.rate_degps + DWELL_S, commanding=True)
-                    followed &= bool(self._kernel.inputs.actuators_ready)
+                    followed &= bool(self._kernel.equipment.actuators_ready)
         finally:
             self._link.centre()
         found = (
@@ -79,7 +79,7 @@ class Dock:
         try:
             command.abort = 1
             self._run(FIRING_S, commanding=True)
-            followed = bool(self._kernel.inputs.actuators_ready)
+            followed = bool(self._kernel.equipment.actuators_ready)
         finally:
             command.abort = 0
             self._link.centre()
@@ -133,10 +133,10 @@ class Dock:
         )
         refusals: Sequence[str] = next((e["refusals"] for e in reversed(self._events) if "refusals" in e), ())
         yield Finding("autopilot set-up", not refusals, "; ".join(refusals) or "fails safe", "see docs/autopilots.md")
-        if self._kernel.inputs.leak:
+        if self._kernel.equipment.leak:
             yield Finding("leak", False, "the autopilot reports one", "dry the hull, and find where it comes in")
         if charge := next((e["text"] for e in reversed(self._events) if e["kind"] == "battery"), None):
-            yield Finding("battery", not self._kernel.c.alarms.battery_low, charge, "charge it")
+            yield Finding("battery", not self._kernel.equipment.battery_low, charge, "charge it")
         rate_hz, needed_hz = self._counts["imu"] / seconds, 1 / self._config.mission.period_s
         fix = "raise the autopilot's loop rate or the link's speed, or lengthen controller.period_s"
         yield Finding(

@@ -15,7 +15,7 @@ from ctrl_core.files.schema import Document, validate
 from ctrl_core.files.toml import override
 from ctrl_core.kernel.binding import Table, ffi
 from ctrl_core.kernel.structs import fill
-from ctrl_core.onboard.kernel_config.failsafes import failsafe_fields
+from ctrl_core.onboard.kernel_config.failsafes import supervisor_fields
 from ctrl_core.onboard.kernel_config.mission import mission_table
 from ctrl_core.paths.fences import boundaries, room_m
 from ctrl_core.settings.failsafes import Failsafes, Fence
@@ -93,7 +93,7 @@ def route_change(route: Itinerary, before: Mission, now: Situation) -> Change:
     barred = _way_there_is_barred(mission, np.array(now.position_m), points[0])
     if barred and now.under_way:
         raise Refusal(_BARRED)
-    fields = failsafe_fields(mission)
+    fields = supervisor_fields(mission)
     limits = _limits(fields, mission, now)
     if now.under_way_s and mission.limits.max_mission_s and not mission.failsafes.max_mission_s:
         settings["failsafes.max_mission_s"] = limits["max_mission_s"]  # its clock goes on through a restart
@@ -126,7 +126,7 @@ def fence_change(drawn: Itinerary, configured: Failsafes, before: Mission, now: 
             raise Refusal("the vehicle or its mission is outside it; change the mission first")
         news.append("the vehicle or its mission is outside the fence")
     settings = {f"failsafes.{key}": value for key, value in table.items()}
-    return Change(mission, settings, _packed(failsafe_fields(mission), mission, now), {}, None, [], news)
+    return Change(mission, settings, _packed(supervisor_fields(mission), mission, now), {}, None, [], news)
 
 
 def _with_one_speed(route: Itinerary, speed_mps: float) -> tuple[Itinerary, float]:

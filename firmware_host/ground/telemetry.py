@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from ctrl_core.files.geodesy import to_global
-from ctrl_core.kernel.binding import MODES, hazard_names, lib
-from ctrl_core.onboard.kernel_config.failsafes import failsafe_fields
+from ctrl_core.kernel.binding import HAZARDS, MODES, REASONS, hazard_names
+from ctrl_core.onboard.kernel_config.failsafes import supervisor_fields
 from ctrl_core.rotations import euler_from_quaternion
 from firmware_host.configuration.vehicle_config import VehicleConfig
 from firmware_host.devices.mavlink import dialect
@@ -50,7 +50,7 @@ class Telemetry:
         self._numbers = station.mode_numbers if station else "px4"
         self._max_rps = mission.vehicle.propeller.max_rps
         self._battery = _NO_BATTERY
-        self._arming_checks = failsafe_fields(mission)["arming_checks"]
+        self._arming_checks = supervisor_fields(mission)["arming_checks"]
         self._streams: dict[int, tuple[float, Callable[[], list[Any]]]] = {
             dialect.MAVLINK_MSG_ID_HEARTBEAT: (1.0, self._heartbeat),
             dialect.MAVLINK_MSG_ID_SYS_STATUS: (1.0, self._health),
@@ -117,7 +117,7 @@ class Telemetry:
         state = dialect.MAV_STATE_STANDBY
         if mode != "disarmed":
             flags |= dialect.MAV_MODE_FLAG_SAFETY_ARMED | dialect.MAV_MODE_FLAG_AUTO_ENABLED
-            state = dialect.MAV_STATE_CRITICAL if outputs["reason"] < lib.PM_HAZARDS else dialect.MAV_STATE_ACTIVE
+            state = dialect.MAV_STATE_CRITICAL if REASONS[outputs["reason"]] in HAZARDS else dialect.MAV_STATE_ACTIVE
         if not self._helm.fresh:
             state = dialect.MAV_STATE_EMERGENCY if outputs["reason"] or outputs["time_s"] else dialect.MAV_STATE_BOOT
         custom = shown_as(mode, self._numbers)

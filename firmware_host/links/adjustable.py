@@ -1,6 +1,7 @@
 """The settings that an operator may change while the loop runs."""
 
-# From each parameter's name at a ground station to its field in the kernel configuration. An order names the field.
+# From each parameter's name at a ground station to the field that an order names. Orders are recorded, so the
+# fields' names are fixed, wherever the kernel keeps them.
 ADJUSTABLE = {
     "SPEED_MPS": "speed_mps",
     "ADAPTATION": "adaptation",
@@ -16,6 +17,14 @@ ADJUSTABLE = {
     "FS_MIN_ALT_M": "failsafes.min_altitude_m",
     "FS_MAX_XTRACK_M": "failsafes.max_cross_track_m",
     "FS_MAX_TIME_S": "failsafes.max_mission_s",
+}
+# From the first part of a field's name to its place in the kernel's `pm_config`.
+CONFIG_PATHS = {
+    "speed_mps": ("vehicle", "speed_mps"),
+    "adaptation": ("control", "adaptation"),
+    "guidance": ("guidance",),
+    "autopilot": ("control", "paper", "autopilot"),
+    "failsafes": ("supervisor",),
 }
 # The failsafe limits that may be derived from a mission, and so are sent with each new mission.
 DERIVED = ("max_depth_m", "min_altitude_m", "max_uncertainty_m", "min_speed_mps", "max_mission_s")

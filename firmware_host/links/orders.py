@@ -17,13 +17,14 @@ of the last two in bytes. With no legs the path stays as it is. The settings are
 An order with an `id` is answered by an event of kind "order", with that `id`, `accepted` and `text`.
 """
 
+import functools
 import json
 import math
 import zlib
 from typing import Any
 
 from ctrl_core.kernel.binding import MODES, Table, ffi, hazard_names, lib
-from firmware_host.links.adjustable import ADJUSTABLE, DERIVED
+from firmware_host.links.adjustable import ADJUSTABLE, CONFIG_PATHS, DERIVED
 from firmware_host.links.base import Hooks
 
 MAX_ORDER_BYTES = 32_768
@@ -95,22 +96,21 @@ class Orders:
 
     def _request_mode(self, mode: str) -> str:
         """Ask the kernel to change mode, and return the reason that it refused, or "" if it accepted."""
-        refusal = lib.pm_request(self._kernel.c, MODES.index(mode))
-        return "it is not possible" if refusal >> lib.PM_HAZARDS else ", ".join(hazard_names(refusal))
+        answer = lib.pm_request(self._kernel.c, MODES.index(mode))
+        return "" if answer.granted else ", ".join(hazard_names(answer.hazards)) or "it is not possible"
 
     def _set_parameter(self, field: list[str], value: float) -> None:
         """Set one value in the kernel configuration. `field` is its dotted name, split at the dots."""
         if math.isnan(value):
             raise ValueError("not a number")
-        node = self._kernel.c.config
-        for part in field[:-1]:
-            node = node[int(part)] if part.isdecimal() else getattr(node, part)
-        if field[-1].isdecimal():
-            node[int(field[-1])] = value
+        *parents, last = *CONFIG_PATHS[field[0]], *field[1:]
+        node = functools.reduce(getattr, parents, self._kernel.config)
+        if last.isdecimal():
+            node[int(last)] = value
         else:
-            setattr(node, field[-1], value)
+            setattr(node, last, value)
         if field[0] != "failsafes":  # changing a limit causes no step in the plane commands
-            lib.pm_soften(self._kernel.c)
+            lib.pm_blend_commands(self._kernel.c)
 
     def _apply_upload(self, legs_size: int, settings_size: int, limits: dict[str, float], fence_bytes: bytes) -> None:
         """Give the kernel the uploaded path, the fences and the failsafe limits, and log the changed settings.
@@ -131,10 +131,10 @@ class Orders:
             # Truncate in place. A copy is slow, and Python 3.11 crashes on collecting a view that the kernel holds.
             del upload[-legs_size - settings_size :]
             kernel.set_path(Table(upload, leg_bytes))
-        kernel.c.config.failsafes.fences = fences[0]
-        kernel.c.supervisor.fence.grown_m = kernel.c.supervisor.fence.due_s = 0
+        kernel.config.supervisor.fences = fences[0]
+        lib.pm_fences_changed(kernel.c)
         for name, value in values.items():
-            setattr(kernel.c.config.failsafes, name, value)
+            setattr(kernel.config.supervisor, name, value)
         self._log_event(
             {
                 "kind": "mission",

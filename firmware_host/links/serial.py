@@ -62,7 +62,7 @@ class SerialLink:
 
     def __init__(self, spec: SerialSpec, context: Hooks) -> None:
         self._spec, self._send, self._log_event = spec, context.send, context.log_event
-        self._kernel, self._inputs = context.kernel.c, context.kernel.inputs
+        self._kernel, self._equipment = context.kernel.c, context.kernel.equipment
         self._decoders = [DEVICES[unit.device].decoder() for unit in spec.units]
         self._message_types = [{KINDS[kind] for kind in unit.kinds} for unit in spec.units]
         self._requests = {
@@ -112,7 +112,7 @@ class SerialLink:
         """Process deferred input, update the actuators' readiness, and send the polls that are due."""
         self._deferred.process()
         # A Maestro in the wrong mode accepts every write and moves nothing, so only a reply shows that it works.
-        self._inputs.actuators_ready = now_ns <= self._servos_ready_until_ns
+        self._equipment.actuators_ready = now_ns <= self._servos_ready_until_ns
         if now_ns >= self._next_poll_ns:
             self._next_poll_ns = now_ns + ERROR_POLL_PERIOD_NS
             self._reply = b""
@@ -186,7 +186,7 @@ class SerialLink:
     def _feed_dvl(self, ping: Dvl, arrived_s: float) -> None:
         """Feed a ping's velocity and leak flag to the kernel, and its altitude unless an altimeter is giving one."""
         time_s = arrived_s - max(ping.age_s, 0) - self._spec.dvl_age_s
-        self._inputs.leak = ping.leak
+        self._equipment.leak = ping.leak
         velocity = ping.velocity_mps
         if velocity is None:
             lib.pm_feed_dvl(self._kernel, time_s, False, lib.PM_FRAME_BODY, 0, 0, 0)
@@ -207,4 +207,4 @@ class SerialLink:
         self._errors = errors
         if not errors:  # any error sends every channel to its fail-safe position
             self._servos_ready_until_ns = now_ns + max(REPLY_TIMEOUT_NS, 3 * self._spec.period_ns)
-            self._inputs.actuators_ready = True
+            self._equipment.actuators_ready = True

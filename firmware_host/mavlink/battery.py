@@ -56,12 +56,13 @@ class BatteryMonitor:
             status.charge_state, percent, volts, self._return_trip_percent(self._departure, percent, now_s)
         )
         self._last_ok_s = self._last_ok_s if reason else now_s
-        alarms, persistent = self._kernel.c.alarms, self._last_ok_s is None or now_s - self._last_ok_s > VOLTAGE_SAG_S
-        if reason and persistent and not alarms.battery_low:
-            alarms.battery_low = True
+        equipment = self._kernel.equipment
+        persistent = self._last_ok_s is None or now_s - self._last_ok_s > VOLTAGE_SAG_S
+        if reason and persistent and not equipment.battery_low:
+            equipment.battery_low = True
             self._log_level(percent, volts, f": {reason}")
         elif not (reason or armed):
-            alarms.battery_low = False
+            equipment.battery_low = False
         if not self._last_report or (
             abs(percent - self._last_report[0]) >= REPORT_STEP_PERCENT
             or (percent < 0 and abs(volts - self._last_report[1]) >= REPORT_STEP_V)
@@ -74,7 +75,7 @@ class BatteryMonitor:
         if drop < MIN_DROP_PERCENT or elapsed_s <= 0:
             return 0.0
         distance_m = math.dist(departure.position_m, list(self._kernel.outputs.estimate.position_m))
-        return float(drop / elapsed_s * min(distance_m / self._kernel.c.config.speed_mps, elapsed_s))
+        return float(drop / elapsed_s * min(distance_m / self._kernel.config.vehicle.speed_mps, elapsed_s))
 
     def _low_reason(self, state: int, percent: int, volts: float, return_trip_percent: float) -> str:
         """Return the reason that the battery counts as low, or "" if it does not."""

@@ -71,7 +71,7 @@ class MavlinkLink:
 
     def __init__(self, spec: MavlinkSpec, context: Hooks) -> None:
         self._spec, self._send, self._log_event = spec, context.send, context.log_event
-        self._kernel, self._inputs = context.kernel.c, context.kernel.inputs
+        self._kernel, self._equipment = context.kernel.c, context.kernel.equipment
         self._status = context.kernel.outputs.status
         pulses, self._target, own_system = spec.wiring[:3]
         self._profile = PROFILES[spec.autopilot, spec.command](spec.wiring)
@@ -199,7 +199,7 @@ class MavlinkLink:
     def _update_readiness(self, now_ns: int) -> None:
         """Tell the kernel whether the actuators are ready, and log the reasons whenever they change."""
         refusals = self._setup_check.refusals() or ([refusal] if (refusal := self._runtime_refusal(now_ns)) else [])
-        self._inputs.actuators_ready = not refusals
+        self._equipment.actuators_ready = not refusals
         if refusals != self._refusals:
             self._refusals = refusals
             self._log_event(
@@ -223,7 +223,7 @@ class MavlinkLink:
     def _check_range_timeout(self, now_ns: int) -> None:
         """Log when range readings stop or resume, if a minimum altitude is set."""
         self._last_range_ns = now_ns if self._last_range_ns is None else self._last_range_ns
-        missing = now_ns - self._last_range_ns > RANGE_TIMEOUT_NS and self._kernel.config.failsafes.min_altitude_m > 0
+        missing = now_ns - self._last_range_ns > RANGE_TIMEOUT_NS and self._kernel.config.supervisor.min_altitude_m > 0
         if missing != self._range_missing:
             self._range_missing = missing
             self._log("no range is coming, so min_altitude_m is not being watched" if missing else "ranges are back")
@@ -290,7 +290,7 @@ class MavlinkLink:
     def _on_status_text(self, message: Any, now_ns: int) -> None:
         """Look in a STATUSTEXT message for ArduSub's reports of a leak and of its pilot-input failsafe."""
         text = message.text.lower()
-        self._inputs.leak |= text.startswith("leak detected")
+        self._equipment.leak |= text.startswith("leak detected")
         if text.startswith("lost manual control"):
             self._disarm_detector.suppress(now_ns)
 

@@ -135,7 +135,7 @@ class Px4Rates(Px4):
 
     def _command_fields(self, converter: Meter) -> Sequence[float]:
         """Return the fields of a SET_ATTITUDE_TARGET message: the pitch and yaw rate references, and the thrust."""
-        pitch, yaw = converter.command.rate_reference_radps
+        pitch, yaw = converter.command.signals.rate_reference_radps
         thrust = converter.command.propeller_rps / self._pulses.max_rps
         no_time, no_attitude, mask = 0, (1, 0, 0, 0), dialect.ATTITUDE_TARGET_TYPEMASK_ATTITUDE_IGNORE
         return [no_time, *no_attitude, 0, pitch, yaw, thrust, *self._target, mask]

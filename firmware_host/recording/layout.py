@@ -24,7 +24,7 @@ TICK = np.dtype(OUTPUTS.descr + [(name, "<i8") for name in Timing._fields])
 BYTES_SCHEMA = "uint32 port\nuint8[] data\n"
 BYTES_HEADER = struct.Struct("<4sII")
 
-_ROS_TYPES = {"<f8": "float64", "<i4": "int32", "<u4": "uint32", "<i8": "int64"}
+_ROS_TYPES = {"<f8": "float64", "<i4": "int32", "<u4": "uint32", "<i8": "int64", "<u8": "uint64"}
 
 
 def parts_in(folder: Path) -> list[Path]:

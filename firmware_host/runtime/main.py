@@ -44,7 +44,7 @@ class Ending:
             (mode := self._status.mode) != lib.PM_MODE_FOLLOW
             and self._single_mission
             and self._supervisor.launched
-            and (mode == lib.PM_MODE_DISARMED or self._supervisor.settled)
+            and (mode == lib.PM_MODE_DISARMED or self._supervisor.finished)
         ):
             self.why = f"ended in mode {MODES[mode]}, because of {REASONS[self._status.reason]}"
         return not self.why
@@ -107,7 +107,7 @@ def fly(launch: Launch, cleanup: contextlib.ExitStack) -> int:
         service.tell(b"STOPPING=1")
     lost = f"; {journal.dropped} records were lost" if journal.dropped else ""
     journal.note({"kind": "end", "text": f"{ending.why}; planes centred; recording in {launch.folder}{lost}"})
-    return int(kernel.c.supervisor.failsafe and launch.single_mission)
+    return int(kernel.c.supervisor.failsafe_acted and launch.single_mission)
 
 
 def main() -> int:

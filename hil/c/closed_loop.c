@@ -8,12 +8,13 @@ int cl_run(cl_loop *loop, pm_kernel *kernel, sp_plant *plant, cl_score *score, i
         sp_advance(plant, loop->next_tick_ns);
         cl_deliver(loop, kernel, plant);
         loop->changed = pm_tick(kernel, 1e-9 * (double)loop->next_tick_ns, 0);
-        sp_command(plant, kernel->out.command.plane_rad, kernel->out.command.propeller_rps, kernel->out.command.abort > 0);
+        sp_command(plant, kernel->outputs.command.plane_rad, kernel->outputs.command.propeller_rps,
+                   kernel->outputs.command.abort > 0);
         loop->next_tick_ns += loop->period_ns;
-        cl_score_ticks(score, &plant->truth, &kernel->out, 1);
+        cl_score_ticks(score, &plant->truth, &kernel->outputs, 1);
         if (loop->truth_log) {
             loop->truth_log[done] = plant->truth;
-            loop->output_log[done] = kernel->out;
+            loop->output_log[done] = kernel->outputs;
         }
         done++;
     }

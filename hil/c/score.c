@@ -1,6 +1,6 @@
 /* Judges a run from the plant's true state. */
 #include "score.h"
-#include "vector.h"
+#include "maths/maths.h"
 
 /* Inside a bend the nearest point runs ahead of the vehicle. It is let run this much faster, and no more. */
 static const double MAX_LEVERAGE = 2;
@@ -38,7 +38,8 @@ static void track(cl_score *score, const sp_truth *truth, const pm_outputs *outp
         const double lag_m = tracking->nearest_m - outputs->command.progress_m;
         const int slipped = lag_m * lag_m > 4 * look_from(score, outputs->command.progress_m, place, &other);
         way = vec_of(other.tangent);
-        const double abreast_m = outputs->command.progress_m + dot(sub(place, vec_of(other.position_m)), vec_of(other.tangent));
+        const double abreast_m =
+            outputs->command.progress_m + dot(sub(place, vec_of(other.position_m)), vec_of(other.tangent));
         if (look_from(score, abreast_m, place, &other) < away2 - FAR_M * FAR_M || slipped) {
             tracking->nearest_m = abreast_m;
             target = other;
@@ -48,7 +49,8 @@ static void track(cl_score *score, const sp_truth *truth, const pm_outputs *outp
     const double y = dot(offset, vec_of(target.normal)), z = dot(offset, vec_of(target.binormal));
     const double run_m = dot(vec_of(truth->velocity_mps), tangent) * dt;
     const double stretch = larger(1 - y * target.curvature[0] - z * target.curvature[1], 1 / MAX_LEVERAGE);
-    tracking->nearest_m = clamp(tracking->nearest_m + (dot(offset, tangent) + run_m) / stretch, 0, score->path.length_m);
+    tracking->nearest_m =
+        clamp(tracking->nearest_m + (dot(offset, tangent) + run_m) / stretch, 0, score->path.length_m);
     tracking->depth_m = target.position_m[2] + outputs->command.lowered_m;
     tracking->samples++;
     tracking->overshoot_m = larger(tracking->overshoot_m, score->descent * (place.z - score->final_depth_m));
@@ -78,7 +80,8 @@ void cl_close_window(cl_score *score) {
         windows->least_headway_mps = smaller(windows->least_headway_mps, windows->made_good_m / windows->open_s);
     }
     for (int i = 0; i < score->planes; i++) {
-        windows->busiest_radps[i] = larger(windows->busiest_radps[i], counts ? windows->travel_rad[i] / windows->open_s : 0);
+        windows->busiest_radps[i] =
+            larger(windows->busiest_radps[i], counts ? windows->travel_rad[i] / windows->open_s : 0);
         windows->travel_rad[i] = 0;
     }
     windows->open_s = windows->made_good_m = 0;
@@ -143,7 +146,8 @@ static void score_tick(cl_score *score, const sp_truth *truth, const pm_outputs 
     }
     if (status->on_path) {
         track(score, truth, outputs, dt);
-        if ((score->windows.open_s += dt) >= score->windows.length_s) {
+        score->windows.open_s += dt;
+        if (score->windows.open_s >= score->windows.length_s) {
             cl_close_window(score);
         }
     }

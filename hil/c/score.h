@@ -15,7 +15,7 @@ typedef struct {
     double progress_m;
     int64_t altitude_samples;
     double sum_altitude2;
-    double depth_m;                            /* of the nearest point */
+    double depth_m; /* of the nearest point */
 } cl_tracking;
 
 /* The estimate against the truth, while following. */
@@ -37,11 +37,11 @@ typedef struct {
     double launch_m[2];
     double stopped_rps; /* the propeller is stopped at this or less */
     double strayed_m, looked_s;
-    double powered_s; /* when the propeller last turned */
-    double rise_m;    /* a vehicle that has come up this far in a window is rising */
+    double powered_s;            /* when the propeller last turned */
+    double rise_m;               /* a vehicle that has come up this far in a window is rising */
     double marks_m[2], marked_s; /* its depth at the last two quarters of a window */
     int32_t fired, fired_rising; /* the abort; and on a vehicle that was rising without it */
-    double afloat_s;  /* when it last came to be afloat and stopped */
+    double afloat_s;             /* when it last came to be afloat and stopped */
 } cl_recovery;
 
 typedef struct {
@@ -60,7 +60,10 @@ typedef struct {
     cl_recovery recovery;
 } cl_score;
 
+/* Adds `count` ticks to the score, from the true state and the kernel's outputs at each. */
 void cl_score_ticks(cl_score *score, const sp_truth *truth, const pm_outputs *outputs, int count);
+
+/* Ends the open window of time on the path, and keeps its headway and plane activity if they are the worst so far. */
 void cl_close_window(cl_score *score);
 
 #endif

@@ -46,7 +46,7 @@ class Simulation:
             Plant(scenario.config, world),
             Score(mission, world.plant.launch, image.table),
         )
-        self.kernel.inputs.actuators_ready = True
+        self.kernel.equipment.actuators_ready = True
         self.events: list[Event] = []
         self._watch = StatusWatch(self.kernel.outputs.status)
         self._faults = FaultSchedule(world.faults)
@@ -118,12 +118,12 @@ class Simulation:
         if mission_ns >= self._faults.next_ns:
             self.plant.suffer(faults := self._faults.advance(mission_ns))
             if any(fault.kind == "upset" for fault in faults):
-                self.kernel.c.navigation.place[0].value = math.nan
-            self.kernel.inputs.leak = self.plant.leaking
-            self.kernel.c.alarms.battery_low = any(fault.kind == "battery" for fault in faults)
+                self.kernel.c.navigation.position[0].value = math.nan
+            self.kernel.equipment.leak = self.plant.leaking
+            self.kernel.equipment.battery_low = any(fault.kind == "battery" for fault in faults)
         if mission_ns >= self._abort_at_ns:
             self._abort_at_ns = math.inf
-            if binding.lib.pm_request(self.kernel.c, binding.lib.PM_MODE_ABORT):
+            if not binding.lib.pm_request(self.kernel.c, binding.lib.PM_MODE_ABORT).granted:
                 binding.lib.pm_request(self.kernel.c, binding.lib.PM_MODE_STOP)
         left_ns = min(self._faults.next_ns, self._abort_at_ns, round(self._limit_s * 1e9)) - mission_ns
         return int(min(max(-(-left_ns // self._period_ns), 1), BLOCK))

@@ -79,8 +79,9 @@ static inline void add_plane_loads(const sp_plant *plant, vec velocity, vec rate
         inflow[i] = small_asin(sine[i]);
     }
     for (int i = 0; i < vehicle->planes; i++) {
-        const double angle = plant->truth.plane_rad[i] +
-                             vehicle->flow_gain[i] * (fabs(sine[i]) < SMALL_SINE ? inflow[i] : asin(limit(sine[i], 1)));
+        /* NOLINTNEXTLINE(clang-analyzer-core.CallAndMessage): the pairs above cover every plane */
+        const double inflow_rad = fabs(sine[i]) < SMALL_SINE ? inflow[i] : asin(limit(sine[i], 1));
+        const double angle = plant->truth.plane_rad[i] + vehicle->flow_gain[i] * inflow_rad;
         const double lift = speed2[i] * angle * (effects ? attached * effects->plane[i] : attached);
         load[0] += vehicle->plane_force[i][0] * (lift * angle);
         for (int axis = 1; axis < 6; axis++) {

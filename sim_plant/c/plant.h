@@ -192,7 +192,7 @@ void sp_advance(sp_plant *plant, int64_t until_ns);
 
 /* Removes and returns a sensor's oldest reading that is due, or returns NULL if none is.
  * The pointer is valid until the next sp_advance. */
-const sp_reading *sp_take(sp_plant *plant, int sensor);
+const sp_reading *sp_take(sp_plant *plant, int id);
 
 /* Returns the next time at which any sensor takes a reading, or at which a queued reading becomes due. */
 int64_t sp_next_reading_ns(const sp_plant *plant);

@@ -2,8 +2,8 @@
 #ifndef PLANESMAN_PLANT_INTERNAL_H
 #define PLANESMAN_PLANT_INTERNAL_H
 
+#include "maths/maths.h"
 #include "plant.h"
-#include "vector.h"
 
 static const double GRAVITY = 9.81;
 
@@ -51,7 +51,7 @@ void sp_start_waves(sp_plant *plant);
 void sp_update_waves(sp_plant *plant, double dt);
 
 /* Takes one reading with a sensor, given by its sp_sensor_id, and queues it for delivery after the sensor's latency. */
-void sp_measure(sp_plant *plant, int sensor);
+void sp_measure(sp_plant *plant, int id);
 
 /* Returns the sea floor's depth by bilinear interpolation, or infinity off the grid and where data is missing. */
 double sp_floor_at(const sp_floor *floor, double north_m, double east_m);

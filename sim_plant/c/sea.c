@@ -103,6 +103,7 @@ static void sum_waves(const sp_plant *plant, double time_s, int points, double a
             up[j] += s * real[j] + c * imaginary[j];
         }
         for (int j = plant->vehicle.planes + 1; j < points; j++) {
+            /* NOLINTNEXTLINE(clang-analyzer-security.ArrayBound): the number of planes is never negative */
             along[j] += wave->radps * (s * real[j] + c * imaginary[j]);
             up[j] -= wave->radps * (c * real[j] - s * imaginary[j]);
         }

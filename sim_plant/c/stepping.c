@@ -99,7 +99,7 @@ static void step(sp_plant *plant, int64_t step_ns) {
     update_velocity_and_altitude(plant);
     sp_update_surface(plant, dt);
     sp_update_rest(plant);
-    if (!isfinite(total(vec_of(truth->velocity_mps)) + total(vec_of(truth->motion + 3)))) {
+    if (!isfinite(component_sum(vec_of(truth->velocity_mps)) + component_sum(vec_of(truth->motion + 3)))) {
         plant->condition = SP_DIVERGED;
     } else if (truth->altitude_m < plant->vehicle.keel_m) {
         plant->condition = SP_GROUNDED;

@@ -1,88 +1,109 @@
-/* The planesman kernel: navigation, failsafes, guidance, L1 adaptation, autopilot and allocation.
+/* The planesman kernel: everything between the sensors' readings and the actuators' commands.
+ *
+ *     navigation -> supervisor -> guidance -> control -> allocation
+ *
+ * Each part has a folder, one public header of the same name, its own configuration and its own state. It reads the
+ * parts before it through const pointers, and writes only its own state. What it needs from a later part, the tick
+ * passes in. Only the functions in this header, and the tick's own, take the whole kernel.
  *
  * C11. No allocation, no globals, no clock, no I/O, and every loop is bounded by a constant.
  * SI units and radians. World axes are north-east-down; body axes are forward-starboard-down.
  * Quaternions are w first, body to world. Pairs of rates are (pitch, yaw).
  *
- * cffi reads this file and those that it includes as they stand, so they hold plain declarations only. */
+ * cffi reads this file and those that it includes, less their directives and inline functions, so they use no macros.
+ */
 #ifndef PLANESMAN_H
 #define PLANESMAN_H
 
-#include "extended.h"
-#include "guidance.h"
-#include "inputs.h"
-#include "mission.h"
-#include "navigation.h"
+#include "allocation/allocation.h"
+#include "common.h"
+#include "control/control.h"
+#include "guidance/guidance.h"
+#include "maths/maths.h"
+#include "navigation/navigation.h"
 #include "outputs.h"
-#include "paper.h"
-#include "path.h"
-#include "planes.h"
-#include "supervisor.h"
-#include "vertical.h"
+#include "supervisor/supervisor.h"
 
-/* Computed before the run, and never written by the kernel. */
+/* All that is computed before the run. The kernel never writes it, so it can be in flash. A caller that keeps it in RAM
+ * may change it between ticks: see pm_blend_commands and pm_fences_changed. */
 typedef struct {
-    double period_s; /* Ts */
-    double speed_mps;
-    int32_t extended;
-    int32_t adaptation;
-    pm_resume resume;
-    pm_guidance_config guidance;
-    pm_plane_config planes;
-    pm_autopilot_config autopilot;
-    pm_l1_config l1;
+    pm_vehicle vehicle;
     pm_navigation_config navigation;
-    pm_failsafe_config failsafes;
-    pm_extended_config schedule;
+    pm_supervisor_config supervisor;
+    pm_guidance_config guidance;
+    pm_control_config control;
+    pm_allocation_config allocation;
 } pm_config;
 
+/* All that changes during the run. */
 typedef struct {
-    pm_inputs in;
-    pm_alarms alarms;
-    pm_outputs out;
+    const pm_config *config;
     pm_path path;
-    double step_s; /* since the last tick */
-    int32_t started;
-    int32_t law_running;
-    int32_t law_failed;
-    double demand_rad[PM_MAX_PLANES]; /* before any limit */
-    double speed_trim;                /* of the shaft speed, as a share. It outlasts a stop. */
-    double fade, fade_from_rad[PM_MAX_PLANES];
-    pm_course course;
-    pm_mission_state mission;
-    pm_contour contour;
-    pm_ride ride;
-    pm_paper_state paper;
-    pm_extended_state extended;
-    pm_supervisor_state supervisor;
-    pm_navigation_state navigation;
-    pm_vertical_state vertical;
-    pm_config config;
+
+    pm_readings readings;   /* written by the pm_feed functions */
+    pm_equipment equipment; /* written by the caller */
+    pm_outputs outputs;     /* read by the caller. The kernel's parts never read them */
+
+    pm_clock clock;
+    int32_t has_ticked;
+    int32_t non_finite; /* the estimate or the demand has not been finite, and the law has not run well since */
+
+    pm_navigation navigation;
+    pm_supervisor supervisor;
+    pm_guidance guidance;
+    pm_control control;
+    pm_allocation allocation;
 } pm_kernel;
 
-/* Clears everything but `config` and `path`, which the caller has filled. */
-void pm_reset(pm_kernel *kernel);
+/* Puts the kernel in its power-on state: disarmed, with no readings. `config` and the path's tables must outlive it. */
+void pm_init(pm_kernel *kernel, const pm_config *config, pm_path path);
 
-#include "feeds.h"
+/* ---- Readings. Each waits for the next tick, and a newer one replaces an older one. Each `time_s` is when the reading
+ * was measured. A reading that is not finite counts as invalid. ---- */
 
-/* One whole tick: navigate, supervise, then the law. `missed` counts deadlines missed since the last.
- * Returns nonzero when the mode, its reason, the hazards or the step changed. */
-int pm_tick(pm_kernel *kernel, double time_s, int missed);
+/* Gives the IMU's attitude as a unit quaternion, and its roll, pitch and yaw rates. */
+void pm_feed_imu(pm_kernel *kernel, double time_s, int valid, double w, double x, double y, double z, double p,
+                 double q, double r);
 
-/* The law alone, from `out.estimate` to `out.command`. Returns 0, and keeps the old state and
- * command, if anything was not finite. */
-int pm_law(pm_kernel *kernel);
+/* Gives the DVL's velocity over ground, in the axes that `frame`, a pm_frame, names. */
+void pm_feed_dvl(pm_kernel *kernel, double time_s, int valid, int frame, double x, double y, double z);
 
-/* An operator's request. Returns the hazards that forbid it, or 0 if it was granted.
- * READY arms a disarmed vehicle; any other mode needs it armed, and is refused with every bit set. */
-uint32_t pm_request(pm_kernel *kernel, int mode);
+/* Gives the height of the DVL above the floor. It is invalid unless it is positive. */
+void pm_feed_altitude(pm_kernel *kernel, double time_s, double altitude_m);
 
-/* Blends from the present plane angles. Call it after changing `config` between ticks. */
-void pm_soften(pm_kernel *kernel);
+/* Gives the depth of the depth sensor. */
+void pm_feed_depth(pm_kernel *kernel, double time_s, int valid, double depth_m);
 
-/* Follows another path from its start. The cells and the legs must outlive their use. */
-void pm_set_path(pm_kernel *kernel, const pm_path_cell *cells, int count, const pm_leg *legs, int leg_count);
+/* Gives a position fix, with its standard deviation on each axis. It is invalid unless that is positive. */
+void pm_feed_fix(pm_kernel *kernel, double time_s, double north_m, double east_m, double error_m);
 
-void pm_path_at(const pm_path *path, double distance_m, pm_target *target);
+/* ---- Ticks ---- */
+
+/* Runs every part once, and writes the outputs. `missed_deadlines` counts those since the last tick.
+ * Returns nonzero if the mode, its reason, the hazards or the mission's step changed. */
+int pm_tick(pm_kernel *kernel, double time_s, int missed_deadlines);
+
+/* Runs only the law for one period, on the caller's own estimate, and writes outputs.command. There are no failsafes.
+ * Returns 0, and keeps the old command, if the estimate or the demand is not finite. */
+int pm_tick_law(pm_kernel *kernel, const pm_estimate *estimate);
+
+/* Runs only navigation, as for a log, and writes outputs.estimate and the time. The vehicle counts as launched after
+ * the first call. `propeller_rps` is the shaft's command since the last call. */
+void pm_tick_navigation(pm_kernel *kernel, double time_s, double propeller_rps);
+
+/* ---- Between ticks ---- */
+
+/* Asks for a pm_mode on behalf of an operator. PM_MODE_READY arms a disarmed vehicle, and the modes that move it need
+ * it armed. A hazard forbids any mode that is milder than its own response. */
+pm_answer pm_request(pm_kernel *kernel, int mode);
+
+/* Replaces the path, and starts it from its first leg. Its tables must outlive their use. */
+void pm_set_path(pm_kernel *kernel, pm_path path);
+
+/* Blends the plane commands from where they are, if the law is running. Call it after changing a gain or the speed. */
+void pm_blend_commands(pm_kernel *kernel);
+
+/* Makes the next tick check the fences. Call it after replacing them in the configuration. */
+void pm_fences_changed(pm_kernel *kernel);
 
 #endif

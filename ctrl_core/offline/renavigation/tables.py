@@ -83,25 +83,23 @@ def _step_through_rows(kernel: Any, rows: Array) -> Iterator[None]:
 
     A gap between rows is filled with steps that have no measurements.
     """
-    last_s = rows[0, 0]
-    for row in rows:
+    last_s, last_rps = rows[0, 0], 0.0
+    for number, row in enumerate(rows):
         time_s, depth_m, rps, w, x, y, z, forward, starboard, down, north_m, east_m, error_m = row.tolist()
         steps = min(int((time_s - last_s) / GAP_STEP_S), MAX_GAP_STEPS)
         for step in range(1, steps):
-            lib.pm_navigate_alone(kernel, last_s + (time_s - last_s) * step / steps)
+            lib.pm_tick_navigation(kernel, last_s + (time_s - last_s) * step / steps, last_rps)
             yield
         if not math.isnan(w):
             lib.pm_feed_imu(kernel, time_s, True, w, x, y, z, 0, 0, 0)
         if not math.isnan(depth_m):
             lib.pm_feed_depth(kernel, time_s, True, depth_m)
-        if not math.isnan(forward) and kernel.supervisor.launched:
+        if not math.isnan(forward) and number > 0:  # the first row is before launch
             lib.pm_feed_dvl(kernel, time_s, True, lib.PM_FRAME_BODY, forward, starboard, down)
         if not math.isnan(north_m):
             lib.pm_feed_fix(kernel, time_s, north_m, east_m, error_m)
-        lib.pm_navigate_alone(kernel, time_s)
-        kernel.out.command.propeller_rps = rps
-        kernel.supervisor.launched = True
-        last_s = time_s
+        lib.pm_tick_navigation(kernel, time_s, last_rps)
+        last_s, last_rps = time_s, rps
         yield
 
 
@@ -123,18 +121,16 @@ def _configure_kernel(log: Log, heading: str, speed: str, overrides: Document) -
     if mission.navigation.has_dvl:
         log.first_of(*MEASURED_SPEEDS)
     kernel, notes = Kernel(build_image(mission)), []
-    config = kernel.c.config.navigation
+    config = kernel.config.navigation
     config.frozen_s = math.inf
-    kernel.c.config.failsafes.imu_timeout_s = IMU_TIMEOUT_PERIODS * max(
-        np.median(np.diff(log.samples(heading)[0][:100])), 0.25
-    )
+    config.imu_timeout_s = IMU_TIMEOUT_PERIODS * max(np.median(np.diff(log.samples(heading)[0][:100])), 0.25)
     fill(config.model, {"turn": 0, "buoyancy_mps2": 0, "sway": ffi.new("pm_slip_model *")[0]})
     config.model.heave = config.model.sway
     if mission.navigation.has_dvl:
         config.motion_noise.fast_decay = 1 / VELOCITY_TIME_CONSTANT_S
         config.motion_noise.fast = VELOCITY_PROCESS_NOISE
         for state in (lib.PM_SURGE_ERROR, lib.PM_SWAY_ERROR):
-            config.wander[state] = config.unwatched_wander[state] = VELOCITY_PROCESS_NOISE
+            config.process_noise[state] = config.unaided_process_noise[state] = VELOCITY_PROCESS_NOISE
             config.prior_variance[state] = mission.speed_mps**2
         if not log.has("dvl_ground_v_mps"):
             notes.append(f"{speed} is taken to be straight ahead, so a current from the side is not allowed for")
@@ -145,7 +141,7 @@ def _configure_kernel(log: Log, heading: str, speed: str, overrides: Document) -
     if heading == "heading_magnetic_rad" and not mission.navigation.declination_deg:
         config.prior_variance[lib.PM_HEADING_BIAS] = math.radians(UNKNOWN_DECLINATION_DEG) ** 2
         notes.append("the heading is magnetic, and its declination is learnt; give it as navigation.declination_deg")
-    lib.pm_reset(kernel.c)
+    lib.pm_init(kernel.c, kernel.config, kernel.c.path)  # again, for the new priors
     return kernel, mission, notes
 
 

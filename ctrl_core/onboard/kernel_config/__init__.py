@@ -1,1 +1,1 @@
-"""Settings as the bytes that the kernel runs on. They are computed on the vehicle, once, before the loop starts."""
+"""The kernel's configuration, which is computed from the settings once, on the vehicle, before the loop starts."""

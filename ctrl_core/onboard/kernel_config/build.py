@@ -1,71 +1,87 @@
-"""Turns a mission into the bytes that the kernel runs on."""
+"""Builds the kernel's configuration from a mission."""
 
 import math
 
 import numpy as np
 
 from ctrl_core.files.schema import Document
-from ctrl_core.kernel.binding import Image, ffi
+from ctrl_core.kernel.binding import Image, ffi, lib
 from ctrl_core.kernel.structs import fill
-from ctrl_core.onboard.kernel_config.extended import extended_fields
-from ctrl_core.onboard.kernel_config.failsafes import failsafe_fields
+from ctrl_core.onboard.kernel_config.extended import extended_fields, jam_reallocation_fields
+from ctrl_core.onboard.kernel_config.failsafes import supervisor_fields
 from ctrl_core.onboard.kernel_config.l1 import design_l1
 from ctrl_core.onboard.kernel_config.mission import mission_table
 from ctrl_core.onboard.kernel_config.navigation import navigation_fields
 from ctrl_core.settings.mission import Mission
 from ctrl_core.vehicles.hydrodynamics import Hydrodynamics, hydrodynamics
 from ctrl_core.vehicles.linear import linear_model, plane_mix
-from ctrl_core.vehicles.scale import time_scale
+from ctrl_core.vehicles.scale import awash_m, time_scale
 
-# On the BB2; scaled for other vehicles.
-MIN_FLOW_SPEED_MPS = 0.2
-FADE_S = 4.0
-
-LONGEST_RIDER_M = 10.0  # a tenth of an ocean wave
+# These are the BB2's, and are scaled for other vehicles.
+MIN_FLOW_SPEED_MPS = 0.2  # below this, guidance takes the direction of travel to lean towards the bow
+BLEND_S = 4.0  # how long the plane commands are blended over a change of mode or gain
 
 
 def build_image(mission: Mission, *, start_when_ready: bool = False, external_autopilot: bool = False) -> Image:
-    """`external_autopilot` says that another controller turns the rate reference into plane angles."""
-    vehicle, law, scale = mission.vehicle, mission.controller, time_scale(mission.vehicle)
-    model = hydrodynamics(vehicle)
+    """Design the controller for a mission, and return all that the kernel needs to fly it.
+
+    Args:
+        mission: The vehicle, its path and its settings.
+        start_when_ready: The vehicle arms and starts by itself, once its checks pass.
+        external_autopilot: Another controller turns the rate reference into plane angles.
+    """
+    model = hydrodynamics(mission.vehicle)
     config = ffi.new("pm_config *")
     fill(
         config,
         {
-            "period_s": mission.period_s,
-            "speed_mps": mission.speed_mps,
-            "extended": law.preset == "extended",
-            "adaptation": law.adaptation,
-            "guidance": {
-                "target_gain": law.guidance.target_gain_per_s,
-                "attitude_gain": law.guidance.attitude_gain_per_s,
-                "approach_m": law.guidance.approach_m,
-                "min_speed_mps": MIN_FLOW_SPEED_MPS * scale,
-                "max_slope": math.tan(math.radians(vehicle.limits.max_path_pitch_deg)) / 2,
-                "escape_slope": math.tan(math.radians(vehicle.limits.max_path_pitch_deg)),
-                "rides_waves": vehicle.length_m < LONGEST_RIDER_M,
-                "length_m": vehicle.length_m,
-                "turn_radius_m": vehicle.limits.min_turn_radius_m,
-            },
-            "planes": {
-                "count": len(vehicle.planes),
-                "limit_rad": np.radians([plane.limit_deg for plane in vehicle.planes]),
-                "step_rad": np.radians([plane.rate_degps for plane in vehicle.planes]) * mission.period_s,
-                "fade_s": FADE_S * scale,
-                "propeller_rev_per_m": vehicle.propeller.rev_per_m,
-                "propeller_max_rps": vehicle.propeller.max_rps,
-            },
+            "vehicle": _vehicle_fields(mission),
             "navigation": navigation_fields(mission, model, linear_model(model)),
-            "failsafes": failsafe_fields(mission) | {"start_when_ready": start_when_ready},
+            "supervisor": supervisor_fields(mission) | {"start_when_ready": start_when_ready},
+            "guidance": _guidance_fields(mission),
+            "control": _control_fields(mission, model, external_autopilot),
+            "allocation": _allocation_fields(mission),
         },
     )
-    if resume := mission.resume:
-        fill(config.resume, resume.document() | {"launched": resume.launch_m is not None})
-    if law.preset == "paper":
-        fill(config, _paper_fields(mission, model, external_autopilot))
-    else:
-        fill(config.schedule, extended_fields(mission))
     return Image(bytes(ffi.buffer(config)), mission_table(mission))
+
+
+def _vehicle_fields(mission: Mission) -> Document:
+    vehicle = mission.vehicle
+    return {
+        "period_s": mission.period_s,
+        "speed_mps": mission.speed_mps,
+        "length_m": vehicle.length_m,
+        "turn_radius_m": vehicle.limits.min_turn_radius_m,
+        # A little below where the hull breaks the surface, so that the propeller stops first.
+        "surface_depth_m": vehicle.surface_depth_m + awash_m(vehicle),
+        "awash_m": awash_m(vehicle),
+        "propeller_rev_per_m": vehicle.propeller.rev_per_m,
+        "propeller_max_rps": vehicle.propeller.max_rps,
+        "plane_count": len(vehicle.planes),
+    }
+
+
+def _guidance_fields(mission: Mission) -> Document:
+    gains, resume = mission.controller.guidance, mission.resume
+    steepest = math.tan(math.radians(mission.vehicle.limits.max_path_pitch_deg))
+    return {
+        "target_gain": gains.target_gain_per_s,
+        "attitude_gain": gains.attitude_gain_per_s,
+        "approach_m": gains.approach_m,
+        "min_speed_mps": MIN_FLOW_SPEED_MPS * time_scale(mission.vehicle),
+        "max_slope": steepest / 2,
+        "escape_slope": steepest,
+        "first_leg": resume.leg if resume else 0,
+        "first_progress_m": resume.progress_m if resume else 0,
+    }
+
+
+def _control_fields(mission: Mission, model: Hydrodynamics, external_autopilot: bool) -> Document:
+    common = {"adaptation": mission.controller.adaptation}
+    if mission.controller.preset == "paper":
+        return {**common, "law": lib.PM_LAW_PAPER, "paper": _paper_fields(mission, model, external_autopilot)}
+    return {**common, "law": lib.PM_LAW_EXTENDED, "extended": extended_fields(mission)}
 
 
 def _paper_fields(mission: Mission, model: Hydrodynamics, external_autopilot: bool) -> Document:
@@ -80,4 +96,15 @@ def _paper_fields(mission: Mission, model: Hydrodynamics, external_autopilot: bo
             "unmix": np.linalg.pinv(mix),
             "external": external_autopilot,
         },
+    }
+
+
+def _allocation_fields(mission: Mission) -> Document:
+    planes = mission.vehicle.planes
+    return {
+        "limit_rad": np.radians([plane.limit_deg for plane in planes]),
+        "step_rad": np.radians([plane.rate_degps for plane in planes]) * mission.period_s,
+        "blend_s": BLEND_S * time_scale(mission.vehicle),
+        # Only the extended law reports a jam.
+        **(jam_reallocation_fields(mission) if mission.controller.preset == "extended" else {}),
     }

@@ -1,4 +1,4 @@
-"""The extended law's settings, as the kernel's numbers."""
+"""The kernel's configuration for the extended law, and for flying on with a jammed plane."""
 
 import math
 from functools import lru_cache
@@ -14,26 +14,33 @@ from ctrl_core.vehicles.hydrodynamics import hydrodynamics
 from ctrl_core.vehicles.linear import linear_model
 from ctrl_core.vehicles.scale import time_scale
 
-# On the BB2; scaled for other vehicles.
+# These are the BB2's. Times and speeds are scaled for other vehicles.
 JAM_CONFIRM_S = 8.0
-JAM_ANGLE_DEG = 4.0
+JAM_ANGLE_DEG = 4.0  # the least difference from the command that counts as a jam
 JAM_MIN_SPEED_MPS = 1.5  # slower, sensor noise and buoyancy outweigh a plane
-JAM_RELEASE_DEGPS = 0.25
+JAM_RELEASE_DEGPS = 0.25  # how fast a jammed plane's command returns to centre
 # What the model leaves out on each axis, in degrees of the strongest plane. Suction and buoyancy act in heave, and a
 # wrong current in sway; little but the planes makes a roll or a yaw moment.
-FORCE_DOUBT_DEG = {"sway": 15, "heave": 40, "roll": 2, "pitch": 5, "yaw": 2}
-# The sea's, and so not scaled.
+FORCE_UNCERTAINTY_DEG = {"sway": 15, "heave": 40, "roll": 2, "pitch": 5, "yaw": 2}
+# These belong to the sea, so they are not scaled.
 WAVE_ONSET_MPS2 = 0.004  # RMS in the wave band: above what sensor noise gives in calm water
-WAVE_MEMORY_S = 30.0  # a few waves
+WAVE_AVERAGING_S = 30.0  # a few waves
 
 
 def extended_fields(mission: Mission) -> Document:
+    """Return the fields of `pm_extended_config`."""
     smoothing = schedule.smoothing(mission.vehicle, mission.period_s)
-    return _designed(mission.vehicle.model_dump_json(), mission.controller.extended) | {"smoothing": smoothing}
+    return _design_law(mission.vehicle.model_dump_json(), mission.controller.extended) | {"smoothing": smoothing}
+
+
+def jam_reallocation_fields(mission: Mission) -> Document:
+    """Return the fields of `pm_allocation_config` that give a jammed plane's work to the others."""
+    return _design_reallocation(mission.vehicle.model_dump_json())
 
 
 @lru_cache(maxsize=4)  # a campaign flies one nominal vehicle thousands of times
-def _designed(vehicle_json: str, settings: Extended) -> Document:
+def _design_law(vehicle_json: str, settings: Extended) -> Document:
+    """Design the gain schedule, the wave filter and the jam detection. The vehicle is JSON so that it can be a key."""
     vehicle = Vehicle.model_validate_json(vehicle_json)
     model = hydrodynamics(vehicle)
     linear = linear_model(model)
@@ -53,28 +60,36 @@ def _designed(vehicle_json: str, settings: Extended) -> Document:
         "wave_filter": wave_filter,
         "wave_band_radps": schedule.WAVE_BAND_RADPS,
         "wave_onset_mps2": WAVE_ONSET_MPS2,
-        "wave_memory_s": WAVE_MEMORY_S,
+        "wave_averaging_s": WAVE_AVERAGING_S,
         "notch_lag_s": schedule.NOTCH_LAG_S,
-        "jam_detection": settings.jam_detection and _can_tell_planes_apart(linear.planes),
+        "jam_detection": settings.jam_detection and _has_redundant_plane(linear.planes),
         "jam_angle_rad": math.radians(JAM_ANGLE_DEG),
         "jam_confirm_s": JAM_CONFIRM_S * time_scale(vehicle),
         "jam_min_speed_mps": JAM_MIN_SPEED_MPS * time_scale(vehicle),
-        "jam_release_radps": math.radians(JAM_RELEASE_DEGPS) / time_scale(vehicle),
         "inertia": linear.inertia,
         "plane_forces": linear.planes,
         "hull_forces": linear.damping,
-        "force_doubt": strongest * np.radians(list(FORCE_DOUBT_DEG.values())),
-        "stand_in": [_stand_in(linear.planes, lost) for lost in range(len(vehicle.planes))],
+        "force_uncertainty": strongest * np.radians(list(FORCE_UNCERTAINTY_DEG.values())),
     }
 
 
-def _can_tell_planes_apart(forces: np.ndarray) -> bool:
-    """Only a vehicle with a plane to spare can do without one, so only there is a jam looked for."""
+@lru_cache(maxsize=4)
+def _design_reallocation(vehicle_json: str) -> Document:
+    vehicle = Vehicle.model_validate_json(vehicle_json)
+    forces = linear_model(hydrodynamics(vehicle)).planes
+    return {
+        "substitute": [_substitute_angles(forces, jammed) for jammed in range(len(vehicle.planes))],
+        "jam_release_radps": math.radians(JAM_RELEASE_DEGPS) / time_scale(vehicle),
+    }
+
+
+def _has_redundant_plane(forces: np.ndarray) -> bool:
+    """Return whether the vehicle has a plane to spare. Only such a vehicle can use the knowledge that one is jammed."""
     return bool(np.linalg.matrix_rank(forces, tol=1e-6 * np.abs(forces).max()) < forces.shape[1])
 
 
-def _stand_in(forces: np.ndarray, lost: int) -> np.ndarray:
-    """The movement of the other planes that comes closest to one radian of the lost one."""
+def _substitute_angles(forces: np.ndarray, jammed: int) -> np.ndarray:
+    """Return the angles of the other planes whose forces come closest to those of one radian of the jammed one."""
     weighted = forces / np.maximum(np.abs(forces).max(axis=1, keepdims=True), 1e-30)
-    others = np.where(np.arange(forces.shape[1]) == lost, 0, weighted)
-    return np.asarray(np.linalg.lstsq(others, weighted[:, lost], rcond=1e-6)[0])
+    others = np.where(np.arange(forces.shape[1]) == jammed, 0, weighted)
+    return np.asarray(np.linalg.lstsq(others, weighted[:, jammed], rcond=1e-6)[0])

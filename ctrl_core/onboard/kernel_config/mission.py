@@ -13,16 +13,20 @@ from ctrl_core.paths.table import tabulate
 from ctrl_core.settings.mission import Mission
 from ctrl_core.settings.steps.step import Kind
 
-# The ceiling keeps this share of the altitude clear, so that over a gentle floor it is the range that rules,
-# even if the chart is wrong by the rest. It is climbed at this share of the steepest path.
-CEILING_ALTITUDE, CEILING_CLIMB = 0.6, 0.8
-# The vehicle may be this far from where it thinks: turning radii, and a share of the run since its last fix.
-ASTRAY_RADII, ASTRAY_SHARE, MOST_ASTRAY_RADII = 2.0, 0.02, 15.0
-# Where the chart is looked at round each point: out to that distance, in rings.
+# The ceiling is the greatest depth that the chart allows. It keeps this share of the altitude clear, so that over a
+# gentle floor the measured range decides the depth, even if the chart is wrong by the rest.
+CEILING_ALTITUDE = 0.6
+CEILING_CLIMB = 0.8  # its slope, as a share of the steepest path
+# The position error that is allowed for: some turning radii, plus a share of the run since the last fix, up to a limit.
+POSITION_ERROR_RADII = 2.0
+POSITION_ERROR_SHARE = 0.02
+MAX_POSITION_ERROR_RADII = 15.0
+# The chart is sampled round each point, out to that error, on this many rings and spokes.
 RINGS, SPOKES = 6, 16
 
 
 def mission_table(mission: Mission) -> Table:
+    """Return the mission's path and legs as the kernel's tables."""
     table, layout = tabulate(mission.curve), mission.layout
     cells = np.zeros(len(table.frames), dtype_of(ffi, "pm_path_cell"))
     cells["frame"], cells["curvature"], cells["ceiling_m"] = table.frames, table.curvatures, math.inf
@@ -36,19 +40,23 @@ def mission_table(mission: Mission) -> Table:
 
 
 def ceiling_m(mission: Mission, chart: Callable[[Array, Array], Array], places: Array) -> Array:
-    """At even steps along the path, the deepest from which all that is ahead, or abeam, can be climbed over."""
+    """Return, for each place, the greatest depth from which the charted floor ahead and abeam can be climbed over.
+
+    `places` are rows of north and east, at even steps along the path.
+    """
     limits, legs = mission.vehicle.limits, mission.layout.legs
     climb = CEILING_CLIMB * math.tan(math.radians(limits.max_path_pitch_deg))
     along_m = np.arange(len(places)) * mission.curve.length_m / len(places)
     own_leg = np.searchsorted([leg.end_m for leg in legs], along_m, side="right")
     fixes_m = np.array([0, *(leg.start_m for leg in legs if leg.kind == "fix")])
     unaided_m = along_m - fixes_m[np.searchsorted(fixes_m, along_m, side="right") - 1]
-    astray_m = np.minimum(
-        ASTRAY_RADII * limits.min_turn_radius_m + ASTRAY_SHARE * unaided_m, MOST_ASTRAY_RADII * limits.min_turn_radius_m
+    position_error_m = np.minimum(
+        POSITION_ERROR_RADII * limits.min_turn_radius_m + POSITION_ERROR_SHARE * unaided_m,
+        MAX_POSITION_ERROR_RADII * limits.min_turn_radius_m,
     )
     floor_m = chart(places[:, 0], places[:, 1])
     for ring in range(1, RINGS + 1):
-        reach_m = astray_m * ring / RINGS
+        reach_m = position_error_m * ring / RINGS
         for angle in np.arange(SPOKES) * math.tau / SPOKES:
             there_m = chart(places[:, 0] + reach_m * math.cos(angle), places[:, 1] + reach_m * math.sin(angle))
             floor_m = np.fmin(floor_m, there_m + climb * reach_m)

@@ -70,7 +70,9 @@ def test_an_imu_that_comes_back_is_taken_up_wherever_it_points(spell, seconds):
 @pytest.mark.parametrize("frame", [lib.PM_FRAME_BODY, lib.PM_FRAME_NED])
 def test_declination_turns_heading_and_track_to_the_east(frame):
     fed = FedKernel(navigation__declination_deg=12.0)
-    fed.c.config.planes.limit_rad = 16 * [0]  # this vehicle does not answer its planes, so neither may the model
+    fed.kernel.config.allocation.limit_rad = 16 * [
+        0
+    ]  # this vehicle does not answer its planes, so neither may the model
     fed.run(10, frame=frame)
     north, east, _ = fed.out.estimate.position_m
     assert [angles_deg(fed)[0], np.degrees(np.arctan2(east, north))] == pytest.approx([12, 12], abs=0.01)

@@ -52,7 +52,9 @@ def test_trouble_is_not_taken_for_current_or_for_a_bad_dvl(changes, limit_mps):
 
 def test_a_change_of_current_is_followed():
     fed = FedKernel().run(100)
-    fed.c.config.planes.limit_rad = 16 * [0]  # this vehicle does not answer its planes, so neither may the model
+    fed.kernel.config.allocation.limit_rad = 16 * [
+        0
+    ]  # this vehicle does not answer its planes, so neither may the model
     assert fed.run(300, velocity=(2, 0.3, 0)).out.estimate.current_mps[1] == pytest.approx(0.3, abs=0.03)
 
 

@@ -3,7 +3,7 @@ import pytest
 from flying import STRAIGHT, FedKernel, fly, fly_logged, hazards_of, scenario
 from scipy.spatial.transform import Rotation
 
-from ctrl_core.kernel.binding import MODES, hazard_names, lib
+from ctrl_core.kernel.binding import MODES, ffi, lib
 from hil.runners.simulation import Simulation
 
 PRESETS = ["paper", "extended"]
@@ -13,7 +13,7 @@ def test_it_wakes_disarmed_and_stays_so():
     fed = FedKernel(start=False).run(2, depth=60)
     assert (fed.mode, fed.hazards, fed.out.command.propeller_rps) == ("disarmed", [], 0)
     assert not fed.planes.any()
-    assert fed.request("follow")
+    assert fed.request("follow") == ["impossible"]
     assert not fed.request("ready")
     assert not fed.request("follow")
     assert fed.run(1, depth=60).out.command.propeller_rps == pytest.approx(0.5)
@@ -25,14 +25,14 @@ def test_it_wakes_disarmed_and_stays_so():
 def test_arming_needs_every_sensor(silent, hazard):
     fed = FedKernel().run(1, **{silent: None})
     assert fed.mode == "disarmed"
-    assert hazard_names(fed.request("ready")) == [hazard]
+    assert fed.request("ready") == [hazard]
 
 
 def test_arming_needs_the_actuators_but_can_be_told_to_do_without_the_dvl():
     fed = FedKernel(failsafes__arm_without_dvl=True)
-    fed.kernel.inputs.actuators_ready = False
+    fed.kernel.equipment.actuators_ready = False
     assert fed.run(1, velocity=None).mode == "disarmed"
-    fed.kernel.inputs.actuators_ready = True
+    fed.kernel.equipment.actuators_ready = True
     assert fed.run(1, velocity=None).mode == "follow"
 
 
@@ -51,7 +51,7 @@ def test_time_outs_from_both_sides(silent, timeout_s, mode):
 
 def test_a_mode_is_latched_and_only_an_operator_goes_back():
     fed = FedKernel().run(1).run(3.5, depth=None)
-    assert hazard_names(fed.request("follow")) == ["depth_stale"]
+    assert fed.request("follow") == ["depth_stale"]
     assert (fed.run(2).mode, fed.reason, fed.hazards) == ("surface", "depth_stale", [])
     assert not fed.request("follow")
     assert (fed.mode, fed.reason) == ("follow", "operator")
@@ -59,7 +59,7 @@ def test_a_mode_is_latched_and_only_an_operator_goes_back():
 
 def test_a_milder_hazard_does_not_undo_a_graver_one():
     fed = FedKernel().run(1).run(1.5, attitude=None)
-    fed.kernel.inputs.leak = True
+    fed.kernel.equipment.leak = True
     assert (fed.run(1).mode, fed.reason) == ("stop", "imu_stale")
 
 
@@ -75,7 +75,7 @@ def test_nonsense_from_the_imu_is_invalid_and_never_reaches_the_planes(reading):
 def test_a_quiet_sensor_is_not_frozen_until_the_vehicle_moves():
     fed = FedKernel(failsafes__frozen_s=2).run(30)
     assert fed.hazards == []
-    fed.c.config.planes.step_rad = 16 * [0]  # planes that moved would convict the IMU first
+    fed.kernel.config.allocation.step_rad = 16 * [0]  # planes that moved would convict the IMU first
     assert "depth_frozen" in fed.run(8, velocity=(2, 0, 0.2)).hazards
 
 
@@ -145,11 +145,11 @@ def test_a_change_of_mode_makes_no_bump(preset, mode):
     simulation.run()
     kernel, command = simulation.kernel.c, simulation.kernel.outputs.command
     before = np.degrees(list(command.plane_rad))
-    kernel.config.planes.step_rad = 16 * [np.inf]  # so that the rate limit cannot hide one
+    kernel.config.allocation.step_rad = 16 * [np.inf]  # so that the rate limit cannot hide one
     assert np.abs(before).max() > 10
-    assert not lib.pm_request(kernel, MODES.index(mode))
+    assert lib.pm_request(kernel, MODES.index(mode)).granted
     for _ in range(2):
-        assert lib.pm_law(kernel)
+        assert lib.pm_tick_law(kernel, ffi.addressof(kernel.outputs, "estimate"))
     assert np.abs(np.degrees(list(command.plane_rad)) - before).max() < 0.8
 
 

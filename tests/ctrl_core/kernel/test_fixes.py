@@ -55,7 +55,7 @@ def test_wild_fixes_that_disagree_never_win():
 def test_a_doubtful_start_is_stated_and_gives_way_to_the_first_fix(east_m):
     fed = FedKernel(navigation__start_error_m=20.0).run(5)
     assert fed.out.estimate.uncertainty_m == pytest.approx(20, abs=0.1)
-    assert fix(fed, east_m=east_m).c.navigation.place[1].value == pytest.approx(east_m, abs=0.2)
+    assert fix(fed, east_m=east_m).c.navigation.position[1].value == pytest.approx(east_m, abs=0.2)
     assert fix(fed, east_m=-east_m).out.estimate.fixes == 1
 
 

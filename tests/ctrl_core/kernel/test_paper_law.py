@@ -8,7 +8,7 @@ from flying import CANYON, STRAIGHT, scenario
 from scipy.spatial.transform import Rotation
 
 from ctrl_core import Controller, InputError, Path
-from ctrl_core.kernel.binding import Kernel, lib
+from ctrl_core.kernel.binding import Kernel, ffi, lib
 from ctrl_core.onboard.kernel_config.build import build_image
 
 LEVEL = [1, 0, 0, 0]
@@ -24,15 +24,15 @@ COUPLED = {
 def kernel_on(points, unlimited=True, **changes):
     kernel = Kernel(build_image(scenario(path__control_points=points, **changes).config.mission))
     if unlimited:
-        kernel.c.config.planes.limit_rad = kernel.c.config.planes.step_rad = 16 * [np.inf]
+        kernel.config.allocation.limit_rad = kernel.config.allocation.step_rad = 16 * [np.inf]
     return kernel
 
 
 def step(kernel, position, rotation, velocity, rates=(0, 0, 0)):
-    estimate = kernel.outputs.estimate
+    estimate = ffi.new("pm_estimate *")
     estimate.position_m, estimate.velocity_mps, estimate.rate_radps = list(position), list(velocity), list(rates)
     estimate.attitude = np.roll(rotation.as_quat(), 1).tolist()
-    assert lib.pm_law(kernel.c)
+    assert lib.pm_tick_law(kernel.c, estimate)
     return kernel.outputs.command
 
 
@@ -47,10 +47,10 @@ def test_guidance_over_random_states(points, tolerance):
         gamma, rotation = random.uniform(0.02, 0.98), Rotation.random(random_state=random)
         position = curve.at(gamma) + curve.frame(gamma) @ random.normal(0, [2, 40, 40])
         velocity = rotation.apply([random.uniform(0.5, 6), *random.normal(0, 0.5, 2)])
-        kernel.outputs.command.progress_m = start_m = curve.distance(gamma)
+        kernel.c.guidance.progress_m = start_m = curve.distance(gamma)
         command = step(kernel, position, rotation, velocity)
         gamma_rate, rates = paper.guidance(curve, gamma, position, rotation.as_matrix(), velocity)
-        assert list(command.rate_command_radps) == pytest.approx(rates, abs=tolerance)
+        assert list(command.signals.rate_command_radps) == pytest.approx(rates, abs=tolerance)
         pace = gamma_rate * np.linalg.norm(curve.at(gamma, 1))
         assert command.progress_m - start_m == pytest.approx(0.05 * pace, abs=tolerance)
 
@@ -74,8 +74,8 @@ def test_the_inner_loop_over_random_states(l1):
         position, rotation = random.normal([0, 0, 50], 3), Rotation.from_rotvec(random.normal(0, 0.05, 3))
         command = step(kernel, position, rotation, rotation.apply([2, 0.05, -0.03]), rates)
         reference = reference or (coupled_inner_loop(rates[1:]) if l1 else paper.papers_inner_loop(rates[1:]))
-        u, planes = reference.step(np.array(list(command.rate_command_radps)), rates[1:])
-        assert list(command.rate_reference_radps) == pytest.approx(u, abs=1e-9)
+        u, planes = reference.step(np.array(list(command.signals.rate_command_radps)), rates[1:])
+        assert list(command.signals.rate_reference_radps) == pytest.approx(u, abs=1e-9)
         assert list(command.plane_rad[0:5]) == pytest.approx(planes, abs=1e-9)
 
 
@@ -99,7 +99,7 @@ def test_a_limited_plane_winds_nothing_up(adaptation):
     for _ in range(2):
         for _ in range(6000):
             command = step(kernel, [0, 0, 150], Rotation.identity(), [2, 0, 0])
-        held.append([*kernel.c.paper.integral_rad, *command.l1_estimate])
+        held.append([*kernel.c.control.paper.integral_rad, *command.signals.l1_estimate])
         assert command.plane_rad[4] == pytest.approx(np.radians(30))
     assert held[1] == pytest.approx(held[0], abs=1e-6)
     assert abs(held[1][0]) < np.radians(30)
@@ -119,12 +119,14 @@ def test_at_rest_the_nose_stands_in_for_the_velocity():
         tilted.as_matrix(),
         tilted.apply([1e-12, 0, 0]),
     )
-    assert list(step(kernel_on(STRAIGHT), [0, 0, 50], tilted, [0, 0, 0]).rate_command_radps) == pytest.approx(rates)
+    assert list(step(kernel_on(STRAIGHT), [0, 0, 50], tilted, [0, 0, 0]).signals.rate_command_radps) == pytest.approx(
+        rates
+    )
 
 
 def test_the_target_never_runs_back_or_off_the_end():
     kernel = kernel_on(STRAIGHT)
-    kernel.outputs.command.progress_m = 100
+    kernel.c.guidance.progress_m = 100
     assert step(kernel, [0, 0, 50], Rotation.identity(), [2, 0, 0]).progress_m == 100
     assert step(kernel, [1e6, 0, 50], Rotation.identity(), [2, 0, 0]).progress_m == pytest.approx(5000)
 

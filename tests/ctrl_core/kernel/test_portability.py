@@ -17,7 +17,7 @@ from hil.runners.simulation import Simulation
 ROOT = Path(__file__).parents[3]
 KERNEL = ROOT / "ctrl_core/kernel/c"
 STRICT = ["-std=c11", "-O2", "-Wall", "-Wextra", "-Werror", "-pedantic", "-ffp-contract=off", f"-I{KERNEL}"]
-SOURCES = sorted(KERNEL.glob("*.c"))
+SOURCES = sorted(KERNEL.rglob("*.c"))
 TOLERANCE_RAD = 1e-12
 
 
@@ -30,7 +30,18 @@ TOLERANCE_RAD = 1e-12
 def test_it_builds_alone_with_no_globals_and_no_library_but_arithmetic(compiler, tool, tmp_path):
     whole = tmp_path / "kernel.o"
     subprocess.run(
-        [tool(compiler[0]), *compiler[1:], *STRICT, "-fno-stack-protector", "-r", "-nostdlib", *SOURCES, "-o", whole],
+        [
+            tool(compiler[0]),
+            *compiler[1:],
+            *STRICT,
+            "-fno-stack-protector",
+            "-fno-pie",
+            "-r",
+            "-nostdlib",
+            *SOURCES,
+            "-o",
+            whole,
+        ],
         check=True,
     )
     symbols = [
@@ -71,7 +82,7 @@ def record(flown, ticks):
     simulation, inputs, outputs, seen = Simulation(flown), [], [], {}
     for _ in range(ticks):
         lib.cl_run(simulation.loop, simulation.kernel.c, simulation.plant.c, simulation.score.c, 1)
-        given = ffi.new("pm_inputs *", simulation.kernel.inputs[0])
+        given = ffi.new("pm_readings *", simulation.kernel.readings[0])
         for name in ("imu", "dvl", "range", "depth"):
             stamp = getattr(given, name)
             stamp.fresh = stamp.valid and stamp.time_s != seen.get(name)

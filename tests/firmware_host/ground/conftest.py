@@ -54,7 +54,7 @@ class Rig:
         self.now_s, self.deaf, self.silent, self.depth_m = 0.0, False, False, 50.0
         self.euler, self.velocity = (0.0, 0.0, 0.0), (0.0, 0.0, 0.0)
         self.orders, self.heard = [], []
-        self.config = self.kernel.c.config
+        self.config = self.kernel.config
         ours, theirs = map(cleanup.enter_context, socket.socketpair(socket.AF_UNIX, socket.SOCK_SEQPACKET))
         self.udp, self.client = (cleanup.enter_context(loopback_socket()) for _ in range(2))
         self.port, self._watch = OrderPort(ours), StatusWatch(self.kernel.outputs.status)
@@ -80,7 +80,7 @@ class Rig:
     def _vehicle(self, document):
         config = parse_config(document, "test")
         self.kernel = Kernel(build_image(config.mission))
-        self.kernel.inputs.actuators_ready = 1
+        self.kernel.equipment.actuators_ready = 1
         return config
 
     def _note(self, event):

@@ -121,7 +121,7 @@ def test_a_vehicle_under_way_is_not_sent_across_a_keep_out(make_rig):
 def test_one_speed_is_the_missions_and_several_are_the_legs(rig, points, mission_mps, legs_mps):
     assert rig.upload(points) == ACCEPTED
     rig.run(0.1)
-    assert (rig.config.speed_mps, {leg.speed_mps for leg in legs_of(rig)}) == (mission_mps, legs_mps)
+    assert (rig.config.vehicle.speed_mps, {leg.speed_mps for leg in legs_of(rig)}) == (mission_mps, legs_mps)
 
 
 def test_a_survey_as_qgroundcontrol_sends_it_is_flown_and_followed(make_rig):
@@ -169,12 +169,12 @@ def test_items_above_terrain_keep_an_altitude(make_rig):
     rig = make_rig(**REMUS)
     assert rig.upload([(45.001, 10, 5), (45.002, 10, 5)], frame=mav.MAV_FRAME_GLOBAL_TERRAIN_ALT) == ACCEPTED
     assert {leg.altitude_m for leg in legs_of(rig)} == {5}
-    assert 0 < rig.config.failsafes.min_altitude_m < 5 and rig.config.failsafes.max_depth_m > 50
+    assert 0 < rig.config.supervisor.min_altitude_m < 5 and rig.config.supervisor.max_depth_m > 50
 
 
 def test_derived_limits_follow_an_upload_and_chosen_ones_stay(make_rig):
     rig = make_rig(format=2, speed_mps=2.0)
-    limits, far = rig.config.failsafes, [(9000, 0, 150), (15_000, 0, 150)]
+    limits, far = rig.config.supervisor, [(9000, 0, 150), (15_000, 0, 150)]
     assert limits.max_depth_m < 100
     assert rig.set("FS_MAX_TIME_S", 77_000) == 77_000
     rig.start()
@@ -190,7 +190,7 @@ def test_derived_limits_follow_an_upload_and_chosen_ones_stay(make_rig):
 
 def test_a_restart_is_told_the_same_mission_and_fence(make_rig):
     rig, settings = make_rig(), {}
-    rig._link._note = lambda event: (settings.update(json.loads(event.get("settings", "{}"))), rig._note(event))
+    rig._link._log_event = lambda event: (settings.update(json.loads(event.get("settings", "{}"))), rig._note(event))
     assert rig.upload([ROUTE[0], speed(3), ROUTE[1]]) == rig.upload(circle(5003, 0, 0, 9000), kind=FENCE) == ACCEPTED
     again = parse_config(override(rig.vehicle_config.document(), settings), "checkpoint").mission
     assert (again.curve.length_m, again.speed_mps, again.limits.fence.radius_m) == (rig.kernel.c.path.length_m, 3, 9000)
@@ -228,7 +228,7 @@ def test_configured_steps_are_downloaded_as_items_that_fly_the_same_lines(make_r
 def test_fences_are_uploaded_and_only_uploaded_ones_can_be_cleared(make_rig):
     own = {"centre_m": [-3000.0, 0.0], "radius_m": 200.0}
     rig = make_rig(failsafes={"fence": CIRCLE, "keep_out": [own], "frozen_s": 1e6})
-    fences, configured = rig.config.failsafes.fences, [item.command for item in rig.listed(FENCE)]
+    fences, configured = rig.config.supervisor.fences, [item.command for item in rig.listed(FENCE)]
     assert configured == [5003, 5004]
     square = polygon(5001, (-4000, -4000), (4000, -4000), (4000, 4000), (-4000, 4000))
     drawn = [*square, *circle(5004, -3000.03, 0, 200), *polygon(5002, (0, 900), (500, 900), (0, 1400)), doing(5000)]
@@ -264,7 +264,7 @@ def test_qgroundcontrols_whole_sequence_at_500_items(make_rig):
     assert rig.ask(rig.mav.mission_request_list_encode(1, 1), "MISSION_COUNT").count == 500
     assert rig.upload(circle(5003, 0, 0, 20_000), kind=FENCE) == rig.upload([], kind=2) == ACCEPTED
     rig.command(mav.MAV_CMD_MISSION_START, wait_s=1)
-    assert (rig.mode, rig.config.failsafes.fences.fence[0].radius_m) == ("follow", 20_000)
+    assert (rig.mode, rig.config.supervisor.fences.fence[0].radius_m) == ("follow", 20_000)
     assert rig.path_at(math.inf)[0] == pytest.approx(lines[-1])
 
 

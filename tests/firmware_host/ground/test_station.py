@@ -180,10 +180,10 @@ def test_every_listed_parameter_can_be_read_and_changes_the_kernel(make_rig, pre
         wanted = {"ADAPTATION": 0, "FS_MAX_DEPTH_M": 90}.get(entry.param_id, entry.param_value * 2 or 7)
         assert rig.set(entry.param_id, wanted) == wanted
     config = rig.config
-    assert (config.speed_mps, config.adaptation, config.guidance.target_gain) == (4, 0, 2)
-    assert (config.failsafes.max_depth_m, config.failsafes.min_altitude_m) == (90, 7)
+    assert (config.vehicle.speed_mps, config.control.adaptation, config.guidance.target_gain) == (4, 0, 2)
+    assert (config.supervisor.max_depth_m, config.supervisor.min_altitude_m) == (90, 7)
     if preset == "paper":
-        assert list(config.autopilot.proportional) == pytest.approx([math.radians(6000)] * 2)
+        assert list(config.control.paper.autopilot.proportional) == pytest.approx([math.radians(6000)] * 2)
 
 
 @pytest.mark.parametrize(
@@ -209,7 +209,7 @@ def test_a_value_out_of_range_is_answered_with_the_value_in_force(rig, name, ins
 def test_depth_limits_cannot_cross_and_zero_lifts_one(rig):
     assert rig.set("FS_MAX_DEPTH_M", 80) == 80
     assert (rig.set("FS_MIN_DEPTH_M", 80), rig.set("FS_MIN_DEPTH_M", 79)) == (0, 79)
-    assert (rig.set("FS_MAX_DEPTH_M", 0), rig.config.failsafes.max_depth_m) == (0, math.inf)
+    assert (rig.set("FS_MAX_DEPTH_M", 0), rig.config.supervisor.max_depth_m) == (0, math.inf)
 
 
 def test_a_new_gain_is_blended_in(rig):
@@ -229,4 +229,7 @@ def test_a_new_gain_is_blended_in(rig):
 
 @pytest.mark.parametrize(("speed_mps", "result", "in_force"), [(3, ACCEPTED, 3), (99, DENIED, 2)])
 def test_the_speed_can_be_changed_by_a_command(rig, speed_mps, result, in_force):
-    assert (rig.command(mav.MAV_CMD_DO_CHANGE_SPEED, 1, speed_mps, -1), rig.config.speed_mps) == (result, in_force)
+    assert (rig.command(mav.MAV_CMD_DO_CHANGE_SPEED, 1, speed_mps, -1), rig.config.vehicle.speed_mps) == (
+        result,
+        in_force,
+    )

@@ -92,12 +92,12 @@ def test_one_unit_serves_as_several_sensors_on_one_port(device, kinds, ports):
 
 def test_the_altimeter_is_asked_and_the_dvl_stands_in_for_it():
     wired = Wired(serial__altimeter={"device": "ping"}).run(2)
-    assert wired.kernel.inputs.altitude_m == pytest.approx(wired.truth.altitude_m, abs=0.01)
+    assert wired.kernel.readings.altitude_m == pytest.approx(wired.truth.altitude_m, abs=0.01)
     wired.rig.peer._encoders[3] = lambda _: DEVICES["ping"].encode(Range(True, 77.0))
-    assert wired.run(1).kernel.inputs.altitude_m == 77
+    assert wired.run(1).kernel.readings.altitude_m == 77
     wired.rig.peer._encoders[3] = lambda _: DEVICES["ping"].encode(Range(False))
-    assert wired.run(1.5).kernel.inputs.altitude_m == 77
-    assert wired.run(1).kernel.inputs.altitude_m == pytest.approx(wired.truth.altitude_m, abs=0.01)
+    assert wired.run(1.5).kernel.readings.altitude_m == 77
+    assert wired.run(1).kernel.readings.altitude_m == pytest.approx(wired.truth.altitude_m, abs=0.01)
 
 
 @pytest.mark.parametrize("device", ["nmea", "exail"])
@@ -106,7 +106,7 @@ def test_fixes_are_placed_by_the_origin_and_timed_by_the_receiver(device, origin
     place = dict(zip(("latitude_deg", "longitude_deg"), origin, strict=True))
     late = {"kind": "delay", "target": "fix", "delay_s": 2, "at_s": 20}
     wired = Wired(**TURN, origin=place, serial__gnss={"device": device}, sensors__fix={"rate_hz": 1}, faults=[late])
-    fed = wired.run(25).kernel.inputs
+    fed = wired.run(25).kernel.readings
     age_s = wired.now() / 1e9 - fed.fix.time_s
     assert 1.99 < age_s < 3.01
     then_m = np.array(list(wired.truth.position_m)) - age_s * np.array(list(wired.truth.velocity_mps))
@@ -140,7 +140,7 @@ def test_wiring_that_cannot_work_is_named(serial, named):
 def test_a_vehicle_with_no_dvl_needs_no_port_for_one():
     wired = Wired(navigation__has_dvl=False, serial__altimeter={}).run(3)
     assert list(wired.scenario.config.ports) == ["serial.imu", "serial.depth", "serial.altimeter", "serial.servos"]
-    assert wired.kernel.inputs.altitude_m == pytest.approx(wired.truth.altitude_m, abs=0.01)
+    assert wired.kernel.readings.altitude_m == pytest.approx(wired.truth.altitude_m, abs=0.01)
     assert wired.mode == "follow"
 
 
@@ -148,6 +148,6 @@ def test_a_vehicle_with_no_dvl_needs_no_port_for_one():
 def test_a_position_that_its_device_disowns_is_no_fix(device):
     wired = Wired(origin={"latitude_deg": 1, "longitude_deg": 2}, serial__gnss={"device": device}).run(1)
     wired.write(3, DEVICES[device].encode(Fix(False, 1.0, 2.0)))
-    assert not wired.run(0.1).kernel.inputs.fix.valid
+    assert not wired.run(0.1).kernel.readings.fix.valid
     wired.write(3, DEVICES[device].encode(Fix(True, 1.0, 2.0)))
-    assert wired.run(0.1).kernel.inputs.fix.valid
+    assert wired.run(0.1).kernel.readings.fix.valid

@@ -37,7 +37,7 @@ def inputs_after(link, reads, piece=None):
     for number, data in enumerate(reads):
         for start in range(0, len(data), piece or len(data)):
             connected.receive(0, data[start : start + (piece or len(data))], number * 10_000_000)
-    return kernel.inputs, bytes(ffi.buffer(kernel.inputs)), kernel
+    return kernel.readings, bytes(ffi.buffer(kernel.readings)), kernel
 
 
 @every_link

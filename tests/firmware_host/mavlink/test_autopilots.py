@@ -153,7 +153,7 @@ def test_an_ardusub_that_was_never_armed_or_that_disarmed_itself_is_no_order_to_
 def test_commands_that_move_nothing_are_found_out():
     wired = beside(**BEND).run(3)
     wired.rig.peer._parameters["SYSID_MYGCS"] = 7  # now they are dropped without a word
-    wired.kernel.c.config.speed_mps = 6
+    wired.kernel.config.vehicle.speed_mps = 6
     assert ("stop", "actuator_link") in [(event.get("mode"), event.get("reason")) for event in wired.run(6).events]
     assert "does not follow its command" in wired.said
 
@@ -163,7 +163,7 @@ def error_m(wired):
 
 
 def fix_age_s(wired):
-    return wired.now() / 1e9 - wired.kernel.inputs.fix.time_s
+    return wired.now() / 1e9 - wired.kernel.readings.fix.time_s
 
 
 @pytest.mark.parametrize("fixes", [{}, FIXES], ids=["reckoning", "with fixes"])
@@ -189,7 +189,7 @@ def test_from_format_2_the_autopilots_frame_is_placed_by_our_origin(format, nort
         (dialect.MAVLink_local_position_ned_message, (0, 5, 7, 0, 0, 0, 0)),
     ):
         link.receive(0, pack_values(kind, 0, 1, 1, values), 0)
-    assert list(kernel.inputs.fix_m) == pytest.approx([north_m + 5, 7], abs=0.1)
+    assert list(kernel.readings.fix_m) == pytest.approx([north_m + 5, 7], abs=0.1)
 
 
 def test_a_rate_that_is_refused_is_asked_for_again_lower():
@@ -228,14 +228,14 @@ def test_a_dry_restart_does_not_wait_for_a_leak():
     wired = beside().run(4)
     wired.rig.run_out()
     wired.restart().run(3)
-    assert wired.kernel.inputs.actuators_ready
+    assert wired.kernel.equipment.actuators_ready
 
 
 @pytest.mark.parametrize("component", [1, 194])
 def test_ranges_come_from_any_component_and_invalid_ones_are_dropped(component):
     invalid = {"kind": "invalid", "target": "dvl", "at_s": 2, "for_s": 7}
     wired = beside(plant__autopilot__range_component=component, failsafes__min_altitude_m=10, faults=[invalid]).run(9)
-    assert (wired.mode, wired.kernel.inputs.altitude_m) == ("follow", pytest.approx(wired.truth.altitude_m, abs=0.1))
+    assert (wired.mode, wired.kernel.readings.altitude_m) == ("follow", pytest.approx(wired.truth.altitude_m, abs=0.1))
     assert "min_altitude_m is not being watched" in wired.said
     assert "ranges are back" in wired.run(2).said
 
@@ -243,7 +243,7 @@ def test_ranges_come_from_any_component_and_invalid_ones_are_dropped(component):
 def test_it_turns_back_while_the_battery_can_still_take_it_home():
     """A per cent a second, straight out: at 60 % the way home would leave just the reserve."""
     wired = beside(mavlink__reserve_percent=20, plant__autopilot__endurance_s=100)
-    assert not wired.run(39).kernel.c.alarms.battery_low
+    assert not wired.run(39).kernel.equipment.battery_low
     assert "battery" in hazard_names(wired.run(10).kernel.outputs.status.hazards)
 
 
@@ -276,7 +276,7 @@ def test_an_absurd_angle_makes_the_attitude_invalid(yaw_rad, valid):
     kernel = Kernel(flight.image)
     link = flight.link.connect(Hooks(kernel, lambda *_: None, lambda _: None))
     assert link.receive(0, pack_values(dialect.MAVLink_attitude_message, 0, 1, 1, (0, 0, 0, yaw_rad, 0, 0, 0)), 0)
-    assert kernel.inputs.imu.valid == valid
+    assert kernel.readings.imu.valid == valid
 
 
 def test_the_real_ardusub_log_goes_through_the_driver(reference):
