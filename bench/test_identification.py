@@ -9,12 +9,12 @@ import pytest
 
 from ctrl_core.errors import InputError
 from ctrl_core.files.logs import read_log
-from ctrl_core.offline.identification.dives import dive_of_log, dive_of_ticks
+from ctrl_core.offline.identification.dive_data import dive_from_log, dive_from_ticks
 from ctrl_core.offline.identification.identify import identify
-from ctrl_core.offline.identification.vehicle_file import is_told, spreads
+from ctrl_core.offline.identification.vehicle_file import is_identifiable, standard_errors
 from ctrl_core.vehicles.description import AXES, load_vehicle
 from ctrl_core.vehicles.scale import time_scale
-from ctrl_core.vehicles.uncertainty import SPREADS, figure
+from ctrl_core.vehicles.uncertainty import Z_SCORE_95, parameter_value
 from hil.definitions.scenario import parse_scenario
 from hil.runners.proving import fly
 
@@ -38,10 +38,15 @@ def test_real_logs(report, name):
         log = read_log(Path(folder, "logs", f"{file}.csv"))
         rows = slice(None) if split_s is None else (log.time_s >= split_s) == later
         columns = {column: values[rows] for column, values in log.columns.items()}
-        dives.append([dive_of_log(dataclasses.replace(log, time_s=log.time_s[rows], columns=columns), start)])
+        dives.append([dive_from_log(dataclasses.replace(log, time_s=log.time_s[rows], columns=columns), start)])
     score = identify(start, *dives).score
     for key, error in score.errors().items():
-        report(f"{name}, held out: {key}", error, baseline.get(key, np.inf), f"no change {score.unchanged()[key]:.3g}")
+        report(
+            f"{name}, held out: {key}",
+            error,
+            baseline.get(key, np.inf),
+            f"no change {score.no_change_errors()[key]:.3g}",
+        )
 
 
 def perturbed(vehicle, random):
@@ -68,13 +73,13 @@ def test_the_truth_is_within_the_uncertainty(report, name):
     for seed in range(VEHICLES):
         true = perturbed(start, np.random.default_rng(seed))
         flight = fly(parse_scenario(dive | {"seed": seed, "plant": {"vehicle": true}}, name))
-        found = identify(start, [dive_of_ticks(flight.outputs, name, start)])
-        for number, each in enumerate(found.figures.figures):
-            if each.group != "sensors" and is_told(found, number):
+        found = identify(start, [dive_from_ticks(flight.outputs, name, start)])
+        for number, each in enumerate(found.parameter_set.parameters):
+            if each.group != "sensors" and is_identifiable(found, number):
                 try:
-                    value = np.ravel(figure(true, each.key))[-1]
+                    value = np.ravel(parameter_value(true, each.key))[-1]
                 except InputError:  # a term that the true vehicle has none of
                     value = 0.0
-                miss = found.figures.value(number, found.fit.changes) - value
-                inside.append(abs(miss) <= SPREADS * spreads(found)[number])
+                miss = found.parameter_set.value(number, found.fit.changes) - value
+                inside.append(abs(miss) <= Z_SCORE_95 * standard_errors(found)[number])
     report(f"{name}: true figures inside the 95 % ±, %", 100 * np.mean(inside), 90, f"of {len(inside)}", at_least=True)

@@ -28,7 +28,7 @@ def euler_from_quaternion(quaternion: Quaternion) -> tuple[float, float, float]:
     )
 
 
-def product(a: Quaternion, b: Quaternion) -> Quaternion:
+def quaternion_product(a: Quaternion, b: Quaternion) -> Quaternion:
     """Return the Hamilton product a ⊗ b, which rotates a vector by `b` and then by `a`."""
     return (
         a[0] * b[0] - a[1] * b[1] - a[2] * b[2] - a[3] * b[3],

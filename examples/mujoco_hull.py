@@ -10,7 +10,14 @@ import sys
 import mujoco
 import numpy as np
 
-from firmware_host.devices.json_physics import PORT, PULSE_RANGE_US, Garbled, State, decode_servos, encode_state
+from firmware_host.devices.json_physics import (
+    PORT,
+    PULSE_RANGE_US,
+    MalformedDatagram,
+    State,
+    decode_servos,
+    encode_state,
+)
 
 TRAVEL_RAD, MAX_RPS, NEWTONS_PER_RPS2 = np.radians(25), 32.0, 0.08
 DIAMETER_M, WEIGHT_N = 0.19, 294.0
@@ -52,7 +59,7 @@ def serve(server: socket.socket) -> None:
         packet, sender = server.recvfrom(1024)
         try:
             servos = decode_servos(packet)
-        except Garbled:
+        except MalformedDatagram:
             continue
         if servos.frame != frame:  # a repeated frame gets the same reply
             if (frame := servos.frame) == 0:

@@ -81,7 +81,7 @@ class StreamPort:
         self._stream.close()
 
 
-class BusPort(StreamPort):
+class I2cPort(StreamPort):
     """A port that delivers the readings of a Bar30 on an I²C bus.
 
     A child process does the blocking transfers. The port takes ownership of the descriptor `bus`.
@@ -246,7 +246,7 @@ def _open_i2c_bus(path: str) -> Port:
     """Open an I²C bus, select the Bar30 on it, and start the process that reads it."""
     with open(path, "r+b", buffering=0) as bus:
         fcntl.ioctl(bus, _I2C_SLAVE, _BAR30_ADDRESS)
-        return BusPort(os.dup(bus.fileno()))
+        return I2cPort(os.dup(bus.fileno()))
 
 
 def _open_socket(address: str, wait: bool) -> Port:
@@ -293,7 +293,7 @@ def _connect(sock: socket.socket, socket_address: tuple[object, ...]) -> None:
     sock.setsockopt(socket.IPPROTO_TCP, socket.TCP_KEEPCNT, 3)
 
 
-def overhear(port: Port, request: bytes, seconds: float = math.inf) -> Iterator[bytes]:
+def listen_to_port(port: Port, request: bytes, seconds: float = math.inf) -> Iterator[bytes]:
     """Yield the bytes that arrive on `port` for `seconds`, or until it is lost, and then close it.
 
     A non-empty `request` is sent every `REQUEST_PERIOD_S`. This blocks, so it is for the command-line tools and not for

@@ -49,7 +49,7 @@ def vehicle_fields(vehicle: Vehicle, errors: PlantSettings, random: np.random.Ge
         "limit_rad": np.radians([plane.limit_deg for plane in vehicle.planes]),
         "rate_radps": np.radians([plane.rate_degps for plane in vehicle.planes]),
         "servo_lag_s": vehicle.servo.lag_s,
-        "play_rad": np.radians(vehicle.servo.backlash_deg / 2),
+        "half_backlash_rad": np.radians(vehicle.servo.backlash_deg / 2),
         "offset_rad": np.radians(vehicle.servo.offsets_deg(len(vehicle.planes))),
         "thrust_line_m": propeller.thrust_line_m,
         "shaft_lag_s": propeller.lag_s,

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from ctrl_core.errors import InputError
-from ctrl_core.rotations import Quaternion, euler_from_quaternion, product, quaternion_from_euler
+from ctrl_core.rotations import Quaternion, euler_from_quaternion, quaternion_from_euler, quaternion_product
 from firmware_host.configuration.vehicle_config import VehicleConfig
 from firmware_host.devices import json_physics
-from firmware_host.devices.json_physics import Garbled, Servos, State
+from firmware_host.devices.json_physics import MalformedDatagram, Servos, State
 from sim_plant._native import ffi
 from sim_plant.world.world import World
 
@@ -32,7 +32,7 @@ class OutsidePhysics:
         self._address, self._pulses = str(world.plant.physics), config.pulses
         if max(self._pulses.channels) >= json_physics.MAX_OUTPUTS:
             raise InputError(f"outputs: plant.physics carries channels 0 to {json_physics.MAX_OUTPUTS - 1}; use those")
-        self._truth, self._frames = plant.truth, plant.outside
+        self._truth, self._frames = plant.truth, plant.external
         self._socket = self._connect()
         weakref.finalize(self, self._socket.close)
         self._frame, self._rate_hz = 0, round(1 / config.mission.period_s)
@@ -73,7 +73,7 @@ class OutsidePhysics:
         frame, moved_m = self._frames.after, np.subtract(state.position_m, self._first.position_m)
         frame.time_s = state.time_s - self._first.time_s
         frame.position_m = (self._start_m + _rotated(self._turn, moved_m)).tolist()
-        frame.attitude = product(self._turn, (w, x, y, z))
+        frame.attitude = quaternion_product(self._turn, (w, x, y, z))
         frame.motion = [*_rotated((w, -x, -y, -z), state.velocity_mps), *state.rate_radps]
 
     def _packet(self) -> bytes:
@@ -118,7 +118,7 @@ class OutsidePhysics:
     def _decoded(self, reply: bytes) -> State:
         try:
             return json_physics.decode_state(reply)
-        except Garbled as error:
+        except MalformedDatagram as error:
             raise self._error(f"garbled its reply to frame {self._frame}: {error}") from None
 
     def _error(self, trouble: str) -> InputError:
@@ -132,4 +132,4 @@ def _heading(attitude: Any) -> float:
 def _rotated(turn: Quaternion, vector: Any) -> list[float]:
     w, x, y, z = turn
     ahead, across, down = vector
-    return list(product(product(turn, (0.0, ahead, across, down)), (w, -x, -y, -z))[1:])
+    return list(quaternion_product(quaternion_product(turn, (0.0, ahead, across, down)), (w, -x, -y, -z))[1:])

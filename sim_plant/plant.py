@@ -52,9 +52,9 @@ class Plant:
                 "vehicle": vehicle_fields(vehicle, world.plant, hull_random),
                 "sea": sea_fields(world.sea, world.seed, LAUNCH_RAMP_S if launch else RAMP_S),
                 "shape": shape_fields(hydrodynamics(vehicle)),
-                "surface": {"felt": bool(launch), "floating": bool(launch and launch.depth_m is None)},
+                "surface": {"has_surfaced": bool(launch), "floating": bool(launch and launch.depth_m is None)},
                 "ballast": _ballast_fields(vehicle),
-                "rest": {"awash_m": awash_m(vehicle), "stay_s": STAY_S * time_scale(vehicle)},
+                "rest": {"awash_m": awash_m(vehicle), "settling_time_s": STAY_S * time_scale(vehicle)},
                 "floor": self._floor_fields(mission, world),
                 "truth": _adrift(launch) if launch else _on_the_path(mission, world),
             },
@@ -85,7 +85,7 @@ class Plant:
 
     def take(self, sensor: int) -> Any:
         """The oldest reading that is due, or a null pointer."""
-        return lib.sp_take(self.c, sensor)
+        return lib.sp_take_reading(self.c, sensor)
 
     def next_reading_ns(self) -> int:
         return int(lib.sp_next_reading_ns(self.c))

@@ -37,7 +37,7 @@ def sensor_fields(config: VehicleConfig, sensors: Sensors, random: np.random.Gen
 
     def position(model: PositionModel, mount: Mount) -> Document:
         extra = {"noise": 2 * [model.noise_m], "resolution": model.resolution_m}
-        extra |= {"wild_share": model.wild_percent / 100, "wild_size": model.wild_m}
+        extra |= {"outlier_probability": model.wild_percent / 100, "outlier_size_m": model.wild_m}
         return common(model, mount, ticks, 2 * [model.bias_m]) | extra
 
     imu_bias = np.radians([*2 * [imu.tilt_bias_deg], imu.heading_bias_deg, *3 * [imu.gyro_bias_degps]])
@@ -53,7 +53,7 @@ def sensor_fields(config: VehicleConfig, sensors: Sensors, random: np.random.Gen
             "resolution": dvl.resolution_mps,
             "scale_error": random.normal() * dvl.scale_error_percent / 100,
             "range_m": dvl.range_m or math.inf,
-            "miss_share": dvl.missed_percent / 100,
+            "missed_ping_probability": dvl.missed_percent / 100,
         },
         "depth": position(sensors.depth, mission.navigation.depth),
     }
@@ -75,7 +75,7 @@ def _deviation_rad(imu: ImuModel, random: np.random.Generator) -> Array:
 
 
 def _receiver_fields(model: FixModel, period_s: float, length_m: float) -> Document:
-    fields: Document = {"wander_m": model.wander_m, "wander_keep": math.exp(-period_s / WANDER_S)}
+    fields: Document = {"wander_m": model.wander_m, "wander_correlation": math.exp(-period_s / WANDER_S)}
     if isinstance(model, GnssModel):
         fields |= {"surface_only": True, "clearance_m": MAST_M + MAST_SHARE * length_m}
         fields |= {"acquire_ns": round(model.acquire_s * 1e9), "stale_ns": round(model.stale_s * 1e9)}

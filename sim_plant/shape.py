@@ -35,7 +35,7 @@ def shape_fields(model: Hydrodynamics) -> Document:
         "tower_forward_m": sum(each.volume_m3 * each.position_m[0] for each in tower) / (tower_m3 or 1),
         "propeller_m": [-vehicle.length_m / 2, 0, radius_m - top_m],
         "propeller_radius_m": vehicle.propeller.diameter_m / 2,
-        "broadside": _broadside(model, radius_m, length_m),
+        "stalled_drag": _broadside(model, radius_m, length_m),
     }
 
 

@@ -47,10 +47,10 @@ def sea_fields(sea: Sea, seed: int, ramp_s: float = RAMP_S) -> Document:
     heading = math.radians(sea.heading_deg)
     return {
         "current_mps": sea.current_mps,
-        "towards": [-math.cos(heading), -math.sin(heading)],
+        "direction": [-math.cos(heading), -math.sin(heading)],
         "peak_radps": 2 * math.pi / sea.tp_s if sea.tp_s else radps.sum(),
         "ramp_s": ramp_s,
-        "highest_m": min(amplitude.sum(), RAREST_CREST * np.sqrt(amplitude @ amplitude / 2)),
+        "max_crest_m": min(amplitude.sum(), RAREST_CREST * np.sqrt(amplitude @ amplitude / 2)),
         "count": len(radps),
         "waves": [
             {"amplitude_m": a, "radps": w, "wavenumber": w * w / GRAVITY, "phase_rad": p}

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ctrl_core.kernel.binding import MODES, REASONS, Kernel, hazard_names, lib
-from ctrl_core.onboard.kernel_config.build import build_image
+from ctrl_core.onboard.kernel_config.build import build_kernel_config
 from hil.definitions.scenario import load_scenario
 from hil.runners.trials import simulation_of
 from sim_plant.plant import Plant
@@ -47,7 +47,7 @@ class FedKernel:
 
     def __init__(self, start=True, **changes):
         self.scenario = scenario(**{"path__control_points": STRAIGHT, "failsafes__frozen_s": 1000, **changes})
-        self.kernel = Kernel(build_image(self.scenario.config.mission, start_when_ready=start))
+        self.kernel = Kernel(build_kernel_config(self.scenario.config.mission, start_when_ready=start))
         self.kernel.equipment.actuators_ready = True
         self.c, self.out = self.kernel.c, self.kernel.outputs
         self.time_s = 0.0

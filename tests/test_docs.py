@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 from ctrl_core.files.schema import validate
-from ctrl_core.files.toml import layer
+from ctrl_core.files.toml import merge_documents
 from hil.definitions.campaign import Campaign, load_cases
 from hil.definitions.scenario import parse_scenario
 
@@ -36,7 +36,7 @@ def test_the_scenario_fragments(page):
     smallest = tomllib.loads(blocks("files.md", "toml")[0])
     for fragment in map(tomllib.loads, blocks(page, "toml")):
         vehicle = {"vehicle": "remus100"} if "outputs" in fragment else {}
-        assert parse_scenario(layer(smallest, fragment | vehicle), page).config.mission.curve.length_m > 1800
+        assert parse_scenario(merge_documents(smallest, fragment | vehicle), page).config.mission.curve.length_m > 1800
 
 
 def test_the_mission():

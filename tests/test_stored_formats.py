@@ -42,7 +42,7 @@ def test_export_gives_every_row_and_the_old_columns(stored, run):
     written = {
         path.name: list(csv.DictReader(path.read_text().splitlines())) for path in export(recording, stored / "csv")
     }
-    assert recording.whole
+    assert recording.complete
     for name, was in loaded(stored / "exports.json")[run].items():
         assert len(written[name]) == was["rows"]
         assert {**written[name][-1], "format": was["last"]["format"]}.items() >= was["last"].items()

@@ -19,7 +19,7 @@ class Wired:
     def restart(self):
         """A new controller, which knows nothing of the last."""
         flight = prepare_flight(self.scenario.config, self._start)
-        self.kernel = Kernel(flight.image)
+        self.kernel = Kernel(flight.kernel_config)
         self.loop = flight.loop(self.kernel, self, self.send, self)
         return self
 
@@ -37,7 +37,7 @@ class Wired:
     def said(self):
         return "\n".join(event.get("text", "") for event in self.events)
 
-    # The loop's clock and witness.
+    # The loop's clock and observer.
     def now(self):
         return self.rig.plant.c.now_ns
 
@@ -51,13 +51,13 @@ class Wired:
         self.sent.append(data)
         self.rig.receive([(port, data)], None)
 
-    def note(self, event):
+    def log_event(self, event):
         self.events.append(event)
 
-    def heard(self, now_ns, chunks):
+    def log_bytes(self, now_ns, chunks):
         pass
 
-    def ticked(self, timing):
+    def log_tick(self, timing):
         pass
 
     # The emulator's ports.

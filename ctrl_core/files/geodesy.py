@@ -48,7 +48,7 @@ def to_local(origin: Origin, lat_deg: Array, lon_deg: Array) -> tuple[Array, Arr
 def to_local(origin: Origin, lat_deg: Any, lon_deg: Any) -> tuple[Any, Any]:
     """Convert latitude and longitude to metres north and east of the origin, the short way round the Earth."""
     curvature, m = _Curvature.at(origin), _math_functions(lat_deg, lon_deg)
-    latitude, longitude = m.radians(lat_deg), m.radians(wrapped(lon_deg - origin.longitude_deg))
+    latitude, longitude = m.radians(lat_deg), m.radians(wrap_angle(lon_deg - origin.longitude_deg))
     normal_m = EQUATORIAL_RADIUS_M / m.sqrt(1 - _ECCENTRICITY_SQUARED * m.sin(latitude) ** 2)
     # The components of the chord from the origin: away from the Earth's axis, to the east, and along the axis.
     outward = normal_m * m.cos(latitude) * m.cos(longitude) - curvature.prime_vertical_m * curvature.cos_lat
@@ -92,10 +92,10 @@ def to_global(origin: Origin, north: Any, east: Any) -> tuple[Any, Any]:
         axial + ray_length_m * ray_axial,
     )
     latitude = m.atan2(axial, _AXIS_RATIO_SQUARED * m.hypot(outward, east))
-    return m.degrees(latitude), wrapped(origin.longitude_deg + m.degrees(m.atan2(east, outward)))
+    return m.degrees(latitude), wrap_angle(origin.longitude_deg + m.degrees(m.atan2(east, outward)))
 
 
-def wrapped(value: Any, period: float = 360.0) -> Any:
+def wrap_angle(value: Any, period: float = 360.0) -> Any:
     """Wrap an angle to within half a period of zero. By default the angle is in degrees."""
     return value - period * ((value + period / 2) // period)
 

@@ -102,7 +102,7 @@ class Log:
         """Return whether the log has all of these columns."""
         return all(name in self.columns for name in names)
 
-    def first_of(self, *names: str) -> str:
+    def first_available(self, *names: str) -> str:
         """Return the first of these column names that the log has. Raise InputError, naming them, if it has none."""
         for name in names:
             if name in self.columns:
@@ -111,13 +111,13 @@ class Log:
 
     def samples(self, name: str) -> tuple[Array, Array]:
         """Return the times at which a column has a value, and those values."""
-        values = self.columns[self.first_of(name)]
+        values = self.columns[self.first_available(name)]
         has_value = np.isfinite(values)
         return self.time_s[has_value], values[has_value]
 
-    def held(self, name: str) -> Array:
+    def forward_filled(self, name: str) -> Array:
         """Return a column with each blank filled by the last value before it. Leading blanks stay NaN."""
-        values = self.columns[self.first_of(name)]
+        values = self.columns[self.first_available(name)]
         return values[np.maximum.accumulate(np.where(np.isfinite(values), np.arange(len(values)), 0))]
 
 

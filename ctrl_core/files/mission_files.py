@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 
 from ctrl_core.errors import InputError
-from ctrl_core.files.items import (
+from ctrl_core.files.mavlink_mission import (
     FIRST_FENCE_COMMAND,
     KEEP_IN_CIRCLE,
     KEEP_IN_CORNER,
     KEEP_OUT_CIRCLE,
     KEEP_OUT_CORNER,
-    Item,
+    MissionItem,
 )
 from ctrl_core.files.numbers import parse_numbers
 from ctrl_core.files.shapes import check_point_count
@@ -23,7 +23,7 @@ _WAYPOINTS_FIELDS = 12  # on each line of a .waypoints file
 _GLOBAL_FRAME = 0  # MAV_FRAME_GLOBAL
 
 
-def parse_plan_file(plan: Any, path: Path) -> list[Item]:
+def parse_plan_file(plan: Any, path: Path) -> list[MissionItem]:
     """Return the mission items and then the fence items of a .plan file, given as parsed JSON.
 
     Surveys and corridor scans are expanded into their stored items. The fences' numbers continue from the mission's.
@@ -44,7 +44,7 @@ def parse_plan_file(plan: Any, path: Path) -> list[Item]:
         raise InputError(f"{path} is not a QGroundControl plan ({problem}): save it again") from None
 
 
-def parse_waypoints_file(text: str, path: Path) -> list[Item]:
+def parse_waypoints_file(text: str, path: Path) -> list[MissionItem]:
     """Return the mission items in the text of a .waypoints file, which starts with `QGC WPL`.
 
     Item 0 is the home position. It is not flown, and is left out.
@@ -63,13 +63,13 @@ def parse_waypoints_file(text: str, path: Path) -> list[Item]:
     codes = np.nan_to_num(rows[:, [0, 2, 3]]).tolist()
     # The last field, autocontinue, is ignored, because pymavlink writes 0 on every line.
     items = [
-        Item(int(number), int(command), int(frame), tuple(row[4:8]), tuple(row[8:11]))
+        MissionItem(int(number), int(command), int(frame), tuple(row[4:8]), tuple(row[8:11]))
         for (number, frame, command), row in zip(codes, rows.tolist(), strict=True)
     ]
     return [item for item in items if item.number != 0 or item.command >= FIRST_FENCE_COMMAND]
 
 
-def _mission_items(entries: list[dict[str, Any]], path: Path) -> Iterator[Item]:
+def _mission_items(entries: list[dict[str, Any]], path: Path) -> Iterator[MissionItem]:
     """Yield the items of a plan's mission. The items of a survey or corridor scan all take that entry's number."""
     for number, entry in enumerate(entries, 1):
         is_pattern = entry.get("type") == "ComplexItem" or "TransectStyleComplexItem" in entry
@@ -83,10 +83,12 @@ def _mission_items(entries: list[dict[str, Any]], path: Path) -> Iterator[Item]:
             position = _to_floats(item.get("coordinate") or item["params"][4:7], 3)
             parameters = _to_floats(item["params"][:4] if "params" in item else [item[f"param{k}"] for k in "1234"], 4)
             autocontinue = bool(item.get("autoContinue", True))
-            yield Item(number, int(item["command"]), int(item["frame"]), parameters, position, autocontinue, is_survey)
+            yield MissionItem(
+                number, int(item["command"]), int(item["frame"]), parameters, position, autocontinue, is_survey
+            )
 
 
-def _fence_items(fence: dict[str, Any], first_number: int) -> Iterator[Item]:
+def _fence_items(fence: dict[str, Any], first_number: int) -> Iterator[MissionItem]:
     """Yield MAVLink fence items for a plan's `geoFence`: one for each circle, and one for each corner of a polygon.
 
     An item's first parameter is the circle's radius, or the polygon's number of corners.
@@ -105,7 +107,7 @@ def _fence_items(fence: dict[str, Any], first_number: int) -> Iterator[Item]:
             command, points = KEEP_IN_CORNER if keeps_in else KEEP_OUT_CORNER, entry["polygon"]
             param1 = len(points)
         for point in points:
-            yield Item(number, command, _GLOBAL_FRAME, (param1, 0, 0, 0), (*_to_floats(point[:2], 2), 0))
+            yield MissionItem(number, command, _GLOBAL_FRAME, (param1, 0, 0, 0), (*_to_floats(point[:2], 2), 0))
 
 
 def _to_floats(values: list[Any], count: int) -> tuple[float, ...]:

@@ -13,13 +13,20 @@ import numpy as np
 
 from ctrl_core.arrays import Array
 from ctrl_core.errors import InputError
-from ctrl_core.files import kinds
+from ctrl_core.files import file_types
 from ctrl_core.files.columns import Vertical
-from ctrl_core.files.geodesy import Origin, to_local, wrapped
-from ctrl_core.files.items import MAX_RANGE_M, Item, ItemError, Itinerary, too_far_message, translate
+from ctrl_core.files.geodesy import Origin, to_local, wrap_angle
 from ctrl_core.files.map_files import GEOJSON_TYPES, geojson_shapes, gpx_shapes, kml_shapes
+from ctrl_core.files.mavlink_mission import (
+    MAX_RANGE_M,
+    ItemError,
+    MissionItem,
+    WaypointMission,
+    too_far_message,
+    translate_items,
+)
 from ctrl_core.files.mission_files import parse_plan_file, parse_waypoints_file
-from ctrl_core.files.nested import open_archive, parse_json, parse_xml, read_member
+from ctrl_core.files.safe_parsing import open_archive, parse_json, parse_xml, read_member
 from ctrl_core.files.shapes import (
     MAX_POINTS,
     Shape,
@@ -29,7 +36,7 @@ from ctrl_core.files.shapes import (
     select_areas,
     select_route,
 )
-from ctrl_core.files.table import Table, parse_workbook_table, text_table
+from ctrl_core.files.table import Table, parse_text_table, parse_workbook_table
 from ctrl_core.files.text import decode_text, read_bytes, read_head
 
 MAX_FILE_BYTES = 32_000_000
@@ -54,7 +61,7 @@ class Points:
     rows: Array  # North, east and depth of each point.
     origin: Origin | None  # Where north and east are zero.
     segments: tuple[Array, ...]  # The same rows, split by the file's `segment` column.
-    itinerary: Itinerary | None = None  # Set for a ground station's mission, whose waypoints are the rows.
+    waypoint_mission: WaypointMission | None = None  # Set for a ground station's mission, whose waypoints are the rows.
     notes: tuple[str, ...] = ()  # Messages about what the file holds that is not used.
 
 
@@ -135,7 +142,7 @@ def read_areas(
     return areas, origin
 
 
-def _read_with_selector(path: Path) -> tuple[Path, Table | _MapContent | list[Item]]:
+def _read_with_selector(path: Path) -> tuple[Path, Table | _MapContent | list[MissionItem]]:
     """Parse a file whose path may end in `#name` to select a shape. Return the real path and the file's content."""
     selector = None
     if "#" in path.name and not path.exists():
@@ -150,22 +157,22 @@ def _read_with_selector(path: Path) -> tuple[Path, Table | _MapContent | list[It
     return path, content
 
 
-def _parse_file(path: Path) -> Table | _MapContent | list[Item]:
+def _parse_file(path: Path) -> Table | _MapContent | list[MissionItem]:
     """Detect the file's type, and parse it into a table, the shapes of a map, or a list of mission items."""
-    file_type = kinds.kind_of(read_head(path))
-    if file_type not in (None, kinds.ZIP, kinds.JSON, kinds.KML, kinds.GPX, kinds.XML):
+    file_type = file_types.detect_file_type(read_head(path))
+    if file_type not in (None, file_types.ZIP, file_types.JSON, file_types.KML, file_types.GPX, file_types.XML):
         raise InputError(f"{path} is {file_type}, which is not read for points: {_SUPPORTED_TYPES_HINT}")
     data = read_bytes(path, MAX_FILE_BYTES)
-    if file_type == kinds.ZIP:
+    if file_type == file_types.ZIP:
         with open_archive(data, path) as archive:
             if any(name.startswith("xl/") for name in archive.namelist()):
                 return parse_workbook_table(data, path, MAX_POINTS)
             data, file_type = (
                 read_member(archive, _find_kml_member(archive.namelist(), path), path, MAX_FILE_BYTES),
-                kinds.KML,
+                file_types.KML,
             )
     text = decode_text(data, path)
-    if file_type == kinds.JSON:
+    if file_type == file_types.JSON:
         document = parse_json(text, path)
         if isinstance(document, dict) and "mission" in document:
             return parse_plan_file(document, path)
@@ -181,7 +188,7 @@ def _parse_file(path: Path) -> Table | _MapContent | list[Item]:
         return _MapContent(collect_shapes((gpx_shapes if root.tag == "gpx" else kml_shapes)(root, path), path), None)
     if re.search(r"^\s*QGC\s+WPL", text[:1000], re.IGNORECASE | re.MULTILINE):
         return parse_waypoints_file(text, path)
-    return text_table(text, path, MAX_POINTS, depth_optional=True)
+    return parse_text_table(text, path, MAX_POINTS, depth_optional=True)
 
 
 def _find_kml_member(names: list[str], path: Path) -> str:
@@ -193,12 +200,14 @@ def _find_kml_member(names: list[str], path: Path) -> str:
         known = (
             file_type for end, file_type in _ARCHIVE_TYPE_BY_MEMBER.items() if any(name.endswith(end) for name in names)
         )
-        raise InputError(f"{path} is {next(known, kinds.ZIP)}, which is not read for points: {_SUPPORTED_TYPES_HINT}")
+        raise InputError(
+            f"{path} is {next(known, file_types.ZIP)}, which is not read for points: {_SUPPORTED_TYPES_HINT}"
+        )
     return found[0]
 
 
 def _points_from_mission(
-    items: list[Item], origin: Origin | None, z: Vertical | None, depth_m: float | None, path: Path
+    items: list[MissionItem], origin: Origin | None, z: Vertical | None, depth_m: float | None, path: Path
 ) -> Points:
     """Translate mission items into a route. The other arguments are as for `read_points`.
 
@@ -206,21 +215,27 @@ def _points_from_mission(
     """
     check_point_count(len(items), path)
     try:
-        itinerary = translate(items, origin)
+        waypoint_mission = translate_items(items, origin)
     except ItemError as error:
         raise InputError(f"{path}, {error}") from None
-    if not itinerary.stops:
+    if not waypoint_mission.waypoints:
         raise InputError(f"{path} has no waypoints: add some to the mission")
-    rows = np.array([waypoint.position_m for waypoint in itinerary.stops])
-    has_depth = np.array([depth_m is not None or not waypoint.altitude_m for waypoint in itinerary.stops])
+    rows = np.array([waypoint.position_m for waypoint in waypoint_mission.waypoints])
+    has_depth = np.array([depth_m is not None or not waypoint.altitude_m for waypoint in waypoint_mission.waypoints])
     if has_depth.any():
         table = Table(("north", "east", "elevation"), rows[has_depth] * [1, 1, -1], [], [], "item")
         rows[has_depth, 2] = _depths(table, z, path) if depth_m is None else depth_m
-    itinerary.stops = [
+    waypoint_mission.waypoints = [
         waypoint._replace(position_m=row, altitude_m=None) if uses_depth else waypoint
-        for waypoint, row, uses_depth in zip(itinerary.stops, rows.tolist(), has_depth, strict=True)
+        for waypoint, row, uses_depth in zip(waypoint_mission.waypoints, rows.tolist(), has_depth, strict=True)
     ]
-    return Points(rows, itinerary.origin, (rows,), itinerary, tuple(f"{path}: {note}" for note in itinerary.notes))
+    return Points(
+        rows,
+        waypoint_mission.origin,
+        (rows,),
+        waypoint_mission,
+        tuple(f"{path}: {note}" for note in waypoint_mission.notes),
+    )
 
 
 def _shape_to_table(shape: Shape, with_heights: bool, path: Path) -> Table:
@@ -261,7 +276,7 @@ def _horizontal_positions(
         return table.values[:, [1, 0] if table.roles[0] == "x" and axes == "east-north" else [0, 1]], origin
     if np.abs(first).max() > 90 or np.abs(second).max() > 360:
         raise InputError(f"{path}: a latitude or longitude is out of range: give decimal degrees, in the right order")
-    origin = origin or Origin(float(first[0]), wrapped(float(second[0])))
+    origin = origin or Origin(float(first[0]), wrap_angle(float(second[0])))
     north_east = np.column_stack(to_local(origin, first, second))
     if (ranges := np.hypot(*north_east.T)).max() > MAX_RANGE_M:
         raise InputError(f"{path}: {too_far_message(f'point {ranges.argmax() + 1}', ranges.max())} (--origin for plan)")

@@ -85,12 +85,12 @@ def require_format(found: object, path: Path) -> None:
         raise InputError(f"{path}: format: this release reads formats 1 to {FORMAT}, not {found!r}; upgrade planesman")
 
 
-def folder_of(info: ValidationInfo) -> Path:
+def document_folder(info: ValidationInfo) -> Path:
     """Return the folder of the document that is being validated."""
     return Path((info.context or {}).get("folder", ""))
 
 
-def locate(name: str, folder: Path) -> Path:
+def locate_file(name: str, folder: Path) -> Path:
     """Return the path of a file that a document names: in the document's `folder`, or else in the working folder.
 
     If the file is in neither, the path in `folder` is returned.

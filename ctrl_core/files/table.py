@@ -22,8 +22,8 @@ from ctrl_core.files.columns import (
     horizontal_columns,
     recognise_columns,
 )
-from ctrl_core.files.nested import open_archive, read_member
 from ctrl_core.files.numbers import NumericCell, is_number, parse_numbers
+from ctrl_core.files.safe_parsing import open_archive, read_member
 
 DELIMITERS = "\t;,| "
 MAX_TITLE_ROWS = 100  # The header row is looked for in this many rows.
@@ -48,7 +48,7 @@ class Table:
     row_noun: str = "line"  # What messages call a row: "line", "point" or "item".
 
 
-def text_table(text: str, path: Path, max_rows: int, *, depth_optional: bool = False) -> Table:
+def parse_text_table(text: str, path: Path, max_rows: int, *, depth_optional: bool = False) -> Table:
     """Parse a table of positions from text delimited by tabs, semicolons, commas, bars or spaces.
 
     The table must have a vertical column, unless `depth_optional` is set. `path` is only for error messages.

@@ -92,11 +92,11 @@ def _detect_utf16_or_utf32(data: bytes) -> str | None:
     return None
 
 
-def as_text(value: object) -> object:
+def escape_spreadsheet_formula(value: object) -> object:
     """Prefix an apostrophe to a string that a spreadsheet would run as a formula. Return other values unchanged."""
     return f"'{value}" if isinstance(value, str) and value.lstrip(" ").startswith(tuple("=+-@\t\r")) else value
 
 
-def as_xml(text: str) -> str:
+def sanitise_for_xml(text: str) -> str:
     """Replace with a question mark each character that XML cannot hold, even when escaped."""
     return _ILLEGAL_IN_XML.sub("?", text)

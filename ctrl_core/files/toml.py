@@ -54,7 +54,7 @@ def _syntax_hint(text: str, error: str) -> str:
     return f"; correct the line {line.strip()!r:.60}"
 
 
-def find(name: str, built_in: Path, kind: str, user_path: Path | None = None) -> Path:
+def find_settings_file(name: str, built_in: Path, kind: str, user_path: Path | None = None) -> Path:
     """Return the path of the built-in TOML file called `name`, or else of the user's file.
 
     Args:
@@ -72,7 +72,7 @@ def find(name: str, built_in: Path, kind: str, user_path: Path | None = None) ->
     return path
 
 
-def layer(base: Document, top: Document) -> Document:
+def merge_documents(base: Document, top: Document) -> Document:
     """Return `base` with `top` merged into it, table by table. Where both have a value, that of `top` is used."""
     merged = dict(base)
     for key, value in top.items():
@@ -87,7 +87,7 @@ def _merge_values(base: Any, top: Any) -> Any:
     list. In every other case `top` replaces `base`.
     """
     if isinstance(top, dict) and isinstance(base, dict):
-        return layer(base, top)
+        return merge_documents(base, top)
     if isinstance(top, dict) and isinstance(base, list) and top and set(top) <= set(map(str, range(len(base)))):
         return [_merge_values(entry, top[str(n)]) if str(n) in top else entry for n, entry in enumerate(base)]
     return top
@@ -108,7 +108,7 @@ def parse_overrides(assignments: Iterable[str]) -> Document:
     return overrides
 
 
-def override(document: Document, overrides: Document) -> Document:
+def apply_overrides(document: Document, overrides: Document) -> Document:
     """Return a copy of the document in which each dotted key of `overrides` is set to its value.
 
     A number in a key indexes a list, as in `faults.0.at_s`. Setting `mission` removes `path`.

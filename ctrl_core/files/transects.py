@@ -10,7 +10,7 @@ _COLLINEAR_TOLERANCE_RAD = math.radians(0.1)
 _SPACING_TOLERANCE = 0.02  # How far a line may be from its evenly spaced position, as a fraction of the spacing.
 
 
-def line_legs(waypoints: Sequence[Sequence[float]]) -> list[int]:
+def survey_line_legs(waypoints: Sequence[Sequence[float]]) -> list[int]:
     """Return the indices of the legs that are survey lines, and not the turns between them.
 
     Leg 0 joins the first two waypoints. Legs are taken from the longest to the shortest, and each is a line unless it
@@ -32,7 +32,7 @@ def fit_survey_pattern(waypoints: Sequence[Sequence[float]]) -> dict[str, Any] |
 
     Return None unless the waypoints lie on evenly spaced parallel lines that are flown in alternate directions.
     """
-    legs = line_legs(waypoints)
+    legs = survey_line_legs(waypoints)
     starts = [complex(*waypoints[leg][:2]) for leg in legs if leg - 1 not in legs]
     ends = [complex(*waypoints[leg + 1][:2]) for leg in legs if leg + 1 not in legs]
     on_lines = {leg + end for leg in legs for end in (0, 1)}

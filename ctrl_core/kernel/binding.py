@@ -4,7 +4,18 @@ from typing import Any, NamedTuple
 
 from ctrl_core.kernel._native import ffi, lib
 
-__all__ = ["HAZARDS", "MODES", "REASONS", "Image", "Kernel", "Table", "ffi", "hazard_names", "lib", "make_path"]
+__all__ = [
+    "HAZARDS",
+    "MODES",
+    "REASONS",
+    "Kernel",
+    "KernelConfig",
+    "MissionTable",
+    "ffi",
+    "hazard_names",
+    "lib",
+    "make_path",
+]
 
 
 def _enum_names(enum: str, prefix: str) -> dict[int, str]:
@@ -27,21 +38,21 @@ def hazard_names(bits: int) -> list[str]:
     return [name for bit, name in enumerate(HAZARDS) if bits >> bit & 1]
 
 
-class Table(NamedTuple):
+class MissionTable(NamedTuple):
     """A mission's path, as the bytes of its `pm_path_cell`s and of its `pm_leg`s."""
 
     cells: bytes | bytearray
     legs: bytes
 
 
-class Image(NamedTuple):
+class KernelConfig(NamedTuple):
     """All that is computed for the kernel before the run: the bytes of its `pm_config`, and the mission's path."""
 
     config: bytes
-    table: Table
+    table: MissionTable
 
 
-def make_path(table: Table) -> tuple[Any, object]:
+def make_path(table: MissionTable) -> tuple[Any, object]:
     """Return the `pm_path` for a table, and an object that must be kept for as long as that path is used."""
     cells, legs = ffi.from_buffer("pm_path_cell[]", table.cells), ffi.from_buffer("pm_leg[]", table.legs)
     sizes_fit = ffi.sizeof(cells) == len(table.cells) and ffi.sizeof(legs) == len(table.legs)
@@ -61,7 +72,7 @@ class Kernel:
         outputs: The status, the estimate and the commands.
     """
 
-    def __init__(self, configuration: Image) -> None:
+    def __init__(self, configuration: KernelConfig) -> None:
         self.c: Any = ffi.new("pm_kernel *")
         self.config: Any = ffi.new("pm_config *")
         ffi.buffer(self.config)[:] = configuration.config
@@ -71,7 +82,7 @@ class Kernel:
         path, self._path_memory = make_path(configuration.table)
         lib.pm_init(self.c, self.config, path)
 
-    def set_path(self, table: Table) -> None:
+    def set_path(self, table: MissionTable) -> None:
         """Replace the path, and start it from its first leg."""
         path, self._path_memory = make_path(table)
         lib.pm_set_path(self.c, path)

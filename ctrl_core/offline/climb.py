@@ -6,7 +6,7 @@ import numpy as np
 
 from ctrl_core.arrays import Array
 from ctrl_core.kernel.binding import lib
-from ctrl_core.paths.turns import Pose
+from ctrl_core.paths.manoeuvres import Pose
 from ctrl_core.terrain.grid import Grid
 from ctrl_core.vehicles.description import Vehicle
 
@@ -17,7 +17,7 @@ POINTS_PER_LINE = 100
 BEARINGS = 24  # lines from the start along which the circling area is sampled
 
 
-def struck_in_climbing(grid: Grid, start: Pose, vehicle: Vehicle) -> Array | None:
+def find_climb_collision(grid: Grid, start: Pose, vehicle: Vehicle) -> Array | None:
     """Return a position (north, east, depth) where a climb from `start` could hit the floor, or None.
 
     The vehicle is taken to go straight ahead and then to circle. Only sample points are tested, so None does not prove
@@ -28,7 +28,7 @@ def struck_in_climbing(grid: Grid, start: Pose, vehicle: Vehicle) -> Array | Non
     straight_m = np.linspace(0, lib.PM_STRAIGHT_CLIMB_RADII * radius_m, POINTS_PER_LINE)
     directions = np.exp(1j * math.tau * np.arange(BEARINGS) / BEARINGS)
     disc = np.outer(np.linspace(0, SEARCH_RANGE_RADII * radius_m, POINTS_PER_LINE), directions).ravel()
-    places = start.place + np.append(straight_m * start.way, disc)
+    places = start.north_east + np.append(straight_m * start.direction, disc)
     flown_m = np.append(straight_m, np.maximum(np.abs(disc), straight_m[-1]))
     depth = start.point[2] - slope * np.maximum(flown_m - vehicle.length_m, 0)
     clearance_m = grid.floor_at(places.real, places.imag) - depth - vehicle.keel_m

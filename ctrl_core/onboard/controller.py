@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 from ctrl_core.errors import InputError
 from ctrl_core.files.schema import validate
 from ctrl_core.kernel.binding import Kernel, ffi, lib
-from ctrl_core.onboard.kernel_config.build import build_image
+from ctrl_core.onboard.kernel_config.build import build_kernel_config
 from ctrl_core.paths.bernstein import Path
 from ctrl_core.settings.mission import Mission
 
@@ -49,7 +49,7 @@ class Controller:
             "controller": dict(settings or {}),
         }
         mission = validate(Mission, document, "Controller")
-        self._kernel = Kernel(build_image(mission))
+        self._kernel = Kernel(build_kernel_config(mission))
         self._estimate = ffi.new("pm_estimate *")
         self._planes = len(mission.vehicle.planes)
         self._period_s = mission.period_s

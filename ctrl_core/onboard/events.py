@@ -7,7 +7,7 @@ from ctrl_core.kernel.binding import MODES, REASONS, hazard_names, lib
 Event = dict[str, Any]
 
 
-class StatusWatch:
+class StatusMonitor:
     """Compares the kernel's status with what it was when last asked."""
 
     def __init__(self, status: Any) -> None:
@@ -41,7 +41,7 @@ class StatusWatch:
         return [{"mission_s": round(status.mission_s, 6), **event} for event in events]
 
 
-def describe(event: Event) -> str:
+def describe_event(event: Event) -> str:
     if event["kind"] == "mode":
         return f"mode {event['mode']}, because of {event['reason']}"
     if event["kind"] == "step":

@@ -6,7 +6,7 @@ from typing import NamedTuple, Protocol
 
 from ctrl_core.kernel.binding import Kernel, lib
 from ctrl_core.onboard.cadence import Cadence
-from ctrl_core.onboard.events import Event, StatusWatch
+from ctrl_core.onboard.events import Event, StatusMonitor
 
 # A port's number and its bytes. No bytes means that the port has gone.
 Chunks = Sequence[tuple[int, bytes]]
@@ -58,17 +58,17 @@ class Timing(NamedTuple):
     missed: int  # deadlines
 
 
-class Witness(Protocol):
+class Observer(Protocol):
     """The receiver of all that the loop does, such as a recorder. It runs after the command, and must not block."""
 
-    def heard(self, now_ns: int, chunks: Chunks) -> None:
-        """Take the bytes that arrived at one wake of the loop."""
+    def log_bytes(self, now_ns: int, chunks: Chunks) -> None:
+        """Record the bytes that arrived at one wake of the loop."""
 
-    def ticked(self, timing: Timing) -> None:
-        """Take note of a tick that has just ended."""
+    def log_tick(self, timing: Timing) -> None:
+        """Record a tick that has just ended."""
 
-    def note(self, event: Event) -> None:
-        """Take an event."""
+    def log_event(self, event: Event) -> None:
+        """Record an event."""
 
 
 class Loop:
@@ -83,14 +83,14 @@ class Loop:
         clock: Clock,
         link: Link,
         listeners: Sequence[Listener],
-        observer: Witness,
+        observer: Observer,
         cadence: Cadence,
         stall_ns: int,
     ) -> None:
         self._kernel, self._clock, self._link, self._observer = kernel, clock, link, observer
         self._listeners, self._cadence = listeners, cadence
         self._stall_ns = stall_ns
-        self._watch = StatusWatch(kernel.outputs.status)
+        self._watch = StatusMonitor(kernel.outputs.status)
         self._discard_until_ns = 0
         self._overrun = 0
 
@@ -122,7 +122,7 @@ class Loop:
                 imu_arrived = True
         if (missed := cadence.release(now_ns, imu_arrived)) is None:
             if chunks:
-                self._observer.heard(now_ns, chunks)
+                self._observer.log_bytes(now_ns, chunks)
             return
         decoded_ns = perf_counter_ns()
         _tick(self._kernel.c, now_ns / 1e9, missed + self._overrun)
@@ -143,15 +143,15 @@ class Loop:
         if done_ns - woke_ns > self._stall_ns:
             self._recover_from_stall(done_ns)
         self._link.service(woke_ns)
-        self._observer.heard(woke_ns, chunks)
-        self._observer.ticked(timing)
+        self._observer.log_bytes(woke_ns, chunks)
+        self._observer.log_tick(timing)
         self._report_status_changes()
 
     def _report_status_changes(self) -> None:
         for event in self._watch.changes():
-            self._observer.note(event)
+            self._observer.log_event(event)
 
     def _recover_from_stall(self, now_ns: int) -> None:
         """Start to discard the bytes that piled up in the ports during a stall. They would be stamped as new."""
         self._discard_until_ns = now_ns + self._stall_ns // 10
-        self._observer.note({"kind": "stall", "text": "the loop stalled; old sensor data was discarded"})
+        self._observer.log_event({"kind": "stall", "text": "the loop stalled; old sensor data was discarded"})

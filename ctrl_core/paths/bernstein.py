@@ -20,7 +20,7 @@ STALL_FRACTION = 1e-3
 LOG_OF_ZERO = -1e6  # a finite substitute for minus infinity
 
 
-def basis(degree: int, parameter: Array) -> Array:
+def bernstein_basis(degree: int, parameter: Array) -> Array:
     """Return the Bernstein basis polynomials of a degree, with one row for each parameter in [0, 1].
 
     They are computed through logarithms, so that high degrees do not overflow.
@@ -34,13 +34,13 @@ def basis(degree: int, parameter: Array) -> Array:
     return np.asarray(weights / weights.sum(axis=1, keepdims=True))
 
 
-def curve(points: Array, parameter: Array, derivative: int = 0) -> Array:
+def evaluate_bezier(points: Array, parameter: Array, derivative: int = 0) -> Array:
     """Return points on the Bézier curve with these control points, or a derivative of it, at parameters in [0, 1]."""
     for _ in range(derivative):
         points = (len(points) - 1) * np.diff(points, axis=0)
     if len(points) == 0:
         return np.zeros((len(parameter), 3))
-    return np.asarray(points[0] + basis(len(points) - 1, parameter) @ (points - points[0]))
+    return np.asarray(points[0] + bernstein_basis(len(points) - 1, parameter) @ (points - points[0]))
 
 
 def hermite_coefficients(start: Array, end: Array, start_slope: Array, end_slope: Array) -> Array:
@@ -94,7 +94,7 @@ class Path:
         order = np.argsort(index, kind="stable")
         for rows in np.split(order, np.flatnonzero(np.diff(index[order])) + 1):
             for derivative in range(3):
-                values[derivative, rows] = curve(self.segments[index[rows[0]]], local[rows], derivative)
+                values[derivative, rows] = evaluate_bezier(self.segments[index[rows[0]]], local[rows], derivative)
         position, velocity, acceleration = values
         speed = np.linalg.norm(velocity, axis=1, keepdims=True)
         tangent = velocity / speed
@@ -116,7 +116,7 @@ class Path:
         parameters = np.linspace(0, 1, 2 * cells + 1)
         lengths_m, cubics = [], []
         for number, points in enumerate(self.segments):
-            velocity = curve(points, parameters, 1)
+            velocity = evaluate_bezier(points, parameters, 1)
             speed = np.linalg.norm(velocity, axis=1)
             reverses = np.append(np.sum(velocity[1:] * velocity[:-1], axis=1) <= 0, False)
             stalls = np.flatnonzero((speed <= STALL_FRACTION * speed.mean()) | reverses)
@@ -167,6 +167,6 @@ def _check_joint(before: Array, after: Array, number: int) -> None:
         )
 
 
-def joints_m(path: Path) -> Array:
+def joint_distances_m(path: Path) -> Array:
     """Return the distance along the path to the start of each segment, and to the end of the last."""
     return path._distances_m[:: len(path._cubics) // len(path.segments)]

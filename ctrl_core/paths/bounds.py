@@ -34,20 +34,20 @@ class Bound(NamedTuple):
     parameter: float
 
 
-def shallowest(segments: Sequence[Array]) -> Bound:
+def min_depth_bound(segments: Sequence[Array]) -> Bound:
     """Return a lower bound on the depth along the segments."""
     return bound_minimum(
         stack_segments(segments), lambda pieces: (pieces[..., 2].min(axis=1), pieces[:, 0, 2]), DEPTH_TOLERANCE_M
     )
 
 
-def deepest(segments: Sequence[Array]) -> Bound:
+def max_depth_bound(segments: Sequence[Array]) -> Bound:
     """Return an upper bound on the depth along the segments."""
-    mirrored = shallowest([-points for points in segments])
+    mirrored = min_depth_bound([-points for points in segments])
     return Bound(-mirrored.value, mirrored.parameter)
 
 
-def steepest(segments: Sequence[Array]) -> Bound:
+def max_pitch_bound(segments: Sequence[Array]) -> Bound:
     """Return an upper bound on the pitch along the segments, in radians up or down."""
     velocity = np.diff(stack_segments(segments), axis=1)
     squares = _product(velocity, velocity)
@@ -63,7 +63,7 @@ def steepest(segments: Sequence[Array]) -> Bound:
     return Bound(abs(bound.value), bound.parameter)
 
 
-def tightest(segments: Sequence[Array]) -> Bound:
+def min_radius_bound(segments: Sequence[Array]) -> Bound:
     """Return a lower bound on the radius of curvature along the segments. It is 1e9 m for a straight line."""
     curves = stack_segments(segments)
     degree = curves.shape[1] - 1

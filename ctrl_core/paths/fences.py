@@ -17,12 +17,12 @@ class Boundary(NamedTuple):
     radius_m: float = 0.0
 
     @classmethod
-    def of(cls, fence: Mapping[str, Any], *, keeps_in: bool) -> Self:
+    def from_table(cls, fence: Mapping[str, Any], *, keeps_in: bool) -> Self:
         """Return the fence that a settings table gives, with `polygon_m` or with `centre_m` and `radius_m`."""
         corners = fence.get("polygon_m") or [fence["centre_m"]]
         return cls(keeps_in, np.array(corners, dtype=float), fence.get("radius_m") or 0.0)
 
-    def room_m(self, points: Array) -> Array:
+    def signed_distance_m(self, points: Array) -> Array:
         """Return the distance from each row of north and east to the fence. It is negative on the forbidden side."""
         north, east = points[:, 0], points[:, 1]
         squared, inside = np.full(len(points), np.inf), np.zeros(len(points), dtype=bool)
@@ -42,10 +42,12 @@ class Boundary(NamedTuple):
 
 def boundaries(failsafes: Mapping[str, Any]) -> tuple[Boundary, ...]:
     """Return the keep-in fence and the keep-out areas of a `[failsafes]` table."""
-    keep_in = [Boundary.of(failsafes["fence"], keeps_in=True)] if failsafes.get("fence") else []
-    return (*keep_in, *(Boundary.of(fence, keeps_in=False) for fence in failsafes.get("keep_out") or ()))
+    keep_in = [Boundary.from_table(failsafes["fence"], keeps_in=True)] if failsafes.get("fence") else []
+    return (*keep_in, *(Boundary.from_table(fence, keeps_in=False) for fence in failsafes.get("keep_out") or ()))
 
 
-def room_m(fences: Sequence[Boundary], points: Array) -> Array:
+def distance_to_fences_m(fences: Sequence[Boundary], points: Array) -> Array:
     """Return each point's least signed distance to any fence: negative if it breaks one, and inf if there are none."""
-    return np.asarray(np.min([np.full(len(points), math.inf), *(fence.room_m(points) for fence in fences)], axis=0))
+    return np.asarray(
+        np.min([np.full(len(points), math.inf), *(fence.signed_distance_m(points) for fence in fences)], axis=0)
+    )

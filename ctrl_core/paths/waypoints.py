@@ -17,9 +17,9 @@ from numpy.typing import ArrayLike
 
 from ctrl_core.arrays import Array
 from ctrl_core.errors import InputError
-from ctrl_core.paths.bernstein import MAX_COORDINATE_M, basis, curve
-from ctrl_core.paths.bounds import steepest, tightest
-from ctrl_core.paths.turns import Limits, Pose, connect
+from ctrl_core.paths.bernstein import MAX_COORDINATE_M, bernstein_basis, evaluate_bezier
+from ctrl_core.paths.bounds import max_pitch_bound, min_radius_bound
+from ctrl_core.paths.manoeuvres import Limits, Pose, connect
 
 MAX_WAYPOINTS = 4000
 # A cut any sharper would pass its waypoint at well over a turning radius.
@@ -45,7 +45,7 @@ class SmoothedPath(NamedTuple):
     outside_turns: list[int]  # the numbers of those waypoints, counted from 1
 
 
-def keep_legs(points: ArrayLike, limits: Limits) -> SmoothedPath:
+def path_along_waypoints(points: ArrayLike, limits: Limits) -> SmoothedPath:
     """Return a smooth path along rows of north, east and depth, within the limits on radius and pitch.
 
     Its curvature is continuous and its limits are proved, except in the Dubins turns outside corners that do not fit.
@@ -71,7 +71,7 @@ def _stays_near_legs(spline: list[Array], limits: Limits) -> bool:
     points = np.array(spline)
     chords = points[:, 3] - points[:, 0]
     lengths = np.linalg.norm(chords, axis=1)
-    along = np.einsum("tj,sjk->stk", basis(3, np.linspace(0, 1, 9)), points - points[:, :1])
+    along = np.einsum("tj,sjk->stk", bernstein_basis(3, np.linspace(0, 1, 9)), points - points[:, :1])
     offsets = np.linalg.norm(np.cross(along, chords[:, None]), axis=2).max(axis=1) / lengths
     allowed = np.minimum(_MAX_SPLINE_OFFSET_LEGS * lengths, _MAX_SPLINE_OFFSET_RADII * limits.min_radius_m)
     return bool(np.all(offsets <= allowed))
@@ -147,7 +147,7 @@ def _min_setback_radii(turns: Array) -> Array:
     shape = np.zeros((6, 3))
     shape[:, 0] = np.concatenate([-_CORNER_SHAPE, _CORNER_SHAPE[::-1]])
     shape[:, 1] = np.abs(shape[:, 0])
-    first, second = (curve(shape, np.linspace(0, 0.5, 65), order) for order in (1, 2))
+    first, second = (evaluate_bezier(shape, np.linspace(0, 0.5, 65), order) for order in (1, 2))
     along, across = np.cos(turns / 2)[:, None], np.sin(turns / 2)[:, None]
     cross = along * across * (first[:, 0] * second[:, 1] - first[:, 1] * second[:, 0])
     curvature = np.abs(cross) / np.hypot(along * first[:, 0], across * first[:, 1]) ** 3
@@ -219,7 +219,7 @@ def _require_within_limits(segments: list[Array], numbers: list[int], limits: Li
 
     `numbers` gives the waypoint that the message names for each segment.
     """
-    radius, pitch = tightest(segments), steepest(segments)
+    radius, pitch = min_radius_bound(segments), max_pitch_bound(segments)
     if radius.value < limits.min_radius_m:
         raise InputError(
             f"the turn at waypoint {numbers[int(radius.parameter)]} has a radius of {radius.value:.1f} m, "

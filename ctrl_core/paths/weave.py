@@ -8,7 +8,7 @@ import numpy as np
 import scipy  # its subpackages load on first use
 
 from ctrl_core.arrays import Array
-from ctrl_core.paths.turns import Limits
+from ctrl_core.paths.manoeuvres import Limits
 
 # In each swing the angle goes to one side, to the other, and back to zero. The curvature changes in steps, which makes
 # a servo's delay identifiable. Each entry is a swing's angle and its curvature, as fractions of the largest, and the
@@ -27,7 +27,9 @@ Swing = list[tuple[float, float]]  # the length of each part, and the angle at i
 AngleProfile = tuple[Array, Array]  # distances along the path, and the angle at each. It is linear between them
 
 
-def weave(start_m: Array, heading_rad: float, length_m: float, limits: Limits, depth_range_m: float) -> list[Array]:
+def weave_segments(
+    start_m: Array, heading_rad: float, length_m: float, limits: Limits, depth_range_m: float
+) -> list[Array]:
     """Return the cubic Bézier segments of a weave about `length_m` long, which starts and ends level on its line.
 
     The path goes at most `depth_range_m` below the start, and never above it.

@@ -5,8 +5,8 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, ValidationInfo, model_validator
 
 from ctrl_core.errors import InputError
-from ctrl_core.files.schema import Delay, NonNegative, Positive, Section, folder_of, locate, validate
-from ctrl_core.files.toml import layer, read_toml
+from ctrl_core.files.schema import Delay, NonNegative, Positive, Section, document_folder, locate_file, validate
+from ctrl_core.files.toml import merge_documents, read_toml
 
 Matrix = Annotated[list[Annotated[list[float], Field(max_length=32)]], Field(max_length=32)]
 
@@ -87,7 +87,7 @@ class ControllerSettings(Section):
         if not isinstance(table, dict) or "based_on" not in table:
             return table
         table = dict(table)
-        path = locate(str(table.pop("based_on")), folder_of(info))
+        path = locate_file(str(table.pop("based_on")), document_folder(info))
         base = read_toml(path)
         base.pop("design", None)  # the results of `planesman design`, which are only for people to read
         if "based_on" in base:
@@ -97,4 +97,4 @@ class ControllerSettings(Section):
             raise InputError(
                 f"preset: {path} is for {base_preset}, not {table['preset']}; set controller.preset={base_preset}"
             )
-        return layer(base, table)
+        return merge_documents(base, table)

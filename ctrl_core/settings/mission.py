@@ -10,9 +10,9 @@ from pydantic import Field, ValidationInfo, model_validator
 from ctrl_core.arrays import Array
 from ctrl_core.errors import InputError
 from ctrl_core.files.geodesy import Origin
-from ctrl_core.files.schema import FORMAT, Document, NonNegative, Pair, Positive, Section, folder_of, validate
+from ctrl_core.files.schema import FORMAT, Document, NonNegative, Pair, Positive, Section, document_folder, validate
 from ctrl_core.paths.bernstein import Path
-from ctrl_core.paths.bounds import deepest
+from ctrl_core.paths.bounds import max_depth_bound
 from ctrl_core.settings.controller import ControllerSettings
 from ctrl_core.settings.error_prefix import prefix_errors
 from ctrl_core.settings.failsafes import Failsafes
@@ -100,12 +100,12 @@ class Mission(Section):
         """The part of the chart that a run may reach, read on first use. None if there is no `[terrain]`."""
         if self.terrain is None:
             return None
-        from ctrl_core.terrain.read import margin_for, read_grid
+        from ctrl_core.terrain.read import chart_margin_m, read_grid
 
         launch = [self._installation.launch_m] if self._installation.launch_m else []
         visited = np.vstack([*(points[:, :2] for points in self.curve.segments), *launch])
-        margin_m = margin_for(self.vehicle.limits.min_turn_radius_m)
-        return read_grid(self.terrain.source, self.geodetic_origin, Box.round(visited), margin_m)
+        margin_m = chart_margin_m(self.vehicle.limits.min_turn_radius_m)
+        return read_grid(self.terrain.source, self.geodetic_origin, Box.around(visited), margin_m)
 
     @property
     def chart(self) -> Callable[[Array, Array], Array] | None:
@@ -166,14 +166,14 @@ class Mission(Section):
         An origin is implied when it comes from a file of points in degrees, and not from the `origin` key. It then
         says nothing of where a bare grid in metres lies. `read_floor` is called only if the grid is needed.
         """
-        if origin_is_implied and (grid := read_floor()) and not grid.is_on_the_globe:
+        if origin_is_implied and (grid := read_floor()) and not grid.is_georeferenced:
             raise InputError(
                 "origin: the path is in degrees and terrain.grid does not say where its metres are; "
                 "give the grid's origin, or terrain.crs"
             )
-        if self.origin and self.failsafes.keep_out and (grid := read_floor()) and grid.own_degrees:
+        if self.origin and self.failsafes.keep_out and (grid := read_floor()) and grid.projected_to_degrees:
             corners = np.array([fence.corners_m[0] for fence in self.failsafes.keep_out])
-            if (grid.extent_m.room(corners) < -FAR_FROM_ORIGIN_M).any():
+            if (grid.extent_m.distance_inside(corners) < -FAR_FROM_ORIGIN_M).any():
                 raise InputError(
                     "failsafes.keep_out: a fence is measured from the origin, and the path in the chart's own "
                     "coordinates; give both in degrees"
@@ -182,7 +182,7 @@ class Mission(Section):
     @model_validator(mode="before")
     @classmethod
     def _resolve_files(cls, given: Any, info: ValidationInfo) -> Any:
-        return resolve_files(given, folder_of(info)) if isinstance(given, dict) else given
+        return resolve_files(given, document_folder(info)) if isinstance(given, dict) else given
 
     @model_validator(mode="after")
     def _check_mission(self) -> Self:
@@ -195,7 +195,7 @@ class Mission(Section):
             raise InputError("resume.leg: it is of another mission; remove [resume]")
         _ = self.layout  # refuses steps that cannot be laid out
         if self.format > 1 and (rated_m := self.vehicle.rated_depth_m):
-            wanted_m = max(deepest(self.curve.segments).value / RATED_SHARE, self.failsafes.max_depth_m or 0)
+            wanted_m = max(max_depth_bound(self.curve.segments).value / RATED_SHARE, self.failsafes.max_depth_m or 0)
             if wanted_m > rated_m:
                 raise InputError(
                     f"vehicle.rated_depth_m is {rated_m:g}: keep the mission within {RATED_SHARE * rated_m:g} m, "

@@ -5,12 +5,12 @@ from typing import TYPE_CHECKING, Any
 
 from ctrl_core.errors import InputError
 from ctrl_core.files.geodesy import Origin
-from ctrl_core.files.schema import Document, locate, validate
+from ctrl_core.files.schema import Document, locate_file, validate
 from ctrl_core.settings.error_prefix import prefix_errors
 from ctrl_core.settings.path import FileSettings, OriginSettings
 
 if TYPE_CHECKING:
-    from ctrl_core.files.items import Itinerary
+    from ctrl_core.files.mavlink_mission import WaypointMission
     from ctrl_core.files.points import Area, Points
 
 _ROUTE_KEYS = ("waypoints", "control_points")
@@ -33,7 +33,7 @@ class _Resolver:
     def __init__(self, document: Document, folder: Path) -> None:
         self._document, self._folder = _lower_case_keys(document), folder
         self._may_set_origin = True
-        self._itineraries: list[Itinerary] = []
+        self._itineraries: list[WaypointMission] = []
 
     def resolve(self) -> Document:
         """Return the document with its path or mission, and then its fences, written out."""
@@ -58,7 +58,7 @@ class _Resolver:
             with prefix_errors(f"path.{key}"):
                 points = self._read_points(table[key], settings)
                 self._document["path"] = _without(table, key, "depth_m") | _route_keys(key, points)
-                if points.itinerary and not points.itinerary.is_only_waypoints:
+                if points.waypoint_mission and not points.waypoint_mission.is_only_waypoints:
                     if key != "waypoints" or "mission" in self._document:
                         raise InputError("it has holds, speeds or surveys: name it as the mission, and remove [path]")
                     # With any other key, the table is left for validation to refuse.
@@ -80,16 +80,16 @@ class _Resolver:
                 else:
                     points = self._read_points(step[key], settings)
                     steps = [rest | _route_keys(key, points)]
-                    if points.itinerary and not points.itinerary.is_only_waypoints:
+                    if points.waypoint_mission and not points.waypoint_mission.is_only_waypoints:
                         raise InputError("it has holds, speeds or surveys: name it as the whole mission")
         self._may_set_origin &= not any(key in step for key in _POSITION_KEYS)
         return steps
 
     def _steps_from_points(self, points: "Points") -> list[Document]:
         """Return the mission steps that a file of points stands for."""
-        if points.itinerary is None:
+        if points.waypoint_mission is None:
             return [{"do": "follow", "waypoints": points.rows.tolist()}]
-        return points.itinerary.steps()
+        return points.waypoint_mission.steps()
 
     def _resolve_fences(self, failsafes: Document) -> Document:
         """Return the `[failsafes]` table with its fence files written out, and any mission file's fences added."""
@@ -127,7 +127,7 @@ class _Resolver:
         path = self._locate(name)
         points = read_points(path, origin=self._origin(), z=settings.z, axes=settings.axes, depth_m=settings.depth_m)
         self._adopt_origin(points.origin, name)
-        self._itineraries += [points.itinerary] if points.itinerary else []
+        self._itineraries += [points.waypoint_mission] if points.waypoint_mission else []
         return points
 
     def _read_areas(self, name: str, settings: FileSettings, *, only_one: bool) -> "list[Area]":
@@ -140,8 +140,8 @@ class _Resolver:
 
     def _locate(self, name: str) -> Path:
         """Return the path of a named file. A name may end in `#shape`, to choose one shape in the file."""
-        path, (file, mark, shape) = locate(name, self._folder), name.partition("#")
-        return path if path.exists() or not mark else Path(f"{locate(file, self._folder)}#{shape}")
+        path, (file, mark, shape) = locate_file(name, self._folder), name.partition("#")
+        return path if path.exists() or not mark else Path(f"{locate_file(file, self._folder)}#{shape}")
 
     def _origin(self) -> Origin | None:
         """Return the document's origin, if it has one yet."""

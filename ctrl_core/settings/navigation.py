@@ -25,7 +25,7 @@ class Mount(Section):
         return {"rotation": quaternion_from_euler(*map(math.radians, self.rotation_deg)), "lever_m": self.lever_m}
 
 
-class Learnt(Section):
+class LearntCorrections(Section):
     """The `[navigation.learnt]` table: sensor errors and the current, as estimated from fixes on an earlier dive.
 
     The filter starts from these values, and goes on estimating them.
@@ -63,7 +63,7 @@ class Navigation(Section):
     speed_error_percent: Annotated[float, Field(ge=0, le=100)] = 10.0
     current_error_mps: Annotated[float, Field(ge=0, le=10)] = 0.25
     current_change_mps: Annotated[float, Field(ge=0, le=10)] = 0.02  # in an hour
-    learnt: Learnt | None = None
+    learnt: LearntCorrections | None = None
 
 
 def declination_deg(latitude_deg: float, longitude_deg: float, day: datetime.date) -> float:

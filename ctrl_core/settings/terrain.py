@@ -4,8 +4,8 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field, ValidationInfo, model_validator
 
-from ctrl_core.files.schema import Section, folder_of, locate
-from ctrl_core.terrain.raster import EPSG_CODE, MAX_WATER_LEVEL_M, DepthUnits, Source, Units
+from ctrl_core.files.schema import Section, document_folder, locate_file
+from ctrl_core.terrain.raster import EPSG_CODE, MAX_WATER_LEVEL_M, ChartSource, DepthUnits, Units
 
 
 class Terrain(Section):
@@ -23,11 +23,11 @@ class Terrain(Section):
     def _resolve_grid_path(cls, given: Any, info: ValidationInfo) -> Any:
         """Return the table with `grid` as an absolute path, if it names a file that exists."""
         name = given.get("grid") if isinstance(given, dict) else None
-        if isinstance(name, str) and (path := locate(name, folder_of(info))).exists():
+        if isinstance(name, str) and (path := locate_file(name, document_folder(info))).exists():
             return {**given, "grid": str(path.resolve())}
         return given
 
     @property
-    def source(self) -> Source:
+    def source(self) -> ChartSource:
         """The same keys, as the chart readers take them."""
-        return Source(**self.document())
+        return ChartSource(**self.document())

@@ -9,7 +9,7 @@ import numpy as np
 from ctrl_core.arrays import Array
 from ctrl_core.errors import InputError
 from ctrl_core.files.columns import Vertical
-from ctrl_core.terrain.raster import METRES_IN, DepthUnits, Raster, Source
+from ctrl_core.terrain.raster import METRES_IN, ChartSource, DepthUnits, Raster
 
 # No sea is deeper, so larger values mean no data. So do the customary markers, with either sign.
 _DEEPEST_M = 11_500.0
@@ -38,7 +38,7 @@ class DepthConverter:
         in_feet: Whether the chart is laid out in a unit other than metres, which its values may share.
     """
 
-    def __init__(self, raster: Raster, source: Source, in_feet: bool) -> None:
+    def __init__(self, raster: Raster, source: ChartSource, in_feet: bool) -> None:
         self._path, self._user_direction, self._file_directions = (
             Path(source.grid),
             source.z,

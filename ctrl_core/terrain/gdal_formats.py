@@ -13,8 +13,8 @@ from scipy.io import netcdf_file
 from ctrl_core.arrays import Array
 from ctrl_core.errors import InputError, require_extra
 from ctrl_core.files.columns import Vertical
-from ctrl_core.files.geodesy import wrapped
-from ctrl_core.files.kinds import HDF5, NETCDF, TIFF
+from ctrl_core.files.file_types import HDF5, NETCDF, TIFF
+from ctrl_core.files.geodesy import wrap_angle
 from ctrl_core.files.text import read_head
 from ctrl_core.terrain.hdf5 import BAG_ROOT, check_and_list_contents
 from ctrl_core.terrain.raster import ChartMetadata, Raster, Units, check_size
@@ -193,7 +193,7 @@ def _check_netcdf(dataset: Any, path: Path) -> None:
             except rasterio.RasterioIOError:
                 continue  # The axis has another name.
             residual = given - np.sort(edge + step * (np.arange(count) + 0.5))
-            if not max(np.ptp(residual), abs(wrapped(residual[0]))) <= _AXIS_ROUNDING * abs(step):
+            if not max(np.ptp(residual), abs(wrap_angle(residual[0]))) <= _AXIS_ROUNDING * abs(step):
                 raise InputError(
                     f"{path}: {name} is unevenly spaced, or the grid is not stored as rows of y: "
                     "make it a regular one with gdalwarp"

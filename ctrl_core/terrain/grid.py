@@ -25,7 +25,7 @@ class Box(NamedTuple):
     east: float
 
     @classmethod
-    def round(cls, points: Array) -> Self:
+    def around(cls, points: Array) -> Self:
         """Return the smallest box that holds rows of north and east."""
         (south, west), (north, east) = points[:, :2].min(axis=0).tolist(), points[:, :2].max(axis=0).tolist()
         return cls(south, north, west, east)
@@ -40,17 +40,17 @@ class Box(NamedTuple):
         """The box's extent from south to north, and from west to east."""
         return self.north - self.south, self.east - self.west
 
-    def widened(self, by_m: float) -> "Box":
+    def with_margin(self, by_m: float) -> "Box":
         """Return the box with each edge moved outwards by a distance."""
         return Box(self.south - by_m, self.north + by_m, self.west - by_m, self.east + by_m)
 
-    def within(self, other: "Box") -> "Box | None":
+    def intersection(self, other: "Box") -> "Box | None":
         """Return the part that two boxes share, or None if they do not meet."""
         south, west = max(self.south, other.south), max(self.west, other.west)
         north, east = min(self.north, other.north), min(self.east, other.east)
         return Box(south, north, west, east) if south <= north and west <= east else None
 
-    def room(self, points: Array) -> Array:
+    def distance_inside(self, points: Array) -> Array:
         """Return how far inside the nearest edge each row of north and east is. It is negative outside."""
         inside = np.minimum(points[:, :2] - [self.south, self.west], [self.north, self.east] - points[:, :2])
         return np.asarray(inside.min(axis=1))
@@ -71,9 +71,9 @@ class Grid:
     label: str  # The name that the user sees.
     origin: Origin | None = None
     chart_extent_m: Box | None = None  # Of the whole chart. This grid may be only a window of it.
-    is_on_the_globe: bool = False  # Whether the chart says where on Earth it is.
+    is_georeferenced: bool = False  # Whether the chart says where on Earth it is.
     # Converts east and north to latitude and longitude. It is set only if they are a projection's own coordinates.
-    own_degrees: Callable[[Array, Array], tuple[Array, Array]] | None = None
+    projected_to_degrees: Callable[[Array, Array], tuple[Array, Array]] | None = None
     notes: tuple[str, ...] = ()  # What a user should know of how the chart was read.
 
     def __post_init__(self) -> None:
@@ -91,9 +91,11 @@ class Grid:
             self.east_m + (columns - 1) * self.east_step_m,
         )
 
-    def is_unread(self, points: Array) -> NDArray[np.bool_]:
+    def is_outside_window(self, points: Array) -> NDArray[np.bool_]:
         """Return whether each row of north and east is on the chart, but outside the window that was read."""
-        return (self.extent_m.room(points) < 0) & ((self.chart_extent_m or self.extent_m).room(points) >= 0)
+        return (self.extent_m.distance_inside(points) < 0) & (
+            (self.chart_extent_m or self.extent_m).distance_inside(points) >= 0
+        )
 
     def floor_at(self, north: ArrayLike, east: ArrayLike) -> Array:
         """Return the depth of the floor. It is NaN off the grid, and in a cell that has a corner with no data."""
@@ -124,14 +126,14 @@ class Grid:
         result[known] = np.copysign(distance, height[known])
         return result
 
-    def sure_clearance(self, points: Array) -> Array:
+    def conservative_clearance(self, points: Array) -> Array:
         """Return each point's distance to the floor, treating gaps in the data and everything off the grid as rock.
 
         Where positive, it is never above the true distance. It is zero or negative at a point that is in such rock.
         """
         height = np.nan_to_num(self.floor_at(points[:, 0], points[:, 1]) - points[:, 2])
         distance = self._floor_and_gaps.distance(points - [self.north_m, self.east_m, 0])
-        return np.asarray(np.minimum(np.copysign(distance, height), self.extent_m.room(points)))
+        return np.asarray(np.minimum(np.copysign(distance, height), self.extent_m.distance_inside(points)))
 
     @cached_property
     def _floor(self) -> BilinearSurface:

@@ -11,9 +11,9 @@ import numpy as np
 
 from ctrl_core.arrays import Array
 from ctrl_core.errors import InputError
-from ctrl_core.files.geodesy import Origin, check_origin, to_global, to_local, wrapped
+from ctrl_core.files.geodesy import Origin, check_origin, to_global, to_local, wrap_angle
 from ctrl_core.terrain.grid import EVERYWHERE, FAR_FROM_ORIGIN_M, Box
-from ctrl_core.terrain.raster import Raster, Source, Units
+from ctrl_core.terrain.raster import ChartSource, Raster, Units
 
 if TYPE_CHECKING:
     from ctrl_core.terrain.crs import Projection
@@ -67,7 +67,7 @@ class Placement:
             return np.full((2, *x.shape), np.nan)
         if period := self.system.period:
             middle, centre = x.flat[x.size // 2], self.raster.centre[0]
-            x = centre + wrapped(middle - centre, period) + wrapped(x - middle, period)
+            x = centre + wrap_angle(middle - centre, period) + wrap_angle(x - middle, period)
         return self.raster.index(x, y)
 
     @property
@@ -82,18 +82,18 @@ class Placement:
         """A bounding box of the whole chart, in the route's north and east."""
         x, y = self.raster.border()
         if self.system is None or self.origin is None:
-            return Box.round(np.column_stack([y, x]))
+            return Box.around(np.column_stack([y, x]))
         with np.errstate(invalid="ignore"):
             border = np.column_stack(to_local(self.origin, *self.system.to_degrees(x, y)))
         if self.columns_around_globe or not np.ptp(border, axis=0).max() < _FARTHEST_BORDER_M:
             return EVERYWHERE
-        return Box.round(border).widened(_BORDER_BULGE * np.ptp(border, axis=0).max())
+        return Box.around(border).with_margin(_BORDER_BULGE * np.ptp(border, axis=0).max())
 
 
 class ChartLocator:
     """A chart's horizontal coordinate system, with the means to place the chart in a route's north and east."""
 
-    def __init__(self, raster: Raster, source: Source) -> None:
+    def __init__(self, raster: Raster, source: ChartSource) -> None:
         self._raster, self._path = raster, Path(source.grid)
         self._projection = None
         units = source.units or raster.metadata.units or self._infer_units()
@@ -122,7 +122,7 @@ class ChartLocator:
         if not (self._in_degrees and self.system):
             return None
         latitude, longitude = self.system.to_degrees(*self._raster.centre)
-        return Origin(float(latitude), wrapped(float(longitude)))
+        return Origin(float(latitude), wrap_angle(float(longitude)))
 
     def place(self, origin: Origin | None, route: Box) -> Placement:
         """Return the chart's placement for a route in a bounding box, measured from the origin if there is one.
@@ -137,11 +137,11 @@ class ChartLocator:
             return from_origin
         if self._projection is None:
             return in_chart_coordinates
-        shared = route.within(in_chart_coordinates.bounds)
+        shared = route.intersection(in_chart_coordinates.bounds)
         if from_origin:
             # A scenario in the chart's own coordinates may have an origin too, for its ground station.
             uses_chart_coordinates = shared is not None and math.hypot(*shared.centre) > FAR_FROM_ORIGIN_M
-            if not uses_chart_coordinates or route.within(from_origin.bounds):
+            if not uses_chart_coordinates or route.intersection(from_origin.bounds):
                 return from_origin
         north, east = (shared or in_chart_coordinates.bounds).centre
         scale, bearing_deg = self._projection.distortion(east, north)

@@ -20,7 +20,7 @@ DepthUnits = Literal["metres", "feet", "us-feet", "fathoms"]
 METRES_IN: dict[DepthUnits, float] = {"metres": 1.0, "feet": 0.3048, "us-feet": 1200 / 3937, "fathoms": 1.8288}
 
 
-class Source(NamedTuple):
+class ChartSource(NamedTuple):
     """The user's settings for reading a chart: the keys of a `[terrain]` table."""
 
     grid: str  # the file, or the name of the built-in chart

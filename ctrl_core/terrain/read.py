@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from ctrl_core.errors import InputError, require_extra
-from ctrl_core.files import kinds
+from ctrl_core.files import file_types
 from ctrl_core.files.geodesy import Origin
 from ctrl_core.files.text import read_head, read_text
 from ctrl_core.terrain import gdal_formats
@@ -19,7 +19,7 @@ from ctrl_core.terrain.esri import is_esri, read_esri
 from ctrl_core.terrain.generated import GENERATED_CANYON, generated_canyon
 from ctrl_core.terrain.grid import Box, Grid
 from ctrl_core.terrain.placement import ChartLocator
-from ctrl_core.terrain.raster import ChartMetadata, Raster, Source
+from ctrl_core.terrain.raster import ChartMetadata, ChartSource, Raster
 from ctrl_core.terrain.window import Window, read_window
 from ctrl_core.terrain.xyz import read_xyz
 
@@ -35,7 +35,7 @@ _WHOLE_CHART = Box(-2e7, 2e7, -2e7, 2e7)
 class Chart:
     """An open chart, from which grids are read."""
 
-    def __init__(self, raster: Raster, source: Source) -> None:
+    def __init__(self, raster: Raster, source: ChartSource) -> None:
         self._path = Path(source.grid)
         self._locator = ChartLocator(raster, source)
         self._converter = DepthConverter(raster, source, self._locator.in_feet)
@@ -46,7 +46,7 @@ class Chart:
         return self._locator.centre
 
     @property
-    def is_on_the_globe(self) -> bool:
+    def is_georeferenced(self) -> bool:
         """Whether the chart says where on Earth it is."""
         return self._locator.system is not None
 
@@ -54,7 +54,7 @@ class Chart:
         """Read the floor within at least `margin_m` of a route's bounding box. It is NaN off the chart."""
         placement = self._locator.place(origin, route)
         window = read_window(placement, self._converter, route, margin_m, self._path)
-        near = route.widened(max(margin_m, 1))
+        near = route.with_margin(max(margin_m, 1))
         if window is None:
             window = Window(near.south, near.west, *near.size, np.full((2, 2), np.nan))
         notes = [placement.note] if placement.note else []
@@ -66,8 +66,8 @@ class Chart:
             label=self._path.name,
             origin=placement.origin,
             chart_extent_m=placement.bounds,
-            is_on_the_globe=system is not None,
-            own_degrees=system.to_degrees if system and placement.system is None else None,
+            is_georeferenced=system is not None,
+            projected_to_degrees=system.to_degrees if system and placement.system is None else None,
             notes=tuple(notes),
         )
 
@@ -76,9 +76,9 @@ class _GeneratedCanyonChart(Chart):
     """The built-in chart, which is always read whole."""
 
     centre = None
-    is_on_the_globe = False
+    is_georeferenced = False
 
-    def __init__(self, source: Source) -> None:
+    def __init__(self, source: ChartSource) -> None:
         self._level_m = source.water_level_m or 0.0
 
     def grid(self, origin: Origin | None, route: Box, margin_m: float) -> Grid:
@@ -87,13 +87,13 @@ class _GeneratedCanyonChart(Chart):
         return replace(canyon, depth_m=canyon.depth_m + self._level_m, origin=origin)
 
 
-def margin_for(turn_radius_m: float) -> float:
+def chart_margin_m(turn_radius_m: float) -> float:
     """Return how far round a route to read the chart, for a vehicle with this turning radius."""
     return max(MARGIN_M, MARGIN_RADII * turn_radius_m)
 
 
 @contextmanager
-def open_chart(source: Source) -> Iterator[Chart]:
+def open_chart(source: ChartSource) -> Iterator[Chart]:
     """Open a GeoTIFF, NetCDF, BAG, ESRI ASCII or XYZ chart. The format is found from its contents, not its name.
 
     Raises:
@@ -103,7 +103,7 @@ def open_chart(source: Source) -> Iterator[Chart]:
         yield _GeneratedCanyonChart(source)
         return
     path = Path(source.grid)
-    kind = kinds.kind_of(read_head(path))
+    kind = file_types.detect_file_type(read_head(path))
     with ExitStack() as stack:
         if kind in gdal_formats.KINDS:
             raster = stack.enter_context(gdal_formats.open_dataset(path, kind))
@@ -118,7 +118,9 @@ def open_chart(source: Source) -> Iterator[Chart]:
         yield Chart(replace(raster, metadata=_add_external_crs(raster.metadata, source)), source)
 
 
-def read_grid(source: Source, origin: Origin | None = None, route: Box = _WHOLE_CHART, margin_m: float = 0) -> Grid:
+def read_grid(
+    source: ChartSource, origin: Origin | None = None, route: Box = _WHOLE_CHART, margin_m: float = 0
+) -> Grid:
     """Read the floor within at least `margin_m` of a route's bounding box.
 
     The last result is cached until the file changes, because reports and campaigns ask for the same grid again.
@@ -131,13 +133,13 @@ def read_grid(source: Source, origin: Origin | None = None, route: Box = _WHOLE_
 
 
 @lru_cache(maxsize=1)
-def _read_grid(source: Source, origin: Origin | None, route: Box, margin_m: float, _version: object) -> Grid:
+def _read_grid(source: ChartSource, origin: Origin | None, route: Box, margin_m: float, _version: object) -> Grid:
     """Read a grid. `_version` identifies the state of the file, and is only a key for the cache."""
     with open_chart(source) as chart:
         return chart.grid(origin, route, margin_m)
 
 
-def _add_external_crs(metadata: ChartMetadata, source: Source) -> ChartMetadata:
+def _add_external_crs(metadata: ChartMetadata, source: ChartSource) -> ChartMetadata:
     """Return the metadata with the user's coordinate system or, if there is none at all, that of a .prj side file."""
     path, definition = Path(source.grid), source.crs
     if definition is None and metadata.crs is None:

@@ -46,11 +46,13 @@ def read_window(
     raster, bounds = placement.raster, placement.bounds
     if placement.system is None and raster.is_axis_aligned:
         spare_m = math.inf if raster.in_memory else min(_SPARE_CELLS * np.abs(raster.steps).max(), _MAX_SPARE_M)
-        box = route.widened(max(margin_m, spare_m)).within(bounds)
+        box = route.with_margin(max(margin_m, spare_m)).intersection(bounds)
         return _read_cropped(placement, converter, box, path) if box else None
-    north, east = (route.within(bounds) or route).centre
+    north, east = (route.intersection(bounds) or route).centre
     cells_per_m = np.abs(np.diff(placement.index(north + np.array([0.0, 1, 1]), east + np.array([0.0, 0, 1])))).max()
-    box = route.widened(np.fmax(margin_m, min(_SPARE_WARPED_CELLS / cells_per_m, _MAX_SPARE_M))).within(bounds)
+    box = route.with_margin(np.fmax(margin_m, min(_SPARE_WARPED_CELLS / cells_per_m, _MAX_SPARE_M))).intersection(
+        bounds
+    )
     return _read_resampled(placement, converter, box, path) if box else None
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from ctrl_core.arrays import Array
 from ctrl_core.errors import InputError
 from ctrl_core.files.columns import Vertical
-from ctrl_core.files.table import text_table
+from ctrl_core.files.table import parse_text_table
 from ctrl_core.terrain.distance import Indices
 from ctrl_core.terrain.raster import ChartMetadata, Raster, Units, check_size
 
@@ -21,7 +21,7 @@ _DIRECTIONS: dict[str, Vertical] = {"depth": "down", "elevation": "up"}
 
 def read_xyz(text: str, path: Path) -> Raster:
     """Parse the text of an XYZ grid. Unless column headers say otherwise, x is east and y is north."""
-    table = text_table(text, path, MAX_NODES)
+    table = parse_text_table(text, path, MAX_NODES)
     first, second, heights = table.values.T
     x, y = (first, second) if table.roles[0] == "x" else (second, first)
     if not np.isfinite(table.values[:, :2]).all():

@@ -17,14 +17,14 @@ from ctrl_core.files.schema import (
     Positive,
     Section,
     Triple,
-    folder_of,
-    locate,
+    document_folder,
+    locate_file,
     validate,
 )
-from ctrl_core.files.toml import find, layer, read_toml
+from ctrl_core.files.toml import find_settings_file, merge_documents, read_toml
 from ctrl_core.vehicles.froude import froude_scaled
 from ctrl_core.vehicles.tape import estimate_from_tape
-from ctrl_core.vehicles.uncertainty import Uncertainty, figure
+from ctrl_core.vehicles.uncertainty import Uncertainty, parameter_value
 
 BUILT_IN = Path(__file__).parent  # the folder of the built-in vehicle files
 MAX_PLANES = 16
@@ -123,7 +123,7 @@ class Servo(Section):
     offset_deg: Offset | list[Offset] = 0.0  # a plane's angle when zero is commanded
 
     @property
-    def late_s(self) -> float:
+    def latency_s(self) -> float:
         """The delay plus the time constant of the lag."""
         return self.delay_s + self.lag_s
 
@@ -205,16 +205,16 @@ class Vehicle(Section):
     servo: Servo = Servo()
     uncertainty: Uncertainty | None = None
 
-    def alternatives(self) -> list["Vehicle"]:
+    def uncertainty_samples(self) -> list["Vehicle"]:
         """Return vehicles sampled from within this one's `[uncertainty]`; none if the file has no such table."""
-        documents = self.uncertainty.alternatives(self.document()) if self.uncertainty else []
+        documents = self.uncertainty.uncertainty_samples(self.document()) if self.uncertainty else []
         return [validate(Vehicle, each, f"vehicle {self.name!r}, within its uncertainty") for each in documents]
 
     @model_validator(mode="before")
     @classmethod
     def _resolve(cls, given: Any, info: ValidationInfo) -> Any:
         """Expand a vehicle given by name, by `based_on` or by `[tape]` into a full table, before validation."""
-        return _resolve_base({"based_on": given} if isinstance(given, str) else given, folder_of(info))
+        return _resolve_base({"based_on": given} if isinstance(given, str) else given, document_folder(info))
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -225,7 +225,7 @@ class Vehicle(Section):
         if self.uncertainty:
             document = self.document()
             for key in self.uncertainty.within:
-                figure(document, key)
+                parameter_value(document, key)
         return self
 
 
@@ -242,10 +242,10 @@ def _resolve_base(table: Any, folder: Path, depth: int = 0) -> Any:
     name, length_m = overrides.pop("based_on"), overrides.pop("froude_scale_to_m", None)
     if not isinstance(name, str) or depth > 8:
         raise InputError("based_on: name a vehicle that is not itself based on this one")
-    path = find(name, BUILT_IN, "vehicle", locate(name, folder))
+    path = find_settings_file(name, BUILT_IN, "vehicle", locate_file(name, folder))
     base = _resolve_base(read_toml(path), path.parent, depth + 1)
     base = validate(Vehicle, base, str(path)).document()
-    return layer(base if length_m is None else froude_scaled(base, length_m), overrides)
+    return merge_documents(base if length_m is None else froude_scaled(base, length_m), overrides)
 
 
 def load_vehicle(name: str | Path) -> Vehicle:
@@ -254,5 +254,5 @@ def load_vehicle(name: str | Path) -> Vehicle:
     Args:
         name: A vehicle file, or the name of a built-in vehicle such as "bb2".
     """
-    path = find(str(name), BUILT_IN, "vehicle")
+    path = find_settings_file(str(name), BUILT_IN, "vehicle")
     return validate(Vehicle, read_toml(path), str(path), path.parent)

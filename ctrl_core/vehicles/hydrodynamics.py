@@ -60,7 +60,7 @@ class Hydrodynamics:
         return np.asarray((lower - upper) / (lower_m - upper_m) * (depth_m - upper_m) + upper)
 
 
-def at_point(position_m: Array | list[float]) -> Array:
+def transform_to_point(position_m: Array | list[float]) -> Array:
     """Return the 6 × 6 matrix that maps motion at the centre of gravity to motion at a point on the body.
 
     Its transpose maps forces and moments at that point back to the centre of gravity.
@@ -92,10 +92,10 @@ def hydrodynamics(vehicle: Vehicle) -> Hydrodynamics:
             factors.append(indices)
             values.append(scaled * np.ones(len(depths)))
 
-    reference = at_point(vehicle.hull.reference_m)
+    reference = transform_to_point(vehicle.hull.reference_m)
     added_mass = reference.T @ derivatives @ reference
     for section in vehicle.sections:
-        transform = at_point(section.position_m)[:3]
+        transform = transform_to_point(section.position_m)[:3]
         added_mass += transform.T @ np.diag(section.added_mass_kg) @ transform
 
     propeller, planes = vehicle.propeller, vehicle.planes
@@ -114,7 +114,7 @@ def hydrodynamics(vehicle: Vehicle) -> Hydrodynamics:
         plane_normals=normals / np.linalg.norm(normals, axis=1, keepdims=True),
         plane_flow_gains=np.array([plane.flow_gain for plane in planes]),
         thrust=(1 - propeller.thrust_deduction) * propeller_scale * propeller.thrust,
-        thrust_axis=at_point([0.0, *propeller.thrust_line_m])[0],
+        thrust_axis=transform_to_point([0.0, *propeller.thrust_line_m])[0],
         torque=-propeller.diameter_m * propeller_scale * propeller.torque,
         buoyancy_n=vehicle.net_buoyancy_kg * GRAVITY,
         righting_nm=(vehicle.mass_kg + vehicle.net_buoyancy_kg) * GRAVITY * vehicle.buoyancy_above_cg_m,
@@ -137,14 +137,14 @@ def _cross(vector: Array, others: Array) -> Array:
     return np.ascontiguousarray(np.array([y * c - z * b, z * a - x * c, x * b - y * a]).T)
 
 
-def loads(model: Hydrodynamics, motion: Array, attitude: Array, planes: Array, rps: float, depth_m: float) -> Array:
+def net_loads(model: Hydrodynamics, motion: Array, attitude: Array, planes: Array, rps: float, depth_m: float) -> Array:
     """Return the net forces and moments (X, Y, Z, K, M, N) at the centre of gravity, in calm water.
 
     `motion` is (u, v, w, p, q, r), `attitude` is (roll, pitch), `planes` holds the plane angles in radians, and `rps`
     is the shaft speed. The rigid-body Coriolis terms are included.
     """
     velocity, rate = motion[:3], motion[3:]
-    reference = at_point(model.vehicle.hull.reference_m)
+    reference = transform_to_point(model.vehicle.hull.reference_m)
     factors = np.concatenate([reference @ motion, np.abs(reference @ motion)])
     terms = model.terms_at(depth_m) * factors[model.term_factors].prod(axis=1)
     total: Array = reference.T @ (np.bincount(model.term_axes, terms, minlength=6) + model.damping * factors[:6])

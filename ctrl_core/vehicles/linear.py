@@ -7,7 +7,7 @@ import numpy as np
 
 from ctrl_core.arrays import Array
 from ctrl_core.errors import InputError
-from ctrl_core.vehicles.hydrodynamics import Hydrodynamics, at_point, loads
+from ctrl_core.vehicles.hydrodynamics import Hydrodynamics, net_loads, transform_to_point
 
 
 @dataclass(frozen=True)
@@ -21,16 +21,16 @@ class LinearModel:
     damping: Array
     planes: Array
     restoring: Array
-    still_damping: Array
+    zero_speed_damping: Array
 
-    def accelerations(self) -> tuple[Array, Array, Array]:
+    def acceleration_matrices(self) -> tuple[Array, Array, Array]:
         """Return the damping, planes and restoring matrices, each premultiplied by the inverse of the inertia."""
         inverse = np.linalg.inv(self.inertia)
         return inverse @ self.damping, inverse @ self.planes, inverse @ self.restoring
 
-    def still_accelerations(self) -> Array:
+    def zero_speed_acceleration_matrix(self) -> Array:
         """Return the speed-independent damping matrix, premultiplied by the inverse of the inertia."""
-        return np.asarray(np.linalg.solve(self.inertia, self.still_damping), dtype=float)
+        return np.asarray(np.linalg.solve(self.inertia, self.zero_speed_damping), dtype=float)
 
 
 def jacobian(function: Callable[[Array], Array], point: Array, step: float = 1e-7) -> Array:
@@ -44,10 +44,10 @@ def linear_model(model: Hydrodynamics) -> LinearModel:
 
     def forces_at_unit_speed(x: Array) -> Array:
         """Return (Y, Z, K, M, N) at u = 1 m/s, for x = (v, w, p, q, r, roll, pitch, plane angles)."""
-        return loads(model, np.append(1, x[:5]), x[5:7], x[7:], 0, model.depths_m[-1])[1:]
+        return net_loads(model, np.append(1, x[:5]), x[5:7], x[7:], 0, model.depths_m[-1])[1:]
 
     derivatives = jacobian(forces_at_unit_speed, np.zeros(7 + len(model.plane_forces)))
-    reference = at_point(model.vehicle.hull.reference_m)
+    reference = transform_to_point(model.vehicle.hull.reference_m)
     zero_speed = (reference.T @ np.diag(model.damping) @ reference)[1:, 1:]
     return LinearModel(
         model.mass_matrix[1:, 1:], derivatives[:, :5] - zero_speed, derivatives[:, 7:], derivatives[:, 5:7], zero_speed

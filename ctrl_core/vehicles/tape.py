@@ -13,8 +13,8 @@ from pydantic import Field, model_validator
 
 from ctrl_core.errors import InputError
 from ctrl_core.files.schema import Document, Positive, Section, validate
-from ctrl_core.files.toml import layer
-from ctrl_core.vehicles.uncertainty import SPREADS, figure
+from ctrl_core.files.toml import merge_documents
+from ctrl_core.vehicles.uncertainty import Z_SCORE_95, parameter_value
 
 # The hulls that the estimate is valid for.
 MIN_SLENDERNESS, MAX_SLENDERNESS = 3.0, 30.0  # length over diameter
@@ -143,7 +143,7 @@ def estimate_from_tape(table: Document) -> Document:
         "propeller": _estimate_propeller(tape),
         **_factor_dependent_tables(tape, EmpiricalFactors()),
     }
-    return layer(estimate | {"uncertainty": _estimate_uncertainty(tape)}, overrides)
+    return merge_documents(estimate | {"uncertainty": _estimate_uncertainty(tape)}, overrides)
 
 
 def _factor_dependent_tables(tape: Tape, factors: EmpiricalFactors) -> Document:
@@ -171,9 +171,12 @@ def _estimate_uncertainty(tape: Tape) -> Document:
         *(f"servo.{key}" for key in TYPICAL_SERVO),
     ]
     changes = np.array(
-        [[np.subtract(figure(estimate, key), figure(nominal, key)) for key in keys] for estimate in perturbed]
+        [
+            [np.subtract(parameter_value(estimate, key), parameter_value(nominal, key)) for key in keys]
+            for estimate in perturbed
+        ]
     )
-    within = SPREADS * np.sqrt(np.mean(changes**2, axis=0))
+    within = Z_SCORE_95 * np.sqrt(np.mean(changes**2, axis=0))
     uncertain = within > 0
     return {
         "within": dict(itertools.compress(zip(keys, within.tolist(), strict=True), uncertain)),

@@ -13,7 +13,7 @@ from ctrl_core.files.schema import Document, NonNegative, Section
 MAX_PARAMETERS = 256
 MAX_DRAWS = 32
 DEFAULT_DRAWS = 8  # how many samples of the uncertainty are generated
-SPREADS = 1.96  # standard deviations in the half-width of a 95 % confidence interval
+Z_SCORE_95 = 1.96  # standard deviations in the half-width of a 95 % confidence interval
 # Key prefixes of the parameters that cannot be negative. A sample is clipped at zero.
 _NEVER_NEGATIVE = ("servo.delay_s", "servo.lag_s", "servo.backlash_deg", "propeller.lag_s", "hull.damping_")
 
@@ -32,13 +32,13 @@ class Uncertainty(Section):
             raise InputError("draws: each needs a number for every figure in within; after changing those, remove it")
         return self
 
-    def alternatives(self, vehicle: Document) -> list[Document]:
+    def uncertainty_samples(self, vehicle: Document) -> list[Document]:
         """Return copies of the vehicle table with the parameters shifted, one copy for each draw.
 
         Without `draws`, each parameter is shifted up or down by one standard deviation, independently of the others.
         Those samples come in opposite pairs.
         """
-        random_half = np.random.default_rng(0).choice([-1, 1], (DEFAULT_DRAWS // 2, len(self.within))) / SPREADS
+        random_half = np.random.default_rng(0).choice([-1, 1], (DEFAULT_DRAWS // 2, len(self.within))) / Z_SCORE_95
         samples = []
         for fractions in self.draws or np.vstack([random_half, -random_half]).tolist():
             sample = copy.deepcopy(vehicle) | {"uncertainty": None}
@@ -57,7 +57,7 @@ def _find_container(vehicle: Document, key: str) -> tuple[Any, str | int]:
     return node, last
 
 
-def figure(vehicle: Document, key: str) -> float | list[float]:
+def parameter_value(vehicle: Document, key: str) -> float | list[float]:
     """Return the parameter at a dotted key such as "planes.0.m". A term that varies with depth gives a list."""
     try:
         node, last = _find_container(vehicle, key)

@@ -7,7 +7,7 @@ static const double MAX_DRIFT = 1e-3;         /* the largest relative difference
 static const double MAX_TIMELY_DELAY_S = 0.5; /* a packet that is no later than this counts as not delayed */
 static const double CLOCK_STEP_AFTER_S = 10;  /* a delay that lasts this long is a step in the device's clock */
 
-double fw_measured_at(fw_clock *clock, double arrived_s, double device_s) {
+double fw_measurement_time(fw_clock *clock, double arrived_s, double device_s) {
     if (isnan(device_s)) {
         return arrived_s;
     }
@@ -28,7 +28,7 @@ double fw_measured_at(fw_clock *clock, double arrived_s, double device_s) {
 
 void fw_feed_imu(fw_imu_feed *feed, const fw_imu *imu, int64_t now_ns) {
     const double *q = imu->quaternion, *rate = imu->rate_radps;
-    const double time_s = fw_measured_at(&feed->clock, (double)now_ns / 1e9, imu->device_time_s);
+    const double time_s = fw_measurement_time(&feed->clock, (double)now_ns / 1e9, imu->device_time_s);
     pm_feed_imu(feed->kernel, time_s, imu->valid, q[0], q[1], q[2], q[3], rate[0], rate[1], rate[2]);
 }
 

@@ -37,7 +37,7 @@ typedef struct {
 
 /* Update the clock estimate with one packet, and return when that packet was measured, on our clock.
  * If `device_s` is NaN, return the arrival time. */
-double fw_measured_at(fw_clock *clock, double arrived_s, double device_s);
+double fw_measurement_time(fw_clock *clock, double arrived_s, double device_s);
 
 /* Feed the kernel an IMU packet that arrived at `now_ns`, stamped with its estimated measurement time. */
 void fw_feed_imu(fw_imu_feed *feed, const fw_imu *imu, int64_t now_ns);

@@ -7,7 +7,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from ctrl_core.errors import InputError
-from ctrl_core.files.schema import Section, folder_of, locate
+from ctrl_core.files.schema import Section, document_folder, locate_file
 
 
 def split_address(address: str) -> tuple[str, int]:
@@ -60,7 +60,7 @@ class GroundSettings(Section):
         """Return the file's absolute path, and refuse a key that is given in place of a file's name."""
         if re.fullmatch(r"\s*[0-9a-fA-F]{64}\s*", name):
             raise InputError("that looks like a key; put it in a file, and give the file's name")
-        return str(locate(name, folder_of(info)).absolute())
+        return str(locate_file(name, document_folder(info)).absolute())
 
     @model_validator(mode="after")
     def _check_consistency(self) -> Self:

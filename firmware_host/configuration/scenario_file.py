@@ -10,7 +10,7 @@ from pydantic import ValidationError, create_model
 
 from ctrl_core.errors import InputError
 from ctrl_core.files.schema import Document, Pair, Section, validate
-from ctrl_core.files.toml import find, override, read_toml
+from ctrl_core.files.toml import apply_overrides, find_settings_file, read_toml
 from ctrl_core.settings.error_prefix import prefix_errors
 from ctrl_core.settings.mission import Mission
 from ctrl_core.settings.named_files import resolve_files
@@ -36,10 +36,10 @@ class _LaunchPosition(Section):
 
 def read_document(name: str | Path, overrides: Document) -> tuple[Document, Path]:
     """Read a scenario file, or a built-in by its name, and set the dotted keys. Return it with the file's folder."""
-    path = find(str(name), BUILT_IN, "scenario")
+    path = find_settings_file(str(name), BUILT_IN, "scenario")
     document = read_toml(path, keep_format=True)
     with prefix_errors(str(name)):
-        return override(document, overrides), path.parent
+        return apply_overrides(document, overrides), path.parent
 
 
 def in_file_order(document: Document) -> Document:

@@ -7,12 +7,12 @@ from pydantic import Field, ValidationInfo, field_validator, model_validator
 from ctrl_core.errors import InputError
 from ctrl_core.files.schema import Delay, NonNegative, Section
 from ctrl_core.settings.path import OriginSettings
-from firmware_host.devices.messages import KINDS
+from firmware_host.devices.messages import SENSOR_KINDS
 from firmware_host.devices.table import DEVICES
-from firmware_host.links.serial import Unit
+from firmware_host.links.serial import SensorUnit
 
 # The devices that serve as several sensors on one port.
-_COMBINED_DEVICES = [name for name, device in DEVICES.items() if device.also]
+_COMBINED_DEVICES = [name for name, device in DEVICES.items() if device.other_kinds]
 
 
 class SerialPort(Section):
@@ -85,15 +85,15 @@ class Serial(Section):
     altimeter: AltimeterPort | None = None
     servos: ServoPort = ServoPort()
 
-    def units(self, has_dvl: bool) -> tuple[Unit, ...]:
+    def units(self, has_dvl: bool) -> tuple[SensorUnit, ...]:
         """Return the physical sensor units, each with the kinds of reading that it gives."""
         kinds: dict[str, list[str]] = {}
-        for kind in KINDS:
+        for kind in SENSOR_KINDS:
             if (table := getattr(self, kind)) and (has_dvl or kind != "dvl"):
                 kinds.setdefault(table.device, []).append(kind)
-        return tuple(Unit(device, tuple(served)) for device, served in kinds.items())
+        return tuple(SensorUnit(device, tuple(served)) for device, served in kinds.items())
 
-    @field_validator(*KINDS)
+    @field_validator(*SENSOR_KINDS)
     @classmethod
     def _share_port(cls, table: SensorPort | None, info: ValidationInfo) -> SensorPort | None:
         """Return a sensor's table without its port if an earlier sensor is the same unit. Refuse another port."""
@@ -106,7 +106,7 @@ class Serial(Section):
 
     @model_validator(mode="after")
     def _check_device_names(self) -> Self:
-        for kind in KINDS:
+        for kind in SENSOR_KINDS:
             known = [name for name, device in DEVICES.items() if kind in device.kinds]
             if (table := getattr(self, kind)) and table.device not in known:
                 raise InputError(f"{kind}.device: no {kind} called {table.device!r}; use one of {', '.join(known)}")

@@ -11,8 +11,8 @@ from ctrl_core.settings.mission import Installation, Mission
 from ctrl_core.settings.path import OriginSettings
 from firmware_host.configuration.host import AbortOutput, HostSettings, PlaneOutput, PropellerOutput
 from firmware_host.configuration.scenario_file import ScenarioFile, in_file_order, read_document
-from firmware_host.links.pulses import Pulses
-from firmware_host.links.serial import Unit
+from firmware_host.links.pulses import PulseCalibration
+from firmware_host.links.serial import SensorUnit
 
 # Where a bench's fixes are placed if the mission has no origin: the open Atlantic.
 DEFAULT_ORIGIN = OriginSettings(latitude_deg=45.0, longitude_deg=-30.0)
@@ -54,7 +54,7 @@ class VehicleConfig:
         return {f"serial.{name}": (table.port, table.baud) for name, table in tables.items()}
 
     @property
-    def units(self) -> tuple[Unit, ...]:
+    def units(self) -> tuple[SensorUnit, ...]:
         """The physical sensor units on the serial link, one for each port."""
         return self.host.serial.units(self.mission.navigation.has_dvl)
 
@@ -65,13 +65,13 @@ class VehicleConfig:
         return self.mission.geodetic_origin or (Origin(own.latitude_deg, own.longitude_deg) if own else None)
 
     @property
-    def pulses(self) -> Pulses:
+    def pulses(self) -> PulseCalibration:
         """The channel and the pulse calibration of every output."""
         vehicle, outputs = self.mission.vehicle, self.host.outputs
         count = len(vehicle.planes)
         planes = outputs.planes or [PlaneOutput(channel=channel) for channel in range(count)]
         propeller = outputs.propeller or PropellerOutput(channel=count)
-        pulses = Pulses.calibrated(
+        pulses = PulseCalibration.from_spans(
             channels=[*(output.channel for output in planes), propeller.channel],
             trims_us=[*(output.trim_us for output in planes), propeller.stop_us],
             spans_us=[

@@ -6,7 +6,7 @@ calibration and its two raw results, so that it is recorded and replayed like an
 
 from collections.abc import Sequence
 
-from firmware_host.devices.framing import Lines, nmea_fields, sentence
+from firmware_host.devices.framing import Lines, nmea_fields, nmea_sentence
 from firmware_host.devices.messages import Depth
 
 CALIBRATION_WORDS = 7
@@ -71,9 +71,11 @@ class Bar30(Lines):
         return Depth(None, (raw_pressure * sensitivity / 2**21 - offset) * _PA_PER_COUNT, temperature_c)
 
 
-def line_of(calibration: Sequence[int], raw_pressure: int, raw_temperature: int) -> bytes:
+def format_line(calibration: Sequence[int], raw_pressure: int, raw_temperature: int) -> bytes:
     """Return the `$MS5837` line for the chip's calibration words and one pair of raw results."""
-    return sentence(b"MS5837," + b",".join(b"%d" % number for number in (*calibration, raw_pressure, raw_temperature)))
+    return nmea_sentence(
+        b"MS5837," + b",".join(b"%d" % number for number in (*calibration, raw_pressure, raw_temperature))
+    )
 
 
 def encode(reading: Depth) -> bytes:
@@ -83,4 +85,4 @@ def encode(reading: Depth) -> bytes:
     raw_temperature = round(c5 * 2**8 + above_reference * 2**23 / c6)
     offset, sensitivity, _ = _compensation(_EXAMPLE_CALIBRATION, raw_temperature)
     raw_pressure = round(((reading.pressure_pa or 0) / _PA_PER_COUNT + offset) * 2**21 / sensitivity)
-    return line_of(_EXAMPLE_CALIBRATION, min(raw_pressure, _FULL_SCALE), raw_temperature)
+    return format_line(_EXAMPLE_CALIBRATION, min(raw_pressure, _FULL_SCALE), raw_temperature)

@@ -32,7 +32,7 @@ def xor_checksum(data: bytes) -> int:
     return checksum
 
 
-def sentence(body: bytes) -> bytes:
+def nmea_sentence(body: bytes) -> bytes:
     """Return `body` as an NMEA 0183 sentence: `$`, the body, `*`, the checksum and a line ending."""
     return b"$%s*%02X\r\n" % (body, xor_checksum(body))
 

@@ -45,7 +45,7 @@ class Bar30Reader:
             raise OSError("the calibration was misread")
         while True:
             raw_temperature = self._convert(_CONVERT_TEMPERATURE)
-            os.write(self._output, bar30.line_of(calibration, self._convert(_CONVERT_PRESSURE), raw_temperature))
+            os.write(self._output, bar30.format_line(calibration, self._convert(_CONVERT_PRESSURE), raw_temperature))
 
     def _convert(self, command: int) -> int:
         """Run one pressure or temperature conversion, and return its raw 24-bit result."""

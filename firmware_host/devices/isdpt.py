@@ -1,6 +1,6 @@
 """Decoder and encoder for the $ISDPT sentence of Impact Subsea and Valeport depth sensors."""
 
-from firmware_host.devices.framing import Lines, finite, nmea_fields, sentence
+from firmware_host.devices.framing import Lines, finite, nmea_fields, nmea_sentence
 from firmware_host.devices.messages import Depth, Message
 
 PA_PER_BAR = 1e5
@@ -24,4 +24,4 @@ class Isdpt(Lines):
 def encode(reading: Depth) -> bytes:
     """Return `reading` as an $ISDPT sentence."""
     values = reading.depth_m or 0, (reading.pressure_pa or 0) / PA_PER_BAR, reading.temperature_c or 0
-    return sentence(b"ISDPT,%08.3f,M,%08.4f,B,%05.2f,C" % values)
+    return nmea_sentence(b"ISDPT,%08.3f,M,%08.4f,B,%05.2f,C" % values)

@@ -19,7 +19,7 @@ _LAYOUTS = {18458: struct.Struct("<HHI16H"), 29569: struct.Struct("<HHI32H")}  #
 _MAX_MAGNITUDE = 1e12  # a number as large as this is treated as not finite
 
 
-class Garbled(ValueError):
+class MalformedDatagram(ValueError):
     """The error for a datagram that does not follow the protocol. Its message says what is wrong."""
 
 
@@ -57,7 +57,7 @@ def decode_servos(data: bytes) -> Servos:
     """Return the servo pulses in a binary packet, or raise `MalformedDatagram`."""
     layout = _LAYOUTS.get(int.from_bytes(data[:2], "little"))
     if layout is None or len(data) != layout.size:
-        raise Garbled(f"{len(data)} bytes that are not a packet of servo pulses")
+        raise MalformedDatagram(f"{len(data)} bytes that are not a packet of servo pulses")
     _, rate_hz, frame, *pulses = layout.unpack(data)
     return Servos(frame, rate_hz, pulses)
 
@@ -86,7 +86,7 @@ def decode_state(data: bytes) -> State:
     except (ValueError, RecursionError):
         fields = None
     if not isinstance(fields, dict):
-        raise Garbled(f"{line[:40]!r} is not a JSON object")
+        raise MalformedDatagram(f"{line[:40]!r} is not a JSON object")
     imu = fields["imu"] if isinstance(fields.get("imu"), dict) else {}
     return State(
         time_s=_read_numbers(fields, "timestamp", 1)[0],
@@ -106,17 +106,17 @@ def _read_attitude(fields: dict[str, Any]) -> Sequence[float]:
     components = _read_numbers(fields, "quaternion", 4)
     norm = math.hypot(*components)
     if not 0.9 < norm < 1.1:
-        raise Garbled(f"its quaternion has a length of {norm:.3g}, and not 1")
+        raise MalformedDatagram(f"its quaternion has a length of {norm:.3g}, and not 1")
     return [component / norm for component in components]
 
 
 def _read_numbers(fields: dict[str, Any], key: str, count: int) -> list[float]:
     """Return the `count` finite numbers under `key`, or raise `MalformedDatagram`."""
     if key not in fields:
-        raise Garbled(f"it has no {key}")
+        raise MalformedDatagram(f"it has no {key}")
     values = [fields[key]] if count == 1 else fields[key]
     has_right_length = isinstance(values, list) and len(values) == count
     if not has_right_length or not all(type(value) in (int, float) and abs(value) < _MAX_MAGNITUDE for value in values):
         wanted = "a finite number" if count == 1 else f"{count} finite numbers"
-        raise Garbled(f"its {key} is {fields[key]!r:.60}, and not {wanted}")
+        raise MalformedDatagram(f"its {key} is {fields[key]!r:.60}, and not {wanted}")
     return [float(value) for value in values]

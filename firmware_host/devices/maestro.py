@@ -30,7 +30,7 @@ def error_names(bits: int) -> list[str]:
     return [ERROR_NAMES[bit] if bit < len(ERROR_NAMES) else f"bit {bit}" for bit in range(16) if bits >> bit & 1]
 
 
-class Maestro:
+class MaestroEncoder:
     """An encoder of the commands for one Maestro board.
 
     With no `device_number` it uses the compact protocol. `multiple_targets` sets all the channels in one command. Only
@@ -56,7 +56,7 @@ class Maestro:
         self._board = ffi.new("fw_maestro *", board)
         self._bytes: bytes = ffi.buffer(self._board.bytes)
 
-    def targets(self, quarter_us: Sequence[int]) -> bytes:
+    def encode_targets(self, quarter_us: Sequence[int]) -> bytes:
         """Return the commands that set the channels to these pulse widths."""
         return self._bytes[
             : lib.fw_maestro_encode_targets(self._board, ffi.new("uint16_t[FW_MAX_OUTPUTS]", list(quarter_us)))
@@ -84,7 +84,7 @@ class MaestroCommand(NamedTuple):
 _INVALID_COMMAND = MaestroCommand(0, errors=PROTOCOL_ERROR)
 
 
-class MaestroReader:
+class MaestroDecoder:
     """A decoder of Maestro commands, for emulating the board. Only a command byte has its top bit set."""
 
     def __init__(self, crc: bool) -> None:

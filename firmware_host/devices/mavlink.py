@@ -27,13 +27,13 @@ class Frame(NamedTuple):
     system: int
     component: int
     payload: bytes
-    whole: bytes  # the entire frame, as it was received
+    raw: bytes  # the entire frame, as it was received
 
     def message(self) -> Any:
         """Return the frame as a pymavlink message object."""
-        return _PARSER.decode(bytearray(self.whole))
+        return _PARSER.decode(bytearray(self.raw))
 
-    def values(self, message_type: Any) -> Any:
+    def unpack_fields(self, message_type: Any) -> Any:
         """Return the payload's fields in wire order, for a tenth of the cost of `message`.
 
         `message_type` is the pymavlink class. Senders trim trailing zeros, so the payload is padded first.

@@ -69,4 +69,4 @@ class Other(NamedTuple):
 
 Message = Imu | Dvl | Depth | Fix | Range | Other
 # The message type that each kind of sensor supplies, by the kind's name in configuration files.
-KINDS: dict[str, type[Message]] = {"imu": Imu, "dvl": Dvl, "depth": Depth, "gnss": Fix, "altimeter": Range}
+SENSOR_KINDS: dict[str, type[Message]] = {"imu": Imu, "dvl": Dvl, "depth": Depth, "gnss": Fix, "altimeter": Range}

@@ -107,7 +107,7 @@ class MicroStrain(Frames[Message]):
         return imu
 
 
-def _packet(descriptor_set: int, fields: dict[int, bytes]) -> bytes:
+def _encode_packet(descriptor_set: int, fields: dict[int, bytes]) -> bytes:
     """Return the MIP packet, with its checksum, that holds these fields of one descriptor set."""
     payload = b"".join(bytes([2 + len(data), field_id]) + data for field_id, data in fields.items())
     body = _START + bytes([descriptor_set, len(payload)]) + payload
@@ -123,4 +123,4 @@ def encode(imu: Imu) -> bytes:
         quaternion: struct.pack(">4fH", *(imu.quaternion or (1, 0, 0, 0)), imu.valid),
         rate: struct.pack(">3fH", *(imu.rate_radps or (0, 0, 0)), imu.valid),
     }
-    return _packet(_SENSOR, {_FORCE: struct.pack(">3f", *force_g)}) + _packet(_FILTER, filtered)
+    return _encode_packet(_SENSOR, {_FORCE: struct.pack(">3f", *force_g)}) + _encode_packet(_FILTER, filtered)

@@ -5,7 +5,7 @@ A position sent without a fix can look real, so the quality field decides whethe
 
 import re
 
-from firmware_host.devices.framing import Lines, nmea_fields, sentence
+from firmware_host.devices.framing import Lines, nmea_fields, nmea_sentence
 from firmware_host.devices.messages import SECONDS_PER_DAY, Fix, Message, Other
 
 # The GGA fix qualities that are accepted: plain, differential, precise, RTK fixed, RTK float and SBAS.
@@ -70,4 +70,4 @@ def encode(fix: Fix) -> bytes:
     time = f"{minutes // 60:02d}{minutes % 60:02d}{milliseconds / 1000:06.3f}"
     position = f"{_format_angle(fix.latitude_deg or 0, 2, 'NS')},{_format_angle(fix.longitude_deg or 0, 3, 'EW')}"
     quality = f"1,09,{fix.hdop or 1:.2f}" if fix.valid else "0,00,"
-    return sentence(f"GNGGA,{time},{position},{quality},0.0,M,0.0,M,,".encode())
+    return nmea_sentence(f"GNGGA,{time},{position},{quality},0.0,M,0.0,M,,".encode())

@@ -125,7 +125,7 @@ class Nortek(MultiMessageFrames):
         return [_make_ping(xy_mps, z_mps, _valid_values(track[:3], status, _RANGES_BIT))]
 
 
-def _frame(packet: tuple[int, int], data: bytes) -> bytes:
+def _encode_frame(packet: tuple[int, int], data: bytes) -> bytes:
     """Return `data` with the header, and its checksums, for the packet type `packet`."""
     header = _HEADER.pack(_SYNC, _HEADER.size, *packet, len(data), checksum(data), 0)[:-2]
     return header + checksum(header).to_bytes(2, "little") + data
@@ -135,7 +135,7 @@ def _encode_nucleus_frame(packet: tuple[int, int], time_s: float | None, status:
     """Return a Nucleus frame: the header, the common time and status fields, and then `body`."""
     seconds, microseconds = divmod(round(1e6 * (time_s or 0)), 1_000_000)
     version, start = (2, _AHRS_START) if packet == _AHRS else (1, _COMMON.size)
-    return _frame(packet, _COMMON.pack(version, start, seconds, microseconds, status).ljust(start, b"\0") + body)
+    return _encode_frame(packet, _COMMON.pack(version, start, seconds, microseconds, status).ljust(start, b"\0") + body)
 
 
 def _track_status_bits(ping: Dvl, beams: int, velocity_bit: int, ranges_bit: int) -> int:
@@ -177,4 +177,4 @@ def encode_df21(ping: Dvl) -> bytes:
     """Return `ping` as a DF21 packet."""
     x, y, z = ping.velocity_mps or 3 * [_NO_VELOCITY]
     status = _track_status_bits(ping, 4, _DF21_VELOCITY_BIT, _DF21_RANGES_BIT)
-    return _frame(_DF21, _DF21_TRACK.pack(status, *4 * [ping.altitude_m or 0], x, y, z, z, -ping.age_s))
+    return _encode_frame(_DF21, _DF21_TRACK.pack(status, *4 * [ping.altitude_m or 0], x, y, z, z, -ping.age_s))

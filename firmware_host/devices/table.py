@@ -31,13 +31,13 @@ class Device(NamedTuple):
     kind: str  # its main kind, one of messages.SENSOR_KINDS
     decoder: Callable[[], Decoder]
     encode: Encode
-    also: tuple[str, ...] = ()  # the other kinds that the same unit can serve as
+    other_kinds: tuple[str, ...] = ()  # the other kinds that the same unit can serve as
     request: bytes = b""  # the bytes that ask for one reading, if it sends only on request
 
     @property
     def kinds(self) -> tuple[str, ...]:
         """All the kinds of sensor that the device can serve as, its main kind first."""
-        return self.kind, *self.also
+        return self.kind, *self.other_kinds
 
     def encoder(self) -> Encode:
         """Return a separate copy of the encoder for one emulated unit.
@@ -54,8 +54,8 @@ DEVICES = {
     "vn300": Device("imu", vectornav.VectorNavIns, vectornav.encode_ins),
     "xsens": Device("imu", xsens.Xsens, xsens.encode),
     "microstrain": Device("imu", microstrain.MicroStrain, microstrain.encode),
-    "exail": Device("imu", exail.Exail, exail.encode, also=("dvl", "gnss")),
-    "nortek": Device("dvl", nortek.Nortek, nortek.NucleusEncoder(), also=("imu", "depth", "altimeter")),
+    "exail": Device("imu", exail.Exail, exail.encode, other_kinds=("dvl", "gnss")),
+    "nortek": Device("dvl", nortek.Nortek, nortek.NucleusEncoder(), other_kinds=("imu", "depth", "altimeter")),
     "nortek-dvl1000": Device("dvl", nortek.Nortek, nortek.encode_df21),
     "waterlinked": Device("dvl", waterlinked.WaterLinked, waterlinked.encode_serial),
     "waterlinked-json": Device("dvl", waterlinked.WaterLinked, waterlinked.encode_json),

@@ -12,7 +12,7 @@ from typing import Any
 
 from ctrl_core.rotations import euler_from_quaternion, quaternion_from_euler
 from firmware_host._native import ffi, lib
-from firmware_host.devices.framing import NEED_MORE, Frames, finite, sentence, xor_checksum
+from firmware_host.devices.framing import NEED_MORE, Frames, finite, nmea_sentence, xor_checksum
 from firmware_host.devices.messages import Imu, Message, Other
 
 _FIELD_SIZES = {"time": 8, "euler": 12, "quaternion": 16, "rate": 12, "force": 12, "status": 2}
@@ -156,4 +156,4 @@ def encode_ascii(imu: Imu) -> bytes:
         *(f"{part:+010.6f}" for part in imu.rate_radps or (0, 0, 0)),
         *([] if imu.valid else [f"S{_NOT_TRACKING:04X}"]),
     ]
-    return sentence(",".join(["VNYMR", *fields]).encode())
+    return nmea_sentence(",".join(["VNYMR", *fields]).encode())

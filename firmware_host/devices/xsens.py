@@ -6,7 +6,7 @@ The unit is taken to be mounted with x forward and z up. Any other mounting is s
 import math
 import struct
 
-from ctrl_core.rotations import Quaternion, product, quaternion_from_euler
+from ctrl_core.rotations import Quaternion, quaternion_from_euler, quaternion_product
 from firmware_host.devices.framing import NEED_MORE, Frames, finite
 from firmware_host.devices.messages import Imu, Message, Other, Vector
 
@@ -70,7 +70,7 @@ def _decode_attitude(items: dict[int, tuple[int, bytes]]) -> Quaternion | None:
         w, x, y, z = quaternion_from_euler(*map(math.radians, _decode_numbers(*item)))
     else:
         return None
-    return product(product(_TO_NED[item[0] & 0xC], (w, x, y, z)), _HALF_TURN_ABOUT_X)
+    return quaternion_product(quaternion_product(_TO_NED[item[0] & 0xC], (w, x, y, z)), _HALF_TURN_ABOUT_X)
 
 
 class Xsens(Frames[Message]):
@@ -126,7 +126,7 @@ class Xsens(Frames[Message]):
 def encode(imu: Imu) -> bytes:
     """Return `imu` as an MTData2 frame, with its attitude in the ENU frame."""
     # Both half turns are their own inverses, up to a sign that does not matter.
-    attitude = product(product(_TO_NED[0], imu.quaternion or (1, 0, 0, 0)), _HALF_TURN_ABOUT_X)
+    attitude = quaternion_product(quaternion_product(_TO_NED[0], imu.quaternion or (1, 0, 0, 0)), _HALF_TURN_ABOUT_X)
     payload = b"".join(
         [
             struct.pack(">HBI", _TIME, 4, round((imu.device_time_s or 0) * _TICKS_PER_S) % 2**32),

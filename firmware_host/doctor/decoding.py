@@ -10,7 +10,7 @@ from ctrl_core.errors import InputError
 from firmware_host.devices.framing import Decoder
 from firmware_host.devices.messages import Message, Other
 from firmware_host.devices.table import DEVICES
-from firmware_host.ports import READ_BYTES, has_baud, open_port, overhear
+from firmware_host.ports import READ_BYTES, has_baud, listen_to_port, open_port
 
 
 def decoder_for(name: str) -> Decoder:
@@ -28,7 +28,7 @@ def read_chunks(source: str, baud: int, protocol: str) -> Iterator[bytes]:
     """Yield the bytes of a live port, a file, or stdin for `-`. A device that must be polled is polled."""
     if not has_baud(source) or (Path(source).is_char_device() and source not in ("/dev/null", "/dev/stdin")):
         request = DEVICES[protocol].request if protocol in DEVICES else b""
-        yield from overhear(open_port(source, baud), request)
+        yield from listen_to_port(open_port(source, baud), request)
     else:
         with open(0 if source == "-" else source, "rb", buffering=0) as file:
             yield from iter(lambda: file.read(READ_BYTES), b"")

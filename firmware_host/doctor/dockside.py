@@ -10,7 +10,7 @@ from ctrl_core.vehicles.description import Plane
 from firmware_host.configuration.vehicle_config import VehicleConfig
 from firmware_host.doctor.findings import Finding
 from firmware_host.doctor.sensors import check_baud_budget, identify
-from firmware_host.links.base import Hooks
+from firmware_host.links.base import LinkContext
 from firmware_host.mavlink.link import MavlinkSpec
 from firmware_host.ports import is_network
 from firmware_host.runtime.clocks import WallClock
@@ -28,11 +28,13 @@ class Dock:
     def __init__(self, config: VehicleConfig, spec: PortSpec) -> None:
         flight = prepare_flight(config, start=False)
         self._config, self._spec, self._port = config, spec, flight.ports - 1
-        self._kernel, self._wires = Kernel(flight.image), Wires([spec.open])
+        self._kernel, self._wires = Kernel(flight.kernel_config), Wires([spec.open])
         self._events: list[Event] = []
         # With no commands coming ArduSub is always in a failsafe, which is no sign of a leak.
         link = flight.link._replace(awaits_leak=False) if isinstance(flight.link, MavlinkSpec) else flight.link
-        self._link = link.connect(Hooks(self._kernel, lambda _, data: self._wires.write(0, data), self._events.append))
+        self._link = link.connect(
+            LinkContext(self._kernel, lambda _, data: self._wires.write(0, data), self._events.append)
+        )
         self._clock = WallClock(self._wires)
         self._heard = bytearray()
         self._counts: Counter[str] = Counter()

@@ -4,11 +4,11 @@ from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 
 from firmware_host.devices.mavlink import MavlinkDecoder
-from firmware_host.devices.messages import KINDS, Dvl, Fix, Imu, Message
+from firmware_host.devices.messages import SENSOR_KINDS, Dvl, Fix, Imu, Message
 from firmware_host.devices.table import DEVICES
 from firmware_host.doctor.findings import Finding
-from firmware_host.links.serial import Unit
-from firmware_host.ports import BITS_PER_BYTE, has_baud, overhear
+from firmware_host.links.serial import SensorUnit
+from firmware_host.ports import BITS_PER_BYTE, has_baud, listen_to_port
 from firmware_host.runtime.wires import PortSpec
 
 COMMON_BAUDS = (4800, 9600, 19200, 38400, 57600, 115200, 230400, 460800, 921600)
@@ -17,11 +17,11 @@ USB_SERIAL = Path("/sys/bus/usb-serial/devices")
 
 
 def listen(spec: PortSpec, seconds: float, request: bytes = b"") -> bytes:
-    return b"".join(overhear(spec.open(True), request, seconds))
+    return b"".join(listen_to_port(spec.open(True), request, seconds))
 
 
 def _readings(device: str, kinds: Sequence[str], data: bytes) -> list[Message]:
-    wanted = tuple(KINDS[kind] for kind in kinds)
+    wanted = tuple(SENSOR_KINDS[kind] for kind in kinds)
     return [message for message in DEVICES[device].decoder().feed(data) if isinstance(message, wanted)]
 
 
@@ -90,7 +90,7 @@ def judge_sensor(
         yield check_baud_budget(name, len(data) / seconds * max(needed_hz / (rate_hz or needed_hz), 1), baud)
 
 
-def check_unit(unit: Unit, spec: PortSpec, seconds: float, needed_hz: Mapping[str, float]) -> Iterator[Finding]:
+def check_unit(unit: SensorUnit, spec: PortSpec, seconds: float, needed_hz: Mapping[str, float]) -> Iterator[Finding]:
     device = DEVICES[unit.device]
     data, baud = listen(spec, seconds, device.request), spec.baud if has_baud(spec.address) else None
     # Noise is what the wrong baud rate sounds like.

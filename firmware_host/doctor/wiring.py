@@ -8,7 +8,7 @@ from firmware_host.configuration.vehicle_config import VehicleConfig
 from firmware_host.doctor.dockside import Dock
 from firmware_host.doctor.findings import Finding
 from firmware_host.doctor.sensors import check_latency_timer, check_unit
-from firmware_host.links.serial import ALTIMETER_PATIENCE_S
+from firmware_host.links.serial import ALTIMETER_TIMEOUT_S
 from firmware_host.runtime.wires import PortSpec
 
 # A sensor should speak at least this many times within its time-out.
@@ -26,7 +26,7 @@ def _check_port(config: VehicleConfig, name: str, spec: PortSpec, seconds: float
         "dvl": READINGS_PER_TIMEOUT / config.mission.failsafes.dvl_timeout_s,
         "depth": READINGS_PER_TIMEOUT / config.mission.failsafes.depth_timeout_s,
         "gnss": FIXES_HZ,
-        "altimeter": READINGS_PER_TIMEOUT / ALTIMETER_PATIENCE_S,
+        "altimeter": READINGS_PER_TIMEOUT / ALTIMETER_TIMEOUT_S,
     }
     unit = next(unit for unit in config.units if unit.name == name)
     yield from check_unit(unit, spec, seconds, needed_hz)

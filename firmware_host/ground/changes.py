@@ -10,20 +10,20 @@ import numpy as np
 
 from ctrl_core.arrays import Array
 from ctrl_core.errors import InputError
-from ctrl_core.files.items import Itinerary
+from ctrl_core.files.mavlink_mission import WaypointMission
 from ctrl_core.files.schema import Document, validate
-from ctrl_core.files.toml import override
-from ctrl_core.kernel.binding import Table, ffi
+from ctrl_core.files.toml import apply_overrides
+from ctrl_core.kernel.binding import MissionTable, ffi
 from ctrl_core.kernel.structs import fill
 from ctrl_core.onboard.kernel_config.failsafes import supervisor_fields
 from ctrl_core.onboard.kernel_config.mission import mission_table
-from ctrl_core.paths.fences import boundaries, room_m
+from ctrl_core.paths.fences import boundaries, distance_to_fences_m
 from ctrl_core.settings.failsafes import Failsafes, Fence
-from ctrl_core.settings.limits import MIN_DEPTH_ROOM_M, fence_room_m
+from ctrl_core.settings.limits import MIN_DEPTH_MARGIN_M, default_fence_margin_m
 from ctrl_core.settings.mission import Mission
 from firmware_host.ground.progress import Mark, Stop, marks_of
 from firmware_host.ground.routes import Refusal
-from firmware_host.links.adjustable import DERIVED
+from firmware_host.links.adjustable import MISSION_DERIVED_LIMITS
 
 _BARRED = "the way from here to the first waypoint crosses a fence; add a waypoint nearer the vehicle"
 SLACK_M = 1e-3  # for a 32-bit depth that is meant to be on a limit
@@ -49,7 +49,7 @@ class Change(NamedTuple):
     settings: Document  # the dotted keys that differ
     fences: bytes  # the kernel's struct
     limits: dict[str, float]
-    table: Table | None  # None keeps the path
+    table: MissionTable | None  # None keeps the path
     marks: list[Mark]
     news: list[str]
 
@@ -62,27 +62,27 @@ def _breaches(points: Array, limits: Failsafes, chosen: dict[str, float]) -> Ite
     for beyond, text in (
         (points[:, 2] < least_m - SLACK_M, f"shallower than {least_m:g} m{hint}"),
         (points[:, 2] > most_m + SLACK_M, f"deeper than {most_m:g} m"),
-        (room_m(boundaries(limits.document()), points) < 0, "outside the fence"),
+        (distance_to_fences_m(boundaries(limits.document()), points) < 0, "outside the fence"),
     ):
         if beyond.any():
             yield int(beyond.argmax()), text
 
 
-def check_stops(route: Itinerary, mission: Mission, chosen: dict[str, float]) -> None:
+def check_stops(route: WaypointMission, mission: Mission, chosen: dict[str, float]) -> None:
     """What can be told at once, against the limits that do not depend on the mission."""
     limits = mission.failsafes.model_copy(update={"min_depth_m": mission.limits.min_depth_m})
     points = np.array(
-        [[*stop.position_m[:2], math.nan] if stop.altitude_m else stop.position_m for stop in route.stops]
+        [[*stop.position_m[:2], math.nan] if stop.altitude_m else stop.position_m for stop in route.waypoints]
     )
     for index, text in _breaches(points, limits, chosen):
-        raise Refusal(f"item {route.stops[index].number} is {text}")
+        raise Refusal(f"item {route.waypoints[index].number} is {text}")
 
 
-def route_change(route: Itinerary, before: Mission, now: Situation) -> Change:
+def route_change(route: WaypointMission, before: Mission, now: Situation) -> Change:
     route, speed_mps = _with_one_speed(route, now.speed_mps)
     steps = route.numbered_steps()
     settings = {"mission": [_rounded(step) for step, _ in steps], "speed_mps": speed_mps}
-    document = override({key: value for key, value in before.document().items() if key != "resume"}, settings)
+    document = apply_overrides({key: value for key, value in before.document().items() if key != "resume"}, settings)
     try:
         mission = before.revised(document, "upload")
     except InputError as error:
@@ -97,7 +97,7 @@ def route_change(route: Itinerary, before: Mission, now: Situation) -> Change:
     limits = _limits(fields, mission, now)
     if now.under_way_s and mission.limits.max_mission_s and not mission.failsafes.max_mission_s:
         settings["failsafes.max_mission_s"] = limits["max_mission_s"]  # its clock goes on through a restart
-    places = {stop.number: stop.position_m for stop in route.stops}
+    places = {stop.number: stop.position_m for stop in route.waypoints}
     stops = [Stop(number - 1, index, places.get(number, [])) for index, (_, own) in enumerate(steps) for number in own]
     news = [f"mission accepted: {mission.layout.length_m:.0f} m, {mission.planned_s / 60:.0f} min"]
     news += [*[_BARRED] * barred, *route.notes, *(_by_item(note, steps) for note in mission.layout.notes)]
@@ -108,7 +108,7 @@ def route_change(route: Itinerary, before: Mission, now: Situation) -> Change:
     )
 
 
-def fence_change(drawn: Itinerary, configured: Failsafes, before: Mission, now: Situation) -> Change:
+def fence_change(drawn: WaypointMission, configured: Failsafes, before: Mission, now: Situation) -> Change:
     """Stations clear a vehicle's fences with any plan that has none, so the configured ones cannot be cleared."""
     keep_out = [_rounded(fence) for fence in drawn.keep_out]
     kept = [own.document() for own in configured.keep_out if not any(_is_same(own, fence) for fence in keep_out)]
@@ -121,7 +121,7 @@ def fence_change(drawn: Itinerary, configured: Failsafes, before: Mission, now: 
     mission = before.model_copy(update={"failsafes": failsafes})
     news = [f"fence accepted: {len(failsafes.fences)} in force"]
     points = np.vstack([_samples(mission), now.position_m])
-    if room_m(boundaries(failsafes.document()), points).min() < 0:
+    if distance_to_fences_m(boundaries(failsafes.document()), points).min() < 0:
         if now.under_way:
             raise Refusal("the vehicle or its mission is outside it; change the mission first")
         news.append("the vehicle or its mission is outside the fence")
@@ -129,12 +129,12 @@ def fence_change(drawn: Itinerary, configured: Failsafes, before: Mission, now: 
     return Change(mission, settings, _packed(supervisor_fields(mission), mission, now), {}, None, [], news)
 
 
-def _with_one_speed(route: Itinerary, speed_mps: float) -> tuple[Itinerary, float]:
+def _with_one_speed(route: WaypointMission, speed_mps: float) -> tuple[WaypointMission, float]:
     """A speed that every leg has is the mission's own, which an operator can change. MAVSDK sets it after item 1."""
-    speeds = {stop.speed_mps for stop in route.stops[1:]} | ({route.stops[0].speed_mps} - {None})
+    speeds = {stop.speed_mps for stop in route.waypoints[1:]} | ({route.waypoints[0].speed_mps} - {None})
     if len(speeds) != 1 or (only := speeds.pop()) is None:
         return route, speed_mps
-    return dataclasses.replace(route, stops=[stop._replace(speed_mps=None) for stop in route.stops]), only
+    return dataclasses.replace(route, waypoints=[stop._replace(speed_mps=None) for stop in route.waypoints]), only
 
 
 def _samples(mission: Mission) -> Array:
@@ -144,16 +144,16 @@ def _samples(mission: Mission) -> Array:
 
 def _way_there_is_barred(mission: Mission, position_m: Array, start_m: Array) -> bool:
     """A vehicle that is outside a fence may come in. Once in, it must stay in."""
-    outside = room_m(boundaries(mission.failsafes.document()), np.linspace(position_m, start_m, 1000)) < 0
+    outside = distance_to_fences_m(boundaries(mission.failsafes.document()), np.linspace(position_m, start_m, 1000)) < 0
     return bool(outside[outside.argmin() :].any())
 
 
 def _limits(fields: Document, mission: Mission, now: Situation) -> dict[str, float]:
     """Those that are derived follow the mission, and leave room for where the vehicle is and what it has done."""
-    stated, limits = mission.failsafes, {name: fields[name] for name in DERIVED}
+    stated, limits = mission.failsafes, {name: fields[name] for name in MISSION_DERIVED_LIMITS}
     if mission.limits.max_depth_m and not stated.max_depth_m:
         rated_m = mission.vehicle.rated_depth_m or math.inf
-        limits["max_depth_m"] = max(limits["max_depth_m"], min(now.position_m[2] + MIN_DEPTH_ROOM_M, rated_m))
+        limits["max_depth_m"] = max(limits["max_depth_m"], min(now.position_m[2] + MIN_DEPTH_MARGIN_M, rated_m))
     if now.under_way_s and not stated.max_uncertainty_m:
         limits["max_uncertainty_m"] += now.uncertainty_m
     if not stated.max_mission_s:
@@ -167,7 +167,7 @@ def _packed(fields: Document, mission: Mission, now: Situation) -> bytes:
     fill(fences, fields["fences"])
     if fences.launch_room_m and now.under_way_s:  # before the launch, the kernel sees to this
         reach_m = max(math.dist(place[:2], list(fences.corner_m[0])) for place in (now.position_m, now.launch_m))
-        fences.fence[0].radius_m = max(fences.fence[0].radius_m, reach_m + fence_room_m(mission.vehicle))
+        fences.fence[0].radius_m = max(fences.fence[0].radius_m, reach_m + default_fence_margin_m(mission.vehicle))
     return bytes(ffi.buffer(fences))
 
 

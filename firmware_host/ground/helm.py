@@ -11,11 +11,11 @@ from typing import Any
 
 import numpy as np
 
-from ctrl_core.kernel.binding import Table
+from ctrl_core.kernel.binding import MissionTable
 from ctrl_core.onboard.events import Event
 from firmware_host.ground.budget import Budget, Clock
 from firmware_host.links.orders import MAX_ORDER_BYTES, encode_order
-from firmware_host.recording.layout import OUTPUTS
+from firmware_host.recording.layout import OUTPUTS_DTYPE
 
 ORDERS_PER_S = 200
 PATIENCE_S = 2.0
@@ -60,7 +60,7 @@ class Helm:
         self._overdue: deque[_Order] = deque(maxlen=len(_URGENCY) * MAX_WAITING)
         self._pace = Budget(clock, ORDERS_PER_S, burst=2)
         self._heard_s = self._quiet_until_s = -np.inf
-        self.outputs: Any = np.zeros(1, OUTPUTS)[0]
+        self.outputs: Any = np.zeros(1, OUTPUTS_DTYPE)[0]
 
     @property
     def fresh(self) -> bool:
@@ -79,7 +79,12 @@ class Helm:
         waiting.append(_Order(next(self._ids), first, order, payload, outcome, self._clock() + PATIENCE_S))
 
     def order_change(
-        self, table: Table | None, fences: bytes, limits: dict[str, float], settings: dict[str, Any], outcome: Outcome
+        self,
+        table: MissionTable | None,
+        fences: bytes,
+        limits: dict[str, float],
+        settings: dict[str, Any],
+        outcome: Outcome,
     ) -> None:
         """`settings` are the keys that it changes, for a restart to take up."""
         cells, legs = table or (b"", b"")
@@ -104,7 +109,7 @@ class Helm:
             if not data:
                 raise LoopEnded
             if data.startswith(b"T"):
-                self.outputs, self._heard_s = np.frombuffer(data, OUTPUTS, 1, 1)[0], self._clock()
+                self.outputs, self._heard_s = np.frombuffer(data, OUTPUTS_DTYPE, 1, 1)[0], self._clock()
             elif (event := json.loads(data[1:]))["kind"] == "order":
                 self._settle(event)
             else:

@@ -6,8 +6,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from ctrl_core.arrays import Array
-from ctrl_core.files import items
-from ctrl_core.paths.bernstein import joints_m
+from ctrl_core.files import mavlink_mission
+from ctrl_core.paths.bernstein import joint_distances_m
 from ctrl_core.settings.mission import Mission
 from ctrl_core.settings.steps.follow import Follow
 from ctrl_core.settings.steps.layout import Leg
@@ -31,7 +31,9 @@ def route_items(mission: Mission) -> tuple[list[Item], list[Stop]]:
     for number, step in enumerate(mission.steps):
         if step.speed_mps != speed_mps:
             speed_mps = step.speed_mps
-            change = Item(dialect.MAV_FRAME_MISSION, items.CHANGE_SPEED, param1=_GROUND_SPEED, param3=_UNCHANGED)
+            change = Item(
+                dialect.MAV_FRAME_MISSION, mavlink_mission.CHANGE_SPEED, param1=_GROUND_SPEED, param3=_UNCHANGED
+            )
             listed.append(change._replace(param2=speed_mps or _DEFAULT_SPEED))
         for point in _points(mission, step, own_legs[number]):
             stops.append(Stop(len(listed), number, point.tolist()))
@@ -40,12 +42,12 @@ def route_items(mission: Mission) -> tuple[list[Item], list[Stop]]:
 
 
 def _item(mission: Mission, step: Step, point: Array) -> Item:
-    item = Item.at(items.WAYPOINT, point, mission.geodetic_origin, float(point[2]))._replace(param4=math.nan)
+    item = Item.at(mavlink_mission.WAYPOINT, point, mission.geodetic_origin, float(point[2]))._replace(param4=math.nan)
     if step.altitude_m and mission.origin:
         item = item._replace(frame=dialect.MAV_FRAME_GLOBAL_TERRAIN_ALT_INT, z=step.altitude_m)
     if isinstance(step, Loiter):
-        return item._replace(command=items.LOITER_TIME, param1=step.for_s, param3=step.radius_m or 0)
-    return item._replace(command=items.LAND, z=0.0) if isinstance(step, Surfacing) else item
+        return item._replace(command=mavlink_mission.LOITER_TIME, param1=step.for_s, param3=step.radius_m or 0)
+    return item._replace(command=mavlink_mission.LAND, z=0.0) if isinstance(step, Surfacing) else item
 
 
 def _points(mission: Mission, step: Step, leg: Leg) -> Array:
@@ -65,7 +67,7 @@ def _points(mission: Mission, step: Step, leg: Leg) -> Array:
 
 def _lines(mission: Mission, survey: Survey, leg: Leg) -> Iterator[Array]:
     north, east = np.subtract(survey.area_m[1], survey.area_m[0]) / math.dist(*survey.area_m[:2])
-    for start_m, segment in zip(joints_m(mission.curve), mission.curve.segments, strict=False):
+    for start_m, segment in zip(joint_distances_m(mission.curve), mission.curve.segments, strict=False):
         way = segment[-1] - segment[0]
         is_line = len(segment) == 2 and abs(north * way[1] - east * way[0]) < _PARALLEL * np.linalg.norm(way)
         if is_line and leg.start_m <= start_m < leg.end_m:
@@ -76,7 +78,7 @@ def fence_items(mission: Mission) -> list[Item]:
     """Only those that are stated. One that is derived would stop following the mission if a station sent it back."""
     listed = []
     for fence, keeps_out in mission.failsafes.fences:
-        corner, circle = (items.KEEP_IN_CORNER + keeps_out, items.KEEP_IN_CIRCLE + keeps_out)
+        corner, circle = (mavlink_mission.KEEP_IN_CORNER + keeps_out, mavlink_mission.KEEP_IN_CIRCLE + keeps_out)
         command, size = (circle, fence.radius_m) if fence.radius_m else (corner, len(fence.corners_m))
         listed += [Item.at(command, place, mission.geodetic_origin)._replace(param1=size) for place in fence.corners_m]
     return listed

@@ -159,7 +159,7 @@ class Missions:
             reason = f"the vehicle's pose is unknown: {', '.join(blind) or 'the loop is silent'}"
             raise Refusal(reason, dialect.MAV_MISSION_ERROR)
         route = read_route(listed, self._mission.geodetic_origin, self._situation().launch_m)
-        for stop in route.stops:
+        for stop in route.waypoints:
             if stop.speed_mps and (objection := self._parameters["SPEED_MPS"].objection(stop.speed_mps)):
                 raise Refusal(f"item {stop.number}'s speed {objection}", dialect.MAV_MISSION_INVALID_PARAM2)
         check_stops(route, self._mission, self._parameters.chosen_limits)

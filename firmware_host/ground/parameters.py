@@ -13,7 +13,7 @@ from firmware_host.devices.mavlink import dialect
 from firmware_host.ground.budget import Budget, Clock
 from firmware_host.ground.helm import Helm, Outcome
 from firmware_host.ground.radio import Radio, Request
-from firmware_host.links.adjustable import ADJUSTABLE
+from firmware_host.links.adjustable import ADJUSTABLE_PARAMETERS
 
 GAIN_FACTOR = 4.0  # how far a gain may be moved from its configured value, either way
 DEEPEST_M = 11_000.0
@@ -72,7 +72,7 @@ def _paper_gains(config: VehicleConfig) -> list[Parameter]:
 
 def _limits(limits: Failsafes) -> list[Parameter]:
     def limit(name: str, high: float) -> Parameter:
-        key = ADJUSTABLE[name].removeprefix(_LIMIT)
+        key = ADJUSTABLE_PARAMETERS[name].removeprefix(_LIMIT)
         off = math.inf if key.startswith("max") else -math.inf
         return Parameter(name, getattr(limits, key) or 0.0, 0, high, off=off)
 
@@ -116,15 +116,15 @@ class Parameters:
     def chosen_limits(self) -> dict[str, float]:
         """Those that an operator has set, by the kernel's names and as it has them."""
         return {
-            ADJUSTABLE[name].removeprefix(_LIMIT): self._table[name].for_kernel(self._table[name].value)
+            ADJUSTABLE_PARAMETERS[name].removeprefix(_LIMIT): self._table[name].for_kernel(self._table[name].value)
             for name in self._chosen
-            if ADJUSTABLE[name].startswith(_LIMIT)
+            if ADJUSTABLE_PARAMETERS[name].startswith(_LIMIT)
         }
 
     def adopt_limits(self, limits: dict[str, float]) -> None:
         """The loop has taken these with a new mission."""
         for name, parameter in self._table.items():
-            limit = limits.get(ADJUSTABLE[name].removeprefix(_LIMIT))
+            limit = limits.get(ADJUSTABLE_PARAMETERS[name].removeprefix(_LIMIT))
             if limit is not None and (value := limit if math.isfinite(limit) else 0.0) != parameter.value:
                 parameter.value = value
                 self._radio.broadcast(self._report(name))
@@ -168,7 +168,7 @@ class Parameters:
                 self._settle(name, failure, then)
 
             self._asked[name] = value
-            order = {"op": "set", "field": ADJUSTABLE[name], "value": parameter.for_kernel(value)}
+            order = {"op": "set", "field": ADJUSTABLE_PARAMETERS[name], "value": parameter.for_kernel(value)}
             self._helm.order(order, outcome)
 
     def _conflict(self, name: str, value: float) -> str:

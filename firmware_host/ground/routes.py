@@ -4,7 +4,7 @@ import math
 from typing import Any, NamedTuple
 
 from ctrl_core.errors import InputError
-from ctrl_core.files import items
+from ctrl_core.files import mavlink_mission
 from ctrl_core.files.geodesy import Origin, to_global, to_local
 from firmware_host.devices.mavlink import dialect
 
@@ -54,13 +54,15 @@ class Item(NamedTuple):
         x, y = (saturated(angle * DEGREE) for angle in to_global(origin, north, east))
         return cls(dialect.MAV_FRAME_GLOBAL_RELATIVE_ALT_INT, command, x, y, -depth_m)
 
-    def numbered(self, number: int) -> items.Item:
+    def numbered(self, number: int) -> mavlink_mission.MissionItem:
         unit = METRE if self.frame == dialect.MAV_FRAME_LOCAL_NED else DEGREE
         parameters, position = (
             (self.param1, self.param2, self.param3, self.param4),
             (self.x / unit, self.y / unit, self.z),
         )
-        return items.Item(number, self.command, self.frame, parameters, position, bool(self.autocontinue))
+        return mavlink_mission.MissionItem(
+            number, self.command, self.frame, parameters, position, bool(self.autocontinue)
+        )
 
 
 def saturated(value: float, bits: int = 32) -> int:
@@ -88,32 +90,34 @@ def begins_with_home(listed: list[Item]) -> bool:
     return not first.z < -_DEEPEST_HOME_M or bool(frames and frames.isdisjoint(_ABOVE_SEA))
 
 
-def _translate(numbered: list[items.Item], origin: Origin | None, **options: Any) -> items.Itinerary:
+def _translate(
+    numbered: list[mavlink_mission.MissionItem], origin: Origin | None, **options: Any
+) -> mavlink_mission.WaypointMission:
     try:
-        found = items.translate(numbered, origin, shortest_hold_s=_LONGEST_PAUSE_S, **options)
-    except items.ItemError as error:
-        raise Refusal(str(error), _RESULTS.get(error.fault, dialect.MAV_MISSION_INVALID)) from None
+        found = mavlink_mission.translate_items(numbered, origin, shortest_hold_s=_LONGEST_PAUSE_S, **options)
+    except mavlink_mission.ItemError as error:
+        raise Refusal(str(error), _RESULTS.get(error.bad_field, dialect.MAV_MISSION_INVALID)) from None
     if found.origin != origin:
         raise Refusal(NO_ORIGIN, dialect.MAV_MISSION_UNSUPPORTED_FRAME)
     return found
 
 
-def read_route(listed: list[Item], origin: Origin | None, launch_m: list[float]) -> items.Itinerary:
+def read_route(listed: list[Item], origin: Origin | None, launch_m: list[float]) -> mavlink_mission.WaypointMission:
     """Items are numbered from 1."""
     home = begins_with_home(listed)
     numbered = [item.numbered(number) for number, item in enumerate(listed, 1)][home:]
-    for item in (item for item in numbered if item.command >= items.FIRST_FENCE_COMMAND):
+    for item in (item for item in numbered if item.command >= mavlink_mission.FIRST_FENCE_COMMAND):
         raise Refusal(f"item {item.number} is no part of a mission; remove it", dialect.MAV_MISSION_UNSUPPORTED)
     found = _translate(numbered, origin, launch_m=launch_m)
-    if not found.stops:
+    if not found.waypoints:
         raise Refusal("there is no waypoint to go to")
     found.notes[:0] = ["item 1 is taken as the home position, and is not flown"] * home
     return found
 
 
-def read_fences(listed: list[Item], origin: Origin | None) -> items.Itinerary:
+def read_fences(listed: list[Item], origin: Origin | None) -> mavlink_mission.WaypointMission:
     """A fence's return point is passed over: a vehicle that meets a fence holds where it is."""
     numbered = [item.numbered(number) for number, item in enumerate(listed, 1)]
-    for item in (item for item in numbered if item.command < items.FIRST_FENCE_COMMAND):
+    for item in (item for item in numbered if item.command < mavlink_mission.FIRST_FENCE_COMMAND):
         raise Refusal(f"item {item.number} is no part of a fence; remove it", dialect.MAV_MISSION_UNSUPPORTED)
     return _translate([item for item in numbered if item.command != dialect.MAV_CMD_NAV_FENCE_RETURN_POINT], origin)

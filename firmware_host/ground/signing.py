@@ -66,7 +66,7 @@ class Signing:
 
     def objection(self, frame: Frame) -> str:
         """Why the frame is not to be obeyed, or nothing. A frame passes only once."""
-        whole = frame.whole
+        whole = frame.raw
         if whole[0] != 0xFD or not whole[2] & 1:
             return "not signed"
         if not hmac.compare_digest(hashlib.sha256(self.key + whole[:-6]).digest()[:6], whole[-6:]):

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ctrl_core.kernel.binding import HAZARDS
-from ctrl_core.onboard.events import Event, describe
+from ctrl_core.onboard.events import Event, describe_event
 from firmware_host.configuration.ground import GroundSettings
 from firmware_host.configuration.vehicle_config import VehicleConfig
 from firmware_host.devices.mavlink import dialect
@@ -66,7 +66,7 @@ class Station:
         """Never waits. Raises LoopEnded once the loop has gone."""
         for event in self._helm.listen():
             if event["kind"] not in ("step", "mission"):  # stations are told of these in their own terms
-                self._radio.say(describe(event), _severity(event))
+                self._radio.say(describe_event(event), _severity(event))
             if event["kind"] == "battery":
                 self._telemetry.hear_battery(event["volts"], event["percent"])
         for request in self._radio.receive():

@@ -2,7 +2,7 @@
 
 # From each parameter's name at a ground station to the field that an order names. Orders are recorded, so the
 # fields' names are fixed, wherever the kernel keeps them.
-ADJUSTABLE = {
+ADJUSTABLE_PARAMETERS = {
     "SPEED_MPS": "speed_mps",
     "ADAPTATION": "adaptation",
     "GUID_TARGET_GAIN": "guidance.target_gain",
@@ -27,4 +27,4 @@ CONFIG_PATHS = {
     "failsafes": ("supervisor",),
 }
 # The failsafe limits that may be derived from a mission, and so are sent with each new mission.
-DERIVED = ("max_depth_m", "min_altitude_m", "max_uncertainty_m", "min_speed_mps", "max_mission_s")
+MISSION_DERIVED_LIMITS = ("max_depth_m", "min_altitude_m", "max_uncertainty_m", "min_speed_mps", "max_mission_s")

@@ -8,7 +8,7 @@ from ctrl_core.onboard.events import Event
 from ctrl_core.onboard.loop import Link
 
 
-class Hooks(NamedTuple):
+class LinkContext(NamedTuple):
     """What a link is given to work with: the kernel, a way to write to the ports, and a way to log events."""
 
     kernel: Kernel
@@ -19,5 +19,5 @@ class Hooks(NamedTuple):
 class LinkSpec(Protocol):
     """A link's settings as plain data, which can be pickled and needs no heavy import."""
 
-    def connect(self, context: Hooks) -> Link:
+    def connect(self, context: LinkContext) -> Link:
         """Return the link that these settings describe."""

@@ -5,7 +5,7 @@ from typing import NamedTuple
 from ctrl_core.files.geodesy import Origin, to_local
 from ctrl_core.kernel.binding import lib
 from firmware_host.devices.messages import Fix
-from firmware_host.links.arrival import FixClock
+from firmware_host.links.timing import FixClock
 
 
 class FixSpec(NamedTuple):
@@ -29,7 +29,7 @@ class FixFeed:
         if not fix.valid or fix.latitude_deg is None or fix.longitude_deg is None or fix == self._last:
             return
         self._last, spec = fix, self._spec
-        if (time_s := self._clock.measured_at(arrived_s, fix.device_time_s)) is not None:
+        if (time_s := self._clock.measurement_time(arrived_s, fix.device_time_s)) is not None:
             north, east = to_local(spec.origin, fix.latitude_deg, fix.longitude_deg)
             error_m = fix.error_m or spec.error_m * max(fix.hdop or 1, 1)
             lib.pm_feed_fix(kernel, time_s - spec.age_s, north, east, error_m)

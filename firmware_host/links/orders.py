@@ -23,9 +23,9 @@ import math
 import zlib
 from typing import Any
 
-from ctrl_core.kernel.binding import MODES, Table, ffi, hazard_names, lib
-from firmware_host.links.adjustable import ADJUSTABLE, CONFIG_PATHS, DERIVED
-from firmware_host.links.base import Hooks
+from ctrl_core.kernel.binding import MODES, MissionTable, ffi, hazard_names, lib
+from firmware_host.links.adjustable import ADJUSTABLE_PARAMETERS, CONFIG_PATHS, MISSION_DERIVED_LIMITS
+from firmware_host.links.base import LinkContext
 
 MAX_ORDER_BYTES = 32_768
 MAX_UPLOAD_BYTES = 16_000_000
@@ -36,10 +36,10 @@ def encode_order(order: dict[str, Any], data: bytes = b"") -> bytes:
     return json.dumps(order).encode() + b"\n" + data
 
 
-class Orders:
+class OrderListener:
     """The listener on the operator's port, which executes each order on the kernel."""
 
-    def __init__(self, context: Hooks) -> None:
+    def __init__(self, context: LinkContext) -> None:
         self._kernel, self._log_event = context.kernel, context.log_event
         self._upload = bytearray()
         self._upload_size = self._upload_crc = 0
@@ -77,7 +77,7 @@ class Orders:
                 return "" if armed else self._request_mode("ready")
             case "mode":
                 return self._request_mode(order["mode"]) if armed or order["mode"] == "disarmed" else "not armed"
-            case "set" if order["field"] not in ADJUSTABLE.values():
+            case "set" if order["field"] not in ADJUSTABLE_PARAMETERS.values():
                 return "it cannot be changed while the loop runs"
             case "set":
                 self._set_parameter(order["field"].split("."), order["value"])
@@ -120,7 +120,7 @@ class Orders:
         kernel, upload, fences = self._kernel, self._upload, ffi.new("pm_fences *")
         ffi.buffer(fences)[:] = fence_bytes
         spans = [(fence.first, fence.first + fence.corners) for fence in fences.fence[0 : fences.count]]
-        values = {name: float(value) for name, value in limits.items() if name in DERIVED}
+        values = {name: float(value) for name, value in limits.items() if name in MISSION_DERIVED_LIMITS}
         if not all(0 <= first < end <= lib.PM_MAX_CORNERS for first, end in spans) or any(
             map(math.isnan, values.values())
         ):
@@ -130,7 +130,7 @@ class Orders:
             leg_bytes = bytes(upload[-legs_size - settings_size : -settings_size])
             # Truncate in place. A copy is slow, and Python 3.11 crashes on collecting a view that the kernel holds.
             del upload[-legs_size - settings_size :]
-            kernel.set_path(Table(upload, leg_bytes))
+            kernel.set_path(MissionTable(upload, leg_bytes))
         kernel.config.supervisor.fences = fences[0]
         lib.pm_fences_changed(kernel.c)
         for name, value in values.items():

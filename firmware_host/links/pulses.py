@@ -10,7 +10,7 @@ from typing import Any, NamedTuple, Self
 from firmware_host._native import ffi, lib
 
 
-class Pulses(NamedTuple):
+class PulseCalibration(NamedTuple):
     """The channel of each output, and the linear map from its command to its pulse width."""
 
     channels: tuple[int, ...]
@@ -20,7 +20,7 @@ class Pulses(NamedTuple):
     planes: int  # how many of the outputs are planes
 
     @classmethod
-    def calibrated(
+    def from_spans(
         cls,
         channels: Sequence[int],
         trims_us: Sequence[float],
@@ -50,20 +50,20 @@ class Pulses(NamedTuple):
         """Return each output's neutral pulse width, rounded to steps of 1 / `steps_per_us` microseconds."""
         return [math.floor(steps_per_us * trim + 0.5) for trim in self.trims_us]
 
-    def values(self, widths_us: Sequence[float]) -> list[float]:
+    def commands_from_widths(self, widths_us: Sequence[float]) -> list[float]:
         """Return the commands that these pulse widths stand for: plane angles, shaft speed, and 1 for an abort."""
         return [
             (width - trim) / slope for width, trim, slope in zip(widths_us, self.trims_us, self.slopes_us, strict=True)
         ]
 
 
-class Meter:
+class PulseConverter:
     """A converter from the kernel's `command` struct to pulse widths, in steps of 1 / `steps_per_us` microseconds.
 
     `c` is the `fw_pulse_converter` that does the work. With no `command`, the pulses are neutral.
     """
 
-    def __init__(self, pulses: Pulses, steps_per_us: int, command: Any = None) -> None:
+    def __init__(self, pulses: PulseCalibration, steps_per_us: int, command: Any = None) -> None:
         self.c, self._count = ffi.new("fw_pulse_converter *"), len(pulses.channels)
         self.command = self.c.neutral_command if command is None else command
         fields = [*(("plane_rad", plane) for plane in range(pulses.planes)), ("propeller_rps",), ("abort",)]
@@ -78,7 +78,7 @@ class Meter:
         """The pulse widths that were last computed."""
         return list(self.c.width[0 : self._count])
 
-    def measure(self) -> list[int]:
+    def compute_widths(self) -> list[int]:
         """Compute and return the pulse widths for the current command."""
         lib.fw_compute_pulse_widths(self.c)
         return self.widths

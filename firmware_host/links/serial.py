@@ -9,26 +9,26 @@ from typing import NamedTuple
 
 from ctrl_core.kernel.binding import lib
 from firmware_host import _native as wire
-from firmware_host.devices.maestro import Maestro, error_names
-from firmware_host.devices.messages import KINDS, Depth, Dvl, Fix, Imu, Message, Range
+from firmware_host.devices.maestro import MaestroEncoder, error_names
+from firmware_host.devices.messages import SENSOR_KINDS, Depth, Dvl, Fix, Imu, Message, Range
 from firmware_host.devices.table import DEVICES
 from firmware_host.devices.vectornav import VectorNav
-from firmware_host.links.arrival import DeferredQueue
-from firmware_host.links.base import Hooks
+from firmware_host.links.base import LinkContext
 from firmware_host.links.depth import DepthGauge, GaugeSpec
 from firmware_host.links.fixes import FixFeed, FixSpec
-from firmware_host.links.pulses import Meter, Pulses
+from firmware_host.links.pulses import PulseCalibration, PulseConverter
+from firmware_host.links.timing import DeferredQueue
 
 IMU_PORT = 0
-QUARTERS = 4  # a Maestro counts in quarter microseconds
+MAESTRO_STEPS_PER_US = 4  # a Maestro counts in quarter microseconds
 ERROR_POLL_PERIOD_NS = 250_000_000  # how often the Maestro's error register is read
 REPLY_TIMEOUT_NS = 1_500_000_000  # how long the actuators count as ready after an error-free reply
 REQUEST_PERIOD_NS = 100_000_000  # for a sensor that sends a reading only on request
-ALTIMETER_PATIENCE_S = 2.0  # after this long without an altimeter echo, the DVL's altitude is used
+ALTIMETER_TIMEOUT_S = 2.0  # after this long without an altimeter echo, the DVL's altitude is used
 _feed_whole_packet: Callable[..., bool] = wire.lib.fw_vectornav_feed
 
 
-class Unit(NamedTuple):
+class SensorUnit(NamedTuple):
     """One physical sensor on one port, which may serve as several kinds of sensor."""
 
     device: str
@@ -43,28 +43,28 @@ class Unit(NamedTuple):
 class SerialSpec(NamedTuple):
     """The settings of a `SerialLink`."""
 
-    units: tuple[Unit, ...]
+    units: tuple[SensorUnit, ...]
     dvl_age_s: float  # a fixed latency, added to the age that each ping reports
     gauge: GaugeSpec
     fixes: FixSpec | None
-    pulses: Pulses
+    pulses: PulseCalibration
     crc: bool  # this and the next two are the Maestro's settings
     device_number: int | None
     multiple_targets: bool
     period_ns: int
 
-    def connect(self, context: Hooks) -> "SerialLink":
+    def connect(self, context: LinkContext) -> "SerialLink":
         return SerialLink(self, context)
 
 
 class SerialLink:
     """The link that feeds the kernel from serial sensors, and sends its commands to a Maestro."""
 
-    def __init__(self, spec: SerialSpec, context: Hooks) -> None:
+    def __init__(self, spec: SerialSpec, context: LinkContext) -> None:
         self._spec, self._send, self._log_event = spec, context.send, context.log_event
         self._kernel, self._equipment = context.kernel.c, context.kernel.equipment
         self._decoders = [DEVICES[unit.device].decoder() for unit in spec.units]
-        self._message_types = [{KINDS[kind] for kind in unit.kinds} for unit in spec.units]
+        self._message_types = [{SENSOR_KINDS[kind] for kind in unit.kinds} for unit in spec.units]
         self._requests = {
             port: request for port, unit in enumerate(spec.units) if (request := DEVICES[unit.device].request)
         }
@@ -73,13 +73,13 @@ class SerialLink:
         self._deferred = DeferredQueue(spec.period_ns, self._handle_input)
         self._gauge = DepthGauge(spec.gauge, context.log_event)
         self._fixes = FixFeed(spec.fixes) if spec.fixes else None
-        self._maestro = Maestro(
+        self._maestro = MaestroEncoder(
             spec.pulses.channels,
             device_number=spec.device_number,
             crc=spec.crc,
             multiple_targets=spec.multiple_targets,
         )
-        self._converter = Meter(spec.pulses, QUARTERS, context.kernel.outputs.command)
+        self._converter = PulseConverter(spec.pulses, MAESTRO_STEPS_PER_US, context.kernel.outputs.command)
         self._encode = self._maestro.encoder(self._converter.c)
         self._reply = b""
         self._errors = 0
@@ -124,7 +124,7 @@ class SerialLink:
 
     def centre(self) -> None:
         """Send neutral pulses to every output."""
-        self._send(self._servo_port, self._maestro.targets(self._spec.pulses.neutral(QUARTERS)))
+        self._send(self._servo_port, self._maestro.encode_targets(self._spec.pulses.neutral(MAESTRO_STEPS_PER_US)))
 
     def _receive_imu(self, data: bytes, now_ns: int) -> bool:
         """Decode bytes from the IMU's port, and return whether an attitude with rates was fed to the kernel.
@@ -136,7 +136,9 @@ class SerialLink:
             # An Xsens leaves out whatever is not ready.
             if type(imu) is Imu and imu.quaternion and imu.rate_radps:
                 device_s = math.nan if imu.device_time_s is None else imu.device_time_s
-                time_s = wire.lib.fw_measured_at(wire.ffi.addressof(self._imu_feed, "clock"), now_ns / 1e9, device_s)
+                time_s = wire.lib.fw_measurement_time(
+                    wire.ffi.addressof(self._imu_feed, "clock"), now_ns / 1e9, device_s
+                )
                 lib.pm_feed_imu(self._kernel, time_s, imu.valid, *imu.quaternion, *imu.rate_radps)
                 imu_arrived = True
             else:
@@ -193,7 +195,7 @@ class SerialLink:
             return
         body_frame = lib.PM_FRAME_LEVELLED if ping.levelled else lib.PM_FRAME_BODY
         lib.pm_feed_dvl(self._kernel, time_s, True, lib.PM_FRAME_NED if ping.frame == "ned" else body_frame, *velocity)
-        if ping.altitude_m is not None and arrived_s - self._last_altimeter_s > ALTIMETER_PATIENCE_S:
+        if ping.altitude_m is not None and arrived_s - self._last_altimeter_s > ALTIMETER_TIMEOUT_S:
             lib.pm_feed_altitude(self._kernel, time_s, ping.altitude_m)
 
     def _receive_servo_reply(self, data: bytes, now_ns: int) -> None:

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator, Mapping
 from typing import ClassVar
 
 from firmware_host.devices.mavlink import Sender, dialect
-from firmware_host.links.pulses import Meter
+from firmware_host.links.pulses import PulseConverter
 from firmware_host.mavlink.profiles import (
     MAX_FAILSAFE_DELAY_S,
     NEUTRAL_TOLERANCE_US,
@@ -12,24 +12,24 @@ from firmware_host.mavlink.profiles import (
     AutopilotInfo,
     PrearmFailure,
     Profile,
-    Wiring,
+    ProfileSpec,
 )
 
 OUTPUTS = 16
 PILOT_CHANNELS = 6  # the pilot-input failsafe centres only this many channels
 CENTRE_US = 1500
 PASS_THROUGH = 51  # SERVOn_FUNCTION for RC channel 1
-MOTORS = (*range(33, 41), *range(82, 86))  # SERVOn_FUNCTION for the mixer's motors
+MOTOR_FUNCTIONS = (*range(33, 41), *range(82, 86))  # SERVOn_FUNCTION for the mixer's motors
 EMPTY_FRAME = 7  # FRAME_CONFIG
 FAILSAFE_DISARMS = 2  # FS_PILOT_INPUT
-LEAVE_ALONE = 65535  # in an override of channels 1 to 8, leaves the channel unchanged
+CHANNEL_UNCHANGED = 65535  # in an override of channels 1 to 8, leaves the channel unchanged
 # Overrides began to feed the pilot failsafe in December 2022. Any earlier series may lack that.
 MIN_SAFE_VERSION = (4, 5)
-FIRST_TO_SEND_TRIMS = (4, 7)  # from this version the failsafe sends RCn_TRIM, not CENTRE_US
+TRIM_FAILSAFE_VERSION = (4, 7)  # from this version the failsafe sends RCn_TRIM, not CENTRE_US
 _RUNAWAY_WARNING = "so a dead companion could leave the vehicle running"
 
 
-def frame_motors(frame: float) -> int:
+def max_frame_motors(frame: float) -> int:
     """Return the most outputs that a FRAME_CONFIG value assigns to motors at boot, of those with no function."""
     return {EMPTY_FRAME: 0, 0: 6, 1: 6}.get(round(frame), 8)
 
@@ -41,7 +41,7 @@ class ArduSub(Profile):
     ESTIMATOR_STATUS = dialect.MAVLink_ekf_status_report_message
     ALIASES: ClassVar = {"MAV_GCS_SYSID": "SYSID_MYGCS"}
 
-    def __init__(self, spec: Wiring) -> None:
+    def __init__(self, spec: ProfileSpec) -> None:
         super().__init__(spec)
         self._output_numbers = [channel + 1 for channel in spec.pulses.channels]  # ArduSub counts from 1
 
@@ -68,10 +68,10 @@ class ArduSub(Profile):
             text = 'ArduSub measures z from wherever its filter started; set mavlink.depth = "pressure"'
             yield PrearmFailure("z_is_not_depth", text)
 
-    def encoder(self, sender: Sender, converter: Meter) -> Callable[[], bytes]:
+    def encoder(self, sender: Sender, converter: PulseConverter) -> Callable[[], bytes]:
         """Return a function that packs the current pulse widths as an RC override of our channels only."""
         # The target's two bytes lie between the first eight channels and the rest, for which 0 means "unchanged".
-        default_fields = [*8 * [LEAVE_ALONE], *self._target, *10 * [0]]
+        default_fields = [*8 * [CHANNEL_UNCHANGED], *self._target, *10 * [0]]
         offsets = [2 * channel + (0 if channel < 8 else 2) for channel in self._pulses.channels]
         return sender.encoder(self.COMMAND_MESSAGE, default_fields, offsets, converter.c)
 
@@ -120,7 +120,7 @@ class ArduSub(Profile):
         A wrong trim is refused on every version, because a parameter file carries it over to the next version.
         """
         wanted_us = dict(zip(self._output_numbers, self._pulses.trims_us, strict=True))
-        sends_trims = info.version >= FIRST_TO_SEND_TRIMS
+        sends_trims = info.version >= TRIM_FAILSAFE_VERSION
         if self._spec.abort_on_timeout:
             n, fire_us = self._output_numbers[-1], wanted_us.pop(self._output_numbers[-1]) + self._pulses.slopes_us[-1]
             sent_us = info.parameters[f"RC{n}_TRIM"] if sends_trims else CENTRE_US
@@ -141,10 +141,10 @@ class ArduSub(Profile):
         """Yield a failure if ArduSub's motor mixer drives the unused outputs, or would after a reboot."""
         others = {n: values[f"SERVO{n}_FUNCTION"] for n in range(1, OUTPUTS + 1) if n not in self._output_numbers}
         frame_advice = f"FRAME_CONFIG to {EMPTY_FRAME}"
-        if driven := [f"SERVO{n}_FUNCTION" for n, function in others.items() if function in MOTORS]:
+        if driven := [f"SERVO{n}_FUNCTION" for n, function in others.items() if function in MOTOR_FUNCTIONS]:
             text = f"the mixer drives other outputs from our channels; set {', '.join(driven)} to 0 and {frame_advice}"
             yield PrearmFailure("mixer_outputs", text)
-        elif any(function == 0 and n <= frame_motors(values["FRAME_CONFIG"]) for n, function in others.items()):
+        elif any(function == 0 and n <= max_frame_motors(values["FRAME_CONFIG"]) for n, function in others.items()):
             yield PrearmFailure(
                 "mixer_outputs", f"a reboot would give the spare outputs back to the mixer; set {frame_advice}"
             )

@@ -8,16 +8,16 @@ from ctrl_core.files.geodesy import Origin
 from ctrl_core.kernel.binding import lib
 from firmware_host import _native as wire
 from firmware_host.devices.mavlink import Frame, MavlinkFrames, Sender, dialect
-from firmware_host.links.arrival import DeferredQueue
-from firmware_host.links.base import Hooks
+from firmware_host.links.base import LinkContext
 from firmware_host.links.depth import DepthGauge, GaugeSpec
-from firmware_host.links.pulses import Meter
+from firmware_host.links.pulses import PulseConverter
+from firmware_host.links.timing import DeferredQueue
 from firmware_host.mavlink.ardusub import ArduSub
 from firmware_host.mavlink.battery import BatteryMonitor, BatterySpec
 from firmware_host.mavlink.disarm_and_leak import DisarmDetector, LeakWait
 from firmware_host.mavlink.monitors import SECOND_NS, OutputMonitor, SetupCheck, StreamRateMonitor
 from firmware_host.mavlink.position import PositionFeed
-from firmware_host.mavlink.profiles import RECEIVER_CHANNELS, Profile, Wiring
+from firmware_host.mavlink.profiles import RECEIVER_CHANNELS, Profile, ProfileSpec
 from firmware_host.mavlink.px4 import Px4Actuators, Px4Rates
 
 # By the settings mavlink.autopilot and mavlink.command.
@@ -50,7 +50,7 @@ class MavlinkSpec(NamedTuple):
 
     autopilot: str
     command: str
-    wiring: Wiring
+    profile: ProfileSpec
     accepted: tuple[str, ...]  # the names of the risks that the user accepts
     gauge: GaugeSpec | None  # None takes depth from the autopilot's position
     origin: Origin | None  # None takes the autopilot's
@@ -59,7 +59,7 @@ class MavlinkSpec(NamedTuple):
     period_ns: int
     awaits_leak: bool  # whether to wait for a possible leak report before arming; see `LeakWait`
 
-    def connect(self, context: Hooks) -> "MavlinkLink":
+    def connect(self, context: LinkContext) -> "MavlinkLink":
         return MavlinkLink(self, context)
 
 
@@ -69,14 +69,14 @@ class MavlinkLink:
     It also checks the autopilot's set-up and health, and reports the actuators as ready only while they pass.
     """
 
-    def __init__(self, spec: MavlinkSpec, context: Hooks) -> None:
+    def __init__(self, spec: MavlinkSpec, context: LinkContext) -> None:
         self._spec, self._send, self._log_event = spec, context.send, context.log_event
         self._kernel, self._equipment = context.kernel.c, context.kernel.equipment
         self._status = context.kernel.outputs.status
-        pulses, self._target, own_system = spec.wiring[:3]
-        self._profile = PROFILES[spec.autopilot, spec.command](spec.wiring)
+        pulses, self._target, own_system = spec.profile[:3]
+        self._profile = PROFILES[spec.autopilot, spec.command](spec.profile)
         self._sender = Sender(own_system, OWN_COMPONENT)
-        self._converter = Meter(pulses, 1, context.kernel.outputs.command)
+        self._converter = PulseConverter(pulses, 1, context.kernel.outputs.command)
         self._encode = self._profile.encoder(self._sender, self._converter)
         self._frames, self._deferred = MavlinkFrames(), DeferredQueue(spec.period_ns, self._handle_input)
         self._between_frames = True
@@ -118,7 +118,7 @@ class MavlinkLink:
         rates_hz |= {CHANNELS: STATUS_HZ} if RECEIVER_CHANNELS in self._profile.parameters() else {}
         rates_hz |= {RANGE: SENSOR_HZ, BATTERY: STATUS_HZ}
         wanted_hz = {
-            message_type.id: min(rate_hz, self._spec.wiring.loop_hz) for message_type, rate_hz in rates_hz.items()
+            message_type.id: min(rate_hz, self._spec.profile.loop_hz) for message_type, rate_hz in rates_hz.items()
         }
         self._setup_check = SetupCheck(self._profile, self._spec.accepted, self._send_command, self._request_parameter)
         self._streams = StreamRateMonitor(wanted_hz, (RANGE.id, BATTERY.id), self._send_command, self._log)
@@ -156,7 +156,7 @@ class MavlinkLink:
     def centre(self) -> None:
         """Send a neutral command to the autopilot."""
         # Neutral, not a release: with no radio receiver, a released channel keeps its last value.
-        neutral = Meter(self._spec.wiring.pulses, 1)
+        neutral = PulseConverter(self._spec.profile.pulses, 1)
         self._send(0, self._profile.encoder(self._sender, neutral)())
 
     def service(self, now_ns: int) -> None:
@@ -209,7 +209,7 @@ class MavlinkLink:
     def _runtime_refusal(self, now_ns: int) -> str:
         """Return why a correctly configured autopilot is not ready at present, or "" if it is ready."""
         granted_hz = self._streams.requested_hz[ATTITUDE.id]
-        if granted_hz < MIN_ATTITUDE_RATE_FRACTION * self._spec.wiring.loop_hz:
+        if granted_hz < MIN_ATTITUDE_RATE_FRACTION * self._spec.profile.loop_hz:
             return f"it grants ATTITUDE at {granted_hz:.3g} Hz at most; lengthen controller.period_s"
         last_ns = self._output_monitor.confirmed_ns if self._profile.outputs_are_reported else self._last_heartbeat_ns
         if last_ns is None or now_ns - last_ns > max(CONFIRMATION_TIMEOUT_NS, 3 * self._spec.period_ns):
@@ -243,10 +243,10 @@ class MavlinkLink:
 
     def _on_attitude(self, frame: Frame, now_ns: int) -> None:
         """Check an ATTITUDE frame's time stamp for a reboot, and feed the frame to the kernel."""
-        boot_ms = frame.values(ATTITUDE)[0]
+        boot_ms = frame.unpack_fields(ATTITUDE)[0]
         self._check_for_reboot(boot_ms, now_ns)
         self._attitude_feed.boot_ms = boot_ms
-        _feed_attitude(self._attitude_feed, frame.whole, len(frame.whole), now_ns)
+        _feed_attitude(self._attitude_feed, frame.raw, len(frame.raw), now_ns)
 
     def _handle_input(self, received: Frame | bytes, now_ns: int) -> None:
         """Handle deferred input: one frame, or the bytes of complete frames whose ATTITUDE has already been fed."""
@@ -264,11 +264,11 @@ class MavlinkLink:
         if frame.id in self._streams.counts:
             self._streams.counts[frame.id] += 1
         if frame.id == POSITION.id:
-            values = frame.values(POSITION)
+            values = frame.unpack_fields(POSITION)
             self._check_for_reboot(values[0], now_ns)
             self._position.feed(values, now_ns / 1e9)
         elif frame.id == PRESSURE.id and self._gauge:
-            self._gauge.feed(self._kernel, now_ns / 1e9, None, 100 * frame.values(PRESSURE)[1])
+            self._gauge.feed(self._kernel, now_ns / 1e9, None, 100 * frame.unpack_fields(PRESSURE)[1])
         elif handler := self._handlers.get(frame.id):
             handler(frame.message(), now_ns)
 

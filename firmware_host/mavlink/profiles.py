@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Mapping
 from typing import Any, ClassVar, NamedTuple
 
 from firmware_host.devices.mavlink import Sender
-from firmware_host.links.pulses import Meter, Pulses
+from firmware_host.links.pulses import PulseCalibration, PulseConverter
 
 MAX_FAILSAFE_DELAY_S = 5.0  # the longest that an autopilot may keep applying our last command
 NEUTRAL_TOLERANCE_US = 5
@@ -29,10 +29,10 @@ class AutopilotInfo(NamedTuple):
     custom_mode: int
 
 
-class Wiring(NamedTuple):
+class ProfileSpec(NamedTuple):
     """How the autopilot is to be used: the outputs, the MAVLink addresses, the command rate and the options."""
 
-    pulses: Pulses
+    pulses: PulseCalibration
     target: tuple[int, int]  # the autopilot's system and component ids
     own_system: int
     loop_hz: float
@@ -48,7 +48,7 @@ class Profile(ABC):
     ESTIMATOR_STATUS: Any  # the message whose flags say whether its position is valid
     ALIASES: ClassVar[dict[str, str]] = {}  # from a parameter's name in later firmware to the name used here
 
-    def __init__(self, spec: Wiring) -> None:
+    def __init__(self, spec: ProfileSpec) -> None:
         self._spec, self._pulses, self._target = spec, spec.pulses, spec.target
 
     @abstractmethod
@@ -63,7 +63,7 @@ class Profile(ABC):
         """Yield each reason that the autopilot's set-up or state forbids arming."""
 
     @abstractmethod
-    def encoder(self, sender: Sender, converter: Meter) -> Callable[[], bytes]:
+    def encoder(self, sender: Sender, converter: PulseConverter) -> Callable[[], bytes]:
         """Return a function that packs the converter's current command as a COMMAND_MESSAGE frame."""
 
     outputs_are_reported = True  # whether SERVO_OUTPUT_RAW should match the commanded pulses

@@ -5,7 +5,7 @@ from abc import abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 
 from firmware_host.devices.mavlink import Sender, dialect
-from firmware_host.links.pulses import Meter
+from firmware_host.links.pulses import PulseConverter
 from firmware_host.mavlink.profiles import (
     MAX_FAILSAFE_DELAY_S,
     NEUTRAL_TOLERANCE_US,
@@ -18,7 +18,7 @@ OFFBOARD = 6  # PX4's main mode number
 LOSS_DISARMS = 7  # COM_OBL_RC_ACT
 ACTUATOR_SET = 301  # PWM_MAIN_FUNCn for "Peripheral via Actuator Set 1"
 MIN_US, MAX_US = 1000, 2000
-AS_DISARMED = -1  # PWM_MAIN_FAILn
+SAME_AS_DISARMED = -1  # PWM_MAIN_FAILn
 HEIGHT_FROM_VISION = 3  # EKF2_HGT_REF
 VISION_GIVES_HEIGHT = 0b10  # a bit of EKF2_EV_CTRL
 MOTORS_ONLY = 7  # CA_AIRFRAME
@@ -48,12 +48,12 @@ class Px4(Profile):
             )
             yield PrearmFailure("z_is_not_depth", f"PX4 knows nothing of water, so its z is not a depth; {advice}")
 
-    def encoder(self, sender: Sender, converter: Meter) -> Callable[[], bytes]:
+    def encoder(self, sender: Sender, converter: PulseConverter) -> Callable[[], bytes]:
         """Return a function that packs the current command as a COMMAND_MESSAGE frame."""
         return lambda: sender.pack(self.COMMAND_MESSAGE, self._command_fields(converter))
 
     @abstractmethod
-    def _command_fields(self, converter: Meter) -> Sequence[float]:
+    def _command_fields(self, converter: PulseConverter) -> Sequence[float]:
         """Return the fields of COMMAND_MESSAGE for the current command, in wire order."""
 
 
@@ -83,7 +83,7 @@ class Px4Actuators(Px4):
                 if values[name := f"PWM_MAIN_{key}{channel + 1}"] != wanted:
                     yield PrearmFailure(None, f"{name} is {values[name]:g}; set it to {wanted}")
             for name in (f"PWM_MAIN_DIS{channel + 1}", f"PWM_MAIN_FAIL{channel + 1}"):
-                if values[name] != AS_DISARMED and abs(values[name] - neutral_us) > NEUTRAL_TOLERANCE_US:
+                if values[name] != SAME_AS_DISARMED and abs(values[name] - neutral_us) > NEUTRAL_TOLERANCE_US:
                     unsafe.append(f"{name} to {neutral_us:g}")
         if unsafe:
             text = f"disarming PX4 would swing the planes or run the propeller; set {', '.join(unsafe)}"
@@ -94,10 +94,10 @@ class Px4Actuators(Px4):
         text = "PX4 holds the last DO_SET_ACTUATOR for ever, so a dead companion would leave the vehicle running"
         yield PrearmFailure("no_actuator_timeout", f'{text}; set mavlink.command = "rates"')
 
-    def _command_fields(self, converter: Meter) -> Sequence[float]:
+    def _command_fields(self, converter: PulseConverter) -> Sequence[float]:
         """Return the fields of a DO_SET_ACTUATOR command: each pulse width scaled to -1 to 1, and NaN if unused."""
         values = 6 * [math.nan]
-        for channel, width in zip(self._pulses.channels, converter.measure(), strict=True):
+        for channel, width in zip(self._pulses.channels, converter.compute_widths(), strict=True):
             values[channel] = (width - 1500) / 500
         return [*values, 0, dialect.MAV_CMD_DO_SET_ACTUATOR, *self._target, 0]
 
@@ -133,7 +133,7 @@ class Px4Rates(Px4):
         if (fraction := values["UUV_THRUST_SAT"]) < 1:
             yield PrearmFailure("thrust_clipped", f"UUV_THRUST_SAT holds the propeller to {fraction:.0%}; set it to 1")
 
-    def _command_fields(self, converter: Meter) -> Sequence[float]:
+    def _command_fields(self, converter: PulseConverter) -> Sequence[float]:
         """Return the fields of a SET_ATTITUDE_TARGET message: the pitch and yaw rate references, and the thrust."""
         pitch, yaw = converter.command.signals.rate_reference_radps
         thrust = converter.command.propeller_rps / self._pulses.max_rps

@@ -16,7 +16,7 @@ from firmware_host.recording import journal, layout
 
 FOLDER = Path("runs")
 SAVE_PERIOD_S = 1.0
-KEPT_S = 1800.0  # after this long, the vehicle has been recovered or has drifted away
+MAX_CHECKPOINT_AGE_S = 1800.0  # after this long, the vehicle has been recovered or has drifted away
 DRIFT_MPS = 0.5  # how fast the position uncertainty grows while the loop is not running
 _MISSION_KEYS = ("origin", "path", "mission", "vehicle")  # the settings that identify a mission
 
@@ -30,7 +30,7 @@ def checkpoint_path(settings: Document) -> Path:
     return FOLDER / f"dive-{hashlib.sha256(text.encode()).hexdigest()[:12]}.json"
 
 
-def unfinished_dive(path: Path, now_s: float) -> Document | None:
+def load_unfinished_dive(path: Path, now_s: float) -> Document | None:
     """Return the settings, by dotted key, that resume the dive in the checkpoint at `path`.
 
     Return None if the checkpoint is missing, unreadable or too old.
@@ -39,7 +39,7 @@ def unfinished_dive(path: Path, now_s: float) -> Document | None:
         stored = json.loads(path.read_bytes())
         # A computer with no real-time clock may boot with a past date. The dive is then taken to be recent.
         downtime_s = max(now_s - stored["written_s"], 0)
-        if stored["format"] not in FORMATS or downtime_s > KEPT_S:
+        if stored["format"] not in FORMATS or downtime_s > MAX_CHECKPOINT_AGE_S:
             return None
         return {
             **stored["uploaded"],
@@ -51,7 +51,7 @@ def unfinished_dive(path: Path, now_s: float) -> Document | None:
         return None
 
 
-class Checkpoint:
+class CheckpointWriter:
     """A writer that follows the journal's records, and keeps the checkpoint file up to date during a dive.
 
     `uploaded` holds the settings that a ground station had changed before this start.
@@ -89,7 +89,7 @@ class Checkpoint:
         if not (self._is_diving and self._tick) or (time.monotonic() < self._next_save_s and not last):
             return
         self._next_save_s = time.monotonic() + SAVE_PERIOD_S
-        tick, temporary = np.frombuffer(self._tick, layout.TICK)[0], self._path.with_suffix(".draft")
+        tick, temporary = np.frombuffer(self._tick, layout.TICK_DTYPE)[0], self._path.with_suffix(".draft")
         stored = {
             "format": FORMAT,
             "written_s": time.time(),

@@ -7,7 +7,7 @@ import time
 from pathlib import Path
 
 from ctrl_core.errors import InputError
-from firmware_host.recording.layout import METADATA
+from firmware_host.recording.layout import METADATA_FILE
 
 # Only files like these, which this program wrote, are ever deleted.
 _OWN_PART_PATTERN = re.compile(r"[\w.-]+-\d{8}-\d{6}(-\d+)?/recording(-\d+)?\.mcap")
@@ -33,7 +33,7 @@ def new_run_folder(out: Path | None, name: str, parent: Path = Path("runs")) -> 
     return folder
 
 
-def make_room(run: Path, max_bytes: int) -> None:
+def delete_oldest_parts(run: Path, max_bytes: int) -> None:
     """Delete the oldest recording files, of this run and the dated runs beside it, until the rest fit in `max_bytes`.
 
     A bench run, which has a summary, is a result that someone wants, so it is never deleted.
@@ -48,6 +48,6 @@ def make_room(run: Path, max_bytes: int) -> None:
         used -= path.stat().st_size
         path.unlink()
         if path.parent != run:
-            (path.parent / METADATA).unlink(missing_ok=True)  # it would name a part that is gone
+            (path.parent / METADATA_FILE).unlink(missing_ok=True)  # it would name a part that is gone
             if not any(path.parent.iterdir()):
                 path.parent.rmdir()

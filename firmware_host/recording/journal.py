@@ -38,7 +38,7 @@ class Journal:
         self.sent: list[tuple[int, bytes]] = []  # (port, bytes) written since the last wake-up was recorded
         self.dropped = 0
 
-    def heard(self, now_ns: int, chunks: Chunks) -> None:
+    def log_bytes(self, now_ns: int, chunks: Chunks) -> None:
         """Record one wake-up of the loop: the bytes received, and the bytes sent since the last wake-up."""
         self._wake = (self._wake + 1) & 0xFFFFFFFF
         self._now_ns = now_ns
@@ -48,23 +48,23 @@ class Journal:
             self._add(SENT, port, data)
         self.sent.clear()
 
-    def ticked(self, timing: Timing) -> None:
+    def log_tick(self, timing: Timing) -> None:
         """Record the kernel's outputs and the tick's timing, and flush the buffer if that is due."""
         self._add(TICK, 0, self._outputs[:] + TIMING.pack(*timing))
         if len(self._backlog) >= FLUSH_BYTES or time.monotonic_ns() >= self._flush_at_ns:
             self._flush()
 
-    def note(self, event: Event) -> None:
+    def log_event(self, event: Event) -> None:
         """Record an event."""
         self._add(EVENT, 0, json.dumps(event).encode())
 
-    def close(self, patience_s: float = 5.0) -> None:
+    def close(self, timeout_s: float = 5.0) -> None:
         """Flush the remaining records and close the pipe, waiting up to `timeout_s` for the recorder.
 
         The loop has ended by then, so waiting does no harm.
         """
-        self.heard(self._now_ns, ())
-        deadline = time.monotonic() + patience_s
+        self.log_bytes(self._now_ns, ())
+        deadline = time.monotonic() + timeout_s
         while self._backlog and self._flush() and time.monotonic() < deadline:
             time.sleep(0.005)
         os.close(self._pipe)
@@ -92,7 +92,9 @@ class Journal:
             return False
         if self._unreported_drops and len(self._backlog) < MAX_BACKLOG // 2:
             count, self._unreported_drops = self._unreported_drops, 0
-            self.note({"kind": "dropped", "count": count, "text": f"the recorder fell behind; {count} records lost"})
+            self.log_event(
+                {"kind": "dropped", "count": count, "text": f"the recorder fell behind; {count} records lost"}
+            )
         return True
 
 

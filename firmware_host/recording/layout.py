@@ -14,12 +14,12 @@ from ctrl_core.kernel.binding import ffi
 from ctrl_core.kernel.structs import dtype_of
 from ctrl_core.onboard.loop import Timing
 
-RECORDING = "recording.mcap"  # the controller's recording, or its first part
-TRUTH = "truth.mcap"  # the plant's true states
-METADATA = "metadata.yaml"  # makes the folder a ROS 2 bag
-CDR = b"\x00\x01\x00\x00"  # starts every CDR message, and means little-endian
-OUTPUTS = dtype_of(ffi, "pm_outputs")
-TICK = np.dtype(OUTPUTS.descr + [(name, "<i8") for name in Timing._fields])
+RECORDING_FILE = "recording.mcap"  # the controller's recording, or its first part
+TRUTH_FILE = "truth.mcap"  # the plant's true states
+METADATA_FILE = "metadata.yaml"  # makes the folder a ROS 2 bag
+CDR_HEADER = b"\x00\x01\x00\x00"  # starts every CDR message, and means little-endian
+OUTPUTS_DTYPE = dtype_of(ffi, "pm_outputs")
+TICK_DTYPE = np.dtype(OUTPUTS_DTYPE.descr + [(name, "<i8") for name in Timing._fields])
 # The bytes received or sent on a port. The header is the CDR header, the port and the length.
 BYTES_SCHEMA = "uint32 port\nuint8[] data\n"
 BYTES_HEADER = struct.Struct("<4sII")
@@ -27,7 +27,7 @@ BYTES_HEADER = struct.Struct("<4sII")
 _ROS_TYPES = {"<f8": "float64", "<i4": "int32", "<u4": "uint32", "<i8": "int64", "<u8": "uint64"}
 
 
-def parts_in(folder: Path) -> list[Path]:
+def list_parts(folder: Path) -> list[Path]:
     """Return the files (parts) of the controller's recording in `folder`, in the order written."""
     return sorted(folder.glob("recording*.mcap"), key=lambda path: (len(path.name), path.name))
 
@@ -41,7 +41,7 @@ def schema_from_dtype(dtype: np.dtype[np.void]) -> str:
     return "".join(lines)
 
 
-def record_of(schema: str) -> np.dtype[np.void]:
+def dtype_from_schema(schema: str) -> np.dtype[np.void]:
     """Return the structured NumPy dtype for a ROS 2 message definition.
 
     Readers use the schema stored in the file, so a recording stays readable when the structs change.

@@ -23,9 +23,9 @@ def recording_parts(run: Path) -> list[Path]:
 
     `run` is a run's folder, or one file of it.
     """
-    parts = [run] if run.is_file() else layout.parts_in(run)
+    parts = [run] if run.is_file() else layout.list_parts(run)
     if not parts:
-        raise InputError(f"{run}: no recording there; give a run's folder, or its {layout.RECORDING}")
+        raise InputError(f"{run}: no recording there; give a run's folder, or its {layout.RECORDING_FILE}")
     return parts
 
 
@@ -37,7 +37,7 @@ def folder_of_run(run: Path) -> Path | None:
     return run if run.is_dir() else run.parent if run.match("recording*.mcap") else None
 
 
-class Messages:
+class MessageReader:
     """A reader of one recording's files, which iterates over the loop's (topic, message) pairs in the order written.
 
     Corrupt data ends a file without an error. `complete` and `events` are known once the files have been read to their
@@ -47,7 +47,7 @@ class Messages:
     def __init__(self, paths: list[Path]) -> None:
         self._paths = paths
         self.schemas: dict[str, str] = {}
-        self.whole = True
+        self.complete = True
         self.events: list[Event] | None = None
         headers = (data for chunk in self._chunks(lambda topic: topic == "/config") for *_, data in chunk)
         if (header := next(headers, None)) is None:
@@ -63,7 +63,7 @@ class Messages:
     def blocks(self, wanted_topic: str) -> Iterator[np.ndarray]:
         """Yield one topic's records as structured arrays of some thousands of rows, and collect `events` meanwhile."""
         rows: list[bytes] = []
-        events, header_size = [], len(layout.CDR)
+        events, header_size = [], len(layout.CDR_HEADER)
         for chunk in self._chunks(lambda topic: topic in (wanted_topic, "/event")):
             for topic, _, time_ns, data in chunk:
                 if topic == wanted_topic:
@@ -71,11 +71,11 @@ class Messages:
                 else:
                     events.append({"time_s": time_ns / 1e9, **json.loads(data)})
             if len(rows) >= BLOCK_ROWS:
-                yield np.frombuffer(b"".join(rows), layout.record_of(self.schemas[wanted_topic]))
+                yield np.frombuffer(b"".join(rows), layout.dtype_from_schema(self.schemas[wanted_topic]))
                 rows.clear()
         self.events = events
         if rows:
-            yield np.frombuffer(b"".join(rows), layout.record_of(self.schemas[wanted_topic]))
+            yield np.frombuffer(b"".join(rows), layout.dtype_from_schema(self.schemas[wanted_topic]))
 
     def _chunks(self, is_wanted: Callable[[str], bool]) -> Iterator[list[RawMessage]]:
         """Yield the messages on the wanted topics, a chunk at a time, from each file in turn."""
@@ -83,7 +83,7 @@ class Messages:
             reader = McapReader(path, is_wanted)
             reader.schemas = self.schemas
             yield from reader
-            self.whole &= reader.complete
+            self.complete &= reader.complete
 
 
 class Recording:
@@ -92,7 +92,7 @@ class Recording:
     Reading by blocks takes the same memory however long the run is.
     """
 
-    def __init__(self, controller: Messages, plant: Messages | None) -> None:
+    def __init__(self, controller: MessageReader, plant: MessageReader | None) -> None:
         self._controller, self._plant = controller, plant
         self.header = controller.header
 
@@ -116,7 +116,7 @@ class Recording:
     @cached_property
     def ticks(self) -> np.ndarray:
         """All the ticks, in one structured array."""
-        return self._concatenate(self.tick_blocks()) if self.has_ticks else np.zeros(0, layout.TICK)
+        return self._concatenate(self.tick_blocks()) if self.has_ticks else np.zeros(0, layout.TICK_DTYPE)
 
     @cached_property
     def truth(self) -> np.ndarray | None:
@@ -130,10 +130,10 @@ class Recording:
         return self._controller.events or []
 
     @property
-    def whole(self) -> bool:
+    def complete(self) -> bool:
         """Whether the recording is complete: no file is truncated, and the first parts have not been deleted."""
         self._read_to_the_end()
-        return self._controller.whole and self.header.get("part", 1) == 1
+        return self._controller.complete and self.header.get("part", 1) == 1
 
     def _read_to_the_end(self) -> None:
         """Read through the controller's files once, so that the events and the completeness are known."""
@@ -151,10 +151,10 @@ class Recording:
 
 def read_recording(run: Path) -> Recording:
     """Open the recording of a run, with its true states if it has any. `run` is its folder or one of its files."""
-    controller, plant = Messages(recording_parts(run)), None
-    if (folder := folder_of_run(run)) and (folder / layout.TRUTH).exists():
+    controller, plant = MessageReader(recording_parts(run)), None
+    if (folder := folder_of_run(run)) and (folder / layout.TRUTH_FILE).exists():
         try:
-            plant = Messages([folder / layout.TRUTH])
+            plant = MessageReader([folder / layout.TRUTH_FILE])
         except InputError as error:
             raise InputError(f"{error}; or move it away, to do without the true state") from None
     return Recording(controller, plant)

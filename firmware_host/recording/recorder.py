@@ -15,9 +15,9 @@ import numpy as np
 
 from ctrl_core.files.schema import Document
 from firmware_host.recording import journal, layout, ros
-from firmware_host.recording.checkpoint import Checkpoint
+from firmware_host.recording.checkpoint import CheckpointWriter
 from firmware_host.recording.disk_sync import DiskSyncer
-from firmware_host.recording.folders import make_room
+from firmware_host.recording.folders import delete_oldest_parts
 from firmware_host.recording.status import StatusDisplay
 from firmware_host.recording.writer import RecordingWriter
 
@@ -29,7 +29,7 @@ FOLDERS_TO_SYNC = 3  # those whose entries may be new: the run's folder, runs/, 
 MAX_FLUSHES = round(3600 / FLUSH_S)
 
 
-class Parts:
+class RotatingWriter:
     """A writer of one recording as a series of files, called parts, within an optional size cap.
 
     A failed write ends the current part, and a new part is tried later.
@@ -40,7 +40,7 @@ class Parts:
     ) -> None:
         self._folder, self._header, self._max_bytes, self._display = folder, header, max_bytes, display
         self._writer: RecordingWriter | None = None
-        self._file, self._planned_path = folder / layout.RECORDING, planned_path
+        self._file, self._planned_path = folder / layout.RECORDING_FILE, planned_path
         self._syncer, self._poses, self._pose_due_ns = DiskSyncer(), ros.PoseSampler(), 0
         self._bag = ros.BagMetadata(folder)
         self._part_number = self._flushes = 0
@@ -55,7 +55,7 @@ class Parts:
             if (writer := self._writer or self._open_part(time_ns)) is None:
                 self.lost, self._unflushed = self.lost + self._unflushed, 0
             elif kind == journal.TICK:
-                writer.add_record("/tick", layout.TICK, time_ns, payload, wake)
+                writer.add_record("/tick", layout.TICK_DTYPE, time_ns, payload, wake)
                 if time_ns >= self._pose_due_ns:
                     self._add_pose(writer, time_ns, payload)
             elif kind == journal.EVENT:
@@ -77,7 +77,7 @@ class Parts:
         """Add a tick's ROS pose for viewers, and schedule the next pose."""
         period_ns = round(ros.POSE_EVERY_S * 1e9)
         self._pose_due_ns = time_ns - time_ns % period_ns + period_ns
-        for pose in self._poses.sample("/tick", np.frombuffer(tick, layout.TICK)):
+        for pose in self._poses.sample("/tick", np.frombuffer(tick, layout.TICK_DTYPE)):
             writer.add_ros(*pose)
 
     def _flush_part(self, writer: RecordingWriter, last: bool) -> None:
@@ -102,10 +102,10 @@ class Parts:
         if time.monotonic() < self._retry_at:
             return None
         if self._max_bytes:
-            make_room(self._folder, self._max_bytes - 2 * self._max_bytes // PARTS_UNDER_CAP)
+            delete_oldest_parts(self._folder, self._max_bytes - 2 * self._max_bytes // PARTS_UNDER_CAP)
             self._bag.save()
         self._part_number, self._flushes = self._part_number + 1, 0
-        name = layout.RECORDING if self._part_number == 1 else f"recording-{self._part_number:04}.mcap"
+        name = layout.RECORDING_FILE if self._part_number == 1 else f"recording-{self._part_number:04}.mcap"
         self._file = self._folder / name
         self._writer = RecordingWriter(self._file, {**self._header, "part": self._part_number})
         self._syncer.request_sync(*self._file.absolute().parents[:FOLDERS_TO_SYNC])
@@ -126,7 +126,7 @@ class Parts:
             if writer:
                 writer.close()
         if not self.lost:
-            self._display.say(f"cannot record in {self._folder}: {error.strerror}; the loop carries on")
+            self._display.print_line(f"cannot record in {self._folder}: {error.strerror}; the loop carries on")
         self.lost, self._unflushed = self.lost + self._unflushed, 0
         self._retry_at = time.monotonic() + RETRY_S
 
@@ -137,13 +137,13 @@ class RecorderSpec(NamedTuple):
     folder: Path
     header: Document
     max_bytes: int | None
-    checkpoint: Checkpoint | None = None
+    checkpoint: CheckpointWriter | None = None
     path: bytes = b""  # the planned path, as `ros.encode_planned_path` encodes it
 
     def serve(self, pipe: int) -> None:
         """Record from `pipe` until the loop closes it, keeping the status display and the checkpoint up to date."""
         with StatusDisplay() as display:
-            parts = Parts(self.folder, self.header, self.max_bytes, display, self.path)
+            parts = RotatingWriter(self.folder, self.header, self.max_bytes, display, self.path)
             pending, flush_at = bytearray(), 0.0
             while True:
                 if select.select([pipe], [], [], FLUSH_S)[0]:
@@ -165,4 +165,4 @@ class RecorderSpec(NamedTuple):
             if self.checkpoint:
                 self.checkpoint.save(last=True)
             if parts.lost:
-                display.say(f"{parts.lost} records could not be written")
+                display.print_line(f"{parts.lost} records could not be written")

@@ -15,7 +15,7 @@ from mcap.reader import SeekingReader
 
 from ctrl_core.arrays import Array
 from ctrl_core.files.schema import FORMAT
-from firmware_host.recording.layout import CDR, METADATA, parts_in
+from firmware_host.recording.layout import CDR_HEADER, METADATA_FILE, list_parts
 
 if TYPE_CHECKING:  # the recorder does without SciPy
     from ctrl_core.paths.bernstein import Path as Curve
@@ -94,10 +94,10 @@ class PoseSampler:
         times_ns = np.rint(records["time_s"][rows] * 1e9).astype(int)
         data = _to_ros_poses(times_ns, records["position_m"][rows], records["attitude"][rows]).tobytes()
         for start, time_ns in zip(range(0, len(data), _POSE.itemsize), times_ns.tolist(), strict=True):
-            yield _POSE_TOPIC_BY_SOURCE[topic], time_ns, CDR + data[start : start + _POSE.itemsize]
+            yield _POSE_TOPIC_BY_SOURCE[topic], time_ns, CDR_HEADER + data[start : start + _POSE.itemsize]
 
 
-def planned_path(curve: "Curve") -> Message:
+def encode_planned_path(curve: "Curve") -> Message:
     """Return the planned path as a nav_msgs/Path message. Each pose points along the path, and has no roll."""
     count = min(math.ceil(curve.length_m / PATH_STEP_M) + 1, MAX_PATH_POSES)
     points, tangents, _ = curve.sample(np.linspace(0, curve.length_m, count))
@@ -108,7 +108,7 @@ def planned_path(curve: "Curve") -> Message:
     header, data = poses["header"][0].tobytes(), poses.tobytes()
     # The count leaves the first position four bytes short of its alignment.
     first = header + count.to_bytes(4, "little") + header + bytes(4)
-    return PATH, 0, CDR + first + data[_HEADER.itemsize :]
+    return PATH, 0, CDR_HEADER + first + data[_HEADER.itemsize :]
 
 
 class _PartSummary(NamedTuple):
@@ -156,7 +156,7 @@ class BagMetadata:
         """Write the metadata file for the parts that still exist, or delete it if none do."""
         self._parts = {name: part for name, part in self._parts.items() if (self._folder / name).exists()}
         if not (parts := list(self._parts.values())):
-            (self._folder / METADATA).unlink(missing_ok=True)
+            (self._folder / METADATA_FILE).unlink(missing_ok=True)
             return
         counts: Counter[tuple[str, str]] = sum((part.counts for part in parts), Counter())
         topic_defaults = {"serialization_format": "cdr", "offered_qos_profiles": ""}
@@ -174,11 +174,11 @@ class BagMetadata:
             "files": [{"path": name, **_time_span_fields(*part)} for name, part in self._parts.items()],
         }
         text = json.dumps({"format": FORMAT, "rosbag2_bagfile_information": bag})  # JSON is YAML, and needs no library
-        (self._folder / METADATA).write_text(text + "\n", encoding="utf-8")
+        (self._folder / METADATA_FILE).write_text(text + "\n", encoding="utf-8")
 
 
-def describe_bag(folder: Path) -> None:
+def write_bag_metadata(folder: Path) -> None:
     """Write the ROS 2 bag metadata for a folder whose parts are all closed."""
     bag = BagMetadata(folder)
-    for part in parts_in(folder):
+    for part in list_parts(folder):
         bag.add(part)

@@ -15,7 +15,7 @@ from rich.live import Live
 from rich.text import Text
 
 from ctrl_core.kernel.binding import MODES, hazard_names
-from ctrl_core.onboard.events import describe
+from ctrl_core.onboard.events import describe_event
 from ctrl_core.rotations import euler_from_quaternion
 from firmware_host.recording import journal, layout
 
@@ -58,7 +58,7 @@ class StatusDisplay:
             if self._live:
                 self._live.stop()
 
-    def say(self, text: str) -> None:
+    def print_line(self, text: str) -> None:
         """Print one line, ignoring any failure to write it."""
         with contextlib.suppress(OSError, SystemExit):  # a lost terminal must not end the recording
             self._console.print(text)
@@ -69,16 +69,16 @@ class StatusDisplay:
             self._tick = payload
             self._missed_deadlines += journal.TIMING.unpack(payload[-journal.TIMING.size :])[-1]
         elif kind == journal.EVENT:
-            self.say(describe(json.loads(payload)))
+            self.print_line(describe_event(json.loads(payload)))
 
     def refresh(self) -> None:
         """Show the latest tick: update the live line, or print a plain line if one is due."""
         if not self._tick:
             return
-        line = status_line(np.frombuffer(self._tick, layout.TICK)[0], self._missed_deadlines)
+        line = status_line(np.frombuffer(self._tick, layout.TICK_DTYPE)[0], self._missed_deadlines)
         if self._live:
             with contextlib.suppress(OSError, SystemExit):
                 self._live.update(Text(line), refresh=True)
         elif time.monotonic() >= self._print_at:
             self._print_at = time.monotonic() + PLAIN_LINE_S
-            self.say(line)
+            self.print_line(line)

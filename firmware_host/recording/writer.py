@@ -8,8 +8,8 @@ import numpy as np
 
 from ctrl_core.files.release import RELEASE
 from ctrl_core.files.schema import FORMAT, Document
-from firmware_host.recording import layout, names, ros
-from firmware_host.recording.packer import Packer
+from firmware_host.recording import enum_names, layout, ros
+from firmware_host.recording.mcap_writer import McapWriter
 
 NO_SCHEMA = 0  # MCAP's schema id for a channel that has none
 
@@ -22,10 +22,10 @@ class RecordingWriter:
 
     def __init__(self, path: Path, header: Document) -> None:
         self._file = path.open("xb")
-        self._mcap = Packer(self._file, profile="ros2", library="planesman")
+        self._mcap = McapWriter(self._file, profile="ros2", library="planesman")
         self._channels: dict[str, int] = {}
         self._poses = ros.PoseSampler()
-        self.add_json("/config", 0, {"format": FORMAT, "version": RELEASE, "names": names.CURRENT, **header})
+        self.add_json("/config", 0, {"format": FORMAT, "version": RELEASE, "names": enum_names.CURRENT, **header})
 
     @property
     def size(self) -> int:
@@ -45,14 +45,14 @@ class RecordingWriter:
         `wake` is the number of the loop's wake-up, and is stored as the message's sequence number.
         """
         channel = self._channels.get(topic) or self._add_channel(topic, layout.schema_from_dtype(dtype))
-        self._mcap.add_message(channel, time_ns, layout.CDR + data, wake)
+        self._mcap.add_message(channel, time_ns, layout.CDR_HEADER + data, wake)
 
     def add_records(self, topic: str, records: np.ndarray) -> None:
         """Add each row of a structured array as a message at its own `time_s`, with sampled poses for viewers."""
         if not len(records):
             return
         channel = self._channels.get(topic) or self._add_channel(topic, layout.schema_from_dtype(records.dtype))
-        self._mcap.add_block(channel, np.rint(records["time_s"] * 1e9).astype(int), layout.CDR, records)
+        self._mcap.add_block(channel, np.rint(records["time_s"] * 1e9).astype(int), layout.CDR_HEADER, records)
         if poses := list(self._poses.sample(topic, records)):
             (pose_topic, *_), times_ns, data = zip(*poses, strict=True)
             rows = np.frombuffer(b"".join(data), f"V{len(data[0])}")
@@ -65,7 +65,7 @@ class RecordingWriter:
     def add_bytes(self, topic: str, port: int, time_ns: int, data: bytes, wake: int) -> None:
         """Add the bytes that were received or sent on `port` during the loop's wake-up number `wake`."""
         channel = self._channels.get(topic) or self._add_channel(topic, layout.BYTES_SCHEMA)
-        message = layout.BYTES_HEADER.pack(layout.CDR, port, len(data)) + data
+        message = layout.BYTES_HEADER.pack(layout.CDR_HEADER, port, len(data)) + data
         self._mcap.add_message(channel, time_ns, message, wake)
 
     def flush(self) -> None:

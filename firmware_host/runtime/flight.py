@@ -3,11 +3,11 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
-from ctrl_core.kernel.binding import Image, Kernel
+from ctrl_core.kernel.binding import Kernel, KernelConfig
 from ctrl_core.onboard.cadence import Cadence
-from ctrl_core.onboard.loop import Clock, Listener, Loop, Witness
-from firmware_host.links.base import Hooks, LinkSpec
-from firmware_host.links.orders import Orders
+from ctrl_core.onboard.loop import Clock, Listener, Loop, Observer
+from firmware_host.links.base import LinkContext, LinkSpec
+from firmware_host.links.orders import OrderListener
 from firmware_host.runtime.wires import PortSpec
 
 MIN_STALL_NS = 250_000_000
@@ -16,18 +16,18 @@ MIN_STALL_NS = 250_000_000
 class Flight(NamedTuple):
     """All that decides the commands, apart from the bytes and their times."""
 
-    image: Image
+    kernel_config: KernelConfig
     link: LinkSpec
     ports: int
     period_ns: int
     tick_on_imu: bool
 
-    def loop(self, kernel: Kernel, clock: Clock, send: Callable[[int, bytes], None], witness: Witness) -> Loop:
-        hooks = Hooks(kernel, send, witness.note)
+    def loop(self, kernel: Kernel, clock: Clock, send: Callable[[int, bytes], None], observer: Observer) -> Loop:
+        hooks = LinkContext(kernel, send, observer.log_event)
         link = self.link.connect(hooks)
-        listeners: list[Listener] = [*self.ports * [link], Orders(hooks)]
+        listeners: list[Listener] = [*self.ports * [link], OrderListener(hooks)]
         cadence = Cadence(self.period_ns, self.tick_on_imu, 0)
-        return Loop(kernel, clock, link, listeners, witness, cadence, max(MIN_STALL_NS, 2 * self.period_ns))
+        return Loop(kernel, clock, link, listeners, observer, cadence, max(MIN_STALL_NS, 2 * self.period_ns))
 
 
 class Launch(NamedTuple):

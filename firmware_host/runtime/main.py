@@ -79,7 +79,7 @@ def _once(port: Port) -> Callable[[bool], Port]:
 
 def fly(launch: Launch, cleanup: contextlib.ExitStack) -> int:
     plant = await_plant(launch.lockstep) if launch.lockstep else None
-    kernel, service = Kernel(launch.flight.image), ServiceManager()
+    kernel, service = Kernel(launch.flight.kernel_config), ServiceManager()
     ending = Ending(kernel, launch.single_mission, service)
     station = _start_station(launch.ground_station, cleanup) if launch.ground_station else None
     wires = Wires([port.open for port in launch.ports] + ([_once(station)] if station else []))
@@ -94,9 +94,11 @@ def fly(launch: Launch, cleanup: contextlib.ExitStack) -> int:
     granted = realtime.claim(launch.priority, launch.core)
     clock: Clock = SteppedClock(wires, plant, len(launch.ports)) if plant else WallClock(wires, launch.pace)
     zero = {"monotonic_ns": clock.start_ns} if isinstance(clock, WallClock) else {}
-    journal.note({"kind": "realtime", **granted, **zero, "text": "; ".join(f"{k} {v}" for k, v in granted.items())})
+    journal.log_event(
+        {"kind": "realtime", **granted, **zero, "text": "; ".join(f"{k} {v}" for k, v in granted.items())}
+    )
     for text in launch.warnings:
-        journal.note({"kind": "warning", "text": text})
+        journal.log_event({"kind": "warning", "text": text})
     loop = launch.flight.loop(kernel, clock, wires.write, journal)
     service.tell(b"READY=1")
     try:
@@ -106,7 +108,7 @@ def fly(launch: Launch, cleanup: contextlib.ExitStack) -> int:
     finally:
         service.tell(b"STOPPING=1")
     lost = f"; {journal.dropped} records were lost" if journal.dropped else ""
-    journal.note({"kind": "end", "text": f"{ending.why}; planes centred; recording in {launch.folder}{lost}"})
+    journal.log_event({"kind": "end", "text": f"{ending.why}; planes centred; recording in {launch.folder}{lost}"})
     return int(kernel.c.supervisor.failsafe_acted and launch.single_mission)
 
 

@@ -10,7 +10,7 @@ from typing import NoReturn
 
 from ctrl_core.errors import InputError
 from ctrl_core.files.schema import Document
-from ctrl_core.onboard.kernel_config.build import build_image
+from ctrl_core.onboard.kernel_config.build import build_kernel_config
 from ctrl_core.settings.mission import Mission
 from firmware_host.configuration.mavlink import RESERVE_PERCENT
 from firmware_host.configuration.vehicle_config import VehicleConfig
@@ -18,9 +18,9 @@ from firmware_host.links.base import LinkSpec
 from firmware_host.links.depth import GaugeSpec
 from firmware_host.links.fixes import FixSpec
 from firmware_host.links.serial import SerialSpec
-from firmware_host.recording.checkpoint import Checkpoint
+from firmware_host.recording.checkpoint import CheckpointWriter
 from firmware_host.recording.recorder import RecorderSpec
-from firmware_host.recording.ros import planned_path
+from firmware_host.recording.ros import encode_planned_path
 from firmware_host.runtime.children import python_command, stash
 from firmware_host.runtime.flight import Flight, Launch
 from firmware_host.runtime.wires import PortSpec
@@ -35,7 +35,7 @@ def gauge_spec(config: VehicleConfig) -> GaugeSpec:
 def _mavlink_spec(config: VehicleConfig) -> LinkSpec:
     from firmware_host.mavlink.battery import BatterySpec
     from firmware_host.mavlink.link import MavlinkSpec
-    from firmware_host.mavlink.profiles import Wiring
+    from firmware_host.mavlink.profiles import ProfileSpec
 
     settings = config.host.mavlink
     depth = settings.depth or ("pressure" if settings.autopilot == "ardusub" else "position")
@@ -46,7 +46,7 @@ def _mavlink_spec(config: VehicleConfig) -> LinkSpec:
     return MavlinkSpec(
         autopilot=settings.autopilot,
         command=settings.command,
-        wiring=Wiring(
+        profile=ProfileSpec(
             pulses=config.pulses,
             target=(settings.system, settings.component),
             own_system=settings.own_system,
@@ -85,7 +85,9 @@ def link_spec(config: VehicleConfig) -> LinkSpec:
 
 def prepare_flight(config: VehicleConfig, start: bool) -> Flight:
     return Flight(
-        image=build_image(config.mission, start_when_ready=start, external_autopilot=config.host.sends_rate_targets),
+        kernel_config=build_kernel_config(
+            config.mission, start_when_ready=start, external_autopilot=config.host.sends_rate_targets
+        ),
         link=link_spec(config),
         ports=len(config.ports),
         period_ns=config.period_ns,
@@ -128,7 +130,7 @@ def prepare_launch(
     start: bool,
     pace: float,
     lockstep: str | None,
-    checkpoint: Checkpoint | None = None,
+    checkpoint: CheckpointWriter | None = None,
     notice: str = "",
 ) -> Launch:
     """Return all that the loop's process needs. `notice` is shown to the operator, before any warnings."""
@@ -147,7 +149,7 @@ def prepare_launch(
         single_mission=start and not aborts_on_timeout,
         folder=str(folder),
         recorder=pickle.dumps(
-            RecorderSpec(folder, header, max_bytes, checkpoint, planned_path(config.mission.curve)[2])
+            RecorderSpec(folder, header, max_bytes, checkpoint, encode_planned_path(config.mission.curve)[2])
         ),
         ground_station=_station(config),
         warnings=tuple(filter(None, [notice, *_missing_safeguards(config.mission)])),

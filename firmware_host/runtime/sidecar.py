@@ -49,13 +49,13 @@ class BroadcastingJournal(Journal):
         self._snapshot = ffi.buffer(outputs)
         self._due_ns = 0
 
-    def ticked(self, timing: Timing) -> None:
-        super().ticked(timing)
+    def log_tick(self, timing: Timing) -> None:
+        super().log_tick(timing)
         if (now_ns := time.monotonic_ns()) >= self._due_ns:
             self._due_ns = now_ns + TELEMETRY_NS
             self._station.write(b"T" + self._snapshot[:])
 
-    def note(self, event: Event) -> None:
-        super().note(event)
+    def log_event(self, event: Event) -> None:
+        super().log_event(event)
         self._due_ns = 0
         self._station.write(b"E" + json.dumps(event).encode())

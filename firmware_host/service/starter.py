@@ -7,7 +7,7 @@ from pathlib import Path
 from string import Template
 
 from ctrl_core.errors import InputError
-from ctrl_core.settings.limits import MIN_DEPTH_ROOM_M
+from ctrl_core.settings.limits import MIN_DEPTH_MARGIN_M
 from ctrl_core.vehicles.description import load_vehicle
 from ctrl_core.vehicles.scale import cruising_speed, shallow_depth_m
 
@@ -24,7 +24,7 @@ def configuration(vehicle_name: str, link: str) -> str:
     figures = {
         "speed": speed,
         "depth": depth_m,
-        "max_depth": depth_m + max(length_m / 2, MIN_DEPTH_ROOM_M),
+        "max_depth": depth_m + max(length_m / 2, MIN_DEPTH_MARGIN_M),
         "run": 50 * length_m,
         "altitude": 3 * vehicle.keel_m + 1,
     }

@@ -1,10 +1,10 @@
 #include "closed_loop.h"
 
 int cl_run(cl_loop *loop, pm_kernel *kernel, sp_plant *plant, cl_score *score, int ticks) {
-    const int32_t condition = plant->condition, felt = plant->surface.felt;
+    const int32_t condition = plant->condition, felt = plant->surface.has_surfaced;
     int done = 0;
     loop->changed = 0;
-    while (done < ticks && !loop->changed && plant->condition == condition && plant->surface.felt == felt) {
+    while (done < ticks && !loop->changed && plant->condition == condition && plant->surface.has_surfaced == felt) {
         sp_advance(plant, loop->next_tick_ns);
         cl_deliver(loop, kernel, plant);
         loop->changed = pm_tick(kernel, 1e-9 * (double)loop->next_tick_ns, 0);

@@ -8,7 +8,7 @@ from pathlib import Path
 from ctrl_core.errors import InputError
 from ctrl_core.files.release import RELEASE
 from ctrl_core.files.schema import validate
-from ctrl_core.files.toml import find, parse_overrides
+from ctrl_core.files.toml import find_settings_file, parse_overrides
 from ctrl_core.settings.error_prefix import prefix_errors
 from firmware_host.recording.folders import new_run_folder
 from hil.campaign import running
@@ -26,7 +26,7 @@ def open_campaign(name: str, assignments: list[str]) -> StoredCampaign:
         if assignments:
             raise InputError(f"{name}: --set: a campaign that has begun cannot be changed; start a new one")
         return stored_campaign(Path(name))
-    path = find(name, BUILT_IN, "campaign")
+    path = find_settings_file(name, BUILT_IN, "campaign")
     return StoredCampaign(validate(Campaign, load_cases(path, parse_overrides(assignments)), name), path.parent, {})
 
 

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from ctrl_core.errors import InputError
-from ctrl_core.files.schema import Document, locate
+from ctrl_core.files.schema import Document, locate_file
 
 
 def _texts(node: object) -> Iterator[str]:
@@ -30,7 +30,7 @@ def _hash(path: Path, version: tuple[int, ...]) -> str:
 
 def _digest(name: str, folder: Path) -> str | None:
     with contextlib.suppress(OSError, ValueError, RuntimeError):  # most text is no file's name
-        if (path := locate(name, folder)).is_file():
+        if (path := locate_file(name, folder)).is_file():
             found = path.stat()
             return _hash(path.resolve(), (found.st_ino, found.st_size, found.st_mtime_ns, found.st_ctime_ns))
     return None

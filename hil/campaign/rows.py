@@ -12,7 +12,7 @@ from typing import NamedTuple
 from ctrl_core.errors import InputError
 from ctrl_core.files.release import FIRST_RELEASE, RELEASE
 from ctrl_core.files.schema import FORMAT, Document, require_format, validate
-from ctrl_core.files.text import as_text
+from ctrl_core.files.text import escape_spreadsheet_formula
 from hil.campaign.inputs import digests
 from hil.definitions.campaign import Campaign
 
@@ -130,6 +130,6 @@ class RowFile:
         cells = (json.dumps(v) if isinstance(v, list | dict | bool) else v for v in values)
         text = io.StringIO()
         csv.writer(text, lineterminator="\n").writerow(
-            as_text(" ".join(cell.splitlines())) if isinstance(cell, str) else cell for cell in cells
+            escape_spreadsheet_formula(" ".join(cell.splitlines())) if isinstance(cell, str) else cell for cell in cells
         )
         return text.getvalue().encode()

@@ -11,8 +11,8 @@ import numpy as np
 from pydantic import Field, field_validator, model_validator
 
 from ctrl_core.errors import InputError
-from ctrl_core.files.schema import Document, Section, locate, validate
-from ctrl_core.files.toml import find, override, read_toml
+from ctrl_core.files.schema import Document, Section, locate_file, validate
+from ctrl_core.files.toml import apply_overrides, find_settings_file, read_toml
 from firmware_host.configuration import scenario_file
 from hil.definitions.draws import DISTRIBUTION_KEYS, Distribution, check_named_draws, distributions_in, sample_nested
 from hil.definitions.scenario import Scenario, load_scenario, parse_scenario
@@ -85,15 +85,15 @@ class Cases(Section):
         """
         own = {key: value for key, value in self.cases.get(case, {}).items() if not key.startswith(DRAWS_PREFIX)}
         changes = self.set | own | (varied or {})
-        return override(self.scenario, dict(sorted(changes.items(), key=lambda change: change[0].count("."))))
+        return apply_overrides(self.scenario, dict(sorted(changes.items(), key=lambda change: change[0].count("."))))
 
 
 def load_cases(path: Path, changes: Document) -> Document:
     """Read a campaign or suite file, with its scenario written out in full so that it needs no other file."""
-    document = override(read_toml(path), changes)
+    document = apply_overrides(read_toml(path), changes)
     if not isinstance(name := document.get("scenario"), str):
         raise InputError(f"{path}: scenario: name a scenario file, or a built-in one")
-    base = load_scenario(find(name, scenario_file.BUILT_IN, "scenario", locate(name, path.parent)))
+    base = load_scenario(find_settings_file(name, scenario_file.BUILT_IN, "scenario", locate_file(name, path.parent)))
     return {**document, "scenario": base.document(defaults=False)}
 
 

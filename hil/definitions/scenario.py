@@ -12,7 +12,7 @@ from pydantic import Field, model_validator
 
 from ctrl_core.errors import InputError
 from ctrl_core.files.schema import Document, Positive, Section
-from ctrl_core.files.toml import override, parse_overrides
+from ctrl_core.files.toml import apply_overrides, parse_overrides
 from ctrl_core.settings.error_prefix import prefix_errors
 from ctrl_core.settings.mission import Mission
 from ctrl_core.terrain.grid import Grid
@@ -122,7 +122,7 @@ def parse_recorded_scenario(settings: Document, source: str, overrides: Document
     A vehicle records the bench's tables without validating them. One that is not valid, or that names a file which
     is not here, is left out: it must not make a real dive's recording unreadable.
     """
-    changed = override(settings, overrides or {})
+    changed = apply_overrides(settings, overrides or {})
     with contextlib.suppress(InputError):
         return parse_scenario(changed, source)
     config = parse_config(changed, source)
@@ -131,4 +131,4 @@ def parse_recorded_scenario(settings: Document, source: str, overrides: Document
         with contextlib.suppress(InputError):
             parse_scenario(usable | {key: settings[key]}, source)
             usable[key] = settings[key]
-    return replace(parse_scenario(override(usable, overrides or {}), source), config=config)
+    return replace(parse_scenario(apply_overrides(usable, overrides or {}), source), config=config)

@@ -12,12 +12,12 @@ import numpy as np
 
 from ctrl_core.errors import InputError
 from ctrl_core.files.schema import Document
-from firmware_host.devices.maestro import Maestro
+from firmware_host.devices.maestro import MaestroEncoder
 from firmware_host.devices.mavlink import Sender, dialect
-from firmware_host.links.pulses import Meter
-from firmware_host.links.serial import QUARTERS
+from firmware_host.links.pulses import PulseConverter
+from firmware_host.links.serial import MAESTRO_STEPS_PER_US
 from firmware_host.mavlink.ardusub import ArduSub
-from firmware_host.mavlink.profiles import Wiring
+from firmware_host.mavlink.profiles import ProfileSpec
 from firmware_host.runtime.children import python_command, reap, start_child
 from hil.definitions.scenario import Scenario, load_scenario
 from hil.latency.floor import Load, Sleeper
@@ -76,13 +76,13 @@ def fly(
 def _echo_bytes(scenario: Scenario) -> tuple[bytes, bytes]:
     """What to send first, and a command of the usual size: planes centred, propeller on."""
     pulses = scenario.with_bench_defaults().config.pulses
-    meter = Meter(pulses, QUARTERS if scenario.config.host.link == "serial" else 1)
+    meter = PulseConverter(pulses, MAESTRO_STEPS_PER_US if scenario.config.host.link == "serial" else 1)
     meter.command.propeller_rps = ECHO_RPS
     if scenario.config.host.link == "serial":
-        return b"", Maestro(pulses.channels).targets(meter.measure())
+        return b"", MaestroEncoder(pulses.channels).encode_targets(meter.compute_widths())
     interval = dialect.MAVLINK_MSG_ID_ATTITUDE, PERIOD_NS / 1e3, 0, 0, 0, 0, 0
     rate = *interval, dialect.MAV_CMD_SET_MESSAGE_INTERVAL, 1, 1, 0
-    sender, ardusub = Sender(255, 1), ArduSub(Wiring(pulses, (1, 1), 255, 1e9 / PERIOD_NS))
+    sender, ardusub = Sender(255, 1), ArduSub(ProfileSpec(pulses, (1, 1), 255, 1e9 / PERIOD_NS))
     return sender.pack(dialect.MAVLink_command_long_message, rate), ardusub.encoder(sender, meter)()
 
 

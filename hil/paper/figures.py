@@ -112,7 +112,7 @@ def canyon(flights: Flights) -> Figure:
     places = figure.add_gridspec(2, 2, width_ratios=(1.15, 1))
     solid: Any = figure.add_subplot(places[:, 0], projection="3d", computed_zorder=False)
     if grid := laws[ON].scenario.grid:
-        box = Box.round(_path(laws[ON])).widened(FLOOR_MARGIN_M).within(grid.extent_m) or grid.extent_m
+        box = Box.around(_path(laws[ON])).with_margin(FLOOR_MARGIN_M).intersection(grid.extent_m) or grid.extent_m
         north, east = np.meshgrid(np.linspace(*box[:2], FLOOR_NODES), np.linspace(*box[2:], FLOOR_NODES))
         solid.plot_surface(east, north, grid.floor_at(north, east), cmap="GnBu", alpha=0.8, linewidth=0)
     solid.plot(*laws[ON].position_m[:, [EAST, NORTH, DOWN]].T, color=COLOURS[ON], linewidth=2)

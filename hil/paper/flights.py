@@ -9,7 +9,7 @@ import numpy as np
 from ctrl_core.arrays import Array
 from ctrl_core.files.schema import Document
 from ctrl_core.vehicles.description import AXES
-from ctrl_core.vehicles.hydrodynamics import FACTORS, at_point, hydrodynamics
+from ctrl_core.vehicles.hydrodynamics import FACTORS, hydrodynamics, transform_to_point
 from hil.definitions.scenario import Scenario, load_scenario
 from hil.runners.simulation import Simulation
 
@@ -74,7 +74,7 @@ class Flight:
     def lift_n(self, suction_only: bool) -> Array:
         """The water's force on the hull, upwards in its own axes. The suction is the part due to speed alone."""
         model = hydrodynamics(self.scenario.config.mission.vehicle)
-        motion = self.motion @ at_point(model.vehicle.hull.reference_m).T
+        motion = self.motion @ transform_to_point(model.vehicle.hull.reference_m).T
         factors, force_n = np.hstack([motion, np.abs(motion)]), np.zeros(len(motion))
         for axis, pair, values in zip(model.term_axes, model.term_factors, model.term_values.T, strict=True):
             if axis == HEAVE and not (suction_only and any(pair != FACTORS.index("u"))):

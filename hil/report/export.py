@@ -9,10 +9,10 @@ import numpy as np
 
 from ctrl_core.errors import InputError
 from ctrl_core.files.schema import FORMAT
-from ctrl_core.files.text import as_text
-from ctrl_core.onboard.events import describe
-from firmware_host.recording.layout import TICK
-from firmware_host.recording.names import Names
+from ctrl_core.files.text import escape_spreadsheet_formula
+from ctrl_core.onboard.events import describe_event
+from firmware_host.recording.enum_names import EnumNames
+from firmware_host.recording.layout import TICK_DTYPE
 from firmware_host.recording.reader import Recording
 from hil.report.runs import Run
 from hil.report.tracks import Track, placer, write_tracks
@@ -29,11 +29,11 @@ _PARTS: dict[str, Sequence[str]] = {
 }
 
 
-def _columns(rows: np.ndarray, planes: int, names: Names) -> dict[str, list[object]]:
+def _columns(rows: np.ndarray, planes: int, names: EnumNames) -> dict[str, list[object]]:
     words: dict[str, Callable[[int], str]] = {
         "mode": names.modes.__getitem__,
         "reason": names.reasons.__getitem__,
-        "hazards": names.raised,
+        "hazards": names.describe_hazards,
     }
     columns: dict[str, list[object]] = {}
     for name in rows.dtype.names or ():
@@ -57,7 +57,7 @@ def export(recording: Recording, folder: Path) -> list[Path]:
     if "settings" not in recording.header:
         raise InputError("that is the plant's recording; give the run's folder")
     planes = len(recording.header["settings"]["vehicle"]["planes"])
-    names = Names.of(recording.header)
+    names = EnumNames.from_header(recording.header)
     tables = {folder / "ticks.csv": recording.tick_blocks()}
     tables |= {folder / "truth.csv": recording.truth_blocks()} if recording.has_truth else {}
     paths = [*tables, folder / "events.csv"]
@@ -65,10 +65,13 @@ def export(recording: Recording, folder: Path) -> list[Path]:
         raise InputError(f"{path}: it exists; remove it, or give another folder with --out")
     folder.mkdir(parents=True, exist_ok=True)
     for path, blocks in tables.items():
-        first = next(blocks, np.zeros(0, TICK))
+        first = next(blocks, np.zeros(0, TICK_DTYPE))
         columns = (_columns(block, planes, names).values() for block in itertools.chain([first], blocks))
         _write(path, _columns(first[:0], planes, names), (row for block in columns for row in zip(*block, strict=True)))
-    events = ([event["time_s"], event["kind"], as_text(describe(event))] for event in recording.events)
+    events = (
+        [event["time_s"], event["kind"], escape_spreadsheet_formula(describe_event(event))]
+        for event in recording.events
+    )
     _write(paths[-1], ["time_s", "kind", "text"], events)
     return paths
 

@@ -5,7 +5,7 @@ from xml.etree.ElementTree import Element, ElementTree, SubElement, indent
 
 from ctrl_core.errors import InputError
 from ctrl_core.files.schema import FORMAT, Document
-from ctrl_core.files.text import as_xml
+from ctrl_core.files.text import sanitise_for_xml
 from hil.scoring.results import shown
 
 
@@ -37,8 +37,8 @@ def write_junit(summaries: list[Document], path: Path) -> None:
                 message = f"{shown(entry['value'])}, wanted {entry['wanted']}"
                 SubElement(case, "failure", message=message).text = summary["message"]
     for element in root.iter():
-        element.attrib = {key: as_xml(value) for key, value in element.attrib.items()}
-        element.text = element.text and as_xml(element.text)
+        element.attrib = {key: sanitise_for_xml(value) for key, value in element.attrib.items()}
+        element.text = element.text and sanitise_for_xml(element.text)
     indent(root)
     path.parent.mkdir(parents=True, exist_ok=True)
     ElementTree(root).write(path, encoding="utf-8", xml_declaration=True)

@@ -83,7 +83,7 @@ def _caveats(traces: Traces) -> Iterator[str]:
         yield f"{run.label} has no true state: its plots show the controller's own estimate."
     elif not traces.shows_truth:
         yield f"{run.label} never got under way: its plots show the controller's own estimate."
-    if not run.recording.whole:
+    if not run.recording.complete:
         yield f"The recording of {run.label} is incomplete. What survives is shown."
     if run.scenario.config.mission.terrain and run.grid is None:
         yield "Its chart could not be read on this machine, so the map has none."

@@ -107,12 +107,12 @@ def _extent(runs: Sequence[Traces]) -> Box:
     tracks = [np.column_stack([t.tables["states"]["north"], t.tables["states"]["east"]]) for t in runs]
     tracks += [traces.path_m[:, :2] for traces in runs if not traces.run.scenario.trial]
     points = np.concatenate(tracks)
-    return Box.round(known) if len(known := points[np.isfinite(points).all(axis=1)]) else Box(0, 0, 0, 0)
+    return Box.around(known) if len(known := points[np.isfinite(points).all(axis=1)]) else Box(0, 0, 0, 0)
 
 
 def _chart(traces: Traces, extent: Box) -> Document | None:
     grid = traces.run.grid
-    if grid is None or not (box := extent.widened(CHART_MARGIN * max(*extent.size, 1)).within(grid.extent_m)):
+    if grid is None or not (box := extent.with_margin(CHART_MARGIN * max(*extent.size, 1)).intersection(grid.extent_m)):
         return None
     north, east = np.linspace(box.south, box.north, CHART_NODES), np.linspace(box.west, box.east, CHART_NODES)
     depth_m = grid.floor_at(north[:, None], east)

@@ -10,9 +10,9 @@ from matplotlib.patches import Circle, Polygon
 
 from ctrl_core.arrays import Array
 from ctrl_core.files.schema import FORMAT
-from ctrl_core.files.text import as_xml
+from ctrl_core.files.text import sanitise_for_xml
 from ctrl_core.offline.planning.proof import Route
-from ctrl_core.paths.fences import Boundary, room_m
+from ctrl_core.paths.fences import Boundary, distance_to_fences_m
 from ctrl_core.terrain.grid import Box, Grid
 from hil.report.html import plain, styled
 
@@ -31,7 +31,7 @@ def draw_route(route: Route, title: str, path: Path, mark: str) -> None:
     with styled(), warnings.catch_warnings(action="ignore"):  # of letters in a name that the font lacks
         figure = Figure(figsize=(12, 5.6), layout="constrained")
         panels = figure.subplot_mosaic([["map", "depth"], ["map", "room" if has_room else "depth"]])
-        figure.suptitle(plain(as_xml(f"{title}: {route.path.length_m:,.0f} m")))
+        figure.suptitle(plain(sanitise_for_xml(f"{title}: {route.path.length_m:,.0f} m")))
         _map(panels["map"], route, positions)
         _profile(panels["depth"], route, distance_m, positions)
         if has_room:
@@ -45,9 +45,9 @@ def draw_route(route: Route, title: str, path: Path, mark: str) -> None:
 
 
 def _map(panel: Axes, route: Route, positions: Array) -> None:
-    request, box = route.request, Box.round(positions)
+    request, box = route.request, Box.around(positions)
     (north, east), half_m = box.centre, max(box.size) * (0.5 + _BORDER)
-    view = Box(north, north, east, east).widened(half_m)
+    view = Box(north, north, east, east).with_margin(half_m)
     if request.grid:
         _floor(panel, request.grid, view)
     for fence in request.fences:
@@ -56,7 +56,7 @@ def _map(panel: Axes, route: Route, positions: Array) -> None:
     panel.plot(request.points[:, 1], request.points[:, 0], "o", color="black", markersize=3.5)
     for index, (north, east, _) in enumerate(request.points):
         if len(request.points) <= NUMBERED_POINTS or index in (0, len(request.points) - 1):
-            name = request.name(index).split()[-1]
+            name = request.point_name(index).split()[-1]
             panel.annotate(name, (east, north), xytext=(5, 5), textcoords="offset points")
     panel.set(xlabel="east (m)", ylabel="north (m)", xlim=view[2:], ylim=view[:2], aspect="equal")
     panel.ticklabel_format(useOffset=False, style="plain")
@@ -71,7 +71,7 @@ def _floor(panel: Axes, grid: Grid, view: Box) -> None:
     image.set_cmap(image.get_cmap().with_extremes(under=_FLOOR))
     if np.nanmax(depth) > np.nanmin(depth):
         panel.contour(easts, norths, depth, 10, colors="black", linewidths=0.3, alpha=0.4)
-    label = plain(as_xml(f"floor depth (m), grey where unknown: {grid.label:.40}"))
+    label = plain(sanitise_for_xml(f"floor depth (m), grey where unknown: {grid.label:.40}"))
     panel.figure.colorbar(image, label=label, shrink=0.9).ax.invert_yaxis()
 
 
@@ -96,10 +96,10 @@ def _profile(panel: Axes, route: Route, distance_m: Array, positions: Array) -> 
 def _room(panel: Axes, route: Route, distance_m: Array, positions: Array) -> None:
     request = route.request
     if request.grid:
-        panel.plot(distance_m, request.grid.sure_clearance(positions), color="C0", label="to the floor")
+        panel.plot(distance_m, request.grid.conservative_clearance(positions), color="C0", label="to the floor")
         panel.axhline(request.clearance_m, color="C0", linestyle=":", label="clearance asked for")
     if request.fences:
-        panel.plot(distance_m, room_m(request.fences, positions), color=_FENCE, label="to a fence")
+        panel.plot(distance_m, distance_to_fences_m(request.fences, positions), color=_FENCE, label="to a fence")
         panel.axhline(request.fence_margin_m, color=_FENCE, linestyle=":", label="margin asked for")
     panel.set(ylabel="clearance (m)", ylim=(0, None))
     panel.legend()

@@ -9,7 +9,7 @@ from typing import Any, Self
 
 from ctrl_core.errors import InputError
 from ctrl_core.files.schema import FORMATS, Document
-from ctrl_core.files.toml import override
+from ctrl_core.files.toml import apply_overrides
 from ctrl_core.onboard.events import Event
 from ctrl_core.terrain.grid import Grid
 from firmware_host.recording.reader import Recording, folder_of_run
@@ -41,7 +41,7 @@ def _changes(event: Event) -> Document:
 def _as_last_ordered(recording: Recording) -> Document:
     settings: Document = recording.header["settings"]
     for changes in filter(None, map(_changes, recording.events if recording.header["source"] == "run" else ())):
-        settings = override({key: value for key, value in settings.items() if key != "resume"}, changes)
+        settings = apply_overrides({key: value for key, value in settings.items() if key != "resume"}, changes)
     return settings
 
 

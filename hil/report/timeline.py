@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from ctrl_core.onboard.events import Event, describe
+from ctrl_core.onboard.events import Event, describe_event
 from hil.report.traces import Traces
 from hil.scoring.steps import steps_of
 from hil.scoring.verdict import failsafes_of
@@ -38,7 +38,7 @@ def _step_name(traces: Traces, step: int, time_s: float) -> str:
 
 def _mark(traces: Traces, event: Event) -> Mark:
     time_s = traces.time_of(event)
-    text = f"on to {_step_name(traces, event['step'], time_s)}" if event["kind"] == "step" else describe(event)
+    text = f"on to {_step_name(traces, event['step'], time_s)}" if event["kind"] == "step" else describe_event(event)
     return Mark(
         time_s, text[:MAX_TEXT], ALARM if failsafes_of([event]) else _TONES.get(event["kind"], PLAIN), event["kind"]
     )

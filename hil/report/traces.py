@@ -7,7 +7,7 @@ import numpy as np
 
 from ctrl_core.arrays import Array
 from ctrl_core.onboard.events import Event
-from firmware_host.recording.names import Names
+from firmware_host.recording.enum_names import EnumNames
 from hil.report.runs import Run
 from hil.report.thinning import Thinner
 from hil.scoring.durations import TickTiming
@@ -48,7 +48,7 @@ class Traces:
         count = min(math.ceil(STEPS_PER_RADIUS * curve.length_m / limits.min_turn_radius_m) + 2, MAX_PATH_POINTS)
         self.path_m, self._tangents, _ = curve.sample(np.linspace(0, curve.length_m, count))
         self._step_m = curve.length_m / (count - 1)
-        self._follow = Names.of(run.recording.header).modes.index("follow")
+        self._follow = EnumNames.from_header(run.recording.header).modes.index("follow")
         self._states, self._ticks = Thinner(most_values * 3 // 5), Thinner(most_values * 2 // 5)
         self.timing = (
             TickTiming(run.scenario.config.period_ns, run.recording.header.get("pace")) if run.is_timed else None

@@ -14,7 +14,7 @@ from ctrl_core.arrays import Array
 from ctrl_core.errors import InputError
 from ctrl_core.files.geodesy import Origin, to_global
 from ctrl_core.files.schema import FORMAT
-from ctrl_core.files.text import as_xml
+from ctrl_core.files.text import sanitise_for_xml
 from ctrl_core.paths.bernstein import Path as Curve
 from ctrl_core.terrain.grid import Grid
 
@@ -46,7 +46,7 @@ class Track(NamedTuple):
 
 def placer(origin: Origin | None, grid: Grid | None) -> Placer | None:
     """What turns north and east into latitude and longitude, if anything says where on Earth they are."""
-    if grid and (own := grid.own_degrees):
+    if grid and (own := grid.projected_to_degrees):
         return lambda north, east: own(east, north)
     known = origin or (grid.origin if grid else None)
     return (lambda north, east: to_global(known, north, east)) if known else None
@@ -66,7 +66,7 @@ def write_tracks(path: Path, title: str, tracks: Iterable[Track], place: Placer)
             north, east, depth = known[_needed(known, TOLERANCE_M - _FINE_M)].T
             latitude, longitude = place(north, east)
             lines[name] = np.column_stack([longitude, latitude, 0.0 - depth])
-    text = _WRITERS[path.suffix.lower()](as_xml(title), lines)
+    text = _WRITERS[path.suffix.lower()](sanitise_for_xml(title), lines)
     path.parent.mkdir(parents=True, exist_ok=True)
     with path.open("x", encoding="utf-8") as file:
         file.write(text)

@@ -13,17 +13,17 @@ import numpy as np
 from ctrl_core.arrays import Array
 from ctrl_core.errors import InputError
 from ctrl_core.files.columns import Vertical
-from ctrl_core.files.geodesy import Origin, check_origin, wrapped
+from ctrl_core.files.geodesy import Origin, check_origin, wrap_angle
 from ctrl_core.files.schema import Document
-from ctrl_core.offline.planning.flight import plan_flight
+from ctrl_core.offline.planning.inputs import RouteInputs
+from ctrl_core.offline.planning.mission import plan_mission
 from ctrl_core.offline.planning.planner import plan
 from ctrl_core.offline.planning.proof import Route
 from ctrl_core.offline.planning.request import Request
-from ctrl_core.offline.planning.voyage import Voyage
-from ctrl_core.paths.fences import boundaries, room_m
-from ctrl_core.paths.turns import Limits
+from ctrl_core.paths.fences import boundaries, distance_to_fences_m
+from ctrl_core.paths.manoeuvres import Limits
 from ctrl_core.settings.path import FileSettings
-from ctrl_core.terrain.raster import EPSG_CODE, MAX_WATER_LEVEL_M, DepthUnits, Source, Units
+from ctrl_core.terrain.raster import EPSG_CODE, MAX_WATER_LEVEL_M, ChartSource, DepthUnits, Units
 from ctrl_core.terrain.read import open_chart
 from ctrl_core.vehicles.description import Vehicle, load_vehicle
 from ctrl_core.vehicles.scale import cruising_speed
@@ -69,7 +69,7 @@ class PlannedRoute(NamedTuple):
 
     route: Route
     origin: Origin | None
-    chart: Source | None
+    chart: ChartSource | None
     vehicle: str  # a built-in's name, or a file's
     settings: Document  # the scenario's speed, its path or mission, and its failsafes
     notes: list[str]  # remarks for the user
@@ -95,20 +95,20 @@ def plan_route(options: RouteOptions) -> PlannedRoute:
     depth_m = options.depth and _require_within("--depth", options.depth, 0, MAX_METRES)
     file_settings = FileSettings(z=options.z, axes=options.axes, depth_m=depth_m)
     with open_chart(source) if source else nullcontext() as chart:
-        inputs = Voyage(chart, file_settings, _parse_origin(options.origin))
+        inputs = RouteInputs(chart, file_settings, _parse_origin(options.origin))
         _add_points_and_fences(inputs, options)
         request = _with_fence_margin(_build_request(inputs, vehicle, options), options.fence_margin)
         planner = partial(plan, read_floor=partial(chart.grid, inputs.origin) if chart else None)
-        route, settings, notes = plan_flight(request, inputs.itinerary, vehicle, speed_mps, planner)
+        route, settings, notes = plan_mission(request, inputs.waypoint_mission, vehicle, speed_mps, planner)
 
     floor = route.request.grid
-    notes = [*inputs.itinerary.notes, *(floor.notes if floor else ()), *notes]
+    notes = [*inputs.waypoint_mission.notes, *(floor.notes if floor else ()), *notes]
     if inputs.points[:, 2].min() < vehicle.surface_depth_m:
         notes.append(f"above {vehicle.surface_depth_m:g} m this vehicle breaks the surface, which sim cannot fly")
     return PlannedRoute(route, inputs.origin, source, options.vehicle, settings, notes)
 
 
-def _add_points_and_fences(inputs: Voyage, options: RouteOptions) -> None:
+def _add_points_and_fences(inputs: RouteInputs, options: RouteOptions) -> None:
     """Add the points and the fences that the options give, or name files of."""
     if options.waypoints:
         inputs.read_route(options.waypoints)
@@ -120,9 +120,9 @@ def _add_points_and_fences(inputs: Voyage, options: RouteOptions) -> None:
         inputs.add_fence(path, keeps_in=False)
 
 
-def _chart_source(options: RouteOptions) -> Source | None:
+def _chart_source(options: RouteOptions) -> ChartSource | None:
     """Return the chart that `--grid` and its related flags describe, or None if there is none."""
-    source = Source(
+    source = ChartSource(
         options.grid or "",
         options.grid_z,
         options.grid_units,
@@ -167,7 +167,7 @@ def _parse_origin(text: str | None) -> Origin | None:
     if text is None:
         return None
     latitude, longitude = check_origin(Origin(*_parse_numbers("--origin", text, "LAT,LON").tolist()))
-    return Origin(latitude, longitude if abs(longitude) <= 180 else wrapped(longitude))
+    return Origin(latitude, longitude if abs(longitude) <= 180 else wrap_angle(longitude))
 
 
 def _path_limits(vehicle: Vehicle, radius_m: float | None, pitch_deg: float | None) -> Limits:
@@ -180,11 +180,11 @@ def _path_limits(vehicle: Vehicle, radius_m: float | None, pitch_deg: float | No
     )
 
 
-def _build_request(inputs: Voyage, vehicle: Vehicle, options: RouteOptions) -> Request:
+def _build_request(inputs: RouteInputs, vehicle: Vehicle, options: RouteOptions) -> Request:
     """Return the planner's request: the points, the limits, the band of depths, the clearance and the fences."""
     limits = _path_limits(vehicle, options.min_radius, options.max_pitch)
-    for stop in inputs.itinerary.stops:
-        _require_within(f"item {stop.number}: speed", stop.speed_mps or 0, 0, vehicle.propeller.top_speed_mps)
+    for waypoint in inputs.waypoint_mission.waypoints:
+        _require_within(f"item {waypoint.number}: speed", waypoint.speed_mps or 0, 0, vehicle.propeller.top_speed_mps)
     points, top, bottom = inputs.points, options.min_depth, options.max_depth
     if top is None:
         # Well clear of broaching, unless the route itself goes shallower.
@@ -193,15 +193,15 @@ def _build_request(inputs: Voyage, vehicle: Vehicle, options: RouteOptions) -> R
     bottom = _require_within("--max-depth", MAX_METRES if bottom is None else bottom, top, MAX_METRES)
     clearance_m = vehicle.length_m / 2 if options.clearance is None else options.clearance
     _require_within("--clearance", clearance_m, 0.01, 10_000)
-    fences = boundaries(inputs.itinerary.failsafes())
-    return Request(points, limits, top, bottom, None, clearance_m, fences, lines=inputs.lines)
+    fences = boundaries(inputs.waypoint_mission.failsafes())
+    return Request(points, limits, top, bottom, None, clearance_m, fences, survey_lines=inputs.survey_lines)
 
 
 def _with_fence_margin(request: Request, margin_m: float | None) -> Request:
     """Return the request with its margin from the fences: as given, or else a default that the points allow."""
     if margin_m is None:
         # Less, where the route's own points come nearer.
-        allowed_m = _SHARE_OF_FENCE_ROOM * max(room_m(request.fences, request.points).min(), 0)
+        allowed_m = _SHARE_OF_FENCE_ROOM * max(distance_to_fences_m(request.fences, request.points).min(), 0)
         margin_m = min(FENCE_MARGIN_RADII * request.limits.min_radius_m, float(f"{allowed_m:.2g}"))
     elif not request.fences:
         raise InputError("--fence-margin needs a fence: give --keep-in or --keep-out")

@@ -7,8 +7,8 @@ import numpy as np
 from ctrl_core.errors import InputError
 from ctrl_core.files.logs import read_log
 from ctrl_core.files.schema import Document
-from ctrl_core.offline.identification.dives import Dive, dive_of_log, dive_of_ticks
-from ctrl_core.offline.renavigation.tables import Renavigated, renavigate_table
+from ctrl_core.offline.identification.dive_data import Dive, dive_from_log, dive_from_ticks
+from ctrl_core.offline.renavigation.log_replay import RenavigationResult, renavigate_table
 from ctrl_core.vehicles.description import Vehicle
 from firmware_host.recording.reader import read_recording
 from hil.runners.replay import replay
@@ -23,24 +23,24 @@ def _is_recording(path: Path) -> bool:
 def read_dive(path: Path, vehicle: Vehicle, columns: list[str]) -> Dive:
     """Read a dive to identify `vehicle` from. `columns` map a table's own headers to column names."""
     if not _is_recording(path):
-        return dive_of_log(read_log(path, columns), vehicle)
+        return dive_from_log(read_log(path, columns), vehicle)
     recording = read_recording(path)
     flown = recording.header.get("settings", {}).get("vehicle")
     if flown is None:
         raise InputError(f"{path}: this is not the controller's recording; give the run's folder")
     if len(flown["planes"]) != len(vehicle.planes):
         raise InputError(f"{path}: it was flown with {len(flown['planes'])} planes; give a --vehicle with as many")
-    return dive_of_ticks(recording.ticks, str(path), vehicle)
+    return dive_from_ticks(recording.ticks, str(path), vehicle)
 
 
-def renavigate_log(path: Path, columns: list[str], overrides: Document) -> Renavigated:
+def renavigate_log(path: Path, columns: list[str], overrides: Document) -> RenavigationResult:
     """Run the navigation filter over a recording or a table, with dotted `overrides` of its settings."""
     if _is_recording(path):
         return _renavigate_recording(path, overrides)
     return renavigate_table(read_log(path, columns), overrides)
 
 
-def _renavigate_recording(run: Path, overrides: Document) -> Renavigated:
+def _renavigate_recording(run: Path, overrides: Document) -> RenavigationResult:
     """Replay a recording, and keep a few ticks a second and those on either side of each fix."""
     kept: list[np.ndarray] = []
     last: list[np.ndarray] = []
@@ -56,4 +56,4 @@ def _renavigate_recording(run: Path, overrides: Document) -> Renavigated:
     whole = replay(run, overrides, keep)["whole"]
     if not kept:
         raise InputError(f"{run}: the recording has no ticks; give that of a dive")
-    return Renavigated(np.concatenate(kept), [] if whole else ["the recording is cut short or damaged"])
+    return RenavigationResult(np.concatenate(kept), [] if whole else ["the recording is cut short or damaged"])

@@ -6,11 +6,11 @@ import numpy as np
 
 from ctrl_core.errors import InputError
 from ctrl_core.files.schema import Document
-from ctrl_core.offline.design.check import Setting
+from ctrl_core.offline.design.check import CheckEnvironment
 from ctrl_core.offline.design.manoeuvres import Flight
 from ctrl_core.settings.mission import Mission
 from ctrl_core.vehicles.description import Vehicle
-from firmware_host.recording.layout import OUTPUTS
+from firmware_host.recording.layout import OUTPUTS_DTYPE
 from hil.definitions.scenario import Scenario, parse_scenario
 from hil.runners.simulation import Simulation
 from hil.scoring.verdict import is_recovery
@@ -33,7 +33,7 @@ def fly(scenario: Scenario) -> Flight:
     summary = Simulation(scenario).run(sink=keep)
     if summary["outcome"] == "interrupted":
         raise KeyboardInterrupt
-    return Flight(summary, np.frombuffer(truths, TRUTH), np.frombuffer(ticks, OUTPUTS))
+    return Flight(summary, np.frombuffer(truths, TRUTH), np.frombuffer(ticks, OUTPUTS_DTYPE))
 
 
 def prove(mission: Mission, true_vehicle: Vehicle | None = None) -> Flight:
@@ -44,13 +44,13 @@ def prove(mission: Mission, true_vehicle: Vehicle | None = None) -> Flight:
     return fly(parse_scenario(mission.document() | world, mission.vehicle.name))
 
 
-def setting_of(scenario: Scenario) -> Setting:
+def setting_of(scenario: Scenario) -> CheckEnvironment:
     if scenario.trial:
         raise InputError("trial: it follows no path and uses no controller, so there is nothing to check")
     world, vehicle = scenario.world, scenario.config.mission.vehicle
     floor = scenario.grid or world.sea.floor_m
-    undeclared_s = world.plant.delay_s + world.true_vehicle(vehicle).servo.late_s - vehicle.servo.late_s
-    return Setting(world.sea.current_mps, floor, undeclared_s, world.duration_s, lambda: _rehearse(scenario))
+    undeclared_s = world.plant.delay_s + world.true_vehicle(vehicle).servo.latency_s - vehicle.servo.latency_s
+    return CheckEnvironment(world.sea.current_mps, floor, undeclared_s, world.duration_s, lambda: _rehearse(scenario))
 
 
 def _rehearse(scenario: Scenario) -> Flight:

@@ -15,7 +15,7 @@ from ctrl_core.kernel.binding import Kernel, ffi
 from ctrl_core.onboard.events import Event
 from ctrl_core.onboard.loop import Chunks, Timing
 from firmware_host.recording import layout
-from firmware_host.recording.reader import Messages, read_recording, recording_parts
+from firmware_host.recording.reader import MessageReader, read_recording, recording_parts
 from firmware_host.runtime.prepare import prepare_flight
 from hil.definitions.scenario import Scenario, parse_recorded_scenario
 from hil.runners.trials import simulation_of
@@ -69,7 +69,7 @@ class Differences:
 
 
 class _Playback:
-    """The loop's clock and witness, from one recorded wake at a time."""
+    """The loop's clock and observer, from one recorded wake at a time."""
 
     def __init__(self) -> None:
         self.wake = Wake(0, [], [], None)
@@ -84,17 +84,17 @@ class _Playback:
     def send(self, port: int, data: bytes) -> None:
         self.sent.append((port, data))
 
-    def heard(self, now_ns: int, chunks: Chunks) -> None:
+    def log_bytes(self, now_ns: int, chunks: Chunks) -> None:
         pass
 
-    def ticked(self, timing: Timing) -> None:
+    def log_tick(self, timing: Timing) -> None:
         pass
 
-    def note(self, event: Event) -> None:
+    def log_event(self, event: Event) -> None:
         pass
 
 
-def _wakes(messages: Messages, stream: Iterator[tuple[str, Message]]) -> Iterator[Wake]:
+def _wakes(messages: MessageReader, stream: Iterator[tuple[str, Message]]) -> Iterator[Wake]:
     """The last wake is held back if the recording may have been cut in the middle of it."""
     record, waiting = None, None
     traffic = (entry for entry in stream if entry[0] != "/event")
@@ -103,8 +103,8 @@ def _wakes(messages: Messages, stream: Iterator[tuple[str, Message]]) -> Iterato
         tick = None
         for topic, message in group:
             if topic == "/tick":
-                record = record or layout.record_of(messages.schemas[topic])
-                tick = np.frombuffer(message.data, record, offset=len(layout.CDR))[0]
+                record = record or layout.dtype_from_schema(messages.schemas[topic])
+                tick = np.frombuffer(message.data, record, offset=len(layout.CDR_HEADER))[0]
             else:
                 _, port, _ = layout.BYTES_HEADER.unpack_from(message.data)
                 wires[topic].append((port, message.data[layout.BYTES_HEADER.size :]))
@@ -117,21 +117,21 @@ def _wakes(messages: Messages, stream: Iterator[tuple[str, Message]]) -> Iterato
 
 def replay(run: Path, overrides: Document, sink: OutputSink = lambda _: None) -> Document:
     """`sink` is given the replayed outputs, a block at a time."""
-    messages = Messages(recording_parts(run))
+    messages = MessageReader(recording_parts(run))
     stream = iter(messages)
     first = list(itertools.islice(stream, 1))
     header = messages.header
     if "settings" not in header or header.get("part", 1) != 1:
-        raise InputError(f"{run}: replay needs the controller's recording from its first part, {layout.RECORDING}")
+        raise InputError(f"{run}: replay needs the controller's recording from its first part, {layout.RECORDING_FILE}")
     scenario = parse_recorded_scenario(header["settings"], str(run), overrides)
     if header["source"] == "sim":
         return _simulate_again(scenario, run, sink)
 
     flight = prepare_flight(scenario.config, header["start"])
-    kernel, differences = Kernel(flight.image), Differences()
+    kernel, differences = Kernel(flight.kernel_config), Differences()
     playback = _Playback()
     loop = flight.loop(kernel, playback, playback.send, playback)
-    outputs = np.frombuffer(ffi.buffer(kernel.outputs), layout.OUTPUTS)
+    outputs = np.frombuffer(ffi.buffer(kernel.outputs), layout.OUTPUTS_DTYPE)
     for playback.wake in _wakes(messages, itertools.chain(first, stream)):
         loop.step()
         recorded = playback.wake.tick
@@ -141,7 +141,7 @@ def replay(run: Path, overrides: Document, sink: OutputSink = lambda _: None) ->
         if playback.wake.received or recorded is not None:
             differences.writes_differing += playback.sent != playback.wake.sent
             playback.sent.clear()
-    return differences.summary(messages.whole, header)
+    return differences.summary(messages.complete, header)
 
 
 def _simulate_again(scenario: Scenario, run: Path, sink: OutputSink) -> Document:
@@ -157,4 +157,4 @@ def _simulate_again(scenario: Scenario, run: Path, sink: OutputSink) -> Document
     simulation_of(scenario).run(sink=compare)
     differences.differing += len(recorded) - differences.ticks
     differences.ticks = len(recorded)
-    return differences.summary(recording.whole, recording.header)
+    return differences.summary(recording.complete, recording.header)

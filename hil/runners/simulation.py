@@ -11,8 +11,8 @@ import numpy as np
 from ctrl_core.errors import InputError
 from ctrl_core.files.schema import Document
 from ctrl_core.kernel import binding
-from ctrl_core.onboard.events import Event, StatusWatch
-from ctrl_core.onboard.kernel_config.build import build_image
+from ctrl_core.onboard.events import Event, StatusMonitor
+from ctrl_core.onboard.kernel_config.build import build_kernel_config
 from firmware_host.recording import layout, ros
 from firmware_host.recording.writer import RecordingWriter
 from hil._native import ffi, lib
@@ -39,16 +39,16 @@ class Simulation:
         mission, world = scenario.config.mission, scenario.world
         self._mission_limit_s = mission_limit_s(mission, world.duration_s)
         self._run_limit_s = run_limit_s(mission, world.duration_s)
-        image = build_image(mission, start_when_ready=True)
+        kernel_config = build_kernel_config(mission, start_when_ready=True)
         self._scenario, self._period_ns = scenario, scenario.config.period_ns
         self.kernel, self.plant, self.score = (
-            binding.Kernel(image),
+            binding.Kernel(kernel_config),
             Plant(scenario.config, world),
-            Score(mission, world.plant.launch, image.table),
+            Score(mission, world.plant.launch, kernel_config.table),
         )
         self.kernel.equipment.actuators_ready = True
         self.events: list[Event] = []
-        self._watch = StatusWatch(self.kernel.outputs.status)
+        self._watch = StatusMonitor(self.kernel.outputs.status)
         self._faults = FaultSchedule(world.faults)
         first_tick_ns = self.plant.c.sensors[0].age_ns  # each tick follows an IMU packet
         self.loop = ffi.new("cl_loop *", [self._period_ns, first_tick_ns, mission.navigation.fix_noise_m])
@@ -57,7 +57,7 @@ class Simulation:
         self, name: str = "", sink: Sink | None = None, progress: Callable[[float], None] | None = None
     ) -> Document:
         """Flies to the end and returns the summary. `progress` is given the simulated time."""
-        truth, outputs = np.zeros(BLOCK, TRUTH), np.zeros(BLOCK, layout.OUTPUTS)
+        truth, outputs = np.zeros(BLOCK, TRUTH), np.zeros(BLOCK, layout.OUTPUTS_DTYPE)
         logs = ffi.from_buffer("sp_truth[]", truth), ffi.from_buffer("pm_outputs[]", outputs)
         if sink:
             self.loop.truth_log, self.loop.output_log = logs
@@ -131,9 +131,9 @@ class Simulation:
     @contextlib.contextmanager
     def recording(self, folder: Path) -> Iterator[Sink]:
         header = {"source": "sim", "settings": self._scenario.document()}
-        ticks = RecordingWriter(folder / layout.RECORDING, header)
-        states = RecordingWriter(folder / layout.TRUTH, {"source": "plant"})
-        ticks.add_ros(*ros.planned_path(self._scenario.config.mission.curve))
+        ticks = RecordingWriter(folder / layout.RECORDING_FILE, header)
+        states = RecordingWriter(folder / layout.TRUTH_FILE, {"source": "plant"})
+        ticks.add_ros(*ros.encode_planned_path(self._scenario.config.mission.curve))
         written = 0
 
         def sink(truth: np.ndarray, outputs: np.ndarray) -> None:
@@ -147,4 +147,4 @@ class Simulation:
 
         with contextlib.closing(ticks), contextlib.closing(states):
             yield sink
-        ros.describe_bag(folder)
+        ros.write_bag_metadata(folder)

@@ -20,7 +20,7 @@ def untested(scenario: Scenario, sim_time_s: float, on_bench: bool, last_m: list
         yield "timing budgets are judged only by hil"
     if (grid := scenario.grid) is not None:
         yield from grid.notes
-        if grid.is_unread(np.array([last_m[:2]])).any():
+        if grid.is_outside_window(np.array([last_m[:2]])).any():
             yield "the vehicle left the part of terrain.grid that was read, and had no floor there"
         curve = scenario.config.mission.curve
         north, east, _ = curve.sample(np.linspace(0, curve.length_m, PATH_SAMPLES))[0].T

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 
 from ctrl_core.files.schema import Document
-from ctrl_core.kernel.binding import MODES, Table
+from ctrl_core.kernel.binding import MODES, MissionTable
 from ctrl_core.kernel.structs import fill
 from ctrl_core.onboard.kernel_config.mission import mission_table
 from ctrl_core.settings.mission import Mission
 from ctrl_core.vehicles.scale import awash_m, time_scale
-from firmware_host.recording.layout import OUTPUTS
+from firmware_host.recording.layout import OUTPUTS_DTYPE
 from hil._native import ffi, lib
 from sim_plant.plant import TRUTH
 from sim_plant.world.plant import Launch
@@ -48,7 +48,7 @@ def paired(truth: Iterable[np.ndarray], ticks: Iterable[np.ndarray]) -> Iterator
 class Score:
     """Owns one `cl_score`, as `c`. `table` is the mission's, if it has been made already."""
 
-    def __init__(self, mission: Mission, launch: Launch | None, table: Table | None = None) -> None:
+    def __init__(self, mission: Mission, launch: Launch | None, table: MissionTable | None = None) -> None:
         curve, vehicle = mission.curve, mission.vehicle
         first, final_m = curve.segments[0][0], curve.segments[-1][-1, 2]
         self._vehicle, self._period_s = vehicle, mission.period_s
@@ -83,8 +83,8 @@ class Score:
 
     def add_paired(self, truth: np.ndarray, ticks: np.ndarray) -> None:
         """Takes what `paired` gives."""
-        outputs = np.zeros(len(truth), OUTPUTS)
-        for name in OUTPUTS.names or ():
+        outputs = np.zeros(len(truth), OUTPUTS_DTYPE)
+        for name in OUTPUTS_DTYPE.names or ():
             outputs[name] = ticks[name]
         outputs["position_m"] += outputs["velocity_mps"] * (truth["time_s"] - outputs["mission_s"])[:, None]
         gone = truth["time_s"] > ticks["mission_s"] + 2 * self._period_s

@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from ctrl_core.errors import InputError
-from firmware_host.devices.messages import KINDS
+from firmware_host.devices.messages import SENSOR_KINDS
 
 if TYPE_CHECKING:  # `--help` imports this module, and must stay fast
     from ctrl_core.files.schema import Document
 
-PORTS = [*KINDS, "servos", "mavlink"]
+PORTS = [*SENSOR_KINDS, "servos", "mavlink"]
 ScenarioName = Annotated[
     str,
     typer.Argument(

@@ -65,7 +65,7 @@ static inline double small_asin(double x) {
 static inline void add_plane_loads(const sp_plant *plant, vec velocity, vec rate, double attached,
                                    const sp_surface_effects *effects, double load[6]) {
     const sp_vehicle *vehicle = &plant->vehicle;
-    const double (*water)[SP_MAX_PLANES] = plant->field.plane_water_mps;
+    const double (*water)[SP_MAX_PLANES] = plant->wave_field.plane_water_mps;
     const int pairs = (vehicle->planes + 1) / 2;
     double speed2[SP_MAX_PLANES], sine[SP_MAX_PLANES], inflow[SP_MAX_PLANES];
     for (int i = 0; i < 2 * pairs; i++) {
@@ -110,7 +110,7 @@ static inline double attached_flow_fraction(const sp_shape *shape, vec flow, vec
 static void blend_in_stalled_drag(const sp_shape *shape, vec flow, vec rate, double attached, double load[6]) {
     const double motion[6] = {flow.x, flow.y, flow.z, rate.x, rate.y, rate.z};
     for (int axis = 0; axis < 6; axis++) {
-        load[axis] = blend(-shape->broadside[axis] * motion[axis] * fabs(motion[axis]), load[axis], attached);
+        load[axis] = blend(-shape->stalled_drag[axis] * motion[axis] * fabs(motion[axis]), load[axis], attached);
     }
 }
 
@@ -120,7 +120,7 @@ static void state_derivative(const sp_plant *plant, const double *restrict state
     const quat attitude = quat_of(state + ATTITUDE);
     const axes body = axes_of(attitude);
     const vec velocity = vec_of(state + MOTION), rate = vec_of(state + MOTION + 3);
-    const vec flow = sub(velocity, vec_of(plant->field.water_mps));
+    const vec flow = sub(velocity, vec_of(plant->wave_field.water_mps));
     const vec down = {body.x.z, body.y.z, body.z.z};
     const double *mass = vehicle->rigid_mass, n = plant->truth.propeller_rps;
 
@@ -145,9 +145,9 @@ static void state_derivative(const sp_plant *plant, const double *restrict state
     const vec force = add(scale(buoyancy_n, down), scale(mass[0], cross(rate, velocity)));
     const vec moment = {dot(vec_of(vehicle->torque), propeller_factors) - vehicle->righting_nm * down.y,
                         vehicle->righting_nm * down.x + trim_nm * down.z, -trim_nm * down.y};
-    vec_put(load, add(sub(vec_of(load), force), vec_of(plant->field.load)));
+    vec_put(load, add(sub(vec_of(load), force), vec_of(plant->wave_field.load)));
     vec_put(load + 3,
-            add(add(vec_of(load + 3), sub(moment, cross(rate, angular_momentum))), vec_of(plant->field.load + 3)));
+            add(add(vec_of(load + 3), sub(moment, cross(rate, angular_momentum))), vec_of(plant->wave_field.load + 3)));
     const double thrust = dot(vec_of(vehicle->thrust), propeller_factors);
     load[0] += thrust;
     load[4] += thrust * vehicle->thrust_line_m[1];

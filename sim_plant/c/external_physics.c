@@ -2,7 +2,7 @@
 #include "plant_internal.h"
 
 void sp_follow_external_physics(sp_plant *plant, double time_s) {
-    sp_external_physics *external = &plant->outside;
+    sp_external_physics *external = &plant->external;
     const sp_frame *before = &external->before, *after = &external->after;
     sp_truth *truth = &plant->truth;
     while (after->time_s < time_s) {

@@ -51,7 +51,7 @@ typedef struct {
     double limit_rad[SP_MAX_PLANES];      /* the greatest deflection */
     double rate_radps[SP_MAX_PLANES];     /* the greatest slew rate */
     double servo_lag_s;                   /* the time constant of a first-order lag */
-    double play_rad;                      /* the free movement each way between a servo and its plane */
+    double half_backlash_rad;             /* the free movement each way between a servo and its plane */
     double offset_rad[SP_MAX_PLANES];     /* the deflection when zero is commanded */
 
     /* The propeller. n is the shaft speed, and u the forward speed through the water. */
@@ -78,10 +78,10 @@ typedef struct {
 /* The current, and waves that all travel in one direction. */
 typedef struct {
     double current_mps[2]; /* north and east */
-    double towards[2];     /* the unit vector, north and east, along which the waves travel */
+    double direction[2];   /* the unit vector, north and east, along which the waves travel */
     double peak_radps;     /* the frequency of the spectrum's peak */
     double ramp_s;         /* the waves grow from nothing over this time */
-    double highest_m;      /* the height of the highest crest to be expected */
+    double max_crest_m;    /* the height of the highest crest to be expected */
     int32_t count;         /* the number of waves */
     sp_wave waves[SP_MAX_WAVES];
 } sp_sea;
@@ -127,7 +127,7 @@ typedef struct {
     int32_t reversed[SP_MAX_PLANES];           /* the plane moves opposite to its command */
     double servo_lead_rad[SP_MAX_PLANES];      /* each servo's angle minus its plane's, within the backlash */
     int32_t fouled;                            /* the propeller is fouled, and stops */
-    sp_actuator_command order;                 /* the one in effect */
+    sp_actuator_command command;               /* the one in effect */
     sp_queue queue;                            /* the indices of `queued` */
     sp_actuator_command queued[SP_QUEUE_SIZE]; /* sent, and not yet in effect */
 } sp_actuators;
@@ -173,8 +173,8 @@ typedef struct {
     sp_rest rest;
     sp_floor floor;
     sp_sea sea;
-    sp_wave_field field;
-    sp_external_physics outside;
+    sp_wave_field wave_field;
+    sp_external_physics external;
     sp_actuators actuators;
     sp_sensor sensors[SP_SENSORS];
 } sp_plant;
@@ -192,7 +192,7 @@ void sp_advance(sp_plant *plant, int64_t until_ns);
 
 /* Removes and returns a sensor's oldest reading that is due, or returns NULL if none is.
  * The pointer is valid until the next sp_advance. */
-const sp_reading *sp_take(sp_plant *plant, int id);
+const sp_reading *sp_take_reading(sp_plant *plant, int id);
 
 /* Returns the next time at which any sensor takes a reading, or at which a queued reading becomes due. */
 int64_t sp_next_reading_ns(const sp_plant *plant);

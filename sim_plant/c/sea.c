@@ -10,12 +10,12 @@ static const double MIN_NOTCH_RADPS = 0.2;
 
 /* Sets the mean pose to the true position and attitude, unfiltered. */
 static void copy_true_pose(sp_plant *plant) {
-    vec_put(plant->field.mean_pose, vec_of(plant->truth.position_m));
-    quat_put(plant->field.mean_pose + 3, quat_of(plant->truth.attitude));
+    vec_put(plant->wave_field.mean_pose, vec_of(plant->truth.position_m));
+    quat_put(plant->wave_field.mean_pose + 3, quat_of(plant->truth.attitude));
 }
 
 void sp_start_waves(sp_plant *plant) {
-    sp_wave_field *field = &plant->field;
+    sp_wave_field *field = &plant->wave_field;
     copy_true_pose(plant);
     for (int i = 0; i < 7; i++) {
         field->notch_state[0][i][1] = field->notch_state[1][i][1] = field->mean_pose[i];
@@ -26,11 +26,11 @@ void sp_start_waves(sp_plant *plant) {
 /* Filters the wave-frequency motion out of the true pose, to give the mean pose.
  * The filter is two critically damped notches at the encounter frequency of the spectrum's peak. */
 static void update_mean_pose(sp_plant *plant, double dt) {
-    sp_wave_field *field = &plant->field;
+    sp_wave_field *field = &plant->wave_field;
     const sp_sea *sea = &plant->sea;
     const vec forward = axes_of(quat_of(field->mean_pose + 3)).x;
     const double speed_along_waves =
-        plant->truth.motion[0] * (forward.x * sea->towards[0] + forward.y * sea->towards[1]);
+        plant->truth.motion[0] * (forward.x * sea->direction[0] + forward.y * sea->direction[1]);
     const double encounter = fabs(sea->peak_radps * (1 - sea->peak_radps * speed_along_waves / GRAVITY));
     /* The wave-frequency part of the speed would modulate the notch, so its tuning is smoothed. */
     field->encounter_radps = field->encounter_radps > 0 ? blend(field->encounter_radps, encounter, dt / 60) : encounter;
@@ -62,14 +62,14 @@ static vec wave_point(const sp_vehicle *vehicle, int index) {
 /* Computes the amplitude and phase of each wave at each point, relative to the same wave at the centre of gravity. */
 static void update_relative_phasors(sp_plant *plant, int points) {
     const sp_sea *sea = &plant->sea;
-    const axes mean = axes_of(unit_quat(quat_of(plant->field.mean_pose + 3)));
+    const axes mean = axes_of(unit_quat(quat_of(plant->wave_field.mean_pose + 3)));
     for (int j = 0; j < points; j++) {
         const vec offset = to_world(&mean, wave_point(&plant->vehicle, j));
-        const double ahead = offset.x * sea->towards[0] + offset.y * sea->towards[1];
+        const double ahead = offset.x * sea->direction[0] + offset.y * sea->direction[1];
         for (int i = 0; i < sea->count; i++) {
             const double k = sea->waves[i].wavenumber, amplitude_ratio = exp(-k * offset.z);
-            plant->field.relative_phasor[i][0][j] = amplitude_ratio * cos(k * ahead);
-            plant->field.relative_phasor[i][1][j] = amplitude_ratio * sin(k * ahead);
+            plant->wave_field.relative_phasor[i][0][j] = amplitude_ratio * cos(k * ahead);
+            plant->wave_field.relative_phasor[i][1][j] = amplitude_ratio * sin(k * ahead);
         }
     }
 }
@@ -77,9 +77,9 @@ static void update_relative_phasors(sp_plant *plant, int points) {
 /* Returns the mean position along the waves' direction of travel, relative to the current, which carries the waves. */
 static double distance_along_waves_m(const sp_plant *plant, double time_s) {
     const sp_sea *sea = &plant->sea;
-    const double *mean = plant->field.mean_pose;
-    return (mean[0] - sea->current_mps[0] * time_s) * sea->towards[0] +
-           (mean[1] - sea->current_mps[1] * time_s) * sea->towards[1];
+    const double *mean = plant->wave_field.mean_pose;
+    return (mean[0] - sea->current_mps[0] * time_s) * sea->direction[0] +
+           (mean[1] - sea->current_mps[1] * time_s) * sea->direction[1];
 }
 
 /* Returns the factor on the waves' amplitude, which rises from 0 to 1 over the first `ramp_s` seconds. */
@@ -89,11 +89,12 @@ static double ramp_factor(const sp_sea *sea, double time_s) { return time_s < se
  * sections. For each point it adds the component in the direction of travel to `along`, and the upward one to `up`. */
 static void sum_waves(const sp_plant *plant, double time_s, int points, double along[], double up[]) {
     const sp_sea *sea = &plant->sea;
-    const double *mean = plant->field.mean_pose;
+    const double *mean = plant->wave_field.mean_pose;
     const double distance_m = distance_along_waves_m(plant, time_s);
     for (int i = 0; i < sea->count; i++) {
         const sp_wave *wave = &sea->waves[i];
-        const double *real = plant->field.relative_phasor[i][0], *imaginary = plant->field.relative_phasor[i][1];
+        const double *real = plant->wave_field.relative_phasor[i][0],
+                     *imaginary = plant->wave_field.relative_phasor[i][1];
         const double phase = wave->wavenumber * distance_m - wave->radps * time_s + wave->phase_rad;
         const double speed =
             ramp_factor(sea, time_s) * wave->amplitude_m * wave->radps * exp(-wave->wavenumber * larger(mean[2], 0));
@@ -114,18 +115,18 @@ static void sum_waves(const sp_plant *plant, double time_s, int points, double a
 static void update_surface_elevation(sp_plant *plant, double time_s) {
     const sp_sea *sea = &plant->sea;
     sp_surface *surface = &plant->surface;
-    const vec forward = axes_of(unit_quat(quat_of(plant->field.mean_pose + 3))).x;
-    const double along = forward.x * sea->towards[0] + forward.y * sea->towards[1],
+    const vec forward = axes_of(unit_quat(quat_of(plant->wave_field.mean_pose + 3))).x;
+    const double along = forward.x * sea->direction[0] + forward.y * sea->direction[1],
                  distance_m = distance_along_waves_m(plant, time_s);
     const double first_m = distance_m + along * sp_slice_forward_m(&plant->shape, 0);
     const double step_m = along * plant->shape.length_m / SP_SLICES;
     const int near = sp_near_surface(plant);
-    *surface = (sp_surface){.felt = 1, .pressure_fade = surface->pressure_fade};
+    *surface = (sp_surface){.has_surfaced = 1, .pressure_fade = surface->pressure_fade};
     for (int i = 0; i < sea->count; i++) {
         const sp_wave *wave = &sea->waves[i];
         const double k = wave->wavenumber, phase = wave->phase_rad - wave->radps * time_s;
         const double height_m = ramp_factor(sea, time_s) * wave->amplitude_m;
-        surface->head_m += height_m * exp(-k * larger(plant->field.mean_pose[2], 0)) * cos(k * distance_m + phase);
+        surface->head_m += height_m * exp(-k * larger(plant->wave_field.mean_pose[2], 0)) * cos(k * distance_m + phase);
         if (!near) {
             continue;
         }
@@ -143,9 +144,9 @@ static void update_surface_elevation(sp_plant *plant, double time_s) {
 
 void sp_update_waves(sp_plant *plant, double dt) {
     const sp_vehicle *vehicle = &plant->vehicle;
-    sp_wave_field *field = &plant->field;
+    sp_wave_field *field = &plant->wave_field;
     const int points = 1 + vehicle->planes + vehicle->sections;
-    const double time_s = plant->truth.time_s + 0.5 * dt, *towards = plant->sea.towards;
+    const double time_s = plant->truth.time_s + 0.5 * dt, *direction = plant->sea.direction;
     update_mean_pose(plant, dt);
     if (time_s - field->refreshed_s >= PHASOR_REFRESH_S) {
         update_relative_phasors(plant, points);
@@ -153,7 +154,7 @@ void sp_update_waves(sp_plant *plant, double dt) {
     }
     double along[SP_WAVE_POINTS] = {0}, up[SP_WAVE_POINTS] = {0};
     sum_waves(plant, time_s, points, along, up);
-    if (plant->surface.felt) {
+    if (plant->surface.has_surfaced) {
         update_surface_elevation(plant, time_s);
     }
 
@@ -161,7 +162,7 @@ void sp_update_waves(sp_plant *plant, double dt) {
         axes_of(unit_quat(turned(quat_of(plant->truth.attitude), scale(0.5 * dt, vec_of(plant->truth.motion + 3)))));
     vec force = {0, 0, 0}, moment = {0, 0, 0};
     for (int j = 0; j < points; j++) {
-        const vec water = to_body(&body, (vec){along[j] * towards[0], along[j] * towards[1], -up[j]});
+        const vec water = to_body(&body, (vec){along[j] * direction[0], along[j] * direction[1], -up[j]});
         if (j == 0) {
             vec_put(field->water_mps, water);
         } else if (j <= vehicle->planes) {

@@ -40,13 +40,13 @@ static int random_event(sp_sensor *sensor, double probability) {
     return probability > 0 && uniform(&sensor->random) <= probability;
 }
 
-/* Returns zero or, with `wild_share`, an error of either sign and of one to two times `wild_size`. */
+/* Returns zero or, with `outlier_probability`, an error of either sign and of one to two times `outlier_size_m`. */
 static double outlier_error(sp_sensor *sensor) {
-    if (!random_event(sensor, sensor->wild_share)) {
+    if (!random_event(sensor, sensor->outlier_probability)) {
         return 0;
     }
     const double draw = 2 * uniform(&sensor->random) - 1;
-    return sensor->wild_size * (draw + copysign(1, draw));
+    return sensor->outlier_size_m * (draw + copysign(1, draw));
 }
 
 /* Returns the compass's heading error in radians: its deviation at the present heading, minus the declination. */
@@ -95,8 +95,8 @@ static void read_dvl(const sp_plant *plant, sp_sensor *dvl, sp_reading *reading)
                       reading->value);
     reading->value[3] = isfinite(altitude) ? add_errors(dvl, 3, altitude) : -1;
     const double transducer_m[3] = {lever.x, lever.y, lever.z + plant->vehicle.keel_m};
-    reading->valid &=
-        altitude <= dvl->range_m && sp_immersion(plant, transducer_m) > 0 && !random_event(dvl, dvl->miss_share);
+    reading->valid &= altitude <= dvl->range_m && sp_immersion(plant, transducer_m) > 0 &&
+                      !random_event(dvl, dvl->missed_ping_probability);
 }
 
 /* Measures the depth from the pressure. A blocked pressure port keeps the pressure that it had. */
@@ -129,7 +129,7 @@ static gnss_reception update_gnss_reception(const sp_plant *plant, sp_sensor *gn
 /* Measures the position, with a slowly wandering error (first-order Gauss-Markov) and occasional outliers. */
 static void read_fix(const sp_plant *plant, sp_sensor *receiver, sp_reading *reading) {
     const gnss_reception reception = receiver->surface_only ? update_gnss_reception(plant, receiver) : NEW_FIX;
-    const double correlation = receiver->has_measured ? receiver->wander_keep : 0;
+    const double correlation = receiver->has_measured ? receiver->wander_correlation : 0;
     for (int i = 0; i < 2 && receiver->wander_m > 0; i++) {
         receiver->wander_error_m[i] = correlation * receiver->wander_error_m[i] + sqrt(1 - correlation * correlation) *
                                                                                       receiver->wander_m *
@@ -168,7 +168,7 @@ void sp_measure(sp_plant *plant, int id) {
     }
 }
 
-const sp_reading *sp_take(sp_plant *plant, int id) {
+const sp_reading *sp_take_reading(sp_plant *plant, int id) {
     sp_sensor *sensor = &plant->sensors[id];
     if (sensor->queue.count == 0 || sensor->readings[sensor->queue.first].due_ns > plant->now_ns) {
         return NULL;

@@ -27,16 +27,16 @@ typedef struct {
     /* Errors. The IMU's channels are three angles and then three rates. The others' are as in their readings. */
     double noise[6]; /* the standard deviation of each channel's white noise */
     double bias[6];
-    double resolution;          /* readings are rounded to a multiple of this; 0 for no rounding */
-    double scale_error;         /* as a fraction of the true value */
-    double range_m;             /* the greatest altitude at which a DVL has bottom lock */
-    double deviation_rad[2][2]; /* the coefficients of (sin h, cos h) and (sin 2h, cos 2h) at heading h */
-    double declination_rad;     /* magnetic declination, positive east */
-    double miss_share;          /* the chance that a DVL ping is missed */
-    double wild_share;          /* the chance that a depth, or a coordinate of a fix, is an outlier */
-    double wild_size;           /* an outlier's error is one to two times this */
-    double wander_m;            /* the standard deviation of a fix's slowly changing error */
-    double wander_keep;         /* the correlation of that error from one fix to the next */
+    double resolution;              /* readings are rounded to a multiple of this; 0 for no rounding */
+    double scale_error;             /* as a fraction of the true value */
+    double range_m;                 /* the greatest altitude at which a DVL has bottom lock */
+    double deviation_rad[2][2];     /* the coefficients of (sin h, cos h) and (sin 2h, cos 2h) at heading h */
+    double declination_rad;         /* magnetic declination, positive east */
+    double missed_ping_probability; /* the chance that a DVL ping is missed */
+    double outlier_probability;     /* the chance that a depth, or a coordinate of a fix, is an outlier */
+    double outlier_size_m;          /* an outlier's error is one to two times this */
+    double wander_m;                /* the standard deviation of a fix's slowly changing error */
+    double wander_correlation;      /* the correlation of that error from one fix to the next */
 
     /* GNSS reception. */
     int32_t surface_only; /* the fixes come from a GNSS receiver */

@@ -24,14 +24,14 @@ void sp_command(sp_plant *plant, const double *plane_rad, double propeller_rps, 
         plant->condition = SP_RUNNING;
         plant->launch_ns = plant->now_ns;
         actuators->queue.count = 0;
-        actuators->order.propeller_rps = plant->truth.propeller_rps; /* the shaft is already turning */
+        actuators->command.propeller_rps = plant->truth.propeller_rps; /* the shaft is already turning */
     }
     /* With no delay and nothing queued the command applies at once, which the slot SP_QUEUE_SIZE stands for. */
     const int slot = actuators->delay_ns || actuators->queue.count ? queue_push(&actuators->queue) : SP_QUEUE_SIZE;
     if (slot < 0) {
         return;
     }
-    sp_actuator_command *target = slot == SP_QUEUE_SIZE ? &actuators->order : &actuators->queued[slot];
+    sp_actuator_command *target = slot == SP_QUEUE_SIZE ? &actuators->command : &actuators->queued[slot];
     target->due_ns = plant->now_ns + actuators->delay_ns;
     target->propeller_rps = propeller_rps;
     target->abort = abort;
@@ -55,19 +55,19 @@ static void move_actuators(sp_plant *plant, double dt) {
     for (int i = 0; i < vehicle->planes; i++) {
         const int jammed = actuators->jammed[i];
         const double commanded =
-            actuators->reversed[i] ? -actuators->order.plane_rad[i] : actuators->order.plane_rad[i];
+            actuators->reversed[i] ? -actuators->command.plane_rad[i] : actuators->command.plane_rad[i];
         const double demand = jammed ? actuators->jam_rad[i] : commanded + vehicle->offset_rad[i];
         const double error = limit(demand, vehicle->limit_rad[i]) - truth->plane_rad[i] - actuators->servo_lead_rad[i];
         const double servo_ahead = actuators->servo_lead_rad[i] +
                                    limit(lag_step(error, vehicle->servo_lag_s, dt), vehicle->rate_radps[i] * dt);
-        actuators->servo_lead_rad[i] = limit(servo_ahead, jammed ? 0 : vehicle->play_rad);
+        actuators->servo_lead_rad[i] = limit(servo_ahead, jammed ? 0 : vehicle->half_backlash_rad);
         const double move = servo_ahead - actuators->servo_lead_rad[i];
         truth->plane_rad[i] += move;
         travel += fabs(move);
     }
     truth->travel_rad += travel;
     const double demand =
-        clamp(actuators->fouled ? 0 : actuators->order.propeller_rps, vehicle->min_rps, vehicle->max_rps);
+        clamp(actuators->fouled ? 0 : actuators->command.propeller_rps, vehicle->min_rps, vehicle->max_rps);
     truth->propeller_rps +=
         limit(lag_step(demand - truth->propeller_rps, vehicle->shaft_lag_s, dt), vehicle->acceleration_rps2 * dt);
 }
@@ -90,7 +90,7 @@ static void step(sp_plant *plant, int64_t step_ns) {
     }
     sp_update_ballast(plant, dt);
     const double time_s = 1e-9 * (double)(plant->now_ns - plant->launch_ns);
-    if (plant->outside.fetch) {
+    if (plant->external.fetch) {
         sp_follow_external_physics(plant, time_s);
     } else {
         sp_integrate(plant, dt);
@@ -112,7 +112,7 @@ static int64_t handle_events(sp_plant *plant) {
     sp_actuators *actuators = &plant->actuators;
     int64_t next_ns = plant->now_ns + plant->max_step_ns;
     while (actuators->queue.count && actuators->queued[actuators->queue.first].due_ns <= plant->now_ns) {
-        actuators->order = actuators->queued[queue_pop(&actuators->queue)];
+        actuators->command = actuators->queued[queue_pop(&actuators->queue)];
     }
     if (actuators->queue.count && actuators->queued[actuators->queue.first].due_ns < next_ns) {
         next_ns = actuators->queued[actuators->queue.first].due_ns;

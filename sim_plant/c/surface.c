@@ -38,13 +38,13 @@ double sp_immersion(const sp_plant *plant, const double lever_m[3]) {
 
 double sp_pressure_depth(const sp_plant *plant, const double lever_m[3]) {
     const double calm_depth_m = plant->truth.position_m[2] + rotate(quat_of(plant->truth.attitude), vec_of(lever_m)).z;
-    return plant->surface.felt ? larger(calm_depth_m + plant->surface.pressure_fade * plant->surface.head_m, 0)
-                               : calm_depth_m;
+    return plant->surface.has_surfaced ? larger(calm_depth_m + plant->surface.pressure_fade * plant->surface.head_m, 0)
+                                       : calm_depth_m;
 }
 
 int sp_near_surface(const sp_plant *plant) {
     const double reach_m = plant->vehicle.surface_depth_m + 0.5 * plant->shape.length_m;
-    return plant->surface.felt && plant->truth.position_m[2] < reach_m + plant->sea.highest_m;
+    return plant->surface.has_surfaced && plant->truth.position_m[2] < reach_m + plant->sea.max_crest_m;
 }
 
 /* Adds to `effects` a vertical force that acts at `point`, and its moment. */
@@ -109,7 +109,7 @@ static double floating_depth_m(const sp_plant *plant) {
 }
 
 void sp_start_surface(sp_plant *plant) {
-    plant->surface.pressure_fade = plant->surface.felt;
+    plant->surface.pressure_fade = plant->surface.has_surfaced;
     if (plant->surface.floating) {
         plant->truth.position_m[2] = floating_depth_m(plant);
     }
@@ -118,9 +118,9 @@ void sp_start_surface(sp_plant *plant) {
 void sp_update_surface(sp_plant *plant, double dt) {
     static const double centre[3] = {0, 0, 0};
     sp_surface *surface = &plant->surface;
-    surface->felt |= plant->truth.position_m[2] < plant->vehicle.surface_depth_m;
+    surface->has_surfaced |= plant->truth.position_m[2] < plant->vehicle.surface_depth_m;
     plant->truth.immersion_m = plant->truth.position_m[2];
-    if (surface->felt) {
+    if (surface->has_surfaced) {
         surface->pressure_fade = smaller(surface->pressure_fade + dt / PRESSURE_FADE_S, 1);
         plant->truth.immersion_m = sp_immersion(plant, centre);
     }

@@ -17,13 +17,13 @@ typedef struct {
     double tower_forward_m; /* how far the tower is forward of the centre of gravity */
     double propeller_m[3];  /* the propeller's position in body axes */
     double propeller_radius_m;
-    double broadside[6]; /* the drag on each axis, per speed squared, when the flow is not from ahead */
+    double stalled_drag[6]; /* the drag on each axis, per speed squared, when the flow is not from ahead */
 } sp_shape;
 
 /* The sea surface at the hull. Until the vehicle first surfaces, only its submerged model is used. */
 typedef struct {
     int32_t floating;              /* the run starts with the vehicle afloat */
-    int32_t felt;                  /* the vehicle has been to the surface, or was launched from it */
+    int32_t has_surfaced;          /* the vehicle has been to the surface, or was launched from it */
     double pressure_fade;          /* the weight of `head_m` in the measured depth: rises from 0 to 1 after surfacing */
     double elevation_m[SP_SLICES]; /* the height of the waves over each slice */
     double head_m;                 /* the waves' pressure at the hull's depth, as a height of water */
@@ -41,11 +41,11 @@ typedef struct {
 
 /* The detector of whether the vehicle has come to rest, afloat or under water. */
 typedef struct {
-    double awash_m;       /* the vehicle is awash when its top is no deeper than this */
-    double stay_s;        /* how long it must be still to count as at rest; twice this under water */
-    double last_awash_s;  /* the last time at which it was awash */
-    double still_since_s; /* the time since which it has been still */
-    double still_depth_m; /* its depth at that time */
+    double awash_m;         /* the vehicle is awash when its top is no deeper than this */
+    double settling_time_s; /* how long it must be still to count as at rest; twice this under water */
+    double last_awash_s;    /* the last time at which it was awash */
+    double still_since_s;   /* the time since which it has been still */
+    double still_depth_m;   /* its depth at that time */
     int32_t at_rest;
 } sp_rest;
 

@@ -6,14 +6,14 @@ from typing import Any, ClassVar
 from firmware_host.configuration.vehicle_config import VehicleConfig
 from firmware_host.devices.mavlink import dialect
 from firmware_host.mavlink.ardusub import (
+    CHANNEL_UNCHANGED,
     EMPTY_FRAME,
     FAILSAFE_DISARMS,
-    FIRST_TO_SEND_TRIMS,
-    LEAVE_ALONE,
-    MOTORS,
+    MOTOR_FUNCTIONS,
     PASS_THROUGH,
     PILOT_CHANNELS,
-    frame_motors,
+    TRIM_FAILSAFE_VERSION,
+    max_frame_motors,
 )
 from firmware_host.mavlink.link import ATTITUDE, BATTERY, CHANNELS, POSITION, PRESSURE, RANGE, SERVOS
 from sim_plant.emulator.autopilot import NEUTRAL_US, OUTPUTS, Autopilot
@@ -82,9 +82,9 @@ class ArduSub(Autopilot):
         self._pilot_ns: int | None = None
         self._taken_ns: int | None = None  # the command that was last read
         self._read_ns = 0
-        for output in range(frame_motors(self._parameters["FRAME_CONFIG"])):
+        for output in range(max_frame_motors(self._parameters["FRAME_CONFIG"])):
             name = f"SERVO{output + 1}_FUNCTION"
-            self._parameters[name] = self._parameters[name] or MOTORS[output]
+            self._parameters[name] = self._parameters[name] or MOTOR_FUNCTIONS[output]
         self._set_outputs()
 
     def _interval_ns(self, asked_us: float) -> int | None:
@@ -92,7 +92,7 @@ class ArduSub(Autopilot):
         return whole_ms * 1_000_000 if whole_ms * 0.8 * self._parameters["SCHED_LOOP_RATE"] >= 1000 else None
 
     def _parameter(self, name: str) -> tuple[float, int] | None:
-        if self._version >= FIRST_TO_SEND_TRIMS:  # that release also renamed this one
+        if self._version >= TRIM_FAILSAFE_VERSION:  # that release also renamed this one
             name = {"MAV_GCS_SYSID": "SYSID_MYGCS", "SYSID_MYGCS": ""}.get(name, name)
         whole = dialect.MAV_PARAM_TYPE_INT8 if name in _SMALL else dialect.MAV_PARAM_TYPE_INT16
         kind = dialect.MAV_PARAM_TYPE_REAL32 if name in _REAL else whole
@@ -113,7 +113,11 @@ class ArduSub(Autopilot):
         if not overrides or message.get_srcSystem() != self._parameters["SYSID_MYGCS"]:
             return False
         for channel in range(OUTPUTS):
-            if (width := getattr(message, f"chan{channel + 1}_raw")) not in (0, LEAVE_ALONE - 1, LEAVE_ALONE):
+            if (width := getattr(message, f"chan{channel + 1}_raw")) not in (
+                0,
+                CHANNEL_UNCHANGED - 1,
+                CHANNEL_UNCHANGED,
+            ):
                 self._overrides[channel] = width, now_ns
         self._pilot_ns, self.timed_out = now_ns, False
         self._watch(now_ns)
@@ -121,7 +125,7 @@ class ArduSub(Autopilot):
 
     def _watch(self, now_ns: int) -> None:
         patience_ns = self._parameters["FS_PILOT_TIMEOUT"] * 1e9
-        receiver_feeds_it = self._sticks_us and self._version >= FIRST_TO_SEND_TRIMS
+        receiver_feeds_it = self._sticks_us and self._version >= TRIM_FAILSAFE_VERSION
         silent = self._pilot_ns is not None and now_ns - self._pilot_ns >= patience_ns
         if silent and self._parameters["FS_PILOT_INPUT"] and not receiver_feeds_it:
             self._lose_pilot(now_ns)
@@ -136,7 +140,7 @@ class ArduSub(Autopilot):
         self._announce("Lost manual control")
         for channel in range(PILOT_CHANNELS):
             trim_us = round(self._parameters[f"RC{channel + 1}_TRIM"])
-            self._overrides[channel] = trim_us if self._version >= FIRST_TO_SEND_TRIMS else NEUTRAL_US, now_ns
+            self._overrides[channel] = trim_us if self._version >= TRIM_FAILSAFE_VERSION else NEUTRAL_US, now_ns
         if self._armed and self._parameters["FS_PILOT_INPUT"] == FAILSAFE_DISARMS:
             self._armed = False
             self._announce("Disarming motors")
@@ -160,8 +164,8 @@ class ArduSub(Autopilot):
         """Pass-through takes no notice of arming."""
         if 0 <= function - PASS_THROUGH < OUTPUTS:
             return self._inputs_us[function - PASS_THROUGH]
-        if function not in MOTORS[: len(MIXER)]:
+        if function not in MOTOR_FUNCTIONS[: len(MIXER)]:
             return 0
-        shares = zip(MIXER[MOTORS.index(function)], self._inputs_us, strict=False)
+        shares = zip(MIXER[MOTOR_FUNCTIONS.index(function)], self._inputs_us, strict=False)
         push_us = sum(share * (width - NEUTRAL_US) for share, width in shares) * self._armed
         return NEUTRAL_US + max(-MOTOR_SPAN_US, min(push_us, MOTOR_SPAN_US))

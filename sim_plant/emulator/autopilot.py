@@ -220,7 +220,9 @@ class Autopilot(ABC):
     def _drive(self) -> None:
         # With no pulse a plane trails in the flow, and the propeller stops.
         outputs = zip(self._pulses.channels, self._pulses.trims_us, strict=True)
-        self._plant.command(self._pulses.values([self._outputs_us[channel] or trim for channel, trim in outputs]))
+        self._plant.command(
+            self._pulses.commands_from_widths([self._outputs_us[channel] or trim for channel, trim in outputs])
+        )
 
     def _write(self, kind: Any, *fields: Any, is_imu: bool = False, component: int | None = None) -> None:
         self._send(

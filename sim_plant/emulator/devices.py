@@ -11,7 +11,7 @@ from firmware_host.devices.messages import Depth, Dvl, Fix, Imu, Message, Range
 from firmware_host.devices.pressure import pressure_at_depth
 from firmware_host.devices.table import DEVICES
 from firmware_host.links.depth import ATMOSPHERE_PA, GaugeSpec
-from firmware_host.links.serial import QUARTERS
+from firmware_host.links.serial import MAESTRO_STEPS_PER_US
 from firmware_host.runtime.prepare import gauge_spec
 from sim_plant.emulator.peer import Send
 from sim_plant.plant import Plant
@@ -35,11 +35,11 @@ class ServoBoard:
         settings = config.host.serial.servos
         self._plant, self._send, self._pulses = plant, send, config.pulses
         self.port = len(config.ports) - 1
-        self._reader = maestro.MaestroReader(settings.crc)
-        self._neutral = dict(zip(self._pulses.channels, self._pulses.neutral(QUARTERS), strict=True))
+        self._reader = maestro.MaestroDecoder(settings.crc)
+        self._neutral = dict(zip(self._pulses.channels, self._pulses.neutral(MAESTRO_STEPS_PER_US), strict=True))
         self._targets, self._on_error = dict(self._neutral), dict(self._neutral)
         if (abort := config.host.outputs.abort) and abort.on_timeout:
-            self._on_error[abort.channel] = round(QUARTERS * abort.fire_us)
+            self._on_error[abort.channel] = round(MAESTRO_STEPS_PER_US * abort.fire_us)
         self._errors = 0
         self._heard_ns: int | None = None
         self.timeout_s = max(1.0, 3 * config.mission.period_s) if settings.timeout_s is None else settings.timeout_s
@@ -77,8 +77,11 @@ class ServoBoard:
 
     def _drive(self) -> None:
         # Target 0 stops the pulses. A limp plane trails in the flow.
-        widths = [(self._targets[channel] or self._neutral[channel]) / QUARTERS for channel in self._pulses.channels]
-        self._plant.command(self._pulses.values(widths))
+        widths = [
+            (self._targets[channel] or self._neutral[channel]) / MAESTRO_STEPS_PER_US
+            for channel in self._pulses.channels
+        ]
+        self._plant.command(self._pulses.commands_from_widths(widths))
 
 
 class SerialDevices:
@@ -93,7 +96,9 @@ class SerialDevices:
         plant.c.sensors[DVL].in_world_axes = config.host.serial.dvl.device == "exail"
         self._board = ServoBoard(config, plant, send)
         self.timeout_s = self._board.timeout_s
-        self.command_bytes = len(maestro.Maestro(config.pulses.channels).targets(config.pulses.neutral(QUARTERS)))
+        self.command_bytes = len(
+            maestro.MaestroEncoder(config.pulses.channels).encode_targets(config.pulses.neutral(MAESTRO_STEPS_PER_US))
+        )
 
     @property
     def timed_out(self) -> bool:

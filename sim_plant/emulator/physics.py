@@ -14,7 +14,7 @@ from firmware_host.configuration.vehicle_config import VehicleConfig
 from firmware_host.devices.json_physics import (
     MAX_DATAGRAM_BYTES,
     PULSE_RANGE_US,
-    Garbled,
+    MalformedDatagram,
     Servos,
     State,
     decode_servos,
@@ -56,7 +56,7 @@ class Physics:
         return "duration" if self.plant.c.truth.time_s >= self._limit_s else None
 
     def answer(self, datagram: bytes) -> bytes:
-        """Raises Garbled if it is not a packet of pulses."""
+        """Raises MalformedDatagram if it is not a packet of pulses."""
         servos = decode_servos(datagram)
         if servos.frame < self._frame:  # a reboot, which a companion sees only if the clock starts again too
             self._boot_ns = self.plant.c.now_ns
@@ -76,7 +76,7 @@ class Physics:
             width_us if least_us <= (width_us := given_us.get(channel, 0)) <= most_us else trim_us
             for channel, trim_us in zip(self._pulses.channels, self._pulses.trims_us, strict=True)
         ]
-        plant.command(self._pulses.values(widths_us))
+        plant.command(self._pulses.commands_from_widths(widths_us))
         plant.advance(plant.c.now_ns + STEP_NS)
         if plant.condition == "held":
             return
@@ -107,7 +107,7 @@ def serve(physics: Physics, channel: socket.socket, folder: Path, keep_going: Ca
     """Answers whoever asks, since the firmware's port changes when it reboots. The truth goes to `folder`."""
     channel.settimeout(WAKE_S)
     garbled = 0
-    with contextlib.closing(RecordingWriter(folder / layout.TRUTH, {"source": "plant"})) as writer:
+    with contextlib.closing(RecordingWriter(folder / layout.TRUTH_FILE, {"source": "plant"})) as writer:
 
         def save() -> None:
             writer.add_records("/truth", np.frombuffer(bytes(physics.truth_log), TRUTH))
@@ -117,7 +117,7 @@ def serve(physics: Physics, channel: socket.socket, folder: Path, keep_going: Ca
             try:
                 datagram, sender = channel.recvfrom(MAX_DATAGRAM_BYTES)
                 channel.sendto(physics.answer(datagram), sender)
-            except Garbled:
+            except MalformedDatagram:
                 garbled += 1
             except OSError:
                 continue

@@ -148,7 +148,7 @@ class Emulator:
 
     def _write_truth(self, folder: Path) -> None:
         self._truth_spool.seek(0)
-        writer = RecordingWriter(folder / layout.TRUTH, {"source": "plant"})
+        writer = RecordingWriter(folder / layout.TRUTH_FILE, {"source": "plant"})
         while block := self._truth_spool.read(4096 * TRUTH.itemsize):
             writer.add_records("/truth", np.frombuffer(block, TRUTH))
         writer.close()

@@ -30,7 +30,7 @@ def _as_the_manual_asks(config: VehicleConfig) -> dict[str, float]:
     values |= {"EKF2_HGT_REF": px4.HEIGHT_FROM_VISION, "EKF2_EV_CTRL": 15, "CA_AIRFRAME": FINNED_AIRFRAME}
     for channel, neutral_us in zip(config.pulses.channels, config.pulses.trims_us, strict=True):
         output = {"FUNC": px4.ACTUATOR_SET + channel, "MIN": px4.MIN_US, "MAX": px4.MAX_US}
-        output |= {"DIS": round(neutral_us), "FAIL": px4.AS_DISARMED}
+        output |= {"DIS": round(neutral_us), "FAIL": px4.SAME_AS_DISARMED}
         values |= {f"PWM_MAIN_{key}{channel + 1}": value for key, value in output.items()}
     return values
 

@@ -164,7 +164,7 @@ class Rig:
             self.truth_log += self._truth
 
     def _ordered_neutral(self) -> bool:
-        order = self.plant.c.actuators.order
+        order = self.plant.c.actuators.command
         return abs(order.propeller_rps) < 1e-2 and all(abs(angle) < 1e-2 for angle in order.plane_rad)
 
     def _suffer(self, faults: list[Fault]) -> None:

@@ -6,7 +6,7 @@ from pydantic import Field, model_validator
 
 from ctrl_core.errors import InputError
 from ctrl_core.files.schema import Delay, Document, NonNegative, Positive, Seconds, Section
-from ctrl_core.files.toml import layer
+from ctrl_core.files.toml import merge_documents
 
 Rate = Annotated[float, Field(ge=0.001, le=10_000)]
 Percent = Annotated[float, Field(ge=0, le=100)]
@@ -97,7 +97,7 @@ SENSOR_SETS: dict[str, Document] = {
     },
 }
 # As the logs of an Iver2, a LAUV and a Riptide show them. docs/navigation.md says which values are assumed.
-SENSOR_SETS["field"] = layer(
+SENSOR_SETS["field"] = merge_documents(
     SENSOR_SETS["realistic"],
     {
         "imu": {
@@ -150,4 +150,4 @@ class Sensors(Section):
         name = str(table.pop("based_on", "perfect"))
         if name.lower() not in SENSOR_SETS:
             raise InputError(f"no sensor set called {name!r}; use {', '.join(SENSOR_SETS)}")
-        return layer(SENSOR_SETS[name.lower()], table)
+        return merge_documents(SENSOR_SETS[name.lower()], table)

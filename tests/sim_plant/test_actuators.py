@@ -7,7 +7,7 @@ import pytest
 from flying import STRAIGHT, plant_of, scenario
 
 from ctrl_core.errors import InputError
-from ctrl_core.vehicles.hydrodynamics import hydrodynamics, loads
+from ctrl_core.vehicles.hydrodynamics import hydrodynamics, net_loads
 
 
 def remus(**changes):
@@ -46,7 +46,7 @@ def test_the_shaft_lags():
 
 def test_the_signs_of_torque_thrust_line_trim_and_damping():
     def force(motion=(1, 0, 0, 0, 0, 0), **changes):
-        return loads(
+        return net_loads(
             hydrodynamics(remus(**changes).config.mission.vehicle),
             np.array(motion, float),
             np.zeros(2),

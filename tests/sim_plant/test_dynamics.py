@@ -7,7 +7,7 @@ import pytest
 from flying import STRAIGHT, fly, plant_of, scenario
 from scipy.spatial.transform import Rotation
 
-from ctrl_core.vehicles.hydrodynamics import hydrodynamics, loads
+from ctrl_core.vehicles.hydrodynamics import hydrodynamics, net_loads
 from sim_plant._native import ffi, lib
 
 STEP_NS = 50_000_000
@@ -60,7 +60,7 @@ def test_the_design_model_is_the_plant(vehicle):
         )
         planes = random.normal(0, 0.2, len(model.plane_forces))
         plant = plant_at((0, 0, 17), (*attitude, 1.0), motion, np.degrees(planes), 2.0, vehicle=vehicle)
-        expected = np.linalg.solve(model.mass_matrix, loads(model, motion, attitude, planes, 2.0, 17))
+        expected = np.linalg.solve(model.mass_matrix, net_loads(model, motion, attitude, planes, 2.0, 17))
         assert accelerations(plant) == pytest.approx(expected, rel=1e-10, abs=1e-14)
 
 
@@ -154,4 +154,4 @@ def test_the_surface_and_the_floor(depth_m, condition):
     plant = plant_at((0, 0, depth_m), (0, 0, 0), (2, 0, 0, 0, 0, 0))
     plant.command([0, 0, 0, 0, 0, 0.5])
     plant.advance(STEP_NS)
-    assert ("surfaced" if plant.c.surface.felt else plant.condition) == condition
+    assert ("surfaced" if plant.c.surface.has_surfaced else plant.condition) == condition

@@ -38,7 +38,7 @@ def replayed(path, version=(4, 7, 0), armed=False, sticks_us=(), **parameters):
         if frame.system == 1:
             real.append((now_ns / 1e9, frame))
             autopilot.poll(now_ns)
-        elif autopilot.receive(0, frame.whole, now_ns):
+        elif autopilot.receive(0, frame.raw, now_ns):
             last_s = now_ns / 1e9
     return real, ours, last_s
 

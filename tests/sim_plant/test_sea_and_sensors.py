@@ -13,7 +13,7 @@ STEP_NS = 50_000_000
 def towed(sea, seconds, volume_only=False):
     """The wave loads and water velocity on a vehicle too heavy to be moved: level at 15 m, heading north at 2 m/s."""
     plant = plant_of(scenario(path__control_points=[[0, 0, 15], [9000, 0, 15]], sea=sea))
-    vehicle, field = plant.c.vehicle, plant.c.field
+    vehicle, field = plant.c.vehicle, plant.c.wave_field
     vehicle.inverse_mass = 6 * [6 * [0]]
     for number, section in enumerate(scenario().config.mission.vehicle.sections if volume_only else ()):
         vehicle.section_mass_kg[number] = 3 * [1025 * section.volume_m3]

@@ -8,11 +8,11 @@ from typing import NamedTuple
 from ctrl_core.errors import InputError
 from ctrl_core.offline.design import path_limits
 from ctrl_core.offline.design.findings import Finding
-from ctrl_core.offline.design.loops import loops_of
+from ctrl_core.offline.design.loops import linearised_loops
 from ctrl_core.offline.design.manoeuvres import Flight
 from ctrl_core.offline.design.margins import Margins, margins, required_delay_margin_s
-from ctrl_core.offline.design.reference import piloted_vehicle
-from ctrl_core.offline.design.theorem1 import Premises, Theorem1, theorem1
+from ctrl_core.offline.design.reference_system import vehicle_with_autopilot
+from ctrl_core.offline.design.theorem1 import Theorem1, Theorem1Assumptions, theorem1
 from ctrl_core.offline.design.theorem1_assumptions import measure_assumptions
 from ctrl_core.offline.design.theorem2 import Theorem2, assumed_uncertainty, theorem2
 from ctrl_core.offline.design.trim import NoTrim, Trim, trim
@@ -20,7 +20,7 @@ from ctrl_core.settings.mission import Mission
 from ctrl_core.terrain.grid import Grid
 
 
-class Setting(NamedTuple):
+class CheckEnvironment(NamedTuple):
     """The environment in which a mission is checked, and a function that simulates the mission in it."""
 
     current_mps: list[float]
@@ -43,7 +43,7 @@ class CheckResult:
     notes: list[str] = field(default_factory=list)  # on how the steps are flown
     loop: list[Finding] = field(default_factory=list)
     margins: Margins | None = None  # of the loop with the least delay margin
-    premises: Premises | None = None
+    premises: Theorem1Assumptions | None = None
     theorem_1: Theorem1 | None = None
     theorem_2: Theorem2 | None = None
     skipped: list[str] = field(default_factory=list)
@@ -69,12 +69,12 @@ class CheckResult:
         return self.holds(*self.groups)
 
 
-def check(mission: Mission, environment: Setting) -> CheckResult:
+def check(mission: Mission, environment: CheckEnvironment) -> CheckResult:
     """Check a mission's path, its loop's delay margin, a simulated flight and, for the paper's law, the theorems."""
     path = path_limits.sample_path(mission.curve, mission.vehicle.length_m)
     speeds = sorted(set(mission.leg_speeds_mps))
     flown_path = path_limits.apply_altitude_keeping(mission, path, environment.floor)
-    by_speed = {speed: _trims_at_depth_extremes(mission, path, [speed], mixed=False) for speed in speeds}
+    by_speed = {speed: _trims_at_depth_extremes(mission, path, [speed], use_mix=False) for speed in speeds}
     water_speeds = {
         speed: min((each.speed_mps for each in at_speed), default=speed) for speed, at_speed in by_speed.items()
     }
@@ -90,13 +90,13 @@ def check(mission: Mission, environment: Setting) -> CheckResult:
         [*mission.layout.notes, *path_limits.climb_warnings(mission, flown_path, environment.floor)],
     )
     if trims and mission.controller.preset == "paper":
-        trims = _trims_at_depth_extremes(mission, path, speeds, mixed=True)
+        trims = _trims_at_depth_extremes(mission, path, speeds, use_mix=True)
         result.loop.append(_plane_travel_finding("plane travel for level flight, with the paper's mix", trims))
     if not trims:
         result.skipped.append("There is no level flight at this speed, so there is no loop to examine.")
         return result
 
-    loop_margins = [margins(loop) for each in trims for loop in loops_of(mission, each)]
+    loop_margins = [margins(loop) for each in trims for loop in linearised_loops(mission, each)]
     result.margins = min(loop_margins, key=lambda each: each.delay_s)
     needed_s = max(required_delay_margin_s(mission.vehicle), environment.delay_s)
     name = "delay margin" if result.margins.stable else "delay margin (the loop is unstable)"
@@ -122,7 +122,7 @@ def _add_theorems(
         result.skipped.append("Theorem 1 takes δω from a simulated flight of the whole run, and has none.")
     if law.adaptation:
         assumed = assumed_uncertainty(max_rate_radps)
-        cases = [theorem2(piloted_vehicle(each, law.autopilot), law.l1, assumed) for each in trims]
+        cases = [theorem2(vehicle_with_autopilot(each, law.autopilot), law.l1, assumed) for each in trims]
         result.theorem_2 = max(cases, key=lambda case: (not case.guaranteed, case.rho_r_radps))
     else:
         result.skipped.append("Lemma 1 and Theorem 2 are about the adaptation, which is off.")
@@ -134,15 +134,15 @@ def _plane_travel_finding(name: str, trims: list[Trim]) -> Finding:
 
 
 def _trims_at_depth_extremes(
-    mission: Mission, path: path_limits.SampledPath, speeds_mps: list[float], *, mixed: bool
+    mission: Mission, path: path_limits.SampledPath, speeds_mps: list[float], *, use_mix: bool
 ) -> list[Trim]:
     """Return the trims at each speed, at the path's shallowest and deepest points; none if any of them fails."""
     depths_m = path.position_m[:, 2]
     try:
         extreme_depths_m = sorted({round(float(depths_m.min()), 3), round(float(depths_m.max()), 3)})
-        regulated = mission.controller.preset == "extended"
+        speed_loop = mission.controller.preset == "extended"
         return [
-            trim(mission.vehicle, speed, depth_m, mixed=mixed, regulated=regulated)
+            trim(mission.vehicle, speed, depth_m, use_mix=use_mix, speed_loop=speed_loop)
             for speed in speeds_mps
             for depth_m in extreme_depths_m
         ]
@@ -150,7 +150,7 @@ def _trims_at_depth_extremes(
         return []
 
 
-def _simulate_mission(result: CheckResult, mission: Mission, environment: Setting) -> Flight | None:
+def _simulate_mission(result: CheckResult, mission: Mission, environment: CheckEnvironment) -> Flight | None:
     """Simulate the mission, and return the flight if it reaches its end, or else None.
 
     A flight that fails on the way adds a failed finding to `result`. One that is too long to simulate adds a note.

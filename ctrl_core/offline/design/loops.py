@@ -7,7 +7,7 @@ import numpy as np
 from scipy import linalg
 
 from ctrl_core.arrays import Array
-from ctrl_core.offline.design.systems import (
+from ctrl_core.offline.design.linear_systems import (
     STABILITY_TOLERANCE,
     ComplexArray,
     frequency_response,
@@ -57,13 +57,13 @@ class Loop:
         z = np.exp(1j * radps * self.period_s)
         return frequency_response(self.plant, z), frequency_response(self.law, z)
 
-    def open(self, radps: Array) -> ComplexArray:
+    def open_loop_response(self, radps: Array) -> ComplexArray:
         """Return the frequency response L of the loop broken at the planes, signed so that it closes as I + L."""
         plant, law = self.frequency_responses(radps)
         return -law[:, :, :STATES] @ plant
 
 
-def loops_of(mission: Mission, trim: Trim) -> list[Loop]:
+def linearised_loops(mission: Mission, trim: Trim) -> list[Loop]:
     """Return the mission's loop in calm water, then, if its law filters waves, one for each encounter frequency."""
     if mission.controller.preset == "paper":
         return [paper_loop(mission, trim)]
@@ -129,8 +129,8 @@ def extended_loop(mission: Mission, trim: Trim, encounter_radps: float | None = 
     """
     vehicle, period_s, u = mission.vehicle, mission.period_s, trim.speed_mps
     bandwidths = schedule.bandwidths(mission.controller.extended, vehicle)[encounter_radps is not None]
-    gain = schedule.gain_set(vehicle, trim.nominal, u, bandwidths).gain[:, : schedule.SLOPE]
-    damping, planes, restoring = trim.nominal.accelerations()
+    gain = schedule.design_gains(vehicle, trim.nominal, u, bandwidths).gain[:, : schedule.SLOPE]
+    damping, planes, restoring = trim.nominal.acceleration_matrices()
     adaptation_weight = bandwidths.adaptation_radps * period_s / (1 + bandwidths.adaptation_radps * period_s)
     smoothing = schedule.smoothing(vehicle, period_s)
     plane_count = len(vehicle.planes)
@@ -160,7 +160,7 @@ def extended_loop(mission: Mission, trim: Trim, encounter_radps: float | None = 
         # The kernel filters every signal alike, which is equivalent to filtering the demand.
         angles = angles + smoothing * (notch.c @ notch_state + notch.d @ demand - angles)
         acceleration = (
-            (u * damping + trim.nominal.still_accelerations()) @ motion
+            (u * damping + trim.nominal.zero_speed_acceleration_matrix()) @ motion
             + u**2 * planes @ angles
             + restoring @ x[[ROLL, PITCH]]
         )

@@ -7,8 +7,8 @@ import numpy as np
 from scipy import optimize
 
 from ctrl_core.arrays import Array
+from ctrl_core.offline.design.linear_systems import ComplexArray
 from ctrl_core.offline.design.loops import Loop
-from ctrl_core.offline.design.systems import ComplexArray
 from ctrl_core.vehicles.description import Vehicle
 from ctrl_core.vehicles.scale import time_scale
 
@@ -69,7 +69,7 @@ def _gain_crossovers(loop: Loop) -> list[tuple[float, float]]:
 
     def sorted_eigenvalues(radps: Array) -> ComplexArray:
         """Return the open loop's eigenvalues at each frequency, in order of magnitude."""
-        values = np.linalg.eigvals(loop.open(radps))
+        values = np.linalg.eigvals(loop.open_loop_response(radps))
         return np.take_along_axis(values, np.argsort(np.abs(values), axis=1), axis=1)
 
     def magnitude_above_one(radps: float, rank: int) -> float:

@@ -8,11 +8,11 @@ from typing import Literal
 import numpy as np
 
 from ctrl_core.arrays import Array
-from ctrl_core.offline.climb import struck_in_climbing
+from ctrl_core.offline.climb import find_climb_collision
 from ctrl_core.offline.design.findings import Finding, Stretch
-from ctrl_core.paths.bernstein import Path, curve
+from ctrl_core.paths.bernstein import Path, evaluate_bezier
 from ctrl_core.paths.fences import Boundary
-from ctrl_core.paths.turns import Pose
+from ctrl_core.paths.manoeuvres import Pose
 from ctrl_core.settings.mission import Mission
 from ctrl_core.terrain.grid import Grid
 
@@ -48,7 +48,7 @@ def sample_path(path: Path, vehicle_length_m: float) -> SampledPath:
     """Sample the path at evenly spaced stations, with more in each segment so that no short, sharp one is missed."""
     count = int(np.clip(STATIONS_PER_LENGTH * path.length_m / vehicle_length_m, MIN_STATIONS, MAX_STATIONS))
     fractions = np.linspace(0, 1, max(MIN_STATIONS_PER_SEGMENT, MIN_STATIONS // len(path.segments)))
-    points = np.concatenate([curve(segment, fractions) for segment in path.segments])
+    points = np.concatenate([evaluate_bezier(segment, fractions) for segment in path.segments])
     chords = np.cumsum(np.linalg.norm(np.diff(points, axis=0), axis=1))
     distance_m = np.union1d(np.linspace(0, 1, count), chords / chords[-1]) * path.length_m
     position, tangent, bend = path.sample(distance_m)
@@ -121,7 +121,7 @@ def position_findings(mission: Mission, path: SampledPath, floor: Grid | float |
     if failsafes.max_depth_m:
         yield path.check_limit("greatest depth", depth, "<=", failsafes.max_depth_m, "m")
     for number, (fence, keep_out) in enumerate(failsafes.fences, failsafes.fence is None):
-        inside_m = Boundary.of(fence.document(), keeps_in=True).room_m(path.position_m)
+        inside_m = Boundary.from_table(fence.document(), keeps_in=True).signed_distance_m(path.position_m)
         if keep_out:
             yield path.check_limit(f"distance outside keep_out.{number - 1}", -inside_m, ">=", 0, "m")
         elif fence.radius_m:
@@ -151,7 +151,7 @@ def climb_warnings(mission: Mission, path: SampledPath, floor: Grid | float | No
     starts_m |= {mission.curve.length_m} if mission.limits.at_end == "surface" else set()
     for station in np.searchsorted(path.distance_m[:-1], sorted(starts_m)):
         start = Pose(path.position_m[station], math.atan2(*path.tangent[station, 1::-1]))
-        if (collision := struck_in_climbing(floor, start, mission.vehicle)) is not None:
+        if (collision := find_climb_collision(floor, start, mission.vehicle)) is not None:
             yield (
                 f"WARNING: the climb to the surface from {path.distance_m[station]:.0f} m along the path could strike "
                 f"the floor near north {collision[0]:.0f}, east {collision[1]:.0f}; "

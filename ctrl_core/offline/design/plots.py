@@ -6,13 +6,13 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from ctrl_core.offline.design.controller_design import Design
 from ctrl_core.offline.design.manoeuvres import Flight
 from ctrl_core.offline.design.margins import frequency_grid
-from ctrl_core.offline.design.proposal import Design
-from ctrl_core.offline.design.wording import margin_line
+from ctrl_core.offline.design.reporting import margin_line
 
 
-def draw(design: Design, path: Path) -> None:
+def plot_design(design: Design, path: Path) -> None:
     """Plot the design's loop gain, eigenvalue loci and test flights, and save the image at `path`."""
     figure = Figure(figsize=(13, 7.5), layout="constrained")
     (gain_axes, *error_row), (loci_axes, *plane_row) = figure.subplots(2, 1 + len(design.flights))
@@ -33,7 +33,7 @@ def _draw_loop(design: Design, gain_axes: Axes, loci_axes: Axes) -> None:
     for number, (loop, _) in enumerate(shown):
         radps = frequency_grid(loop)
         radps = np.geomspace(radps[0], radps[-1], 4 * len(radps))
-        eigenvalues = np.linalg.eigvals(loop.open(radps))
+        eigenvalues = np.linalg.eigvals(loop.open_loop_response(radps))
         magnitudes = np.sort(np.abs(eigenvalues), axis=1)
         gain_axes.loglog(radps, magnitudes, color=f"C{number}", linewidth=1)[0].set_label(loop.name)
         loci_axes.plot(eigenvalues.real, eigenvalues.imag, ".", color=f"C{number}", markersize=1.5)

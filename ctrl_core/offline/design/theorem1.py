@@ -9,12 +9,12 @@ from ctrl_core.arrays import Array
 from ctrl_core.offline.design.findings import Finding
 from ctrl_core.settings.controller import Guidance
 
-DECAY_SHARE = 0.95  # δ_λ: the fraction of the decay rate that is used to overcome the rate error
+DECAY_FRACTION = 0.95  # δ_λ: the fraction of the decay rate that is used to overcome the rate error
 MAX_C = 1 / math.sqrt(2)  # at this c, the region of attraction reaches a direction error of 90°
 
 
 @dataclass(frozen=True)
-class Premises:
+class Theorem1Assumptions:
     """The bounds that Theorem 1 assumes. Speeds are over ground."""
 
     min_speed_mps: float
@@ -45,7 +45,7 @@ class Theorem1:
         return all(condition.holds for condition in self.conditions)
 
 
-def decay_rate(gains: Guidance, assumptions: Premises, c: Array, c1: Array) -> Array:
+def decay_rate(gains: Guidance, assumptions: Theorem1Assumptions, c: Array, c1: Array) -> Array:
     """Return the largest λ with V̇ ≤ −2λV throughout the region (c, c₁), under perfect rate tracking.
 
     V is the paper's Lyapunov function. The result may be negative.
@@ -58,7 +58,7 @@ def decay_rate(gains: Guidance, assumptions: Premises, c: Array, c1: Array) -> A
     return np.asarray(np.minimum(coupled_decay, gains.target_gain_per_s))
 
 
-def c_limit(gains: Guidance, assumptions: Premises, c: Array, c1: Array) -> Array:
+def c_limit(gains: Guidance, assumptions: Theorem1Assumptions, c: Array, c1: Array) -> Array:
     """Return the largest c that keeps the rate command within its limit, by the paper's condition.
 
     The turn rates of the path frame, ω_T, and of the desired direction, ω_DT, are taken at their largest in the region.
@@ -74,7 +74,7 @@ def c_limit(gains: Guidance, assumptions: Premises, c: Array, c1: Array) -> Arra
     return np.asarray(np.minimum(spare_radps / (2 * gains.attitude_gain_per_s), MAX_C))
 
 
-def theorem1(gains: Guidance, assumptions: Premises, region: tuple[float, float] | None = None) -> Theorem1:
+def theorem1(gains: Guidance, assumptions: Theorem1Assumptions, region: tuple[float, float] | None = None) -> Theorem1:
     """Evaluate Theorem 1's conditions and bounds for the guidance gains.
 
     `region` is the pair (c, c₁). By default, the best region for these gains is searched for.
@@ -83,7 +83,7 @@ def theorem1(gains: Guidance, assumptions: Premises, region: tuple[float, float]
     arguments = (gains, assumptions, np.array(c), np.array(c1))
     decay, rate_error = float(decay_rate(*arguments)), assumptions.rate_error_radps
     # √V is guaranteed to decrease while it is above this level.
-    ultimate_level = rate_error / (2 * decay * DECAY_SHARE) if decay > 0 else math.inf
+    ultimate_level = rate_error / (2 * decay * DECAY_FRACTION) if decay > 0 else math.inf
     printed_limit = assumptions.min_speed_mps / (c1**2 * math.hypot(gains.approach_m, c * c1))
     return Theorem1(
         c=c,
@@ -96,12 +96,12 @@ def theorem1(gains: Guidance, assumptions: Premises, region: tuple[float, float]
         conditions=[
             Finding("c, within the rate-command limit", c, "<", float(c_limit(*arguments))),
             Finding("gain condition on k_γ, k_R and d, as the λ they secure", decay, ">", 0, "1/s"),
-            Finding("δω, below 2 λ δλ c", rate_error, "<", 2 * max(decay, 0) * DECAY_SHARE * c, "rad/s"),
+            Finding("δω, below 2 λ δλ c", rate_error, "<", 2 * max(decay, 0) * DECAY_FRACTION * c, "rad/s"),
             Finding("start inside the region, as √V", math.sin(assumptions.start_angle_rad / 2), "<=", c),
         ],
         printed_decay=Finding(
             "λ as printed, for the least λ that δω allows",
-            rate_error / (2 * DECAY_SHARE * c),
+            rate_error / (2 * DECAY_FRACTION * c),
             "<",
             printed_limit,
             "1/s",
@@ -109,14 +109,14 @@ def theorem1(gains: Guidance, assumptions: Premises, region: tuple[float, float]
     )
 
 
-def _best_region(gains: Guidance, assumptions: Premises) -> tuple[float, float]:
+def _best_region(gains: Guidance, assumptions: Theorem1Assumptions) -> tuple[float, float]:
     """Return the (c, c₁) with the tightest error bound among those that meet every condition, by a grid search.
 
     If none meets them all, return the one that tolerates the largest rate error.
     """
     c, c1 = np.meshgrid(np.geomspace(1e-4, 0.7, 300), gains.approach_m * np.geomspace(1e-3, 30, 300))
     decay = decay_rate(gains, assumptions, c, c1)
-    tolerated_radps = 2 * decay * DECAY_SHARE * c
+    tolerated_radps = 2 * decay * DECAY_FRACTION * c
     allowed = c < c_limit(gains, assumptions, c, c1)
     feasible = (
         allowed & (tolerated_radps > assumptions.rate_error_radps) & (c >= math.sin(assumptions.start_angle_rad / 2))

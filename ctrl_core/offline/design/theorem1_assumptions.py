@@ -5,11 +5,13 @@ from scipy.spatial.transform import Rotation
 
 from ctrl_core.arrays import Array
 from ctrl_core.offline.design.manoeuvres import Flight
-from ctrl_core.offline.design.theorem1 import Premises
+from ctrl_core.offline.design.theorem1 import Theorem1Assumptions
 from ctrl_core.paths.bernstein import Path
 
 
-def measure_assumptions(path: Path, flight: Flight, max_curvature: float, max_command_radps: float) -> Premises:
+def measure_assumptions(
+    path: Path, flight: Flight, max_curvature: float, max_command_radps: float
+) -> Theorem1Assumptions:
     """Return Theorem 1's assumptions, with the speeds, rate error and starting angle measured in `flight`."""
     velocity = flight.truth["velocity_mps"]
     speed = np.linalg.norm(velocity, axis=1)
@@ -17,7 +19,7 @@ def measure_assumptions(path: Path, flight: Flight, max_curvature: float, max_co
     turn_rate = np.cross(direction[:-1], direction[1:]) / np.diff(flight.truth["time_s"])[:, None]
     rate_error = np.linalg.norm(_commanded_turn_rate(flight, direction)[:-1] - turn_rate, axis=1)
     tangent = path.sample(0)[1][0]
-    return Premises(
+    return Theorem1Assumptions(
         min_speed_mps=float(speed.min()),
         max_speed_mps=float(speed.max()),
         max_curvature=max_curvature,

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ctrl_core.offline.design.findings import Finding
-from ctrl_core.offline.design.reference import reference_system
-from ctrl_core.offline.design.systems import l1_norm, max_pole_real_part
+from ctrl_core.offline.design.linear_systems import l1_norm, max_pole_real_part
+from ctrl_core.offline.design.reference_system import reference_system
 from ctrl_core.onboard.kernel_config.l1 import StateSpace, realise
 from ctrl_core.settings.controller import L1
 

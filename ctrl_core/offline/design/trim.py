@@ -7,7 +7,7 @@ import numpy as np
 from ctrl_core.arrays import Array
 from ctrl_core.errors import InputError
 from ctrl_core.vehicles.description import Servo, Vehicle
-from ctrl_core.vehicles.hydrodynamics import Hydrodynamics, hydrodynamics, loads
+from ctrl_core.vehicles.hydrodynamics import Hydrodynamics, hydrodynamics, net_loads
 from ctrl_core.vehicles.linear import LinearModel, jacobian, linear_model, plane_mix
 
 # Indices into the state vector, for flight northward.
@@ -59,7 +59,7 @@ class Trim:
 def state_rates(model: Hydrodynamics, state: Array, planes_rad: Array, rps: float) -> Array:
     """Return the time derivative of the state, by the nonlinear model, for these plane angles and shaft speed."""
     u, v, w, p, q, r, roll, pitch, yaw = state[:EAST]
-    force = loads(model, state[:ROLL], state[ROLL:YAW], planes_rad, rps, state[DEPTH])
+    force = net_loads(model, state[:ROLL], state[ROLL:YAW], planes_rad, rps, state[DEPTH])
     (sr, sp, sy), (cr, cp, cy) = np.sin([roll, pitch, yaw]), np.cos([roll, pitch, yaw])
     turning, sideways, downward = q * sr + r * cr, v * cr - w * sr, v * sr + w * cr
     euler_rates = [p + turning * sp / cp, q * cr - r * sr, turning / cp]
@@ -72,8 +72,8 @@ def trim(
     speed_mps: float,
     depth_m: float,
     *,
-    mixed: bool,
-    regulated: bool = False,
+    use_mix: bool,
+    speed_loop: bool = False,
     assumed_vehicle: Vehicle | None = None,
 ) -> Trim:
     """Find straight and level flight at a commanded speed and depth, or raise NoTrim.
@@ -84,11 +84,11 @@ def trim(
         assumed_vehicle: The vehicle that the controller assumes, if that is not `vehicle`.
     """
     model, assumed_model = hydrodynamics(vehicle), hydrodynamics(assumed_vehicle or vehicle)
-    plane_basis = plane_mix(assumed_model) if mixed else np.eye(len(vehicle.planes))
+    plane_basis = plane_mix(assumed_model) if use_mix else np.eye(len(vehicle.planes))
     propeller = assumed_model.vehicle.propeller
     rps = nominal_rps = speed_mps * propeller.rev_per_m
     result = _trim_at_shaft_speed(model, assumed_model, plane_basis, rps, speed_mps, depth_m)
-    for _ in range(_SHAFT_ITERATIONS if regulated else 0):
+    for _ in range(_SHAFT_ITERATIONS if speed_loop else 0):
         rps *= np.clip(result.speed_mps / speed_mps, *SPEED_BAND) * speed_mps / result.speed_mps
         rps = min(float(np.clip(rps / nominal_rps, *SHAFT_RANGE)) * nominal_rps, propeller.max_rps)
         result = _trim_at_shaft_speed(model, assumed_model, plane_basis, rps, speed_mps, depth_m)

@@ -9,17 +9,17 @@ import numpy as np
 
 from ctrl_core.arrays import Array
 from ctrl_core.offline.design.findings import Finding
+from ctrl_core.offline.design.linear_systems import ComplexArray, max_pole_real_part
 from ctrl_core.offline.design.loops import (
     CROSS_TRACK_STATES,
     cross_track_to_rates,
     gyro_smoothing_weight,
     line_of_sight_gains,
-    loops_of,
+    linearised_loops,
     paper_loop,
 )
 from ctrl_core.offline.design.margins import Margins, margins, required_delay_margin_s
-from ctrl_core.offline.design.reference import piloted_vehicle
-from ctrl_core.offline.design.systems import ComplexArray, max_pole_real_part
+from ctrl_core.offline.design.reference_system import vehicle_with_autopilot
 from ctrl_core.offline.design.trim import ROLL, STATES, Q, Trim
 from ctrl_core.onboard.kernel_config import schedule
 from ctrl_core.settings.controller import L1, Autopilot, ControllerSettings, Extended, Guidance, System
@@ -65,7 +65,7 @@ _MAX_FILTER_BELOW_GUIDANCE = 8
 GridPoint = tuple[int, ...]
 
 
-def requirements(loop_margins: list[Margins], vehicle: Vehicle) -> list[Finding]:
+def margin_findings(loop_margins: list[Margins], vehicle: Vehicle) -> list[Finding]:
     """Return the findings that the worst delay, phase and gain margins among a design's loops are large enough."""
     gain = min(min(each.gain_up, 1 / each.gain_down) for each in loop_margins)
     return [
@@ -89,11 +89,12 @@ def count_unstable(mission: Mission, perturbed_trims: Sequence[Trim]) -> int:
     """Return how many of the perturbed vehicles are unstable, or nearly so, under the mission's controller."""
     gains = (1 / PERTURBED_GAIN_MARGIN, 1.0, PERTURBED_GAIN_MARGIN)
     return sum(
-        not all(loop.is_stable(gain) for loop in loops_of(mission, each) for gain in gains) for each in perturbed_trims
+        not all(loop.is_stable(gain) for loop in linearised_loops(mission, each) for gain in gains)
+        for each in perturbed_trims
     )
 
 
-def propose(
+def tune_controller(
     mission: Mission, trim: Trim, perturbed_trims: Sequence[Trim] = (), detuning: float = 1.0
 ) -> ControllerSettings:
     """Return tuned controller settings for the mission's preset. They are the best found, so check their margins.
@@ -145,10 +146,10 @@ def _tune_extended(
         failures = {}
         for choice in choices:
             tried = scaled_mission(choice[0], *choice)
-            loop_margins = [margins(loop) for loop in loops_of(tried, trim)[loop_slice]]
+            loop_margins = [margins(loop) for loop in linearised_loops(tried, trim)[loop_slice]]
             if not loop_margins:
                 return choice
-            unmet = sum(not each.holds for each in requirements(loop_margins, vehicle))
+            unmet = sum(not each.holds for each in margin_findings(loop_margins, vehicle))
             failures[choice] = (
                 sum(not each.stable for each in loop_margins),
                 unmet + count_unstable(tried, perturbed_trims),
@@ -252,7 +253,7 @@ def _tracking_cost(mission: Mission, trim: Trim, radps: Array) -> float:
     """
     loop = paper_loop(mission, trim)
     growth = math.log(np.abs(np.linalg.eigvals(loop.closed_loop_matrix())).max()) / loop.period_s
-    growth = max(growth, max_pole_real_part(piloted_vehicle(trim, mission.controller.autopilot).a))
+    growth = max(growth, max_pole_real_part(vehicle_with_autopilot(trim, mission.controller.autopilot).a))
     if growth >= 0:
         return _UNSTABLE_COST + growth / float(radps[0])
     plant, law = loop.frequency_responses(radps)

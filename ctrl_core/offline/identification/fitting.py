@@ -8,19 +8,19 @@ from numpy.typing import NDArray
 from scipy import linalg, optimize
 
 from ctrl_core.arrays import Array
-from ctrl_core.offline.identification.dives import Q, R, U, V, W
-from ctrl_core.offline.identification.figures import Candidate, ParameterSet
-from ctrl_core.offline.identification.prediction import misses
+from ctrl_core.offline.identification.dive_data import Q, R, U, V, W
+from ctrl_core.offline.identification.parameters import Candidate, ParameterSet
+from ctrl_core.offline.identification.prediction import prediction_residuals
 from ctrl_core.offline.identification.weighting import ResidualWeighting
-from ctrl_core.offline.identification.windows import LEAD_IN_STEPS, OVERLAP, STEPS, Windows
+from ctrl_core.offline.identification.windows import LEAD_IN_STEPS, OVERLAP, WINDOW_STEPS, Windows
 from ctrl_core.vehicles.description import Vehicle
 from ctrl_core.vehicles.hydrodynamics import hydrodynamics
 from ctrl_core.vehicles.linear import linear_model
 
 # Each stage's prediction horizon in steps, and its most iterations. The first horizon is short, because a poor
 # starting model diverges in a long prediction.
-STAGES = ((STEPS // 5, 5), (STEPS, 12))
-ROUNDS = sum(iterations for _, iterations in STAGES)
+STAGES = ((WINDOW_STEPS // 5, 5), (WINDOW_STEPS, 12))
+MAX_ITERATIONS = sum(iterations for _, iterations in STAGES)
 SAMPLES_PER_WINDOW = 10
 INITIAL_STATE_STD = 0.01  # of a window's initial sideslip in radians, and of its turn rate in radians per length run
 MAX_GROWTH_TIME_CONSTANTS = 3.0  # the longest prediction of an unstable hull, in time constants of its divergence
@@ -84,9 +84,9 @@ def _predictable_steps(vehicle: Vehicle, windows: Windows) -> int:
     An open-loop unstable hull amplifies the noise in its initial state, so it can be predicted only for a short time.
     """
     linear, speed_mps = linear_model(hydrodynamics(vehicle)), np.median(windows.measured[:, U])
-    system = speed_mps * linear.accelerations()[0] + linear.still_accelerations()
+    system = speed_mps * linear.acceleration_matrices()[0] + linear.zero_speed_acceleration_matrix()
     growth = np.linalg.eigvals(system).real.max()
-    return max(round(MAX_GROWTH_TIME_CONSTANTS / max(float(growth) * windows.step_s, 1e-9)), STEPS // OVERLAP)
+    return max(round(MAX_GROWTH_TIME_CONSTANTS / max(float(growth) * windows.step_s, 1e-9)), WINDOW_STEPS // OVERLAP)
 
 
 class _LeastSquaresProblem:
@@ -114,7 +114,7 @@ class _LeastSquaresProblem:
     def _residuals(self, candidates: list[Candidate], at_steps: list[int], stride: int = 1) -> Array:
         """Return the candidates' prediction residuals, with non-finite values replaced by large ones."""
         with np.errstate(all="ignore"):
-            residuals = misses(candidates, self._windows, at_steps, stride)
+            residuals = prediction_residuals(candidates, self._windows, at_steps, stride)
         return np.nan_to_num(residuals, nan=1e3, posinf=1e3, neginf=-1e3)
 
     def _candidates(self, points: Iterable[Array]) -> list[Candidate]:
@@ -194,7 +194,7 @@ def _covariance(residuals: Array, jacobian: Array, prior_precision: Array, windo
     It does not assume that the model is right, or that the residuals are white. Each block is left out in turn, so a
     parameter that depends on a single manoeuvre is not reported as well known.
     """
-    span_s = BLOCK_SPANS * windows.span_s * (1 + LEAD_IN_STEPS / STEPS)
+    span_s = BLOCK_SPANS * windows.span_s * (1 + LEAD_IN_STEPS / WINDOW_STEPS)
     block_keys = np.column_stack([windows.dive, windows.start_s // span_s])
     block = np.unique(block_keys, axis=0, return_inverse=True)[1].ravel()
     rows = jacobian.reshape(len(jacobian), -1)

@@ -8,17 +8,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ctrl_core.arrays import Array
-from ctrl_core.offline.identification.dives import DEPTH, HEADING, PITCH, Dive, U
-from ctrl_core.offline.identification.figures import (
+from ctrl_core.offline.identification.dive_data import DEPTH, HEADING, PITCH, Dive, U
+from ctrl_core.offline.identification.fitting import Fit, fit
+from ctrl_core.offline.identification.parameters import (
     Candidate,
     Group,
     ParameterSet,
     build_parameter_set,
     current_parameters,
 )
-from ctrl_core.offline.identification.fitting import Fit, fit
-from ctrl_core.offline.identification.prediction import misses
-from ctrl_core.offline.identification.windows import LEAD_IN_STEPS, STEPS, Windows, cut
+from ctrl_core.offline.identification.prediction import prediction_residuals
+from ctrl_core.offline.identification.windows import LEAD_IN_STEPS, WINDOW_STEPS, Windows, cut_windows
 from ctrl_core.vehicles.description import Vehicle
 from ctrl_core.vehicles.hydrodynamics import hydrodynamics
 
@@ -52,7 +52,7 @@ class Score:
         """Return the RMS prediction error in pitch, depth and heading at the ends of the windows."""
         return _rms_by_channel(self.residuals[-1])
 
-    def unchanged(self) -> dict[str, float]:
+    def no_change_errors(self) -> dict[str, float]:
         """Return the same RMS errors for the baseline prediction that nothing changes during a window."""
         return _rms_by_channel(self.windows.measured[-1] - self.windows.measured[LEAD_IN_STEPS])
 
@@ -64,7 +64,7 @@ class Identification:
     start: Vehicle
     dives: Sequence[Dive]
     windows: Windows
-    figures: ParameterSet
+    parameter_set: ParameterSet
     fit: Fit
     fixed_groups: list[Group]  # not identifiable from the dives, and so left at their starting values
     score: Score
@@ -85,13 +85,13 @@ def identify(
     Raises:
         NoExcitation: If neither pitch nor heading can be identified.
     """
-    scored_windows = cut(validation_dives or dives, start, SCORED_SPAN_S, MAX_SCORED_WINDOWS)
-    windows = cut(dives, start, _window_span_s(start, dives), MAX_FITTED_WINDOWS)
+    scored_windows = cut_windows(validation_dives or dives, start, SCORED_SPAN_S, MAX_SCORED_WINDOWS)
+    windows = cut_windows(dives, start, _window_span_s(start, dives), MAX_FITTED_WINDOWS)
     parameter_set = build_parameter_set(start, windows)
     fixed_groups = [axis for axis in STEERING_AXES if not _is_excited(start, windows, axis)]
     if len(fixed_groups) == len(STEERING_AXES):
         raise NoExcitation("its pitch and its heading, or the planes, hardly move")
-    if not (windows.has_shaft & (windows.speed_is_guessed == 0)).any():
+    if not (windows.has_shaft & (windows.speed_is_estimated == 0)).any():
         fixed_groups.append("surge")
     if not windows.planes_are_commands.any():
         fixed_groups.append("servo")
@@ -146,14 +146,15 @@ def _unexplained_axes(candidate: Candidate, windows: Windows) -> list[Group]:
         _score_candidate(candidate, each) for each in (windows, replace(windows, commands=commands))
     )
     baselines = {
-        axis: min(fitted.unchanged()[f"{axis}_deg"], planes_fixed.errors()[f"{axis}_deg"]) for axis in STEERING_AXES
+        axis: min(fitted.no_change_errors()[f"{axis}_deg"], planes_fixed.errors()[f"{axis}_deg"])
+        for axis in STEERING_AXES
     }
     return [axis for axis in STEERING_AXES if fitted.errors()[f"{axis}_deg"] > MAX_ERROR_RATIO * baselines[axis]]
 
 
 def _free_mask(parameter_set: ParameterSet, fixed_groups: list[Group]) -> NDArray[np.bool_]:
     """Return a mask of the parameters to fit: those that are not in a fixed group."""
-    return np.array([each.group not in fixed_groups for each in parameter_set.figures])
+    return np.array([each.group not in fixed_groups for each in parameter_set.parameters])
 
 
 def _refit_currents(candidate: Candidate, windows: Windows) -> Candidate:
@@ -163,15 +164,15 @@ def _refit_currents(candidate: Candidate, windows: Windows) -> Candidate:
     """
     kept = {name: value for name, value in candidate.sensors.items() if not name.startswith("current")}
     currents = ParameterSet(candidate.vehicle.document(), current_parameters(windows), kept)
-    if not currents.figures:
+    if not currents.parameters:
         return candidate._replace(sensors=kept)
-    count = len(currents.figures)
+    count = len(currents.parameters)
     return currents.candidate(fit(currents, windows, np.ones(count, dtype=bool), np.zeros(count)).changes)
 
 
 def _score_candidate(candidate: Candidate, windows: Windows) -> Score:
     """Predict every step of every window with the candidate, and return the residuals as a Score."""
-    return Score(windows, misses([candidate], windows, range(1, STEPS + 1))[0])
+    return Score(windows, prediction_residuals([candidate], windows, range(1, WINDOW_STEPS + 1))[0])
 
 
 def _rms_by_channel(residuals: Array) -> dict[str, float]:

@@ -6,12 +6,12 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from ctrl_core.offline.identification.identify import SCORED_CHANNELS, SCORED_SPAN_S, Score
-from ctrl_core.offline.identification.windows import LEAD_IN_STEPS, STEPS
+from ctrl_core.offline.identification.windows import LEAD_IN_STEPS, WINDOW_STEPS
 
 SHOWN_WINDOWS = 60  # in the time plots
 
 
-def draw(score: Score, title: str, path: Path) -> None:
+def plot_predictions(score: Score, title: str, path: Path) -> None:
     """Plot predicted against measured pitch, depth and heading, and save the image at `path`.
 
     The left column shows the most active part of the dives against time. The right column shows the predicted against
@@ -20,7 +20,7 @@ def draw(score: Score, title: str, path: Path) -> None:
     windows, errors = score.windows, score.errors()
     measured = windows.measured[LEAD_IN_STEPS:]
     predicted = measured - np.concatenate([0 * score.residuals[:1], score.residuals])[:, : measured.shape[1]]
-    time_s = windows.start_s + windows.step_s * np.arange(STEPS + 1)[:, None]
+    time_s = windows.start_s + windows.step_s * np.arange(WINDOW_STEPS + 1)[:, None]
     activity = np.ptp(measured[:, SCORED_CHANNELS["pitch_deg"]], axis=0) + np.ptp(
         measured[:, SCORED_CHANNELS["heading_deg"]], axis=0
     )

@@ -5,11 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from ctrl_core.arrays import Array
-from ctrl_core.offline.identification.dives import CHANNELS, DEPTH, HEADING, PITCH, ROLL, P, Q, R, U, V, W
-from ctrl_core.offline.identification.figures import Candidate
+from ctrl_core.offline.identification.dive_data import CHANNELS, DEPTH, HEADING, PITCH, ROLL, P, Q, R, U, V, W
+from ctrl_core.offline.identification.parameters import Candidate
 from ctrl_core.offline.identification.windows import DELAY_STEPS, LEAD_IN_STEPS, SERVO_SUBSTEPS, Indices, Windows
 from ctrl_core.vehicles.description import Vehicle
-from ctrl_core.vehicles.hydrodynamics import Hydrodynamics, at_point, hydrodynamics
+from ctrl_core.vehicles.hydrodynamics import Hydrodynamics, hydrodynamics, transform_to_point
 
 # During the lead-in, an observer pulls the state towards the measurements. This is the fraction of each channel's
 # residual that remains after one step. An angle's residual also corrects its rate.
@@ -18,7 +18,7 @@ HEAVE_STEPS = 20  # the steps of the lead-in from which an unmeasured heave velo
 MAX_MOTION = 30.0  # in m/s and rad/s. A diverging candidate is clipped here, so that its residuals stay finite
 
 
-class Fleet:
+class BatchDynamics:
     """The equations of motion, vectorised over many vehicles that differ only in their coefficients.
 
     The forces are those of `hydrodynamics.net_loads`. `depth_m` gives each window's depth.
@@ -30,7 +30,7 @@ class Fleet:
             return np.array([getattr(model, name) for model in models])
 
         first = self._first = models[0]
-        self._reference = at_point(first.vehicle.hull.reference_m)
+        self._reference = transform_to_point(first.vehicle.hull.reference_m)
         self._inverse_mass = np.linalg.inv(stacked("mass_matrix"))
         self._rigid, self._damping = stacked("rigid_mass")[:, :, None], stacked("damping")[:, :, None]
         self._terms_to_loads = self._reference.T @ (first.term_axes == np.arange(6)[:, None])
@@ -39,7 +39,7 @@ class Fleet:
         self._plane_forces = stacked("plane_forces").transpose(0, 2, 1)
         self._propeller = np.stack([stacked("thrust"), stacked("torque")], axis=1)
         self._statics = np.stack([stacked(name)[:, None] for name in ("buoyancy_n", "righting_nm", "trim_nm")])
-        self._at_planes = np.array([at_point(place)[:3] for place in first.plane_positions_m])
+        self._at_planes = np.array([transform_to_point(place)[:3] for place in first.plane_positions_m])
         self._across_planes = np.einsum("ij,ijk->ik", first.plane_normals, self._at_planes)
 
     def rates(self, state: Array, planes_rad: Array, rps: Array) -> Array:
@@ -138,7 +138,9 @@ class _SensorModel:
         return np.where(np.isnan(self._measured[0]), 0, residual)
 
 
-def misses(candidates: Sequence[Candidate], windows: Windows, at_steps: Sequence[int], stride: int = 1) -> Array:
+def prediction_residuals(
+    candidates: Sequence[Candidate], windows: Windows, at_steps: Sequence[int], stride: int = 1
+) -> Array:
     """Predict each window with each candidate, and return the measured minus the predicted values.
 
     The shape is candidates × `at_steps` × (channels, then plane angles) × windows. The measured speed is an input, as
@@ -146,7 +148,9 @@ def misses(candidates: Sequence[Candidate], windows: Windows, at_steps: Sequence
     drag. A `stride` above 1 takes that many steps at once, which is faster and less accurate.
     """
     steps = LEAD_IN_STEPS + max(at_steps)
-    dynamics = Fleet([hydrodynamics(each.vehicle) for each in candidates], windows.measured[LEAD_IN_STEPS, DEPTH])
+    dynamics = BatchDynamics(
+        [hydrodynamics(each.vehicle) for each in candidates], windows.measured[LEAD_IN_STEPS, DEPTH]
+    )
     sensors, dt = _SensorModel(candidates, windows), stride * windows.step_s
     actuator_outputs, servo_set = _simulate_actuators([each.vehicle for each in candidates], windows, steps)
     plane_count = actuator_outputs.shape[2] - 1
@@ -184,7 +188,7 @@ def misses(candidates: Sequence[Candidate], windows: Windows, at_steps: Sequence
         elif (ahead := step - LEAD_IN_STEPS) in at_steps:
             sample = residuals[:, at_steps.index(ahead)]
             sample[:, :CHANNELS] = sensors.residual(state, readings)
-            sample[:, U] = (readings[:, U] - speed) * has_shaft * (1 - windows.speed_is_guessed)
+            sample[:, U] = (readings[:, U] - speed) * has_shaft * (1 - windows.speed_is_estimated)
             actuators_now = actuator_outputs[substep - 1 : substep + 1].mean(axis=0)
             sample[:, CHANNELS:] = np.nan_to_num(windows.measured_planes[step] - actuators_now[servo_set, :-1])
     return residuals

@@ -8,12 +8,12 @@ from scipy import linalg, optimize
 
 from ctrl_core.arrays import Array
 from ctrl_core.files.schema import Document, validate
-from ctrl_core.offline.identification.dives import U
+from ctrl_core.offline.identification.dive_data import U
 from ctrl_core.offline.identification.identify import Identification
 from ctrl_core.vehicles.description import Vehicle
-from ctrl_core.vehicles.hydrodynamics import hydrodynamics, loads
+from ctrl_core.vehicles.hydrodynamics import hydrodynamics, net_loads
 from ctrl_core.vehicles.linear import plane_mix
-from ctrl_core.vehicles.uncertainty import DEFAULT_DRAWS, SPREADS
+from ctrl_core.vehicles.uncertainty import DEFAULT_DRAWS, Z_SCORE_95
 
 # A parameter is identifiable if its standard error is below either of these fractions.
 IDENTIFIABLE_PRIOR_FRACTION = 0.6  # of its prior standard deviation
@@ -24,17 +24,17 @@ TURN_RUN_LENGTHS = 20.0  # the distance over which a turn is simulated, so that 
 TURN_STEPS = 1000
 
 
-def spreads(result: Identification) -> Array:
+def standard_errors(result: Identification) -> Array:
     """Return the standard error of each fitted parameter."""
     return np.sqrt(np.diag(result.fit.covariance))
 
 
-def is_told(result: Identification, index: int) -> bool:
+def is_identifiable(result: Identification, index: int) -> bool:
     """Return whether the dives identified a parameter: its standard error is small beside its prior or its value."""
-    magnitude = abs(result.figures.value(index, result.fit.changes))
-    prior_std = result.figures.figures[index].prior_std
+    magnitude = abs(result.parameter_set.value(index, result.fit.changes))
+    prior_std = result.parameter_set.parameters[index].prior_std
     threshold = max(IDENTIFIABLE_PRIOR_FRACTION * prior_std, IDENTIFIABLE_VALUE_FRACTION * magnitude)
-    return bool(spreads(result)[index] < threshold)
+    return bool(standard_errors(result)[index] < threshold)
 
 
 def fitted_vehicle(result: Identification) -> Vehicle:
@@ -43,8 +43,8 @@ def fitted_vehicle(result: Identification) -> Vehicle:
     It has the fitted parameters, the shaft speed and turning radius that follow from them, and an `[uncertainty]`
     table.
     """
-    document = result.figures.document(result.fit.changes)
-    sensors = result.figures.candidate(result.fit.changes).sensors
+    document = result.parameter_set.document(result.fit.changes)
+    sensors = result.parameter_set.candidate(result.fit.changes).sensors
     speed_mps = float(np.median(result.windows.measured[:, U])) * (1 + sensors.get("speed_error", 0.0))
     if result.windows.has_shaft.any():
         document["propeller"] |= _propeller_calibration(
@@ -65,14 +65,14 @@ def _propeller_calibration(result: Identification, vehicle: Vehicle, speed_mps: 
     """
     propeller = vehicle.propeller
     if "surge" in result.fixed_groups:  # thrust and drag were not fitted, so only the speed's scale is corrected
-        ratio = 1 + result.figures.candidate(result.fit.changes).sensors.get("speed_error", 0.0)
+        ratio = 1 + result.parameter_set.candidate(result.fit.changes).sensors.get("speed_error", 0.0)
         thrust = np.array(propeller.thrust) * [ratio**2, ratio, 1]
         return {"rev_per_m": propeller.rev_per_m / ratio, "thrust": thrust.tolist()}
     model, straight = hydrodynamics(vehicle), np.zeros(len(vehicle.planes))
 
     def net_thrust_n(rps: float) -> float:
         """Return the thrust minus the drag at this shaft speed."""
-        return float(loads(model, speed_mps * np.eye(6)[0], np.zeros(2), straight, rps, model.depths_m[-1])[0])
+        return float(net_loads(model, speed_mps * np.eye(6)[0], np.zeros(2), straight, rps, model.depths_m[-1])[0])
 
     median_rps, fastest_rps = (
         float(statistic(result.windows.commands[:, -1])) for statistic in (np.nanmedian, np.nanmax)
@@ -93,7 +93,7 @@ def _turn_radius_m(vehicle: Vehicle, speed_mps: float) -> float:
     inverse = np.linalg.inv(model.mass_matrix[np.ix_(sideways, sideways)])
     for _ in range(TURN_STEPS):
         motion[sideways] += (
-            step_s * inverse @ loads(model, motion, np.zeros(2), planes, 0, model.depths_m[-1])[sideways]
+            step_s * inverse @ net_loads(model, motion, np.zeros(2), planes, 0, model.depths_m[-1])[sideways]
         )
         if abs(motion[1]) > speed_mps:
             return 0.0
@@ -106,23 +106,25 @@ def _uncertainty_table(result: Identification) -> Document:
     Sensor parameters are left out. So are surge and servo parameters that were not fitted, and rate limits that were
     not identified: a dive that says nothing about them does not make them less certain.
     """
-    parameters = result.figures.figures
+    parameters = result.parameter_set.parameters
     unobserved = [
         (each.group in ("surge", "servo") and each.group in result.fixed_groups)
-        or (each.key.endswith("rate_degps") and not is_told(result, number))
+        or (each.key.endswith("rate_degps") and not is_identifiable(result, number))
         for number, each in enumerate(parameters)
     ]
     kept = [number for number, each in enumerate(parameters) if each.group != "sensors" and not unobserved[number]]
-    std, best = spreads(result)[kept], result.fit.changes[kept]
+    std, best = standard_errors(result)[kept], result.fit.changes[kept]
     correlation = result.fit.covariance[np.ix_(kept, kept)] / np.outer(std, std)
     whitening = linalg.inv(linalg.cholesky(correlation, lower=True))
-    lower, upper = ((result.figures.field_array(name)[kept] - best) / std for name in ("min_change", "max_change"))
+    lower, upper = (
+        (result.parameter_set.field_array(name)[kept] - best) / std for name in ("min_change", "max_change")
+    )
     noise = np.random.default_rng(0).standard_normal((DEFAULT_DRAWS // 2, len(kept)))
     # Where a draw meets a bound, the other parameters move to compensate.
     draws = [optimize.lsq_linear(whitening, each, (lower, upper), method="bvls").x for each in [*noise, *-noise]]
     return {
-        "within": {parameters[number].key: SPREADS * each for number, each in zip(kept, std.tolist(), strict=True)},
-        "draws": (np.trunc(1000 * np.array(draws) / SPREADS) / 1000 + 0.0).tolist(),
+        "within": {parameters[number].key: Z_SCORE_95 * each for number, each in zip(kept, std.tolist(), strict=True)},
+        "draws": (np.trunc(1000 * np.array(draws) / Z_SCORE_95) / 1000 + 0.0).tolist(),
     }
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ctrl_core.arrays import Array
-from ctrl_core.offline.identification.dives import CHANNELS
+from ctrl_core.offline.identification.dive_data import CHANNELS
 from ctrl_core.offline.identification.windows import Windows
 
 # How many independent readings one window's samples count as, for each channel and then for the planes. The numbers

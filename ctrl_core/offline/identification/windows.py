@@ -10,10 +10,20 @@ from scipy import integrate
 
 from ctrl_core.arrays import Array
 from ctrl_core.errors import InputError
-from ctrl_core.offline.identification.dives import CHANNELS, DEPTH, GAP_PERIODS, HEADING, PITCH, ROLL, Dive, Samples, U
+from ctrl_core.offline.identification.dive_data import (
+    CHANNELS,
+    DEPTH,
+    GAP_PERIODS,
+    HEADING,
+    PITCH,
+    ROLL,
+    Dive,
+    Samples,
+    U,
+)
 from ctrl_core.vehicles.description import Vehicle
 
-STEPS = 100  # the prediction steps in a window
+WINDOW_STEPS = 100  # the prediction steps in a window
 LEAD_IN_STEPS = 50  # steps before a window, in which an observer estimates the states that are not measured
 SERVO_SUBSTEPS = 2  # servo simulation steps in each prediction step
 DELAY_STEPS = 20  # steps of commands before the lead-in: the longest delay that can be fitted
@@ -42,14 +52,14 @@ class Windows:
     commands: Array  # substeps × (planes, then the shaft), from DELAY_STEPS earlier; each a mean over its substep
     measured_planes: Array  # steps × planes
     planes_are_commands: Array  # this and the next three are the flags of `Dive`, as 1 or 0
-    speed_is_guessed: Array
+    speed_is_estimated: Array
     over_ground: Array
     mounting_corrected: Array
 
     @property
     def span_s(self) -> float:
         """The duration of a window, without its lead-in."""
-        return STEPS * self.step_s
+        return WINDOW_STEPS * self.step_s
 
     @property
     def has_shaft(self) -> NDArray[np.bool_]:
@@ -62,12 +72,12 @@ class Windows:
         return max(self.span_s / float(np.median(np.abs(np.diff(self.start_s)))), 1.0)
 
 
-def cut(dives: Sequence[Dive], vehicle: Vehicle, span_s: float, max_windows: int) -> Windows:
+def cut_windows(dives: Sequence[Dive], vehicle: Vehicle, span_s: float, max_windows: int) -> Windows:
     """Return up to `max_windows` windows of `span_s`, spread evenly over the usable parts of the dives.
 
     A part is usable where the vehicle is submerged and under way, and the log has no gap.
     """
-    step_s = span_s / STEPS
+    step_s = span_s / WINDOW_STEPS
     starts = [_window_starts(dive, vehicle, step_s) for dive in dives]
     count = sum(map(len, starts))
     if count < MIN_WINDOWS:
@@ -82,7 +92,7 @@ def cut(dives: Sequence[Dive], vehicle: Vehicle, span_s: float, max_windows: int
     parts = [_resample(dive, start_s[dive_index == number], step_s) for number, dive in enumerate(dives)]
     flags = {
         name: np.array([getattr(dive, name) for dive in dives], dtype=float)[dive_index]
-        for name in ("planes_are_commands", "speed_is_guessed", "over_ground", "mounting_corrected")
+        for name in ("planes_are_commands", "speed_is_estimated", "over_ground", "mounting_corrected")
     }
     measured, commands, measured_planes = (np.concatenate(part, axis=-1) for part in zip(*parts, strict=True))
     return Windows(step_s, dive_index, start_s, measured, commands, measured_planes, **flags)
@@ -102,16 +112,16 @@ def _window_starts(dive: Dive, vehicle: Vehicle, step_s: float) -> Array:
     Each is the time of a pitch reading, so that a prediction's initial state is not interpolated from a later one.
     """
     time_s, pitch = dive.measured[PITCH]
-    slot = np.floor((time_s - time_s[0]) / (STEPS * step_s / OVERLAP))
+    slot = np.floor((time_s - time_s[0]) / (WINDOW_STEPS * step_s / OVERLAP))
     start_s = time_s[np.unique(slot, return_index=True)[1]]
-    first_s, last_s = start_s - LEAD_IN_STEPS * step_s, start_s + STEPS * step_s
+    first_s, last_s = start_s - LEAD_IN_STEPS * step_s, start_s + WINDOW_STEPS * step_s
     slowest_mps = MIN_FROUDE * math.sqrt(9.81 * vehicle.length_m)
     unusable = {
         DEPTH: dive.measured[DEPTH].values < _min_depth_m(vehicle),
         U: dive.measured[U].values < slowest_mps,
         PITCH: np.abs(pitch) > MAX_PITCH_RAD,
     }
-    if dive.speed_is_guessed:
+    if dive.speed_is_estimated:
         speed = dive.measured[U].values
         median_mps = np.median(speed[speed >= slowest_mps]) if speed.max() >= slowest_mps else math.inf
         unusable[U] = np.abs(speed / median_mps - 1) > ESTIMATED_SPEED_BAND
@@ -120,7 +130,7 @@ def _window_starts(dive: Dive, vehicle: Vehicle, step_s: float) -> Array:
         bad_s = dive.measured[channel].time_s[bad]
         usable &= np.searchsorted(bad_s, first_s) == np.searchsorted(bad_s, last_s, side="right")
     for samples in [*dive.planes, *(dive.measured[channel] for channel in (U, ROLL, PITCH, HEADING, DEPTH))]:
-        usable &= _has_no_gap(samples.time_s, first_s, last_s, MAX_GAP_FRACTION * STEPS * step_s)
+        usable &= _has_no_gap(samples.time_s, first_s, last_s, MAX_GAP_FRACTION * WINDOW_STEPS * step_s)
     return np.asarray(start_s[usable])
 
 
@@ -137,8 +147,8 @@ def _has_no_gap(time_s: Array, first_s: Array, last_s: Array, gap_s: float) -> N
 
 def _resample(dive: Dive, start_s: Array, step_s: float) -> tuple[Array, Array, Array]:
     """Return the measurements, commands and measured plane angles of the windows that start at `start_s`."""
-    time_s = start_s + step_s * np.arange(-LEAD_IN_STEPS, STEPS + 1)[:, None]
-    substeps = np.arange(-(LEAD_IN_STEPS + DELAY_STEPS) * SERVO_SUBSTEPS, STEPS * SERVO_SUBSTEPS + 1)
+    time_s = start_s + step_s * np.arange(-LEAD_IN_STEPS, WINDOW_STEPS + 1)[:, None]
+    substeps = np.arange(-(LEAD_IN_STEPS + DELAY_STEPS) * SERVO_SUBSTEPS, WINDOW_STEPS * SERVO_SUBSTEPS + 1)
     edges_s = start_s + step_s / SERVO_SUBSTEPS * substeps[:, None]
     measured_planes = dive.measured_planes or len(dive.planes) * [None]
     return (

@@ -20,29 +20,29 @@ def check_points(request: Request) -> None:
         limits = f"{MAX_WAYPOINTS} waypoints, and {MAX_SURVEY_POINTS:,} more in surveys"
         raise InputError(f"plan takes at most {limits}: split the route")
     for index, point in enumerate(request.points):
-        name = request.name(index)
+        name = request.point_name(index)
         if not np.all(np.abs(point) <= MAX_COORDINATE_M):
             raise InputError(f"{name} must be finite and within {MAX_COORDINATE_M:g} m")
         if index and np.linalg.norm(point - request.points[index - 1]) < MIN_LEG_M:
-            raise InputError(f"{name} repeats {request.name(index - 1)}: move it, or put a waypoint between")
+            raise InputError(f"{name} repeats {request.point_name(index - 1)}: move it, or put a waypoint between")
 
 
 def check_point_clearances(request: Request) -> None:
     """Raise Blocked if a point is outside the depth band, or too near a fence, the floor or a gap in the chart."""
     for index, point in enumerate(request.points):
-        name = request.name(index)
+        name = request.point_name(index)
         if not request.min_depth_m <= point[2] <= request.max_depth_m:
             edge = np.clip(point[2], request.min_depth_m, request.max_depth_m)
             message = f"{name}, at depth {point[2]:g} m, is outside the depth band, which ends at {edge:g} m"
             raise Blocked("depth", point, message)
     for fence in request.fences:
-        distances_m = fence.room_m(request.points)
+        distances_m = fence.signed_distance_m(request.points)
         if too_near := np.flatnonzero(distances_m < request.fence_margin_m + clearance_tolerance(request, 0)).tolist():
             index = too_near[0]
             where = f"{distances_m[index]:.1f} m from a fence, and the margin is {request.fence_margin_m:g} m"
             if distances_m[index] < 0:
                 where = "outside the fence" if fence.keeps_in else "in an area to keep out of"
-            raise Blocked("fence", request.points[index], f"{request.name(index)} is {where}")
+            raise Blocked("fence", request.points[index], f"{request.point_name(index)} is {where}")
     if request.grid:
         _check_floor(request, request.grid)
 
@@ -50,9 +50,11 @@ def check_point_clearances(request: Request) -> None:
 def _check_floor(request: Request, grid: Grid) -> None:
     """Raise Blocked if a point is under the floor, or within the clearance of the floor or of water with no data."""
     needed = request.clearance_m + clearance_tolerance(request, 0)
-    clearances = zip(request.points, grid.clearance(request.points), grid.sure_clearance(request.points), strict=True)
+    clearances = zip(
+        request.points, grid.clearance(request.points), grid.conservative_clearance(request.points), strict=True
+    )
     for index, (point, to_floor, to_floor_or_gap) in enumerate(clearances):
-        name = request.name(index)
+        name = request.point_name(index)
         if to_floor < 0:
             floor = grid.floor_at(point[0], point[1])
             raise Blocked("clearance", point, f"{name} is under the sea floor, which is {floor:.1f} m deep there")
@@ -75,7 +77,7 @@ def check_connectivity(request: Request, free_space: FreeSpaceMap) -> None:
         ends = request.points[index - 1 : index + 1]
         if (gap := free_space.find_separation(ends)) is None:
             continue
-        routes = f"every way from {request.name(index - 1)} to {request.name(index)}{free_space.range_text}"
+        routes = f"every way from {request.point_name(index - 1)} to {request.point_name(index)}{free_space.range_text}"
         if (sill := free_space.find_sill(ends)) is None:
             fence = f"a fence, with its margin of {request.fence_margin_m:g} m"
             raise Blocked("fence", gap, f"{fence}, blocks {routes}, as at {format_position(gap)}")

@@ -13,10 +13,10 @@ from scipy.sparse import csgraph
 
 from ctrl_core.arrays import Array
 from ctrl_core.offline.planning.request import Request
-from ctrl_core.paths.fences import room_m
+from ctrl_core.paths.fences import distance_to_fences_m
 from ctrl_core.terrain.distance import Indices
 from ctrl_core.terrain.grid import Box, Grid
-from ctrl_core.terrain.read import margin_for
+from ctrl_core.terrain.read import chart_margin_m
 
 # The depth given to unknown water: far above any surface.
 UNKNOWN_DEPTH_M = -1e5
@@ -42,11 +42,11 @@ class FreeSpaceMap:
 
     def __init__(self, request: Request, range_m: float) -> None:
         self._request, grid, points = request, request.grid, request.points
-        near, whole = Box.round(points).widened(range_m), _search_bounds(request)
-        box = near.within(whole) or near
+        near, whole = Box.around(points).with_margin(range_m), _search_bounds(request)
+        box = near.intersection(whole) or near
         # For messages: how far the map extends. It is empty if a wider map would show nothing more.
         self.range_text = "" if box == whole else f" within {range_m:,.0f} m of the route"
-        box = box.within(grid.extent_m) or box if grid else box
+        box = box.intersection(grid.extent_m) or box if grid else box
         cells = (
             _MAX_CELLS
             if grid and sum(len(fence.corners_m) for fence in request.fences) < _MANY_CORNERS
@@ -64,7 +64,7 @@ class FreeSpaceMap:
                 np.nan_to_num(floor, nan=UNKNOWN_DEPTH_M), request.clearance_m, self.step_m
             )
         nodes = np.stack(np.meshgrid(norths, easts, indexing="ij"), axis=-1).reshape(-1, 2)
-        self._beyond_margin_m = (room_m(request.fences, nodes) - request.fence_margin_m).reshape(
+        self._beyond_margin_m = (distance_to_fences_m(request.fences, nodes) - request.fence_margin_m).reshape(
             self._max_depth_m.shape
         )
         # The route's own points were checked exactly, so the map's coarse cells must not block them.
@@ -176,15 +176,15 @@ class FreeSpaceMap:
 
 def _search_bounds(request: Request) -> Box:
     """Return the bounding box outside which a route is either not allowed or never needed."""
-    boxes = [Box.round(fence.corners_m).widened(fence.radius_m) for fence in request.fences]
+    boxes = [Box.around(fence.corners_m).with_margin(fence.radius_m) for fence in request.fences]
     if request.grid:
         whole = request.grid.chart_extent_m or request.grid.extent_m
     else:
         corners = np.vstack([request.points[:, :2], *(np.reshape(box, (2, 2)).T for box in boxes)])
-        whole = Box.round(corners).widened(request.fence_margin_m + margin_for(request.limits.min_radius_m))
+        whole = Box.around(corners).with_margin(request.fence_margin_m + chart_margin_m(request.limits.min_radius_m))
     for fence, box in zip(request.fences, boxes, strict=True):
         # Widened, because the map's own edge counts as rock.
-        whole = whole.within(box.widened(request.clearance_m)) or whole if fence.keeps_in else whole
+        whole = whole.intersection(box.with_margin(request.clearance_m)) or whole if fence.keeps_in else whole
     return whole
 
 

@@ -23,9 +23,9 @@ from ctrl_core.offline.planning.refine import refine, span_count
 from ctrl_core.offline.planning.request import Blocked, Request, format_position
 from ctrl_core.offline.planning.search import DeadEnd, Search, SearchResolution
 from ctrl_core.offline.planning.spline import Spline, bezier_segments
-from ctrl_core.paths.turns import Limits
+from ctrl_core.paths.manoeuvres import Limits
 from ctrl_core.terrain.grid import Box, Grid
-from ctrl_core.terrain.read import margin_for
+from ctrl_core.terrain.read import chart_margin_m
 
 # A spline on a route in one of these styles is within the limits unrefined: 1/1.25² + 1/2² is under one.
 _DIRECT_STYLES = (ManoeuvreStyle(2, 4, 0.95, True), ManoeuvreStyle(1.25, 2, 0.95, True))
@@ -54,8 +54,8 @@ def plan(request: Request, read_floor: Callable[[Box, float], Grid] | None = Non
         Blocked: No path was found. In open water there always is one.
     """
     check_points(request)
-    box = Box.round(request.points)
-    range_m = max(margin_for(request.limits.min_radius_m), math.hypot(*box.size) / 2) + request.clearance_m
+    box = Box.around(request.points)
+    range_m = max(chart_margin_m(request.limits.min_radius_m), math.hypot(*box.size) / 2) + request.clearance_m
     if read_floor:
         request = replace(request, grid=read_floor(box, range_m))
     check_point_clearances(request)
@@ -130,7 +130,7 @@ def _propose_splines(
         legs = Search(request, free_space, resolution).run()
         if isinstance(legs, DeadEnd):
             reached = f"it got as far as {format_position(legs.position)}, depth {legs.position[2]:.0f}"
-            yield Blocked("clearance", legs.position, f"on the way to {request.name(legs.target)}, {reached}")
+            yield Blocked("clearance", legs.position, f"on the way to {request.point_name(legs.target)}, {reached}")
         else:
             yield refine(legs, request, _extra_clearance_m(request, Spline.from_legs(legs)), resolution.steps_per_leg)
 

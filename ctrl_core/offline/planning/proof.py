@@ -10,7 +10,7 @@ import numpy as np
 from ctrl_core.arrays import Array
 from ctrl_core.offline.planning.request import Blocked, Request, format_position
 from ctrl_core.paths import bounds, fences
-from ctrl_core.paths.bernstein import Path, curve
+from ctrl_core.paths.bernstein import Path, evaluate_bezier
 
 CLEARANCE_TOLERANCE_M = 0.05  # How far the bound on a clearance may be below the true value.
 WAYPOINT_TOLERANCE_M = 0.05  # How near the path must pass to each point.
@@ -30,9 +30,9 @@ class Route:
     max_depth_m: float
     min_clearance_m: float | None  # None in open water.
     min_fence_distance_m: float | None  # None without fences.
-    passes: tuple[int, ...]  # For each of the request's points, how many segments come before it.
+    waypoint_joints: tuple[int, ...]  # For each of the request's points, how many segments come before it.
 
-    def figures(self) -> dict[str, float | None]:
+    def metrics(self) -> dict[str, float | None]:
         """Return the length and the bounds by their summary keys. The bounds are rounded to the safe side."""
         distances = {"min_clearance_m": self.min_clearance_m, "min_fence_distance_m": self.min_fence_distance_m}
         return {
@@ -56,7 +56,7 @@ class Route:
             lines.append("  clearance       at least {min_clearance_m} m")
         if self.min_fence_distance_m is not None:
             lines.append("  from fences     at least {min_fence_distance_m} m")
-        return "\n".join(lines).format(**self.figures())
+        return "\n".join(lines).format(**self.metrics())
 
 
 def _round_down(value: float) -> float:
@@ -70,7 +70,7 @@ def clearance_tolerance(request: Request, length_m: float) -> float:
     return max(wanted, length_m / _PROOF_PIECES)
 
 
-def nearest(
+def min_distance_bound(
     segments: Sequence[Array], distance: Callable[[Array], Array], tolerance_m: float = CLEARANCE_TOLERANCE_M
 ) -> bounds.Bound:
     """Return a lower bound on the distance from the segments to an obstacle. Zero means that they may touch it.
@@ -96,34 +96,36 @@ def prove(segments: list[Array], request: Request, tolerance_m: float = CLEARANC
         """Return the bound's value if the limit holds, or raise Blocked at the place where the bound is reached."""
         if not holds:
             number, fraction = divmod(bound.parameter, 1)
-            position = curve(segments[int(number)], np.array([fraction]))[0]
+            position = evaluate_bezier(segments[int(number)], np.array([fraction]))[0]
             raise Blocked(limit, position, f"near {format_position(position)}, the best route found {problem}")
         return bound.value
 
     def require_distance(limit: str, distance: Callable[[Array], Array], wanted_m: float, what: str) -> float:
         """Return a lower bound on the distance to an obstacle, or raise Blocked if it is under `wanted_m`."""
-        bound = nearest(segments, distance, tolerance_m)
+        bound = min_distance_bound(segments, distance, tolerance_m)
         problem = f"keeps {bound.value:.2f} m {what}, under the {wanted_m:g} m asked for"
         return require(bound.value >= wanted_m and bound.value > 0, limit, bound, problem)
 
     min_radius_m, max_pitch_rad = request.limits
-    radius, pitch = bounds.tightest(segments), bounds.steepest(segments)
-    top, bottom = bounds.shallowest(segments), bounds.deepest(segments)
+    radius, pitch = bounds.min_radius_bound(segments), bounds.max_pitch_bound(segments)
+    top, bottom = bounds.min_depth_bound(segments), bounds.max_depth_bound(segments)
     turn = f"turns at a radius of {radius.value:.1f} m, under the limit of {min_radius_m:g} m"
     require(radius.value >= min_radius_m, "radius", radius, turn)
     slope = f"pitches {math.degrees(pitch.value):.1f}°, over the limit of {math.degrees(max_pitch_rad):g}°"
     require(pitch.value <= max_pitch_rad, "pitch", pitch, slope)
     require(top.value >= request.min_depth_m, "depth", top, f"rises to {top.value:.2f} m, out of the band")
     require(bottom.value <= request.max_depth_m, "depth", bottom, f"sinks to {bottom.value:.2f} m, out of the band")
-    passes = _find_waypoint_joints(segments, request)
-    to_fences = partial(fences.room_m, request.fences)
+    waypoint_joints = _find_waypoint_joints(segments, request)
+    to_fences = partial(fences.distance_to_fences_m, request.fences)
     fence_m = require_distance("fence", to_fences, request.fence_margin_m, "from a fence") if request.fences else None
     grid = request.grid
     clearance_m = (
-        require_distance("clearance", grid.sure_clearance, request.clearance_m, "of clearance") if grid else None
+        require_distance("clearance", grid.conservative_clearance, request.clearance_m, "of clearance")
+        if grid
+        else None
     )
     limits = radius.value, pitch.value, top.value, bottom.value
-    return Route(Path(segments), request, *limits, clearance_m, fence_m, passes)
+    return Route(Path(segments), request, *limits, clearance_m, fence_m, waypoint_joints)
 
 
 def _find_waypoint_joints(segments: list[Array], request: Request) -> tuple[int, ...]:
@@ -137,7 +139,9 @@ def _find_waypoint_joints(segments: list[Array], request: Request) -> tuple[int,
         first = len(segments) if index == len(request.points) - 1 else min(indices[-1] + 1, len(segments))
         distances_m = np.linalg.norm(joints[first:] - point, axis=1)
         if distances_m.min() > WAYPOINT_TOLERANCE_M:
-            message = f"the turns make the best route found miss {request.name(index)} by {distances_m.min():.2f} m"
+            message = (
+                f"the turns make the best route found miss {request.point_name(index)} by {distances_m.min():.2f} m"
+            )
             raise Blocked("radius", point, message)
         indices.append(first + int((distances_m <= WAYPOINT_TOLERANCE_M).argmax()))
     return tuple(indices[1:])

@@ -18,7 +18,7 @@ from scipy.sparse.linalg import spsolve
 from ctrl_core.arrays import Array
 from ctrl_core.offline.planning.request import Request
 from ctrl_core.offline.planning.spline import Spline
-from ctrl_core.paths.fences import room_m
+from ctrl_core.paths.fences import distance_to_fences_m
 
 _LIMIT_FRACTION = 0.98  # of the curvature and pitch limits. The rest allows for what happens between samples
 _SPANS_PER_RADIUS = 4
@@ -98,7 +98,7 @@ def _fix_control_points(points: Array, knots: list[int], span_m: float, request:
     for index, heading in request.fixed_headings.items():
         step = span_m * np.array([math.cos(heading), math.sin(heading), 0])
         line_up(knots[index], knots[index], slice(2), request.points[index], step)
-    for leg in request.lines:
+    for leg in request.survey_lines:
         (first, last), (start, end) = knots[leg : leg + 2], request.points[leg : leg + 2]
         line_up(first, last, slice(2), start, (end - start) / (last - first))
     return free
@@ -186,11 +186,13 @@ def _build_constraints(
         constraints += _waypoint_constraints(_basis_matrix(count, np.array(knots, dtype=float)), request.points[1:-1])
     if request.grid:
         constraints.append(
-            _distance_constraint(request.grid.sure_clearance, request.clearance_m, margin_m, count, span_m)
+            _distance_constraint(request.grid.conservative_clearance, request.clearance_m, margin_m, count, span_m)
         )
     if request.fences:
         constraints.append(
-            _distance_constraint(partial(room_m, request.fences), request.fence_margin_m, margin_m, count, span_m)
+            _distance_constraint(
+                partial(distance_to_fences_m, request.fences), request.fence_margin_m, margin_m, count, span_m
+            )
         )
     return constraints
 

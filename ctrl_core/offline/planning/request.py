@@ -7,7 +7,7 @@ from functools import cached_property
 
 from ctrl_core.arrays import Array
 from ctrl_core.paths.fences import Boundary
-from ctrl_core.paths.turns import Limits
+from ctrl_core.paths.manoeuvres import Limits
 from ctrl_core.terrain.grid import Grid
 
 
@@ -38,18 +38,18 @@ class Request:
     clearance_m: float = 0.0  # The least distance from the floor, in any direction.
     fences: tuple[Boundary, ...] = ()
     fence_margin_m: float = 0.0
-    lines: frozenset[int] = frozenset()  # The legs, counted from 0, that must be straight as seen from above.
+    survey_lines: frozenset[int] = frozenset()  # The legs, counted from 0, that must be straight as seen from above.
     fixed_headings: Mapping[int, float] = field(default_factory=dict)  # In radians, by the point's index.
     level_points: frozenset[int] = frozenset()  # The indices of points where the path must be level, as at the start.
 
     @cached_property
     def headings(self) -> dict[int, float]:
         """The heading that the path must have, by point index: where one is fixed, and at each end of a survey line."""
-        offsets = {leg: self.points[leg + 1] - self.points[leg] for leg in self.lines}
+        offsets = {leg: self.points[leg + 1] - self.points[leg] for leg in self.survey_lines}
         along = {leg + end: math.atan2(east, north) for leg, (north, east, _) in offsets.items() for end in (0, 1)}
         return {**self.fixed_headings, **along}
 
-    def name(self, index: int) -> str:
+    def point_name(self, index: int) -> str:
         """Return the name that messages use for the point with this index."""
         return {0: "the start", len(self.points) - 1: "the goal"}.get(index, f"waypoint {index}")
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ctrl_core.arrays import Array
-from ctrl_core.files.geodesy import wrapped
+from ctrl_core.files.geodesy import wrap_angle
 from ctrl_core.offline.planning.free_space import FreeSpaceMap, Mask
 from ctrl_core.offline.planning.open_water import approach_length_m
 from ctrl_core.offline.planning.request import Request
@@ -137,7 +137,7 @@ class Search:
     def _is_aligned(self, states: Array, points: Indices) -> Mask:
         """Return whether each state is within one discrete heading of what its point requires, if it requires any."""
         return np.asarray(
-            ~(np.abs(wrapped(states[:, HEADING] - self._required_headings[points], self._heading_count)) > 1)
+            ~(np.abs(wrap_angle(states[:, HEADING] - self._required_headings[points], self._heading_count)) > 1)
         )
 
     def _expand(self, batch: Array, first_number: int) -> Array:

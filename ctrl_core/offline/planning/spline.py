@@ -8,7 +8,7 @@ import numpy as np
 
 from ctrl_core.arrays import Array
 from ctrl_core.offline.planning.request import Request
-from ctrl_core.paths.bernstein import basis
+from ctrl_core.paths.bernstein import bernstein_basis
 
 # From the four control points of a B-spline's span to those of the same curve as a Bézier segment.
 _TO_BERNSTEIN = np.array([[1, 4, 1, 0], [0, 4, 2, 0], [0, 2, 4, 0], [0, 1, 4, 1]]) / 6
@@ -18,7 +18,9 @@ _SLIGHT_BEND_FRACTION = 0.01  # of the curvature limit
 _MIN_STRAIGHT_FRACTION = 0.15  # of the leg
 _TRIM_FRACTIONS = np.arange(0, 0.3, 0.02)  # of the run's length, cut from each end until the rest can be straightened
 _LIMIT_FRACTION = 0.99  # of the curvature and pitch limits, which a merged segment may use
-_SAMPLE_BASIS = basis(3, np.arange(4) / 4)  # at the samples of each span where a merged segment is compared with it
+_SAMPLE_BASIS = bernstein_basis(
+    3, np.arange(4) / 4
+)  # at the samples of each span where a merged segment is compared with it
 
 
 class Spline(NamedTuple):
@@ -113,7 +115,8 @@ def _can_replace_spans(quintic: Array, spans: Array, request: Request, tolerance
     wanted = (_SAMPLE_BASIS @ (spans - quintic[0])).reshape(-1, 3)
     at = np.arange(len(wanted)) / len(wanted)
     position, velocity, acceleration = (
-        math.perm(5, order) * basis(5 - order, at) @ np.diff(quintic - quintic[0], order, axis=0) for order in range(3)
+        math.perm(5, order) * bernstein_basis(5 - order, at) @ np.diff(quintic - quintic[0], order, axis=0)
+        for order in range(3)
     )
     speed = np.linalg.norm(velocity, axis=1)
     bend = np.linalg.norm(np.cross(velocity, acceleration), axis=1)

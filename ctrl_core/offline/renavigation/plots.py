@@ -6,13 +6,13 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.patches import Circle
 
-from ctrl_core.offline.renavigation.dives import dive_spans, fix_tick_indices
-from ctrl_core.offline.renavigation.tables import Renavigated
+from ctrl_core.offline.renavigation.dive_errors import dive_spans, fix_tick_indices
+from ctrl_core.offline.renavigation.log_replay import RenavigationResult
 
 MAX_POINTS = 20_000  # in one line; a longer log is thinned
 
 
-def draw_track(result: Renavigated, path: Path) -> None:
+def draw_track(result: RenavigationResult, path: Path) -> None:
     """Plot the track with its fixes, and the 95 % position-error radius against time. Save the image at `path`."""
     ticks, stride = result.ticks, len(result.ticks) // MAX_POINTS + 1
     figure = Figure(figsize=(11, 5.5), layout="constrained")

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ctrl_core.files.schema import Document
-from ctrl_core.kernel.binding import Image, ffi, lib
+from ctrl_core.kernel.binding import KernelConfig, ffi, lib
 from ctrl_core.kernel.structs import fill
 from ctrl_core.onboard.kernel_config.extended import extended_fields, jam_reallocation_fields
 from ctrl_core.onboard.kernel_config.failsafes import supervisor_fields
@@ -22,7 +22,9 @@ MIN_FLOW_SPEED_MPS = 0.2  # below this, guidance takes the direction of travel t
 BLEND_S = 4.0  # how long the plane commands are blended over a change of mode or gain
 
 
-def build_image(mission: Mission, *, start_when_ready: bool = False, external_autopilot: bool = False) -> Image:
+def build_kernel_config(
+    mission: Mission, *, start_when_ready: bool = False, external_autopilot: bool = False
+) -> KernelConfig:
     """Design the controller for a mission, and return all that the kernel needs to fly it.
 
     Args:
@@ -43,7 +45,7 @@ def build_image(mission: Mission, *, start_when_ready: bool = False, external_au
             "allocation": _allocation_fields(mission),
         },
     )
-    return Image(bytes(ffi.buffer(config)), mission_table(mission))
+    return KernelConfig(bytes(ffi.buffer(config)), mission_table(mission))
 
 
 def _vehicle_fields(mission: Mission) -> Document:

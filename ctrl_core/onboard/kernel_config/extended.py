@@ -47,14 +47,14 @@ def _design_law(vehicle_json: str, settings: Extended) -> Document:
     speeds = schedule.scheduled_speeds(vehicle)
     calm, seaway = schedule.bandwidths(settings, vehicle)
     wave_filter = schedule.filters_waves(settings, vehicle)
-    damping, planes, restoring = linear.accelerations()
+    damping, planes, restoring = linear.acceleration_matrices()
     strongest = np.abs(linear.planes).max(axis=1)
     return {
         "speed_mps": speeds,
-        "calm": [vars(schedule.gain_set(vehicle, linear, u, calm)) for u in speeds],
-        "seaway": [vars(schedule.gain_set(vehicle, linear, u, seaway)) for u in speeds if wave_filter],
+        "calm": [vars(schedule.design_gains(vehicle, linear, u, calm)) for u in speeds],
+        "seaway": [vars(schedule.design_gains(vehicle, linear, u, seaway)) for u in speeds if wave_filter],
         "damping": damping,
-        "still_damping": linear.still_accelerations(),
+        "still_damping": linear.zero_speed_acceleration_matrix(),
         "planes": planes,
         "restoring": restoring,
         "wave_filter": wave_filter,

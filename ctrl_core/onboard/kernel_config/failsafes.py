@@ -9,7 +9,7 @@ import numpy as np
 from ctrl_core.files.schema import Document
 from ctrl_core.kernel.binding import HAZARDS, MODES
 from ctrl_core.settings.failsafes import Action
-from ctrl_core.settings.limits import fence_room_m
+from ctrl_core.settings.limits import default_fence_margin_m
 from ctrl_core.settings.mission import Mission
 from ctrl_core.vehicles.hydrodynamics import hydrodynamics
 from ctrl_core.vehicles.scale import time_scale
@@ -108,7 +108,7 @@ def _fence_fields(mission: Mission) -> Document:
     derived = mission.limits.fence and not mission.failsafes.fence
     return {
         "count": len(fences),
-        "launch_room_m": fence_room_m(mission.vehicle) if derived else 0,
+        "launch_room_m": default_fence_margin_m(mission.vehicle) if derived else 0,
         "fence": [
             {"radius_m": fence.radius_m or 0, "first": first, "corners": len(fence.corners_m), "keep_out": keep_out}
             for (fence, keep_out), first in zip(fences, firsts, strict=False)

@@ -53,7 +53,7 @@ def design_l1(settings: L1, period_s: float) -> L1Design:
     low_pass = realise(settings.filter, "controller.l1.filter")
     _check_model(model)
     _check_filter(low_pass, len(model.a))
-    gain = adaptation(model.a, model.c, _lyapunov_weight(settings, len(model.a)), period_s).gain
+    gain = design_adaptation(model.a, model.c, _lyapunov_weight(settings, len(model.a)), period_s).gain
     output = _output_filter(model, low_pass)
     model_a, model_hold = discretise(model.a, period_s)
     filter_a, filter_hold = discretise(output.a, period_s)
@@ -77,7 +77,7 @@ def discretise(a: Array, period_s: float) -> tuple[Array, Array]:
     return both[:n, :n], both[:n, n:]
 
 
-def adaptation(a: Array, c: Array, weight: Array, period_s: float) -> Adaptation:
+def design_adaptation(a: Array, c: Array, weight: Array, period_s: float) -> Adaptation:
     """Return the adaptation law for the model with matrices `a` and `c`. `weight` is the Lyapunov equation's Q."""
     lyapunov = linalg.solve_continuous_lyapunov(a.T, -weight)
     root = linalg.cholesky(lyapunov)

@@ -7,11 +7,11 @@ from typing import get_args
 import numpy as np
 
 from ctrl_core.arrays import Array
-from ctrl_core.kernel.binding import Table, ffi
+from ctrl_core.kernel.binding import MissionTable, ffi
 from ctrl_core.kernel.structs import dtype_of
 from ctrl_core.paths.table import tabulate
 from ctrl_core.settings.mission import Mission
-from ctrl_core.settings.steps.step import Kind
+from ctrl_core.settings.steps.step import LegKind
 
 # The ceiling is the greatest depth that the chart allows. It keeps this share of the altitude clear, so that over a
 # gentle floor the measured range decides the depth, even if the chart is wrong by the rest.
@@ -25,7 +25,7 @@ MAX_POSITION_ERROR_RADII = 15.0
 RINGS, SPOKES = 6, 16
 
 
-def mission_table(mission: Mission) -> Table:
+def mission_table(mission: Mission) -> MissionTable:
     """Return the mission's path and legs as the kernel's tables."""
     table, layout = tabulate(mission.curve), mission.layout
     cells = np.zeros(len(table.frames), dtype_of(ffi, "pm_path_cell"))
@@ -35,8 +35,8 @@ def mission_table(mission: Mission) -> Table:
     legs = np.zeros(len(layout.legs), dtype_of(ffi, "pm_leg"))
     for name in legs.dtype.names or ():
         values = [getattr(leg, name) for leg in layout.legs]
-        legs[name] = list(map(get_args(Kind).index, values)) if name == "kind" else [value or 0 for value in values]
-    return Table(cells.tobytes(), legs.tobytes())
+        legs[name] = list(map(get_args(LegKind).index, values)) if name == "kind" else [value or 0 for value in values]
+    return MissionTable(cells.tobytes(), legs.tobytes())
 
 
 def ceiling_m(mission: Mission, chart: Callable[[Array, Array], Array], places: Array) -> Array:

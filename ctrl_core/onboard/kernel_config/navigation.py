@@ -9,8 +9,8 @@ from ctrl_core.kernel.binding import lib
 from ctrl_core.onboard.kernel_config.failsafes import timeout_s
 from ctrl_core.rotations import quaternion_from_euler
 from ctrl_core.settings.mission import Mission
-from ctrl_core.settings.navigation import Learnt, Navigation
-from ctrl_core.vehicles.hydrodynamics import Hydrodynamics, loads
+from ctrl_core.settings.navigation import LearntCorrections, Navigation
+from ctrl_core.vehicles.hydrodynamics import Hydrodynamics, net_loads
 from ctrl_core.vehicles.linear import LinearModel
 from ctrl_core.vehicles.scale import time_scale
 
@@ -80,7 +80,7 @@ def navigation_fields(mission: Mission, model: Hydrodynamics, linear: LinearMode
 def _horizontal_filter_fields(settings: Navigation, motion_noise: Document, unaided_noise: float) -> Document:
     """Return the prior and the process noise of each state of the horizontal filter, with and without bottom lock."""
     mean, error, noise = np.zeros((3, lib.PM_STATES))
-    calibration = settings.learnt or Learnt()
+    calibration = settings.learnt or LearntCorrections()
     position, model_error, current, fix = (
         slice(first, first + 2) for first in (lib.PM_NORTH, lib.PM_SURGE_ERROR, lib.PM_CURRENT_NORTH, lib.PM_FIX_NORTH)
     )
@@ -113,17 +113,17 @@ def _model_fields(model: Hydrodynamics, linear: LinearModel) -> Document:
     def force(axis: int, motion: int, size: float) -> float:
         """Return the force on an axis at unit forward speed, with one more velocity or rate of this size."""
         moving = np.eye(6)[0] + size * np.eye(6)[motion]
-        return float(loads(model, moving, np.zeros(2), straight, 0, model.depths_m[-1])[axis])
+        return float(net_loads(model, moving, np.zeros(2), straight, 0, model.depths_m[-1])[axis])
 
     def slip(axis: int, rate: int) -> Document:
         """Return the fields of `pm_slip_model` for sway or heave, given the turn rate that drives it."""
 
         def quadratic_term(motion: int, size: float) -> float:
             odd = (force(axis, motion, size) - force(axis, motion, -size)) / 2
-            return float(odd - size * (linear.damping + linear.still_damping)[axis - 1, motion - 1]) / size**2
+            return float(odd - size * (linear.damping + linear.zero_speed_damping)[axis - 1, motion - 1]) / size**2
 
         forces = {
-            "still": linear.still_damping[axis - 1, axis - 1],
+            "still": linear.zero_speed_damping[axis - 1, axis - 1],
             "linear": linear.damping[axis - 1, axis - 1],
             "quadratic": min(quadratic_term(axis, SLIP), 0),
             "turn": linear.damping[axis - 1, rate - 1],

@@ -78,7 +78,7 @@ def bandwidths(settings: Extended, vehicle: Vehicle) -> tuple[Bandwidths, Bandwi
 
     What the settings leave out is the BB2's, scaled by length and slowed for the servos' lag.
     """
-    scale, late_s = time_scale(vehicle), vehicle.servo.late_s
+    scale, late_s = time_scale(vehicle), vehicle.servo.latency_s
     confidence = 1 - _yaw_moment_uncertainty(vehicle)  # the lead is the model's own prediction
 
     def with_defaults(
@@ -99,7 +99,7 @@ def bandwidths(settings: Extended, vehicle: Vehicle) -> tuple[Bandwidths, Bandwi
 def smoothing(vehicle: Vehicle, period_s: float) -> float:
     """Return the share of each new demand that reaches the planes."""
     whole_s = SMOOTHING_S * time_scale(vehicle)
-    return -math.expm1(-period_s / max(whole_s - vehicle.servo.late_s, MIN_SMOOTHING * whole_s))
+    return -math.expm1(-period_s / max(whole_s - vehicle.servo.latency_s, MIN_SMOOTHING * whole_s))
 
 
 def notch_lag_s(vehicle: Vehicle, u: float) -> float:
@@ -131,12 +131,12 @@ def error_model(linear: LinearModel, u: float) -> tuple[Array, Array]:
 
     The two matrices give the states' rates: from all the signals, and from the plane angles.
     """
-    damping, planes, restoring = linear.accelerations()
+    damping, planes, restoring = linear.acceleration_matrices()
     a, b = np.zeros((STATES, SIGNALS)), np.zeros((STATES, planes.shape[1]))
     v, w, p, q, r = range(MOTION.start, MOTION.stop)
     pitch = np.zeros(SIGNALS)
     pitch[[SLOPE, w, DRIFT.stop - 1]] = 1, 1, -1
-    a[MOTION, MOTION] = u * damping + linear.still_accelerations()
+    a[MOTION, MOTION] = u * damping + linear.zero_speed_acceleration_matrix()
     a[MOTION, DISTURBANCE] = u * np.eye(5)
     a[MOTION, ROLL] = restoring[:, 0] / u
     a[MOTION] += np.outer(restoring[:, 1], pitch) / u
@@ -149,7 +149,7 @@ def error_model(linear: LinearModel, u: float) -> tuple[Array, Array]:
     return a, b
 
 
-def gain_set(vehicle: Vehicle, linear: LinearModel, u: float, wanted: Bandwidths) -> GainSet:
+def design_gains(vehicle: Vehicle, linear: LinearModel, u: float, wanted: Bandwidths) -> GainSet:
     """Design the feedback and feed-forward gains at speed `u`, for the wanted bandwidths."""
     a, b = error_model(linear, u)
     travel = np.radians([plane.limit_deg for plane in vehicle.planes])

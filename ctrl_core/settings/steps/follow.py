@@ -5,10 +5,10 @@ import numpy as np
 from ctrl_core.arrays import Array
 from ctrl_core.errors import InputError
 from ctrl_core.paths.bernstein import Path
-from ctrl_core.paths.turns import Pose
-from ctrl_core.paths.waypoints import keep_legs
+from ctrl_core.paths.manoeuvres import Pose
+from ctrl_core.paths.waypoints import path_along_waypoints
 from ctrl_core.settings.path import PathSettings
-from ctrl_core.settings.steps.step import Entry, Situation, Step, Stretch
+from ctrl_core.settings.steps.step import Entry, Step, StepContext, Stretch
 
 MAX_LISTED = 12  # waypoints in one note
 
@@ -24,15 +24,15 @@ class Follow(Step, PathSettings):
             points[:, 2] = self.depth_m or curves[0][:1, 2]
         return curves
 
-    def entry(self, context: Situation) -> Entry | None:
+    def entry(self, context: StepContext) -> Entry | None:
         curves = self._curves()
         return Entry(curves[0][0, :2], Pose.at_start(curves)) if len(curves[0]) > 1 else None
 
-    def stretches(self, context: Situation) -> list[Stretch]:
+    def stretches(self, context: StepContext) -> list[Stretch]:
         curves, looped = self._curves(), list[int]()
         try:
             if self.waypoints is not None:
-                curves, looped = keep_legs(curves[0], context.limits)
+                curves, looped = path_along_waypoints(curves[0], context.limits)
             else:
                 Path(curves)  # checked here, so that an error gives the segment's number within this step
         except InputError as error:

@@ -7,12 +7,12 @@ from pydantic import BeforeValidator, SerializeAsAny
 
 from ctrl_core.arrays import Array
 from ctrl_core.errors import InputError
-from ctrl_core.paths.bernstein import Path, joints_m
-from ctrl_core.paths.turns import Limits, Pose
+from ctrl_core.paths.bernstein import Path, joint_distances_m
+from ctrl_core.paths.manoeuvres import Limits, Pose
 from ctrl_core.settings.steps.follow import Follow
 from ctrl_core.settings.steps.goto import Goto
 from ctrl_core.settings.steps.loiter import Loiter
-from ctrl_core.settings.steps.step import Kind, Situation, Step
+from ctrl_core.settings.steps.step import LegKind, Step, StepContext
 from ctrl_core.settings.steps.surfacing import Fix, Surface
 from ctrl_core.settings.steps.survey import Survey
 from ctrl_core.settings.steps.weave import Weave
@@ -52,7 +52,7 @@ class Leg(NamedTuple):
     """A part of the mission's path that is flown in one manner, as the kernel is given it."""
 
     step: int  # the index of its step
-    kind: Kind
+    kind: LegKind
     start_m: float  # along the path
     end_m: float
     speed_mps: float | None  # None if its step has no speed of its own
@@ -79,7 +79,7 @@ def lay_out(steps: list[Step], vehicle: Vehicle, speed_mps: float, names: list[s
     for number, step in enumerate(steps):
         pose = Pose.at_end(segments) if segments else None
         depth_m = step.depth_m or (float(pose.point[2]) if pose else shallow_m)
-        context = Situation(pose, depth_m, step.speed_mps or speed_mps, limits, None)
+        context = StepContext(pose, depth_m, step.speed_mps or speed_mps, limits, None)
         next_entry = (
             next(filter(None, (later.entry(context) for later in steps[number + 1 :])), None)
             if step.do == "goto"
@@ -94,7 +94,7 @@ def lay_out(steps: list[Step], vehicle: Vehicle, speed_mps: float, names: list[s
             segments += stretch.segments
             notes += [f"{names[number]}: {stretch.note}"] if stretch.note else []
     path = Path(segments)
-    joints, legs = joints_m(path).tolist(), []
+    joints, legs = joint_distances_m(path).tolist(), []
     for number, stretch, first, last in spans:
         step = steps[number]
         kind = "end" if stretch.kind == "pause" and number == len(steps) - 1 else stretch.kind

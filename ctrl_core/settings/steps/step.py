@@ -8,7 +8,7 @@ import numpy as np
 from ctrl_core.arrays import Array
 from ctrl_core.errors import InputError
 from ctrl_core.files.schema import Positive, Section
-from ctrl_core.paths.turns import Limits, Pose, connect, lap
+from ctrl_core.paths.manoeuvres import Limits, Pose, connect, full_circle
 
 # The radius of planned turns, in minimum turning radii.
 # A current of a third of the speed widens the tightest turn over ground by this much.
@@ -16,14 +16,14 @@ TURN_RADII = 1.8
 
 # How a leg is flown. A "run" is flown once, a "loiter" is circled for a time, and a "descent" is circled until the
 # altitude is reached. The other three surface: for a position fix, for a time, and at the end of the dive.
-Kind = Literal["run", "loiter", "descent", "fix", "pause", "end"]
+LegKind = Literal["run", "loiter", "descent", "fix", "pause", "end"]
 
 
 class Stretch(NamedTuple):
     """A part of a step's path that is flown in one manner. It becomes one leg of the mission."""
 
     segments: list[Array]  # the control points of each Bézier segment
-    kind: Kind = "run"
+    kind: LegKind = "run"
     wait_s: float = 0.0  # the time to circle, or to stay at the surface
     note: str = ""  # a remark for the user on how it is flown
 
@@ -35,7 +35,7 @@ class Entry(NamedTuple):
     pose: Pose | None = None  # only if the heading matters too
 
 
-class Situation(NamedTuple):
+class StepContext(NamedTuple):
     """The inputs for laying out one step: where the vehicle is, its limits, and where it goes next."""
 
     pose: Pose | None  # where the previous step ended; None for the first step
@@ -73,14 +73,16 @@ class Step(Section):
     altitude_m: Positive | None = None
 
     @abstractmethod
-    def stretches(self, context: Situation) -> list[Stretch]:
+    def stretches(self, context: StepContext) -> list[Stretch]:
         """Return the step's path, from the end of the previous step."""
 
-    def entry(self, context: Situation) -> Entry | None:
+    def entry(self, context: StepContext) -> Entry | None:
         """Return where the step begins, or None if it begins wherever the vehicle is."""
         return None
 
-    def approach(self, context: Situation, pose: Pose) -> list[Stretch]:
+    def approach(self, context: StepContext, pose: Pose) -> list[Stretch]:
         """Return the path to `pose`. A step flown at an altitude also gets a circle there, in which to descend."""
-        descent = [Stretch(lap(pose, context.turn_radius_m), "descent")] if self.altitude_m and not pose.slope else []
+        descent = (
+            [Stretch(full_circle(pose, context.turn_radius_m), "descent")] if self.altitude_m and not pose.slope else []
+        )
         return [Stretch(context.path_to(pose)), *descent]

@@ -9,7 +9,7 @@ from pydantic import model_validator
 
 from ctrl_core.errors import InputError
 from ctrl_core.files.schema import NonNegative, Positive
-from ctrl_core.settings.steps.step import Situation, Step, Stretch
+from ctrl_core.settings.steps.step import Step, StepContext, Stretch
 
 
 class Surfacing(Step):
@@ -27,7 +27,7 @@ class Fix(Surfacing):
 
     timeout_s: Positive = 120.0  # how long to wait at the surface, before diving without a fix
 
-    def stretches(self, context: Situation) -> list[Stretch]:
+    def stretches(self, context: StepContext) -> list[Stretch]:
         context.require_pose()
         return [Stretch([], "fix", self.timeout_s)]
 
@@ -37,6 +37,6 @@ class Surface(Surfacing):
 
     for_s: NonNegative = 0.0
 
-    def stretches(self, context: Situation) -> list[Stretch]:
+    def stretches(self, context: StepContext) -> list[Stretch]:
         context.require_pose()
         return [Stretch([], "pause", self.for_s)]

@@ -10,8 +10,8 @@ from pydantic import Field, model_validator
 from ctrl_core.arrays import Array
 from ctrl_core.errors import InputError
 from ctrl_core.files.schema import Pair, Positive
-from ctrl_core.paths.turns import Pose, connect
-from ctrl_core.settings.steps.step import Entry, Situation, Step, Stretch
+from ctrl_core.paths.manoeuvres import Pose, connect
+from ctrl_core.settings.steps.step import Entry, Step, StepContext, Stretch
 
 MAX_LINES = 500
 MAX_CORNERS = 1000
@@ -62,7 +62,7 @@ class Survey(Step):
         inset = min(self.spacing_m, high - low) / 2
         return np.where(offsets > high, high - inset, np.where(offsets < low, low + inset, offsets))
 
-    def _lines(self, context: Situation) -> list[Array]:
+    def _lines(self, context: StepContext) -> list[Array]:
         """Return the start and the end of each survey line, in the order flown."""
         axes, corners = self._line_axes()
         offsets, run_in_m = self._line_offsets_m(corners[:, 1]), RUN_IN_RADII * context.limits.min_radius_m
@@ -78,11 +78,11 @@ class Survey(Step):
             lines.append(np.array([context.at_step_depth(end) for end in ends]))
         return lines
 
-    def entry(self, context: Situation) -> Entry:
+    def entry(self, context: StepContext) -> Entry:
         first = self._lines(context)[:1]
         return Entry(first[0][0, :2], Pose.at_start(first))
 
-    def stretches(self, context: Situation) -> list[Stretch]:
+    def stretches(self, context: StepContext) -> list[Stretch]:
         first, *others = self._lines(context)
         segments = [first]
         for line in others:

@@ -5,9 +5,9 @@ import math
 
 from ctrl_core.errors import InputError
 from ctrl_core.files.schema import Positive
-from ctrl_core.paths.turns import Pose
-from ctrl_core.paths.weave import weave
-from ctrl_core.settings.steps.step import Situation, Step, Stretch
+from ctrl_core.paths.manoeuvres import Pose
+from ctrl_core.paths.weave import weave_segments
+from ctrl_core.settings.steps.step import Step, StepContext, Stretch
 
 # These are in minimum turning radii.
 DEFAULT_LENGTH_RADII = 16.0
@@ -22,7 +22,7 @@ class Weave(Step):
     length_m: Positive | None = None
     room_m: Positive | None = None  # how far below its depth it may go. It never goes above
 
-    def stretches(self, context: Situation) -> list[Stretch]:
+    def stretches(self, context: StepContext) -> list[Stretch]:
         radius_m = context.limits.min_radius_m
         shortest_m, longest_m = (radii * radius_m for radii in LENGTH_RANGE_RADII)
         if self.length_m and not shortest_m <= self.length_m <= longest_m:
@@ -31,15 +31,15 @@ class Weave(Step):
             raise InputError("altitude_m: a weave is flown by depth; give depth_m")
         start, length_m = self._start_pose(context), self.length_m or DEFAULT_LENGTH_RADII * radius_m
         room_m = self.room_m or DEFAULT_ROOM_RADII * radius_m
-        swings = weave(start.point, start.heading_rad, length_m, context.limits, room_m)
+        swings = weave_segments(start.point, start.heading_rad, length_m, context.limits, room_m)
         return [Stretch(context.path_to(start)), Stretch(swings)]
 
-    def _start_pose(self, context: Situation) -> Pose:
+    def _start_pose(self, context: StepContext) -> Pose:
         """Return the pose in which the weave begins: the end of the shorter turn to its heading."""
         here = context.pose
         if here is None:
             return Pose(context.at_step_depth([0, 0]), math.radians(self.heading_deg or 0))
         heading_rad = here.heading_rad if self.heading_deg is None else math.radians(self.heading_deg)
         side = math.copysign(1, math.remainder(heading_rad - here.heading_rad, math.tau))
-        place = here.place + side * 1j * context.turn_radius_m * (here.way - cmath.rect(1, heading_rad))
+        place = here.north_east + side * 1j * context.turn_radius_m * (here.direction - cmath.rect(1, heading_rad))
         return Pose(context.at_step_depth([place.real, place.imag]), heading_rad)

@@ -15,7 +15,7 @@ def command(
     """Judge a scenario before it is flown: its path, its margins and the paper's guarantees."""
     with gc_paused():
         from ctrl_core.offline.design.check import check
-        from ctrl_core.offline.design.wording import check_document, check_lines
+        from ctrl_core.offline.design.reporting import check_document, check_lines
         from hil.definitions.scenario import load_scenario
         from hil.runners.proving import setting_of
 

@@ -27,8 +27,8 @@ def command(
 ) -> None:
     """Propose a controller for a vehicle, and write it with its margins and plots."""
     with gc_paused():
-        from ctrl_core.offline.design.proposal import design
-        from ctrl_core.offline.design.wording import plain
+        from ctrl_core.offline.design.controller_design import design
+        from ctrl_core.offline.design.reporting import to_json_types
         from ctrl_core.vehicles.description import load_vehicle
         from firmware_host.recording.folders import new_run_folder
         from hil.runners.proving import prove
@@ -37,13 +37,13 @@ def command(
     folder = new_run_folder(out, f"{Path(name).stem}-design")
     (folder / CONTROLLER_FILE).write_text(result.as_toml(), encoding="utf-8")
     if importlib.util.find_spec("matplotlib"):
-        from ctrl_core.offline.design.plots import draw
+        from ctrl_core.offline.design.plots import plot_design
 
-        draw(result, folder / PLOT_FILE)
+        plot_design(result, folder / PLOT_FILE)
     else:
         print("planesman: no plots were drawn: they need the 'plot' extra", file=sys.stderr)
     if as_json:
-        outcome = {"passed": result.passed, "checks": plain(result.findings), "folder": str(folder)}
+        outcome = {"passed": result.passed, "checks": to_json_types(result.findings), "folder": str(folder)}
         print(json.dumps(result.document() | outcome, indent=2))
     else:
         print(*result.lines(), f"  file  {folder / CONTROLLER_FILE}", sep="\n")

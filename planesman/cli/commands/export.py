@@ -24,7 +24,7 @@ def command(
     if existing := [folder / name for name in TRACKS if (folder / name).exists()]:
         raise InputError(f"{existing[0]}: it exists; remove it, or give another folder with --out")
     print(*export(recording, folder), sep="\n")
-    if not recording.whole:
+    if not recording.complete:
         print("planesman: the recording is incomplete; what survives is exported", file=sys.stderr)
     try:
         print(*export_tracks(run, recording, folder), sep="\n")

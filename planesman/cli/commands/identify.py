@@ -34,9 +34,9 @@ def command(
     """Fit a vehicle file to logged dives, and say how well each figure is known."""
     with gc_paused():
         from ctrl_core.files.schema import FORMAT
-        from ctrl_core.files.writing import toml_text
-        from ctrl_core.offline.identification import account
-        from ctrl_core.offline.identification.fitting import ROUNDS
+        from ctrl_core.files.toml_writer import format_toml
+        from ctrl_core.offline.identification import reporting
+        from ctrl_core.offline.identification.fitting import MAX_ITERATIONS
         from ctrl_core.offline.identification.identify import NoExcitation, identify
         from ctrl_core.offline.identification.vehicle_file import fitted_vehicle
         from ctrl_core.vehicles.description import load_vehicle
@@ -52,7 +52,7 @@ def command(
         new_run_folder(out, "")  # refuses a folder that is in use, before the long fit
     rounds = itertools.count(1)
     try:
-        with progress_bar("identify", ROUNDS) as progress:
+        with progress_bar("identify", MAX_ITERATIONS) as progress:
             result = identify(vehicle, dives, validation_dives, lambda: progress(next(rounds)))
     except NoExcitation as reason:
         message = f"no excitation: {reason}. No file was written; fly the identification-dive scenario, and give that"
@@ -62,16 +62,16 @@ def command(
 
     fitted = fitted_vehicle(result)
     folder = new_run_folder(out, f"{Path(start).stem}-identified")
-    summary = account.document(result, fitted) | {"folder": str(folder)}
-    (folder / VEHICLE_FILE).write_text(toml_text({"format": FORMAT, **fitted.document()}), encoding="utf-8")
+    summary = reporting.summary_document(result, fitted) | {"folder": str(folder)}
+    (folder / VEHICLE_FILE).write_text(format_toml({"format": FORMAT, **fitted.document()}), encoding="utf-8")
     (folder / SUMMARY_FILE).write_text(json.dumps(summary, indent=2) + "\n", encoding="utf-8")
     if importlib.util.find_spec("matplotlib"):
-        from ctrl_core.offline.identification.plots import draw
+        from ctrl_core.offline.identification.plots import plot_predictions
 
-        draw(result.score, fitted.name, folder / PLOT_FILE)
+        plot_predictions(result.score, fitted.name, folder / PLOT_FILE)
     else:
         print("planesman: no plots were drawn: they need the 'plot' extra", file=sys.stderr)
     if as_json:
         print(json.dumps(summary, indent=2))
     else:
-        print(*account.lines(summary, fitted), f"file  {folder / VEHICLE_FILE}", sep="\n")
+        print(*reporting.summary_lines(summary, fitted), f"file  {folder / VEHICLE_FILE}", sep="\n")

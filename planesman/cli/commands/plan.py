@@ -97,7 +97,7 @@ def command(
 
     route, written = planned.route, write_outputs(planned, out, picture, track or [])
     if as_json:
-        summary = {"format": FORMAT, "found": True, **route.figures(), "scenario": str(out) if out else None}
+        summary = {"format": FORMAT, "found": True, **route.metrics(), "scenario": str(out) if out else None}
         segments = [points.tolist() for points in route.path.segments]
         print(json.dumps(summary | {"segments": segments, "notes": planned.notes}))
     elif out:

@@ -46,13 +46,13 @@ def command(
 
         from ctrl_core.files.schema import FORMAT
         from ctrl_core.files.toml import parse_overrides
-        from ctrl_core.offline.renavigation.dives import summarise
+        from ctrl_core.offline.renavigation.dive_errors import summarise_dives
         from firmware_host.recording.folders import new_run_folder
         from hil.report.drawing import can_plot
         from hil.runners.logged_dives import renavigate_log
 
     result = renavigate_log(log, columns or [], parse_overrides(assignments or ()))
-    summary = {"format": FORMAT, **summarise(result.ticks), "notes": result.notes}
+    summary = {"format": FORMAT, **summarise_dives(result.ticks), "notes": result.notes}
 
     folder = new_run_folder(out, "renavigate")
     (folder / SUMMARY_FILE).write_text(json.dumps(summary, indent=2), encoding="utf-8")

@@ -23,7 +23,7 @@ def assert_is_clean(log):
     assert log.time_s - log.time_s[0] == pytest.approx([0, 0.5, 1.25])
     assert log.columns["pitch_rad"] == pytest.approx([0.1, 0.2, 0.3], abs=1e-4)
     assert log.columns["depth_m"] == pytest.approx([2.5, 3.5, 4.5])
-    assert log.held("gps_north_m") == pytest.approx([7, 7, 9])
+    assert log.forward_filled("gps_north_m") == pytest.approx([7, 7, 9])
     assert list(log.samples("gps_north_m")[1]) == [7, 9]
 
 
@@ -97,4 +97,4 @@ def test_a_real_log_agrees_with_numpy(reference):
     assert log.has("dvl_water_u_mps", "rudder_meas_rad", "propeller_rps") and not log.has("gps_lat_deg")
     for name, values in log.columns.items():
         np.testing.assert_array_equal(values, table[name])
-    assert math.isnan(log.held("rudder_cmd_rad")[0])
+    assert math.isnan(log.forward_filled("rudder_cmd_rad")[0])

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from ctrl_core.errors import InputError
-from ctrl_core.files import nested
+from ctrl_core.files import safe_parsing
 from ctrl_core.files.points import MAX_FILE_BYTES, read_areas, read_points
 
 CASES = Path(__file__).parents[2] / "cases/routes"
@@ -185,9 +185,9 @@ def test_what_is_unsafe_or_unclear_is_refused_with_its_cause(saved, cause):
 
 
 def test_nesting_up_to_the_limit_is_read():
-    depth = nested.MAX_NESTING
-    assert nested.parse_xml("<a>" * depth + "</a>" * depth, Path()).tag == "a"
-    assert nested.parse_json("[" * depth + '"[\\"["' + "]" * depth, Path())
+    depth = safe_parsing.MAX_NESTING
+    assert safe_parsing.parse_xml("<a>" * depth + "</a>" * depth, Path()).tag == "a"
+    assert safe_parsing.parse_json("[" * depth + '"[\\"["' + "]" * depth, Path())
 
 
 def test_an_archive_that_understates_its_size_is_not_unpacked(saved):

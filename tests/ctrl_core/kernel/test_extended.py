@@ -3,7 +3,7 @@ import pytest
 from extended_cases import HEADINGS, JAMS, JONSWAP, TRACKING, hold_depth, jam
 from flying import STRAIGHT, fly, fly_logged, hazards_of, scenario
 
-from ctrl_core.onboard.kernel_config.build import build_image
+from ctrl_core.onboard.kernel_config.build import build_kernel_config
 from hil.definitions.scenario import load_scenario
 
 EXTENDED = {"controller__preset": "extended"}
@@ -142,7 +142,7 @@ def test_the_controller_is_told_nothing_of_the_plant():
         "sea": {"state": 5, "current_mps": [0, 1]},
         **jam(1, 15, 0),
     }
-    assert build_image(scenario(**EXTENDED, **world).config.mission) == build_image(
+    assert build_kernel_config(scenario(**EXTENDED, **world).config.mission) == build_kernel_config(
         scenario(**EXTENDED, speed_mps=3.0).config.mission
     )
 

@@ -8,7 +8,7 @@ from flying import fly_logged, hazards_of, scenario
 from scipy.spatial import KDTree
 
 from ctrl_core.offline.design.check import check
-from ctrl_core.offline.design.wording import check_lines
+from ctrl_core.offline.design.reporting import check_lines
 from hil.runners.proving import setting_of
 
 AREA = [[0, 0], [120, 0], [120, 45], [0, 45]]

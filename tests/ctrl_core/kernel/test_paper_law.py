@@ -9,7 +9,7 @@ from scipy.spatial.transform import Rotation
 
 from ctrl_core import Controller, InputError, Path
 from ctrl_core.kernel.binding import Kernel, ffi, lib
-from ctrl_core.onboard.kernel_config.build import build_image
+from ctrl_core.onboard.kernel_config.build import build_kernel_config
 
 LEVEL = [1, 0, 0, 0]
 # The table is exact for a straight path. On a curve its curvature is linear within each cell.
@@ -22,7 +22,7 @@ COUPLED = {
 
 
 def kernel_on(points, unlimited=True, **changes):
-    kernel = Kernel(build_image(scenario(path__control_points=points, **changes).config.mission))
+    kernel = Kernel(build_kernel_config(scenario(path__control_points=points, **changes).config.mission))
     if unlimited:
         kernel.config.allocation.limit_rad = kernel.config.allocation.step_rad = 16 * [np.inf]
     return kernel

@@ -9,8 +9,8 @@ import pytest
 from flying import scenario
 
 from ctrl_core.kernel.binding import ffi
-from ctrl_core.onboard.kernel_config.build import build_image
-from firmware_host.recording.layout import OUTPUTS
+from ctrl_core.onboard.kernel_config.build import build_kernel_config
+from firmware_host.recording.layout import OUTPUTS_DTYPE
 from hil._native import lib
 from hil.runners.simulation import Simulation
 
@@ -89,7 +89,7 @@ def record(flown, ticks):
             seen[name] = stamp.time_s if stamp.valid else None
         inputs.append(struct.pack("d", simulation.kernel.outputs.status.time_s) + ffi.buffer(given)[:])
         outputs.append(ffi.buffer(simulation.kernel.outputs)[:])
-    return b"".join(inputs), np.frombuffer(b"".join(outputs), OUTPUTS)
+    return b"".join(inputs), np.frombuffer(b"".join(outputs), OUTPUTS_DTYPE)
 
 
 @pytest.mark.parametrize("preset", ["paper", "extended"])
@@ -101,10 +101,14 @@ def test_aarch64_commands_what_the_host_does(arm_program, preset):
         sea={"state": 6, "heading_deg": 60},
         failsafes__max_mission_s=120,
     )
-    image, (inputs, host) = build_image(flown.config.mission, start_when_ready=True), record(flown, 3000)
-    header = image.table.legs + struct.pack("d", len(image.table.cells) / ffi.sizeof("pm_path_cell"))
+    kernel_config, (inputs, host) = (
+        build_kernel_config(flown.config.mission, start_when_ready=True),
+        record(flown, 3000),
+    )
+    header = kernel_config.table.legs + struct.pack("d", len(kernel_config.table.cells) / ffi.sizeof("pm_path_cell"))
     arm = np.frombuffer(
-        subprocess.check_output(arm_program, input=image.config + header + image.table.cells + inputs), OUTPUTS
+        subprocess.check_output(arm_program, input=kernel_config.config + header + kernel_config.table.cells + inputs),
+        OUTPUTS_DTYPE,
     )
     assert len(set(host["mode"])) == 3
     assert np.array_equal(arm["mode"], host["mode"])

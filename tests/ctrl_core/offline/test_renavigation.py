@@ -7,8 +7,8 @@ from flying import scenario
 
 from ctrl_core.errors import InputError
 from ctrl_core.files.logs import Log, read_log
-from ctrl_core.offline.renavigation.dives import summarise
-from ctrl_core.offline.renavigation.tables import renavigate_table
+from ctrl_core.offline.renavigation.dive_errors import summarise_dives
+from ctrl_core.offline.renavigation.log_replay import renavigate_table
 from hil.runners.simulation import Simulation
 from planesman.cli.commands.renavigate import command
 
@@ -16,7 +16,7 @@ IVER = "logs/iver2_puddingstone_dives12.csv"
 
 
 def dives(log, **overrides):
-    return summarise(renavigate_table(log, overrides).ticks)["dives"]
+    return summarise_dives(renavigate_table(log, overrides).ticks)["dives"]
 
 
 def eastward(heading_error_deg=0.0, keep=slice(None), **changes):
@@ -77,7 +77,9 @@ def test_a_magnetic_heading_has_its_declination_given_or_learnt():
 
 def test_a_fix_that_the_logger_holds_is_used_once():
     log = eastward(2.0)
-    assert dives(eastward(2.0, **{name: log.held(name) for name in ("gps_north_m", "gps_east_m")})) == dives(log)
+    assert dives(eastward(2.0, **{name: log.forward_filled(name) for name in ("gps_north_m", "gps_east_m")})) == dives(
+        log
+    )
 
 
 def test_fixes_in_degrees():

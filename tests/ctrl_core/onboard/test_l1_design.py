@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from ctrl_core import InputError
-from ctrl_core.onboard.kernel_config.l1 import adaptation, design_l1
+from ctrl_core.onboard.kernel_config.l1 import design_adaptation, design_l1
 from ctrl_core.settings.controller import L1, System
 
 EYE = [[1, 0], [0, 1]]
@@ -13,13 +13,13 @@ def diagonal(numerator, denominator):
 
 
 def test_the_authors_first_order_check_values():
-    found = adaptation(np.array([[-0.1]]), np.array([[0.4]]), np.eye(1), 0.05)
+    found = design_adaptation(np.array([[-0.1]]), np.array([[0.4]]), np.eye(1), 0.05)
     assert found.transform.item() == pytest.approx(0.4)
     assert found.inverse_phi.item() == pytest.approx(50.1251, abs=5e-5)
 
 
 def test_the_authors_second_order_check_values():
-    found = adaptation(np.array([[-0.16, -0.1024], [0.0625, 0]]), np.array([[0, 0.4096]]), np.eye(2), 0.05)
+    found = design_adaptation(np.array([[-0.16, -0.1024], [0.0625, 0]]), np.array([[0, 0.4096]]), np.eye(2), 0.05)
     sign = np.diag([1, np.sign(found.transform[1, 0])])  # free
     assert found.lyapunov == pytest.approx(np.array([[5.03234863, 4.8828125], [4.8828125, 20.745]]), abs=1e-8)
     assert sign @ found.transform == pytest.approx(np.array([[0, 0.4096], [2.24328969, 2.17663038]]), abs=1e-8)

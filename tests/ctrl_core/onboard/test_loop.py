@@ -13,7 +13,7 @@ MS = 1_000_000
 
 
 class World:
-    """The clock, the link and the witness. Packets arrive at set times, and work takes set times."""
+    """The clock, the link and the observer. Packets arrive at set times, and work takes set times."""
 
     def __init__(self, period_ns, on_imu=False, packets=(), work=None, oversleep=None):
         self.time_ns, self.packets = 0, list(packets)
@@ -45,10 +45,10 @@ class World:
     def centre(self):
         self.centred = True
 
-    def ticked(self, timing):
+    def log_tick(self, timing):
         self.ticks.append(timing)
 
-    def note(self, event):
+    def log_event(self, event):
         self.events.append(event["kind"])
 
     def discard(self, port):
@@ -57,7 +57,7 @@ class World:
     def service(self, now_ns):
         pass
 
-    def heard(self, now_ns, chunks):
+    def log_bytes(self, now_ns, chunks):
         pass
 
     @property

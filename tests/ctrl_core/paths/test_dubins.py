@@ -19,7 +19,7 @@ from ctrl_core.paths.dubins import (
     shortest_path,
     total_length_m,
 )
-from ctrl_core.paths.turns import Limits, Pose, connect, reach
+from ctrl_core.paths.manoeuvres import Limits, Pose, connect, turn_to_point
 
 RADIUS_M = 12.0
 LIMITS = Limits(7.0, math.radians(10))
@@ -161,6 +161,6 @@ def test_the_segments_of_a_mission_have_the_length_the_ends_and_the_curvature(se
 )
 def test_a_turn_to_a_point_and_its_reverse_have_the_known_length(north, east, length):
     point = RADIUS_M * np.array([north, east, 0.0])
-    path = Path(reach(Pose(np.zeros(3), 0.0), point, RADIUS_M, LIMITS))
+    path = Path(turn_to_point(Pose(np.zeros(3), 0.0), point, RADIUS_M, LIMITS))
     assert path.length_m == pytest.approx(RADIUS_M * length, rel=1e-5)
     assert approach_length_m(-point[None], np.array([math.pi]), RADIUS_M) == pytest.approx([RADIUS_M * length])

@@ -8,11 +8,11 @@ from scipy.interpolate import BPoly
 
 from ctrl_core import InputError, Path
 from ctrl_core.kernel.binding import Kernel, ffi, lib
-from ctrl_core.onboard.kernel_config.build import build_image
+from ctrl_core.onboard.kernel_config.build import build_kernel_config
 
 
 def table_of(**route):
-    kernel, target = Kernel(build_image(scenario(path=route).config.mission)), ffi.new("pm_target *")
+    kernel, target = Kernel(build_kernel_config(scenario(path=route).config.mission)), ffi.new("pm_target *")
 
     def at(distance_m):
         lib.pm_path_at(ffi.addressof(kernel.c, "path"), distance_m, target)

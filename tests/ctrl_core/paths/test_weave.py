@@ -5,8 +5,8 @@ import pytest
 
 from ctrl_core.errors import InputError
 from ctrl_core.paths.bernstein import Path
-from ctrl_core.paths.turns import Limits
-from ctrl_core.paths.weave import weave
+from ctrl_core.paths.manoeuvres import Limits
+from ctrl_core.paths.weave import weave_segments
 from hil.definitions.scenario import load_scenario
 
 
@@ -15,7 +15,7 @@ from hil.definitions.scenario import load_scenario
 )
 def test_it_keeps_its_limits_and_its_band_and_ends_on_the_line(radius_m, length_m, room_m):
     start, heading = np.array([10.0, 20.0, 5.0]), 2.0
-    path = Path(weave(start, heading, length_m, Limits(radius_m, math.radians(10)), room_m))
+    path = Path(weave_segments(start, heading, length_m, Limits(radius_m, math.radians(10)), room_m))
     position, tangent, bend = path.sample(np.linspace(0, path.length_m, 5000))
     ahead, moved = np.array([math.cos(heading), math.sin(heading), 0]), position[-1] - start
     assert np.linalg.norm(bend, axis=1).max() < 0.6 / radius_m

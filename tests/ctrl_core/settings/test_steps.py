@@ -12,7 +12,7 @@ from scipy.spatial import KDTree
 
 from ctrl_core.errors import InputError
 from ctrl_core.paths.bernstein import Path
-from ctrl_core.paths.turns import Limits, Pose, connect
+from ctrl_core.paths.manoeuvres import Limits, Pose, connect
 
 LIMITS = Limits(7.0, math.radians(10))
 GO = {"do": "goto", "to_m": [0, 0, 5]}
@@ -30,11 +30,11 @@ def sampled(path):
 @given(poses, poses)
 def test_any_two_poses_are_joined_within_the_limits(start, end):
     if not (segments := connect(start, end, 12.6, LIMITS)):
-        assert start.point == pytest.approx(end.point) and start.way == pytest.approx(end.way)
+        assert start.point == pytest.approx(end.point) and start.direction == pytest.approx(end.direction)
         return
     points, tangents, bends = sampled(Path(segments))
     assert points[[0, -1]] == pytest.approx(np.array([start.point, end.point]), abs=1e-6)
-    assert tangents[[0, -1], :2] @ [1, 1j] == pytest.approx([start.way, end.way], abs=1e-3)
+    assert tangents[[0, -1], :2] @ [1, 1j] == pytest.approx([start.direction, end.direction], abs=1e-3)
     assert np.linalg.norm(bends, axis=1).max() < 1 / 7 and np.abs(tangents[:, 2]).max() <= math.sin(
         LIMITS.max_pitch_rad
     )

@@ -18,7 +18,7 @@ from ctrl_core.errors import InputError
 from ctrl_core.files.geodesy import Origin
 from ctrl_core.terrain import read, window
 from ctrl_core.terrain.grid import Box
-from ctrl_core.terrain.raster import Source
+from ctrl_core.terrain.raster import ChartSource
 from hil.definitions.scenario import load_scenario
 
 CASES = Path(__file__).parents[2] / "cases/routes"
@@ -41,8 +41,8 @@ def tiff(path, values=FLAT, crs="EPSG:32610", transform=UTM, band=None, **option
 
 
 def grid_of(path, at=IN_UTM, origin=None, margin_m=500, **settings):
-    with read.open_chart(Source(str(path), **settings)) as chart:
-        return chart.grid(origin, Box.round(np.array([at], float)), margin_m)
+    with read.open_chart(ChartSource(str(path), **settings)) as chart:
+        return chart.grid(origin, Box.around(np.array([at], float)), margin_m)
 
 
 def floor_of(path, at=IN_UTM, **settings):
@@ -220,7 +220,7 @@ def test_only_a_window_of_a_10_gb_chart_is_read(tmp_path):
         file.write(FLAT, 1, window=((0, 20), (0, 20)))
     grid = grid_of(tmp_path / "a.tif")
     assert grid.floor_at(*IN_UTM) == 90 and grid.depth_m.size < 300_000
-    assert grid.is_unread(np.array([IN_UTM, (4_060_000, 600_100), (4_080_000, 600_100)])).tolist() == [0, 1, 0]
+    assert grid.is_outside_window(np.array([IN_UTM, (4_060_000, 600_100), (4_080_000, 600_100)])).tolist() == [0, 1, 0]
     with pytest.raises(InputError, match="limit of 1,000,000,000"):
         grid_of(tmp_path / "a.tif", margin_m=400_000)
 

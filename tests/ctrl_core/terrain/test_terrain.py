@@ -6,7 +6,7 @@ from scipy.spatial import KDTree
 from ctrl_core.errors import InputError
 from ctrl_core.files.geodesy import Origin, to_local
 from ctrl_core.terrain.grid import Grid
-from ctrl_core.terrain.raster import Source
+from ctrl_core.terrain.raster import ChartSource
 from ctrl_core.terrain.read import read_grid
 
 # Every file below holds these depths, with the south-west node at north 200, east 100.
@@ -20,7 +20,7 @@ def read(tmp_path):
     def run(text=None, origin=None, z=None, units=None):
         if text is not None:
             (tmp_path / "grid").write_text(text)
-        return read_grid(Source(str(tmp_path / "grid"), z, units), origin)
+        return read_grid(ChartSource(str(tmp_path / "grid"), z, units), origin)
 
     return run
 
@@ -81,7 +81,8 @@ def test_degrees_across_the_antimeridian(read):
 
 def test_the_two_monterey_grids_agree(reference):
     metres, degrees = (
-        read_grid(Source(str(reference(f"bathymetry/monterey_canyon_head_{name}.asc")))) for name in ("10m", "lonlat")
+        read_grid(ChartSource(str(reference(f"bathymetry/monterey_canyon_head_{name}.asc"))))
+        for name in ("10m", "lonlat")
     )
     assert degrees.origin == pytest.approx((36.8, -121.815), abs=1e-6)
     north, east = np.meshgrid(np.arange(-1150, 1151, 10), np.arange(-920, 921, 10), indexing="ij")
@@ -119,4 +120,4 @@ def test_unknown_water_is_unknown_to_clearance_and_solid_to_the_planner():
     grid = Grid(0, 0, 10, 10, depth, "holed")
     points = np.array([[87.0, 86, 50], [100, 100, 50], [7, 50, 50], [-1, 50, 50], [50, 50, 80]])
     np.testing.assert_allclose(grid.clearance(points), [50, np.nan, 50, np.nan, 20])
-    np.testing.assert_allclose(grid.sure_clearance(points), [5, 0, 7, -1, 20])
+    np.testing.assert_allclose(grid.conservative_clearance(points), [5, 0, 7, -1, 20])

@@ -3,9 +3,9 @@ import pytest
 
 from ctrl_core.errors import InputError
 from ctrl_core.files.schema import validate
-from ctrl_core.files.toml import override
+from ctrl_core.files.toml import apply_overrides
 from ctrl_core.vehicles.description import Vehicle, load_vehicle
-from ctrl_core.vehicles.hydrodynamics import hydrodynamics, loads
+from ctrl_core.vehicles.hydrodynamics import hydrodynamics, net_loads
 from ctrl_core.vehicles.linear import linear_model, plane_mix
 from ctrl_core.vehicles.tape import _lamb_factors
 
@@ -14,7 +14,7 @@ REMUS = {"length_m": 1.33, "diameter_m": 0.19, "mass_kg": 30.5, "cruise_mps": 1.
 
 
 def guess(**changes):
-    document = override({"tape": REMUS}, {key.replace("__", "."): value for key, value in changes.items()})
+    document = apply_overrides({"tape": REMUS}, {key.replace("__", "."): value for key, value in changes.items()})
     return validate(Vehicle, document, "hull.toml")
 
 
@@ -33,7 +33,7 @@ def test_the_guess_at_a_remus_has_the_published_signs_and_roughly_the_sizes():
 
 
 def test_thrust_meets_drag_at_the_cruise_that_was_given():
-    force = loads(hydrodynamics(guess()), 1.5 * np.eye(6)[0], np.zeros(2), np.zeros(2), 24.3, 5)
+    force = net_loads(hydrodynamics(guess()), 1.5 * np.eye(6)[0], np.zeros(2), np.zeros(2), 24.3, 5)
     assert force == pytest.approx(np.zeros(6), abs=1e-9)
 
 
@@ -55,7 +55,7 @@ def test_other_keys_are_laid_over_the_guess_and_the_result_stands_alone():
 
 def test_the_alternatives_lie_within_the_uncertainty_on_both_sides():
     vehicle = guess()
-    shares = np.array([other.planes[0].m for other in vehicle.alternatives()]) / vehicle.planes[0].m
+    shares = np.array([other.planes[0].m for other in vehicle.uncertainty_samples()]) / vehicle.planes[0].m
     assert 0.5 <= shares.min() < 0.9 and 1.1 < shares.max() <= 1.6
 
 

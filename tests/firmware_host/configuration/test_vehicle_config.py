@@ -7,7 +7,7 @@ import interface
 import pytest
 
 from ctrl_core import InputError
-from ctrl_core.onboard.kernel_config.build import build_image
+from ctrl_core.onboard.kernel_config.build import build_kernel_config
 from firmware_host.configuration.scenario_file import BENCH_KEYS, BUILT_IN, VEHICLE_KEYS
 from firmware_host.configuration.vehicle_config import load_config
 from firmware_host.recording.checkpoint import checkpoint_path
@@ -67,10 +67,12 @@ def test_a_bad_table_of_the_benchs_does_not_spoil_a_recording():
 
 def test_the_chart_and_the_wiring_reach_the_kernel_and_outlast_an_upload():
     mission = load_config("lane-change", OVER_A_CHART).mission
-    image = build_image(mission)
-    assert image == build_image(load_scenario("lane-change", overrides=OVER_A_CHART).config.mission)
-    assert image == build_image(mission.revised(mission.document(), "upload"))
-    assert image != build_image(load_config("lane-change", {"mission": OVER_A_CHART["mission"]}).mission)
+    kernel_config = build_kernel_config(mission)
+    assert kernel_config == build_kernel_config(load_scenario("lane-change", overrides=OVER_A_CHART).config.mission)
+    assert kernel_config == build_kernel_config(mission.revised(mission.document(), "upload"))
+    assert kernel_config != build_kernel_config(
+        load_config("lane-change", {"mission": OVER_A_CHART["mission"]}).mission
+    )
     for outputs in ({}, {"abort": {"channel": 3}}):
         mission = load_config("dive", {"outputs": outputs}).mission
         assert mission.can_abort == mission.revised(mission.document(), "upload").can_abort == bool(outputs)

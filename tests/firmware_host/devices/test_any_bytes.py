@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from samples import sample
 
 from firmware_host.devices import microstrain, nortek, teledyne
-from firmware_host.devices.framing import sentence
+from firmware_host.devices.framing import nmea_sentence
 from firmware_host.devices.mavlink import MavlinkDecoder, dialect, pack_values
 from firmware_host.devices.messages import Other
 from firmware_host.devices.table import DEVICES
@@ -84,12 +84,12 @@ def test_memory_and_work_are_bounded_on_endless_false_starts(name):
 
 
 def _text(frame):
-    return sentence(frame[1:-5])
+    return nmea_sentence(frame[1:-5])
 
 
 def _nortek(frame):
     size = struct.unpack_from("<H", frame, 4)[0]
-    return nortek._frame(frame[2:4], frame[10 : 10 + size]) + (
+    return nortek._encode_frame(frame[2:4], frame[10 : 10 + size]) + (
         _nortek(rest) if len(rest := frame[10 + size :]) > 9 else b""
     )
 

@@ -134,14 +134,14 @@ def test_unesco_check_values():
 
 def test_pololus_vectors():
     assert maestro.crc7(b"\x83\x01") == 0x17
-    assert maestro.Maestro([0], crc=True, multiple_targets=False).targets([6000]).hex() == "8400702e2b"
+    assert maestro.MaestroEncoder([0], crc=True, multiple_targets=False).encode_targets([6000]).hex() == "8400702e2b"
     assert (
-        maestro.Maestro([0], crc=True, multiple_targets=False, device_number=12).targets([6000]).hex()
+        maestro.MaestroEncoder([0], crc=True, multiple_targets=False, device_number=12).encode_targets([6000]).hex()
         == "aa0c0400702e22"
     )
-    assert maestro.Maestro([3, 4], crc=True).targets([0, 6000]).hex() == "9f02030000702e24"
-    assert maestro.Maestro([5, 1]).targets([6000, 0]).hex() == "8405702e84010000"
-    orders = maestro.MaestroReader(True).feed(
+    assert maestro.MaestroEncoder([3, 4], crc=True).encode_targets([0, 6000]).hex() == "9f02030000702e24"
+    assert maestro.MaestroEncoder([5, 1]).encode_targets([6000, 0]).hex() == "8405702e84010000"
+    orders = maestro.MaestroDecoder(True).feed(
         bytes.fromhex("9f02030000702e24 aa0c0400702e22 8400702e2c 8400 8400702e2b")
     )
     assert [order.errors or order.targets for order in orders] == [{3: 0, 4: 6000}, {0: 6000}, 8, 16, {0: 6000}]
@@ -154,7 +154,7 @@ def test_mavlink_framing_against_pymavlinks_own():
     assert pack_values(type(message), 0, 7, 9, (1234, 0.5, -0.25, 1.0, 0.125, 0, 0)) == trimmed
     sender.signing.secret_key, sender.signing.sign_outgoing = bytes(32), True
     frames = MavlinkFrames().feed(trimmed + first_version + message.pack(sender))
-    assert [frame.values(type(message)) for frame in frames] == 3 * [(1234, 0.5, -0.25, 1.0, 0.125, 0, 0)]
+    assert [frame.unpack_fields(type(message)) for frame in frames] == 3 * [(1234, 0.5, -0.25, 1.0, 0.125, 0, 0)]
 
 
 def vectornav_packet(body):
@@ -216,16 +216,16 @@ def test_gga_as_another_parser_reads_it(place):
     ],
 )
 def test_gga_in_its_variety(fields, expected):
-    assert decode("nmea", framing.sentence(b"GLGGA," + fields)) == expected
+    assert decode("nmea", framing.nmea_sentence(b"GLGGA," + fields)) == expected
 
 
 def test_the_bar30s_data_sheet_example():
     calibration = [0x2000, 34982, 36352, 20328, 22354, 26646, 26146]
-    (reading,) = decode("bar30", bar30.line_of(calibration, 4958179, 6815414))
+    (reading,) = decode("bar30", bar30.format_line(calibration, 4958179, 6815414))
     assert reading == (None, pytest.approx(399_980, abs=10), pytest.approx(19.81, abs=0.01))
-    assert decode("bar30", bar30.line_of(calibration, 0, 6815414)) == []
+    assert decode("bar30", bar30.format_line(calibration, 0, 6815414)) == []
     calibration[3] ^= 0x100
-    assert decode("bar30", bar30.line_of(calibration, 4958179, 6815414)) == []
+    assert decode("bar30", bar30.format_line(calibration, 4958179, 6815414)) == []
 
 
 def test_ping_against_bytes_from_its_makers_library():
@@ -262,7 +262,7 @@ def test_nortek_with_bottom_lock_by_its_layout(packet, size, status, floats, exp
     struct.pack_into("<I", data, *status)
     for offset, values in floats.items():
         struct.pack_into(f"<{len(values)}f", data, offset, *values)
-    assert decode("nortek", nortek._frame(packet, bytes(data))) == [expected]
+    assert decode("nortek", nortek._encode_frame(packet, bytes(data))) == [expected]
 
 
 def test_an_attitude_loses_its_rates_soon_after_they_stop():
@@ -273,5 +273,5 @@ def test_an_attitude_loses_its_rates_soon_after_they_stop():
 
 @pytest.mark.parametrize(("state", "valid"), [(1, False), (2, True)])
 def test_a_microstrain_filter_that_is_initialising_is_not_believed(state, valid):
-    stream = microstrain._packet(0x82, {0x10: struct.pack(">3H", state, 1, 0)}) + sample("microstrain")
+    stream = microstrain._encode_packet(0x82, {0x10: struct.pack(">3H", state, 1, 0)}) + sample("microstrain")
     assert decode("microstrain", stream)[-1].valid == valid

@@ -8,7 +8,7 @@ import pytest
 from processes import arrived
 from samples import decode
 
-from firmware_host.ports import BusPort
+from firmware_host.ports import I2cPort
 
 CALIBRATION = [0x2000, 34982, 36352, 20328, 22354, 26646, 26146]
 
@@ -17,7 +17,7 @@ CALIBRATION = [0x2000, 34982, 36352, 20328, 22354, 26646, 26146]
 def wired():
     chip, bus = socket.socketpair(socket.AF_UNIX, socket.SOCK_SEQPACKET)
     chip.settimeout(30)
-    with chip, contextlib.closing(BusPort(bus.detach())) as port:
+    with chip, contextlib.closing(I2cPort(bus.detach())) as port:
         yield chip, port
 
 

@@ -3,7 +3,7 @@ import math
 import pytest
 
 from firmware_host.devices.json_physics import (
-    Garbled,
+    MalformedDatagram,
     Servos,
     State,
     decode_servos,
@@ -25,7 +25,7 @@ def test_the_bytes_of_a_servo_packet():
     assert decode_servos(packet) == (7, 400, [1500, 1000, *14 * [0]])
     wide = encode_servos(Servos(0, 400, 17 * [1500]))
     assert (len(wide), wide[:2], decode_servos(wide).pulses_us[16]) == (72, b"\x81\x73", 1500)
-    with pytest.raises(Garbled):
+    with pytest.raises(MalformedDatagram):
         decode_servos(packet[:-1])
 
 
@@ -52,5 +52,5 @@ def test_euler_angles_will_do():
     ],
 )
 def test_a_garbled_reply_says_how(old, new, message):
-    with pytest.raises(Garbled, match=message):
+    with pytest.raises(MalformedDatagram, match=message):
         decode_state(REPLY.replace(old, new))

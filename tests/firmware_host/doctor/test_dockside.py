@@ -16,7 +16,7 @@ from firmware_host.devices.table import DEVICES
 from firmware_host.doctor import dockside
 from firmware_host.doctor.actuator_tests import ABORT, run_with_consent
 from firmware_host.doctor.sensors import check_unit, judge_sensor
-from firmware_host.links.serial import Unit
+from firmware_host.links.serial import SensorUnit
 from firmware_host.runtime.wires import PortSpec
 from sim_plant.emulator.lines import PseudoTerminal
 
@@ -69,12 +69,12 @@ def test_a_sensor_that_speaks_but_is_of_no_use(kind, named, data, fix):
 
 def test_an_altimeter_is_asked(tmp_path):
     with device(tmp_path / "ping", lambda heard: heard.count(ping.REQUEST) * ping.encode(SAMPLES["altimeter"])) as spec:
-        assert failures(check_unit(Unit("ping", ("altimeter",)), spec, 1, {"altimeter": 0.1})) == {}
+        assert failures(check_unit(SensorUnit("ping", ("altimeter",)), spec, 1, {"altimeter": 0.1})) == {}
 
 
 @pytest.mark.parametrize(("typed", "pulses_us"), [("yes\n", []), ("", []), (None, [2000, 1500])])
 def test_the_abort_fires_only_with_consent_and_is_left_safe(tmp_path, monkeypatch, typed, pulses_us):
-    board, targets = maestro.MaestroReader(crc=False), []
+    board, targets = maestro.MaestroDecoder(crc=False), []
 
     def answer(heard):
         orders = board.feed(heard)

@@ -11,16 +11,16 @@ from pymavlink.dialects.v20 import common as mav
 from wired import Wired
 
 from ctrl_core.kernel.binding import MODES, Kernel, ffi, lib
-from ctrl_core.onboard.events import StatusWatch
-from ctrl_core.onboard.kernel_config.build import build_image
+from ctrl_core.onboard.events import StatusMonitor
+from ctrl_core.onboard.kernel_config.build import build_kernel_config
 from ctrl_core.rotations import quaternion_from_euler
 from firmware_host.configuration.vehicle_config import parse_config
 from firmware_host.ground.helm import Helm
 from firmware_host.ground.loader import at_once
 from firmware_host.ground.radio import Radio
 from firmware_host.ground.station import Station, signing_for
-from firmware_host.links.base import Hooks
-from firmware_host.links.orders import Orders
+from firmware_host.links.base import LinkContext
+from firmware_host.links.orders import OrderListener
 from firmware_host.runtime.sidecar import OrderPort
 
 STEP_S = 0.01
@@ -57,8 +57,8 @@ class Rig:
         self.config = self.kernel.config
         ours, theirs = map(cleanup.enter_context, socket.socketpair(socket.AF_UNIX, socket.SOCK_SEQPACKET))
         self.udp, self.client = (cleanup.enter_context(loopback_socket()) for _ in range(2))
-        self.port, self._watch = OrderPort(ours), StatusWatch(self.kernel.outputs.status)
-        self._link = Orders(Hooks(self.kernel, None, self._note))
+        self.port, self._watch = OrderPort(ours), StatusMonitor(self.kernel.outputs.status)
+        self._link = OrderListener(LinkContext(self.kernel, None, self._note))
         self.mav, self.parser = mav.MAVLink(None, 255, 190), mav.MAVLink(None)
         settings = config.host.ground_station
         radio = Radio(self.udp, settings, signing_for(settings, self.clock), self.clock)
@@ -79,7 +79,7 @@ class Rig:
 
     def _vehicle(self, document):
         config = parse_config(document, "test")
-        self.kernel = Kernel(build_image(config.mission))
+        self.kernel = Kernel(build_kernel_config(config.mission))
         self.kernel.equipment.actuators_ready = 1
         return config
 

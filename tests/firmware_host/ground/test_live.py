@@ -17,7 +17,7 @@ from mavsdk.plugins.telemetry import Telemetry
 from mcap.reader import make_reader
 from pymavlink.dialects.v20 import common as mav
 
-from firmware_host.recording.layout import RECORDING
+from firmware_host.recording.layout import RECORDING_FILE
 from hil.runners.bench import free_port
 
 PATIENCE_S = 60
@@ -204,7 +204,7 @@ def test_a_signed_order_is_obeyed_and_the_key_is_written_nowhere(tmp_path, key_f
         udp.bind(("127.0.0.1", 0))
         until(armed)
 
-    with (tmp_path / "flight" / RECORDING).open("rb") as file:
+    with (tmp_path / "flight" / RECORDING_FILE).open("rb") as file:
         reader = make_reader(file)
         recorded = b"".join(message.data for _, _, message in reader.iter_messages())
         recorded += repr(list(reader.iter_metadata())).encode()

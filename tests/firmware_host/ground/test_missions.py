@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from pymavlink.dialects.v20 import common as mav
 
-from ctrl_core.files.toml import override
+from ctrl_core.files.toml import apply_overrides
 from firmware_host.configuration.vehicle_config import parse_config
 
 ACCEPTED, FENCE = mav.MAV_MISSION_ACCEPTED, mav.MAV_MISSION_TYPE_FENCE
@@ -192,7 +192,7 @@ def test_a_restart_is_told_the_same_mission_and_fence(make_rig):
     rig, settings = make_rig(), {}
     rig._link._log_event = lambda event: (settings.update(json.loads(event.get("settings", "{}"))), rig._note(event))
     assert rig.upload([ROUTE[0], speed(3), ROUTE[1]]) == rig.upload(circle(5003, 0, 0, 9000), kind=FENCE) == ACCEPTED
-    again = parse_config(override(rig.vehicle_config.document(), settings), "checkpoint").mission
+    again = parse_config(apply_overrides(rig.vehicle_config.document(), settings), "checkpoint").mission
     assert (again.curve.length_m, again.speed_mps, again.limits.fence.radius_m) == (rig.kernel.c.path.length_m, 3, 9000)
 
 

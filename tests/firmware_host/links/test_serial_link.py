@@ -7,9 +7,9 @@ from ctrl_core import InputError
 from firmware_host._native import ffi, lib
 from firmware_host.devices.messages import Fix, Range
 from firmware_host.devices.table import DEVICES
-from firmware_host.links.arrival import FixClock
 from firmware_host.links.depth import DepthGauge, GaugeSpec
-from firmware_host.links.pulses import Meter
+from firmware_host.links.pulses import PulseConverter
+from firmware_host.links.timing import FixClock
 
 TURN = {"path__control_points": [[0, 0, 50], [100, 100, 50], [200, 200, 53], [500, 250, 60]], "speed_mps": 4.0}
 MOUNT = {"rotation_deg": [170, -15, 45], "lever_m": [12, 1, 4]}
@@ -29,7 +29,7 @@ def test_trim_direction_and_range():
     pulses = Wired(outputs={"planes": planes, "propeller": {"channel": 11, "stop_us": 1000, "full_us": 1800}})
     command = pulses.kernel.outputs.command
     command.plane_rad, command.propeller_rps = np.radians([30, 15, -30, 0, 0]).tolist(), 5
-    assert Meter(pulses.scenario.config.pulses, 4, command).measure() == [
+    assert PulseConverter(pulses.scenario.config.pulses, 4, command).compute_widths() == [
         4 * us for us in (1700, 1260, 1120, 1430, 1440, 1400)
     ]
 
@@ -62,10 +62,11 @@ def test_a_baud_rate_too_low_for_the_imu_shows_as_stale_data():
 def test_intervals_come_from_the_devices_clock():
     clock = ffi.new("fw_clock *")
     bunched = [
-        lib.fw_measured_at(clock, 0.016 * np.ceil((0.005 * n + 0.001) / 0.016), 1000 + 0.005 * n) for n in range(200)
+        lib.fw_measurement_time(clock, 0.016 * np.ceil((0.005 * n + 0.001) / 0.016), 1000 + 0.005 * n)
+        for n in range(200)
     ]
     assert np.diff(bunched[50:]) == pytest.approx(0.005, abs=1e-4)
-    assert lib.fw_measured_at(clock, 2.0, 3.0) == 2.0  # it has restarted
+    assert lib.fw_measurement_time(clock, 2.0, 3.0) == 2.0  # it has restarted
 
 
 @pytest.mark.parametrize(
@@ -116,7 +117,7 @@ def test_fixes_are_placed_by_the_origin_and_timed_by_the_receiver(device, origin
 def test_a_fix_is_as_late_as_its_stamp_says_across_midnight_and_a_dive():
     clock = FixClock()
     arrivals = [(10.3, 86_398), (11.0, 86_399), (15.0, 1), (15.5, 0), (1015.0, 1000), (1016.0, 500)]
-    assert [clock.measured_at(*pair) for pair in arrivals] == pytest.approx(
+    assert [clock.measurement_time(*pair) for pair in arrivals] == pytest.approx(
         [10.3, 11, 13, None, 1012.1, 1016], abs=0.01
     )
 

@@ -12,10 +12,10 @@ from ctrl_core.rotations import quaternion_from_euler
 from firmware_host.devices.mavlink import Sender, dialect
 from firmware_host.devices.messages import Imu
 from firmware_host.devices.vectornav import encode_binary
-from firmware_host.links.base import Hooks
-from firmware_host.links.pulses import Meter, Pulses
+from firmware_host.links.base import LinkContext
+from firmware_host.links.pulses import PulseCalibration, PulseConverter
 from firmware_host.mavlink.ardusub import ArduSub
-from firmware_host.mavlink.profiles import Wiring
+from firmware_host.mavlink.profiles import ProfileSpec
 from firmware_host.runtime.prepare import prepare_flight
 
 FLIGHTS = {link: prepare_flight(scenario(link=link).config, start=True) for link in ("serial", "mavlink")}
@@ -32,8 +32,8 @@ def packet(link, time_ms):
 
 def inputs_after(link, reads, piece=None):
     """Each read comes 10 ms after the last, in pieces of this size."""
-    kernel = Kernel(FLIGHTS[link].image)
-    connected = FLIGHTS[link].link.connect(Hooks(kernel, lambda *_: None, lambda _: None))
+    kernel = Kernel(FLIGHTS[link].kernel_config)
+    connected = FLIGHTS[link].link.connect(LinkContext(kernel, lambda *_: None, lambda _: None))
     for number, data in enumerate(reads):
         for start in range(0, len(data), piece or len(data)):
             connected.receive(0, data[start : start + (piece or len(data))], number * 10_000_000)
@@ -67,22 +67,22 @@ def test_it_is_the_same_a_byte_at_a_time(link, data):
 
 
 def test_overrides_on_any_channel_are_what_pymavlink_sends():
-    pulses = Pulses.calibrated([2, 8, 15], [1500, 1400, 1100], [400, -300, 800], [20, 30], max_rps=10)
-    meter = Meter(pulses, 1)
+    pulses = PulseCalibration.from_spans([2, 8, 15], [1500, 1400, 1100], [400, -300, 800], [20, 30], max_rps=10)
+    meter = PulseConverter(pulses, 1)
     meter.command.plane_rad[0:2], meter.command.propeller_rps = [math.radians(10), math.radians(30)], 2.5
     channels = [65535, 65535, 1700, *5 * [65535], 1100, *6 * [0], 1300, 0, 0]
     wanted = dialect.MAVLink_rc_channels_override_message(7, 9, *channels).pack(dialect.MAVLink(None, 255, 191))
-    assert ArduSub(Wiring(pulses, (7, 9), 255, 20)).encoder(Sender(255, 191), meter)() == wanted
+    assert ArduSub(ProfileSpec(pulses, (7, 9), 255, 20)).encoder(Sender(255, 191), meter)() == wanted
 
 
 @pytest.mark.parametrize("value", [math.nan, math.inf])
 def test_a_command_that_is_no_number_gives_neutral(value):
-    meter = Meter(Pulses.calibrated([0, 1], [1510, 1500], [400, 500], [20], max_rps=10), 4)
+    meter = PulseConverter(PulseCalibration.from_spans([0, 1], [1510, 1500], [400, 500], [20], max_rps=10), 4)
     meter.command.plane_rad[0] = meter.command.propeller_rps = value
-    assert meter.measure() == [6040, 6000]
+    assert meter.compute_widths() == [6040, 6000]
 
 
 def test_a_calibration_that_runs_past_zero_stays_hard_over():
-    meter = Meter(Pulses.calibrated([0, 1], [900, 1500], [1000, 500], [20], max_rps=10), 1)
+    meter = PulseConverter(PulseCalibration.from_spans([0, 1], [900, 1500], [1000, 500], [20], max_rps=10), 1)
     meter.command.plane_rad[0] = math.radians(-20)
-    assert meter.measure() == [1, 1500]
+    assert meter.compute_widths() == [1, 1500]

@@ -7,7 +7,7 @@ from wired import Wired
 
 from ctrl_core.kernel.binding import Kernel, hazard_names, lib
 from firmware_host.devices.mavlink import dialect, pack_values
-from firmware_host.links.base import Hooks
+from firmware_host.links.base import LinkContext
 from firmware_host.runtime.prepare import prepare_flight
 
 PX4 = {"mavlink__autopilot": "px4"}
@@ -140,8 +140,8 @@ def test_ardusubs_time_out_fires_the_abort_only_if_it_is_meant_to(on_timeout):
 @pytest.mark.parametrize("profile", [{}, ACTUATORS, RATES], ids=["ardusub", "px4 actuators", "px4 rates"])
 def test_disarming_the_autopilot_stops_the_propeller(profile):
     wired = beside(**profile, faults=[{"kind": "disarm", "at_s": 2}]).run(2)
-    assert wired.rig.plant.c.actuators.order.propeller_rps > 0
-    assert (wired.run(2.5).mode, wired.rig.plant.c.actuators.order.propeller_rps) == ("disarmed", 0)
+    assert wired.rig.plant.c.actuators.command.propeller_rps > 0
+    assert (wired.run(2.5).mode, wired.rig.plant.c.actuators.command.propeller_rps) == ("disarmed", 0)
 
 
 def test_an_ardusub_that_was_never_armed_or_that_disarmed_itself_is_no_order_to_stop():
@@ -181,8 +181,8 @@ def test_a_reboot_moves_nothing_and_the_rates_are_asked_for_again(fixes):
 def test_from_format_2_the_autopilots_frame_is_placed_by_our_origin(format, north_m):
     place = {"latitude_deg": 45, "longitude_deg": 10}
     flight = prepare_flight(scenario(link="mavlink", format=format, origin=place).config, start=False)
-    kernel = Kernel(flight.image)
-    link = flight.link.connect(Hooks(kernel, lambda *_: None, lambda _: None))
+    kernel = Kernel(flight.kernel_config)
+    link = flight.link.connect(LinkContext(kernel, lambda *_: None, lambda _: None))
     for kind, values in (
         (dialect.MAVLink_ekf_status_report_message, (0, 0, 0, 0, 0, 831, 0)),
         (dialect.MAVLink_gps_global_origin_message, (450_010_000, 100_000_000, 0, 0)),
@@ -273,16 +273,16 @@ def test_other_systems_and_components_are_not_listened_to():
 @pytest.mark.parametrize(("yaw_rad", "valid"), [(9.9, True), (10.1, False), (float("nan"), False)])
 def test_an_absurd_angle_makes_the_attitude_invalid(yaw_rad, valid):
     flight = prepare_flight(scenario(link="mavlink").config, start=True)
-    kernel = Kernel(flight.image)
-    link = flight.link.connect(Hooks(kernel, lambda *_: None, lambda _: None))
+    kernel = Kernel(flight.kernel_config)
+    link = flight.link.connect(LinkContext(kernel, lambda *_: None, lambda _: None))
     assert link.receive(0, pack_values(dialect.MAVLink_attitude_message, 0, 1, 1, (0, 0, 0, yaw_rad, 0, 0, 0)), 0)
     assert kernel.readings.imu.valid == valid
 
 
 def test_the_real_ardusub_log_goes_through_the_driver(reference):
     flight = prepare_flight(scenario(link="mavlink", pressure__surface_pa=101_480).config, start=True)
-    kernel, events = Kernel(flight.image), []
-    link = flight.link.connect(Hooks(kernel, lambda *_: None, events.append))
+    kernel, events = Kernel(flight.kernel_config), []
+    link = flight.link.connect(LinkContext(kernel, lambda *_: None, events.append))
     log, place, first_us, attitudes = reference("devices/captures/ardusub_411.tlog").read_bytes(), 0, None, 0
     while place < len(log):
         (time_us,), end = struct.unpack_from(">Q", log, place), place + 20 + log[place + 9]

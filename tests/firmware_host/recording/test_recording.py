@@ -14,23 +14,23 @@ from mcap_ros2.decoder import DecoderFactory
 from ctrl_core import InputError
 from ctrl_core.onboard.loop import Timing
 from firmware_host.recording import journal, layout, recorder
-from firmware_host.recording.folders import make_room, new_run_folder
+from firmware_host.recording.folders import delete_oldest_parts, new_run_folder
 from firmware_host.recording.reader import read_recording
 from firmware_host.recording.writer import RecordingWriter
 
 
 class Said(list):
-    say = list.append
+    print_line = list.append
 
 
 def tick(number):
-    record = np.zeros(1, layout.TICK)
+    record = np.zeros(1, layout.TICK_DTYPE)
     record["time_s"], record["plane_rad"], record["missed"] = number, np.random.default_rng(number).normal(size=16), 7
     return journal.TICK, 0, number, number * 10**9, record.tobytes()
 
 
 def record(folder, ticks, max_bytes=None, close=True):
-    parts = recorder.Parts(folder, {"source": "run"}, max_bytes, Said())
+    parts = recorder.RotatingWriter(folder, {"source": "run"}, max_bytes, Said())
     for number in range(ticks):
         parts.add(*tick(number))
         if number % 20 == 19:
@@ -60,7 +60,7 @@ def test_a_file_cut_short_opens(tmp_path, lost_bytes):
     record(tmp_path, 200, close=False)
     os.truncate(path := tmp_path / "recording.mcap", path.stat().st_size - lost_bytes)
     recording = read_recording(tmp_path)
-    assert not recording.whole
+    assert not recording.complete
     assert len(recording.ticks) >= (160 if lost_bytes else 200)
     assert recording.ticks["time_s"].tolist() == list(range(len(recording.ticks)))
 
@@ -94,7 +94,7 @@ def test_a_full_disk_costs_counted_records_and_recording_resumes(tmp_path, monke
     parts.flush(last=True)
     recording = read_recording(tmp_path)
     assert os.strerror(errno.ENOSPC) in parts._display[0]
-    assert (recording.events[0]["count"], recording.ticks["time_s"].tolist(), recording.whole) == (40, [40], False)
+    assert (recording.events[0]["count"], recording.ticks["time_s"].tolist(), recording.complete) == (40, [40], False)
 
 
 @pytest.mark.parametrize("reader_gone", [False, True])
@@ -106,10 +106,10 @@ def test_a_stuck_recorder_never_blocks_the_loop_nor_fills_its_memory(reader_gone
         os.close(reading)
     tracemalloc.start()
     for _ in range(30_000):
-        log.ticked(Timing(0, 0, 0, 0, 0, 0))
+        log.log_tick(Timing(0, 0, 0, 0, 0, 0))
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    log.close(patience_s=0)
+    log.close(timeout_s=0)
     assert log.dropped > 20_000
     assert peak < 1.3 * journal.MAX_BACKLOG
 
@@ -131,7 +131,7 @@ def test_rotation_deletes_nothing_but_old_vehicle_recordings(tmp_path):
     for name in names:
         (tmp_path / name).parent.mkdir(exist_ok=True)
         (tmp_path / name).write_bytes(bytes(100))
-    make_room(new_run_folder(None, "boat", tmp_path), 10)
+    delete_oldest_parts(new_run_folder(None, "boat", tmp_path), 10)
     assert [(tmp_path / name).exists() for name in names] == [False, True, True, True]
 
 
@@ -145,7 +145,7 @@ def test_a_long_recording_goes_on_in_parts_so_that_its_index_stays_small(tmp_pat
     monkeypatch.setattr(recorder, "MAX_FLUSHES", 2)
     record(tmp_path, 110)
     recording = read_recording(tmp_path)
-    assert (len(list(tmp_path.glob("*.mcap"))), recording.whole) == (3, True)
+    assert (len(list(tmp_path.glob("*.mcap"))), recording.complete) == (3, True)
     assert recording.ticks["time_s"].tolist() == list(range(110))
 
 

@@ -65,14 +65,14 @@ def test_a_simulated_run_is_a_bag_with_its_poses_and_its_path(tmp_path):
 
 def test_a_vehicles_rotated_parts_are_one_bag_and_a_tilted_pose_is_in_ros_axes(tmp_path):
     attitude = Rotation.from_euler("ZYX", [0.7, 0.3, -0.5])
-    parts = recorder.Parts(
+    parts = recorder.RotatingWriter(
         tmp_path,
         {"source": "run"},
         100_000,
         None,
-        ros.planned_path(scenario(path__control_points=[[0, 0, 50], [9, 0, 50]]).config.mission.curve)[2],
+        ros.encode_planned_path(scenario(path__control_points=[[0, 0, 50], [9, 0, 50]]).config.mission.curve)[2],
     )
-    tick = np.zeros(1, layout.TICK)
+    tick = np.zeros(1, layout.TICK_DTYPE)
     for number in range(1000):
         tick["time_s"], tick["attitude"] = number, np.roll(attitude.as_quat(), 1)
         tick["plane_rad"] = np.random.default_rng(number).normal(size=16)
@@ -83,7 +83,7 @@ def test_a_vehicles_rotated_parts_are_one_bag_and_a_tilted_pose_is_in_ros_axes(t
     bag = messages_of(tmp_path)
     assert not (tmp_path / "recording.mcap").exists()
     assert [tick.time_s for tick in bag["/tick"]] == read_recording(tmp_path).ticks["time_s"].tolist()
-    assert (bytes(bag["/sent"][-1].data), len(bag["/path"])) == (b"odd", len(layout.parts_in(tmp_path)))
+    assert (bytes(bag["/sent"][-1].data), len(bag["/path"])) == (b"odd", len(layout.list_parts(tmp_path)))
     for ours, theirs in (([1, 0, 0], [1, 0, 0]), ([0, -1, 0], [0, 1, 0])):  # the nose, and the port side
         north, east, down = attitude.apply(ours)
         assert turn(bag["/pose"][-1]).apply(theirs) == pytest.approx([east, north, -down])

@@ -11,7 +11,7 @@ from flying import fly
 
 from ctrl_core import InputError
 from ctrl_core.errors import require_extra
-from ctrl_core.files.text import as_text
+from ctrl_core.files.text import escape_spreadsheet_formula
 from firmware_host.recording.reader import read_recording
 from hil.report.runs import Run
 from hil.runners.replay import replay
@@ -53,7 +53,7 @@ def test_losing_the_boat_is_exit_status_1(planesman):
     ("cell", "written"), [("=1+1", "'=1+1"), (" @x", "' @x"), ("-a", "'-a"), ("a=1", "a=1"), (-1.5, -1.5)]
 )
 def test_text_stays_text_in_a_spreadsheet(cell, written):
-    assert as_text(cell) == written
+    assert escape_spreadsheet_formula(cell) == written
 
 
 def test_a_missing_extra_is_named(monkeypatch):

@@ -91,7 +91,7 @@ def test_an_uploaded_mission_is_the_one_shown(recorded, tmp_path):
         log.add_json("/event", 0, {"kind": "mode", "mode": "follow", "reason": "operator", "mission_s": 0})
         for time_s, settings in ((20, upload), (40, fence)):
             log.add_json("/event", time_s * 10**9, {"kind": "mission", "settings": json.dumps(settings)})
-        ticks = np.zeros(len(flown.ticks), layout.TICK)
+        ticks = np.zeros(len(flown.ticks), layout.TICK_DTYPE)
         ticks[list(flown.ticks.dtype.names)] = flown.ticks
         log.add_records("/tick", ticks)
     traces = Traces(Run.of(tmp_path / "boat.mcap", read_recording(tmp_path / "boat.mcap")), 50_000)

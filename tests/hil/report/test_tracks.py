@@ -8,7 +8,7 @@ from geographiclib.geodesic import Geodesic
 
 from ctrl_core.files.geodesy import Origin
 from ctrl_core.files.points import read_points
-from ctrl_core.terrain.raster import Source
+from ctrl_core.terrain.raster import ChartSource
 from ctrl_core.terrain.read import read_grid
 from hil.report.junit import write_junit
 from hil.report.tracks import TOLERANCE_M, Track, placer, write_tracks
@@ -42,9 +42,9 @@ def test_geojson_has_longitude_first_and_is_cut_at_the_antimeridian(tmp_path):
 
 
 def test_a_route_in_a_charts_own_coordinates_is_placed_by_the_chart():
-    grid = read_grid(Source(str(Path(__file__).parents[2] / "cases/routes/utm.tif")))
+    grid = read_grid(ChartSource(str(Path(__file__).parents[2] / "cases/routes/utm.tif")))
     assert placer(None, grid)(8_766_154.4, 433_700.3) == pytest.approx((78.95, 11.9), abs=3e-6)
-    assert placer(None, read_grid(Source("generated-canyon"))) is None
+    assert placer(None, read_grid(ChartSource("generated-canyon"))) is None
 
 
 def test_no_character_makes_junit_invalid(tmp_path):

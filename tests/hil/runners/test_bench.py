@@ -104,7 +104,7 @@ def test_when_one_ends_all_end_and_the_recording_is_whole(tmp_path, victim, numb
     assert (hil.returncode, summary["outcome"]) == (1, outcome)
     assert (summary["shutdown"] or {}).get("centred_by") == centred_by
     assert not any(Path(f"/proc/{pid}").exists() for pid in pids.values())
-    assert read_recording(tmp_path / "run").whole
+    assert read_recording(tmp_path / "run").complete
     if centred_by:
         assert (summary["shutdown"]["planes_deg"], summary["shutdown"]["propeller_rps"]) == (5 * [0], 0.01)
 
@@ -213,7 +213,7 @@ def test_backstop_ticks_after_the_plant_has_ended_are_not_timed():
 def test_the_verdict_does_not_suffer_from_a_cap_on_the_recording(tmp_path):
     changes = {"vehicle": "remus100", "controller": {"preset": "extended"}, "speed_mps": 1.5, "duration_s": 25}
     summary, recording = bench(tmp_path, recording__max_mb=1, **changes)
-    assert (summary["passed"], recording.whole) == (True, True)
+    assert (summary["passed"], recording.complete) == (True, True)
     assert (tmp_path / "recording.mcap").stat().st_size > 1e6
 
 

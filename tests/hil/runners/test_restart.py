@@ -7,7 +7,7 @@ import time
 import pytest
 from processes import PATIENT_FLAGS, started, wait_for
 
-from firmware_host.recording.checkpoint import KEPT_S, unfinished_dive
+from firmware_host.recording.checkpoint import MAX_CHECKPOINT_AGE_S, load_unfinished_dive
 from firmware_host.recording.reader import read_recording
 
 SCENARIO = """
@@ -58,15 +58,15 @@ def test_it_keeps_its_place_and_comes_up_disarmed_until_told_to_resume(planesman
     assert resumed["launch_m"][-1] == pytest.approx(ticks("first")["launch_m"][-1])
 
 
-@pytest.mark.parametrize(("age_s", "kept"), [(5, True), (-1e6, True), (KEPT_S + 1, False)])
+@pytest.mark.parametrize(("age_s", "kept"), [(5, True), (-1e6, True), (MAX_CHECKPOINT_AGE_S + 1, False)])
 def test_an_old_dive_is_not_taken_up(tmp_path, age_s, kept):
     now_s, path = time.time(), tmp_path / "dive.json"
     stored = {"format": 2, "position_m": [1, 2], "uncertainty_m": 3, "resume": {}, "uploaded": {}}
     path.write_text(json.dumps(stored | {"written_s": now_s - age_s}))
-    assert bool(unfinished_dive(path, now_s)) == kept
+    assert bool(load_unfinished_dive(path, now_s)) == kept
 
 
 @pytest.mark.parametrize("text", ["", "[]", '{"format": 2', '{"format": 99, "written_s": 0}'])
 def test_a_damaged_checkpoint_does_not_stop_a_start(tmp_path, text):
     (tmp_path / "dive.json").write_text(text)
-    assert unfinished_dive(tmp_path / "dive.json", 0) is None
+    assert load_unfinished_dive(tmp_path / "dive.json", 0) is None

@@ -13,6 +13,6 @@ def trimmed():
         path = {"control_points": [[0, 0, depth_m], [1000, 0, depth_m]]}
         document = {"vehicle": vehicle, "speed_mps": speed_mps, "path": path, "controller": controller}
         mission = validate(Mission, document, "test")
-        return mission, trim(mission.vehicle, speed_mps, depth_m, mixed=mission.controller.preset == "paper")
+        return mission, trim(mission.vehicle, speed_mps, depth_m, use_mix=mission.controller.preset == "paper")
 
     return make

@@ -6,7 +6,7 @@ import pytest
 
 from ctrl_core.errors import InputError
 from ctrl_core.offline.design.check import check as check_in
-from ctrl_core.offline.design.wording import check_document, check_lines
+from ctrl_core.offline.design.reporting import check_document, check_lines
 from hil.definitions.scenario import load_scenario
 from hil.runners.proving import fly, setting_of
 

@@ -8,10 +8,10 @@ import pytest
 
 from ctrl_core.errors import InputError
 from ctrl_core.files.schema import FORMAT, validate
-from ctrl_core.offline.design.loops import loops_of
+from ctrl_core.offline.design.controller_design import design
+from ctrl_core.offline.design.loops import linearised_loops
 from ctrl_core.offline.design.manoeuvres import MANOEUVRES, helix
 from ctrl_core.offline.design.margins import margins
-from ctrl_core.offline.design.proposal import design
 from ctrl_core.offline.design.trim import trim
 from ctrl_core.paths.bernstein import Path
 from ctrl_core.settings.controller import ControllerSettings
@@ -103,7 +103,11 @@ def test_a_design_whose_planes_thrash_fails():
 def test_a_design_is_proved_across_the_uncertainty(within, passes):
     doubted = {"based_on": "remus100", "uncertainty": {"within": {"planes.1.n": within}, "draws": [[0.5], [-0.5]]}}
     result = design(validate(Vehicle, doubted, "test"), 1.5, 5.0, "extended", prove)
-    assert (result.passed, result.doubts.unsteady, len(result.doubts.summaries)) == (passes, not passes, 4)
+    assert (result.passed, result.robustness.unstable_count, len(result.robustness.summaries)) == (
+        passes,
+        not passes,
+        4,
+    )
 
 
 def test_the_helix_is_a_helix():
@@ -131,9 +135,9 @@ def test_the_linear_delay_margin_is_the_kernels_own(vehicle, speed, preset, serv
     settings = {"vehicle": hull, "speed_mps": speed, "controller.preset": preset, "path.control_points": line}
     settings |= {"navigation.filter": False, "controller.extended.wave_filter": False}
     scenario = load_scenario("lane-change", overrides=settings)
-    (loop,) = loops_of(
+    (loop,) = linearised_loops(
         scenario.config.mission,
-        trim(scenario.config.mission.vehicle, speed, 50, mixed=preset == "paper", regulated=preset != "paper"),
+        trim(scenario.config.mission.vehicle, speed, 50, use_mix=preset == "paper", speed_loop=preset != "paper"),
     )
 
     def final_swing_deg(share):

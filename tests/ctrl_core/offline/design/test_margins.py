@@ -4,10 +4,10 @@ import control
 import numpy as np
 import pytest
 
-from ctrl_core.offline.design.loops import extended_loop, loops_of, paper_loop
+from ctrl_core.offline.design.loops import extended_loop, linearised_loops, paper_loop
 from ctrl_core.offline.design.margins import margins
 from ctrl_core.offline.design.trim import STATES
-from ctrl_core.offline.design.tuning import propose, requirements
+from ctrl_core.offline.design.tuning import margin_findings, tune_controller
 from ctrl_core.onboard.kernel_config import schedule
 
 
@@ -35,7 +35,7 @@ def stable_with_delay(loop, delay_s):
     ],
 )
 def test_a_delay_just_past_the_margin_destabilises_and_just_short_does_not(trimmed, vehicle, speed, preset, which):
-    loop = loops_of(*trimmed(vehicle, speed, preset=preset))[which]
+    loop = linearised_loops(*trimmed(vehicle, speed, preset=preset))[which]
     delay_s = margins(loop).delay_s
     assert stable_with_delay(loop, 0.99 * delay_s)
     assert not stable_with_delay(loop, 1.01 * delay_s)
@@ -47,7 +47,7 @@ def test_margins_match_python_control_on_one_axis(trimmed):
     loop = extended_loop(mission, level)
     radps = np.geomspace(0.02, 100, 1500)
     response = opened(loop).frequency_response(radps).complex
-    np.testing.assert_allclose(loop.open(radps), np.moveaxis(response, 2, 0), rtol=1e-5, atol=1e-5)
+    np.testing.assert_allclose(loop.open_loop_response(radps), np.moveaxis(response, 2, 0), rtol=1e-5, atol=1e-5)
     axes = [control.stability_margins(control.frd(response[i, i], radps, smooth=True), True) for i in (0, 1)]
     gains, phases, _, _, crossovers, _ = (np.concatenate(each) for each in zip(*axes, strict=True))
     found = margins(loop)
@@ -59,7 +59,7 @@ def test_margins_match_python_control_on_one_axis(trimmed):
 
 @pytest.mark.parametrize("speed", [1.0, 2.0, 3.0, 4.0, 5.0])
 def test_extended_keeps_half_a_second_and_30_degrees_in_calm_and_in_waves(trimmed, speed):
-    loops = loops_of(*trimmed(speed_mps=speed, depth_m=20.0))
+    loops = linearised_loops(*trimmed(speed_mps=speed, depth_m=20.0))
     assert len(loops) > 1
     found = [margins(loop) for loop in loops]
     assert min(each.delay_s for each in found) >= 0.5
@@ -68,7 +68,7 @@ def test_extended_keeps_half_a_second_and_30_degrees_in_calm_and_in_waves(trimme
 
 def test_the_seaway_loop_is_deaf_at_the_encounter_frequency(trimmed):
     mission, level = trimmed()
-    size = np.abs(extended_loop(mission, level, 0.6).open(np.array([0.3, 0.6, 1.2]))).max(axis=(1, 2))
+    size = np.abs(extended_loop(mission, level, 0.6).open_loop_response(np.array([0.3, 0.6, 1.2]))).max(axis=(1, 2))
     assert size[1] < 1e-6 * min(size[0], size[2])
 
 
@@ -89,10 +89,10 @@ def test_extended_is_slowed_where_the_defaults_lack_margin(trimmed):
     mission = mission.model_copy(update={"navigation": noisy})
 
     def sound(flown):
-        found = [margins(loop) for loop in loops_of(flown, level)]
-        return all(each.holds for each in requirements(found, flown.vehicle))
+        found = [margins(loop) for loop in linearised_loops(flown, level)]
+        return all(each.holds for each in margin_findings(found, flown.vehicle))
 
-    proposed = propose(mission, level)
+    proposed = tune_controller(mission, level)
     default, _ = schedule.bandwidths(mission.controller.extended, mission.vehicle)
     assert not sound(mission)
     assert sound(mission.model_copy(update={"controller": proposed}))

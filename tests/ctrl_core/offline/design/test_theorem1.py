@@ -7,11 +7,11 @@ import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
 
-from ctrl_core.offline.design.theorem1 import DECAY_SHARE, Premises, theorem1
+from ctrl_core.offline.design.theorem1 import DECAY_FRACTION, Theorem1Assumptions, theorem1
 from ctrl_core.settings.controller import Guidance
 
 SPEED = 2.0
-STRAIGHT = Premises(SPEED, SPEED, 0.0, 0.1, 0.0, 0.0)
+STRAIGHT = Theorem1Assumptions(SPEED, SPEED, 0.0, 0.1, 0.0, 0.0)
 
 
 def desired_frame(gains, offset):
@@ -60,7 +60,7 @@ def test_errors_stay_inside_the_bounds_when_the_conditions_hold(gains):
     for direction in np.random.default_rng(1).normal(size=(3, 5)):
         start = on_the_edge(gains, found.c, found.c1_m, direction)
         time_s, value, offset = history(gains, found.c1_m, start, given.rate_error_radps, 700)
-        envelope = found.c**2 * np.exp(-2 * found.decay_per_s * (1 - DECAY_SHARE) * time_s)
+        envelope = found.c**2 * np.exp(-2 * found.decay_per_s * (1 - DECAY_FRACTION) * time_s)
         assert np.all(value <= np.maximum(envelope, floor) * (1 + 1e-6))
         assert np.linalg.norm(offset[:, -1]) < found.tight_bound_m < found.ultimate_bound_m < found.region_m
 
@@ -92,7 +92,7 @@ def test_each_condition_can_fail_alone():
         found = theorem1(Guidance(), dataclasses.replace(STRAIGHT, **changes), (0.1, 150.0))
         return [number for number, each in enumerate(found.conditions) if not each.holds]
 
-    bearable = 2 * DECAY_SHARE * 0.1 * theorem1(Guidance(), STRAIGHT, (0.1, 150.0)).decay_per_s
+    bearable = 2 * DECAY_FRACTION * 0.1 * theorem1(Guidance(), STRAIGHT, (0.1, 150.0)).decay_per_s
     assert failing(rate_error_radps=0.99 * bearable, start_angle_rad=0.199, max_command_radps=0.023) == []
     assert failing(max_command_radps=0.022) == failing(max_curvature=0.03) == [0]
     assert failing(rate_error_radps=1.01 * bearable) == [2]

@@ -5,7 +5,7 @@ import control
 import numpy as np
 import pytest
 
-from ctrl_core.offline.design.reference import piloted_vehicle, reference_system
+from ctrl_core.offline.design.reference_system import reference_system, vehicle_with_autopilot
 from ctrl_core.offline.design.theorem2 import assumed_uncertainty, theorem2
 from ctrl_core.offline.design.trim import ROLL, YAW, Q, V
 from ctrl_core.onboard.kernel_config.l1 import design_l1, realise
@@ -23,7 +23,7 @@ def level(trimmed):
 
 @pytest.fixture(scope="module")
 def plant(level):
-    return piloted_vehicle(level, Autopilot())
+    return vehicle_with_autopilot(level, Autopilot())
 
 
 def test_the_plant_is_the_vehicle_under_a_pi_autopilot(level, plant):
@@ -98,7 +98,7 @@ def test_the_l1_norm_condition_fails_just_past_the_uncertainty_that_it_allows(pl
 def test_h1_is_unstable_with_too_fast_a_filter_and_with_no_integrator(level, plant):
     slow_model = System(numerators=[[0.002]] * 2, denominators=[[1, 0.002]] * 2)
     fast = System(numerators=[[1]] * 2, denominators=[[1, 3, 3, 1]] * 2)
-    proportional = piloted_vehicle(level, Autopilot(ki_deg_per_rad=[0, 0]))
+    proportional = vehicle_with_autopilot(level, Autopilot(ki_deg_per_rad=[0, 0]))
     for found in (
         theorem2(plant, L1(model=slow_model, filter=fast), ASSUMED),
         theorem2(proportional, L1(), ASSUMED),

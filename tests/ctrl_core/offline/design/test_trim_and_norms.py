@@ -4,7 +4,7 @@ import control
 import numpy as np
 import pytest
 
-from ctrl_core.offline.design.systems import l1_norm
+from ctrl_core.offline.design.linear_systems import l1_norm
 from ctrl_core.offline.design.trim import PITCH, ROLL, NoTrim, Q, R, U, V, W, state_rates, trim
 from ctrl_core.onboard.kernel_config.l1 import StateSpace
 from ctrl_core.vehicles.description import load_vehicle
@@ -48,19 +48,19 @@ def test_remus_has_the_published_mass_matrix_about_its_centre_of_buoyancy():
 def test_remus_reaches_its_published_speed_and_heel():
     """3.87 N and 0.553 N m at 1,500 rev/min, against 1.62 u² of drag and a righting arm of 19.6 mm."""
     neutral = load_vehicle("remus100").model_copy(update={"net_buoyancy_kg": 0.0})
-    level = trim(neutral, 25 / 16.17, 10, mixed=True)
+    level = trim(neutral, 25 / 16.17, 10, use_mix=True)
     assert level.state[U] == pytest.approx(math.sqrt(3.873 / 1.62), rel=0.01)
     assert math.sin(level.state[ROLL]) == pytest.approx(-0.553 / (299 * 0.0196), rel=0.01)
     assert not level.state[[Q, R]].any()
 
 
 def test_a_buoyant_vehicle_trims_nose_down_and_level():
-    level = trim(load_vehicle("remus100"), 1.5, 10, mixed=False)
+    level = trim(load_vehicle("remus100"), 1.5, 10, use_mix=False)
     u, v, w, roll, pitch = level.state[[U, V, W, ROLL, PITCH]]
     assert pitch < -0.03
     assert math.tan(pitch) == pytest.approx((v * math.sin(roll) + w * math.cos(roll)) / u)
     with pytest.raises(NoTrim, match="higher speed"):
-        trim(load_vehicle("remus100"), 0.8, 10, mixed=False)
+        trim(load_vehicle("remus100"), 0.8, 10, use_mix=False)
 
 
 def norm_of(system):

@@ -14,14 +14,14 @@ from scipy.spatial import KDTree
 from ctrl_core.errors import InputError
 from ctrl_core.offline.planning import planner
 from ctrl_core.offline.planning.planner import plan
-from ctrl_core.offline.planning.proof import nearest, prove
+from ctrl_core.offline.planning.proof import min_distance_bound, prove
 from ctrl_core.offline.planning.request import Blocked, Request
 from ctrl_core.paths import bernstein, bounds
 from ctrl_core.paths.fences import Boundary
-from ctrl_core.paths.turns import Limits
-from ctrl_core.paths.waypoints import keep_legs
+from ctrl_core.paths.manoeuvres import Limits
+from ctrl_core.paths.waypoints import path_along_waypoints
 from ctrl_core.terrain.grid import Box, Grid
-from ctrl_core.terrain.raster import Source
+from ctrl_core.terrain.raster import ChartSource
 from ctrl_core.terrain.read import read_grid
 
 LIMITS = Limits(250, np.radians(10))
@@ -61,26 +61,26 @@ def test_bounds_are_safe_and_tight(degree):
     random = np.random.default_rng(degree)
     points = np.cumsum(random.uniform([30, -60, -15], [90, 60, 15], (degree + 1, 3)), axis=0)
     truth = sampled([points], 20_000)
-    assert truth.radius * 0.9998 <= bounds.tightest([points]).value <= truth.radius * (1 + 1e-12)
-    assert -1e-12 <= bounds.steepest([points]).value - truth.pitch <= 2e-5
-    assert -1e-12 <= truth.position[:, 2].min() - bounds.shallowest([points]).value <= 2e-4
-    assert -1e-12 <= bounds.deepest([points]).value - truth.position[:, 2].max() <= 2e-4
+    assert truth.radius * 0.9998 <= bounds.min_radius_bound([points]).value <= truth.radius * (1 + 1e-12)
+    assert -1e-12 <= bounds.max_pitch_bound([points]).value - truth.pitch <= 2e-5
+    assert -1e-12 <= truth.position[:, 2].min() - bounds.min_depth_bound([points]).value <= 2e-4
+    assert -1e-12 <= bounds.max_depth_bound([points]).value - truth.position[:, 2].max() <= 2e-4
 
 
 def test_a_parabola_is_tightest_at_its_vertex():
-    bound = bounds.tightest([np.array([[-100.0, 50, 0], [0, -50, 0], [100, 50, 0]])])
+    bound = bounds.min_radius_bound([np.array([[-100.0, 50, 0], [0, -50, 0], [100, 50, 0]])])
     assert bound == pytest.approx((100, 0.5), rel=1e-3)
 
 
 def test_a_cusp_has_no_radius():
-    assert bounds.tightest([np.array([[0.0, 0, 0], [90, 70, 0], [0, 70, 0], [90, 0, 0]])]).value < 1e-3
+    assert bounds.min_radius_bound([np.array([[0.0, 0, 0], [90, 70, 0], [0, 70, 0], [90, 0, 0]])]).value < 1e-3
 
 
 def test_a_needle_that_sampling_would_miss_is_found():
     depth = np.full((4001, 101), 100.0)
     depth[1777, 50] = 52
     line = [np.array([[100.0, 50, 50], [3900, 50, 50]])]
-    bound = nearest(line, Grid(0, 0, 1, 1, depth, "needle").sure_clearance)
+    bound = min_distance_bound(line, Grid(0, 0, 1, 1, depth, "needle").conservative_clearance)
     assert 1.95 <= bound.value <= 2
     assert 100 + 3800 * bound.parameter == pytest.approx(1777, abs=0.5)
 
@@ -108,7 +108,7 @@ def test_each_limit_is_proved_from_both_sides(limit):
 
 
 def smooth_waypoints(points, limits):
-    return bernstein.Path(keep_legs(points, limits).segments)
+    return bernstein.Path(path_along_waypoints(points, limits).segments)
 
 
 def test_a_survey_keeps_to_its_legs_and_cuts_its_corners():
@@ -161,7 +161,7 @@ def planned(request):
 
 
 def test_monterey_is_no_longer_than_the_route_placed_by_eye(reference):
-    grid = read_grid(Source(str(reference("bathymetry/monterey_canyon_head_10m.asc"))))
+    grid = read_grid(ChartSource(str(reference("bathymetry/monterey_canyon_head_10m.asc"))))
     ends = np.array([[290.0, 850, 85], [-950, -820, 120]])
     assert planned(Request(ends, LIMITS, 80, grid=grid, clearance_m=30)).path.length_m < 2214
 
@@ -224,7 +224,7 @@ def test_the_built_in_canyon_keeps_its_stated_clearance():
         (Path(__file__).parents[4] / "firmware_host/configuration/scenarios/canyon.toml").read_text()
     )
     segments = [np.array(points) for points in scenario["path"]["segments"]]
-    grid = read_grid(Source(scenario["terrain"]["grid"]))
+    grid = read_grid(ChartSource(scenario["terrain"]["grid"]))
     ends = np.array([segments[0][0], segments[-1][-1]])
     assert prove(segments, Request(ends, LIMITS, 90, grid=grid, clearance_m=30)).min_clearance_m < 31
 
@@ -280,11 +280,11 @@ def test_a_polygon_is_gone_round_with_its_margin(fence, goal):
 
 
 def test_a_zigzag_is_searched_round_a_circle_and_keeps_its_lines():
-    request = Request(ZIGZAG[:5], REMUS, 5, fences=(circle(100, 10, 5),), fence_margin_m=3, lines=frozenset([2]))
+    request = Request(ZIGZAG[:5], REMUS, 5, fences=(circle(100, 10, 5),), fence_margin_m=3, survey_lines=frozenset([2]))
     found = planned(request)
     assert np.hypot(*(sampled(found.path.segments).position[:, :2] - [100, 10]).T).min() >= 8
     assert (found.min_depth_m, found.max_depth_m) == (10, 10)
-    line = sampled(found.path.segments[found.passes[2] : found.passes[3]]).position
+    line = sampled(found.path.segments[found.waypoint_joints[2] : found.waypoint_joints[3]]).position
     assert line[:, 1] == pytest.approx(40 + line[:, 0] / 10, abs=0.01)
 
 

@@ -4,14 +4,14 @@ import numpy as np
 from scipy import linalg
 
 from ctrl_core.arrays import Array
-from ctrl_core.offline.design.systems import state_space_from_equations
+from ctrl_core.offline.design.linear_systems import state_space_from_equations
 from ctrl_core.offline.design.trim import PITCH, ROLL, YAW, P, Q, Trim, V
 from ctrl_core.onboard.kernel_config.l1 import StateSpace, realise
 from ctrl_core.settings.controller import L1, Autopilot
 from ctrl_core.vehicles.linear import plane_mix
 
 
-def piloted_vehicle(trim: Trim, autopilot: Autopilot) -> StateSpace:
+def vehicle_with_autopilot(trim: Trim, autopilot: Autopilot) -> StateSpace:
     """Return the linear model of the vehicle under its PI autopilot, from the rate reference u_ad to (q, r).
 
     Speed and depth are fixed. So that one norm can compare them, the states are all scaled to rad/s: v/L, w/L, p, q, r,

@@ -12,10 +12,10 @@ from ctrl_core.errors import InputError
 from ctrl_core.files.geodesy import Origin, check_origin, to_local
 from ctrl_core.files.logs import Log
 from ctrl_core.files.schema import FORMAT, Document, validate
-from ctrl_core.files.toml import override
+from ctrl_core.files.toml import apply_overrides
 from ctrl_core.kernel.binding import Kernel, ffi, lib
 from ctrl_core.kernel.structs import dtype_of, fill
-from ctrl_core.onboard.kernel_config.build import build_image
+from ctrl_core.onboard.kernel_config.build import build_kernel_config
 from ctrl_core.settings.mission import Mission
 
 OUTPUTS = dtype_of(ffi, "pm_outputs")
@@ -46,7 +46,7 @@ IMU_TIMEOUT_PERIODS = 4  # in sample periods of the logged heading
 MAX_PLAUSIBLE_RAD = 4 * math.pi
 
 
-class Renavigated(NamedTuple):
+class RenavigationResult(NamedTuple):
     """The navigation filter's outputs over a log, with notes for the user."""
 
     ticks: np.ndarray
@@ -54,14 +54,14 @@ class Renavigated(NamedTuple):
     logged_track_m: Array | None = None  # (north, east) by the vehicle's own navigation, if the log has it
 
 
-def renavigate_table(log: Log, overrides: Document) -> Renavigated:
+def renavigate_table(log: Log, overrides: Document) -> RenavigationResult:
     """Run the navigation filter over a table from its first fix on, and return the kernel's outputs at each step.
 
     `overrides` maps dotted keys under `navigation` to values, as in a scenario.
     """
-    heading = log.first_of("heading_rad", "heading_magnetic_rad")
-    speed = log.first_of(*MEASURED_SPEEDS, *COMMANDED_SPEEDS)
-    depth, attitude = log.columns[log.first_of("depth_m")], _read_attitudes(log, heading)
+    heading = log.first_available("heading_rad", "heading_magnetic_rad")
+    speed = log.first_available(*MEASURED_SPEEDS, *COMMANDED_SPEEDS)
+    depth, attitude = log.columns[log.first_available("depth_m")], _read_attitudes(log, heading)
     fixes = _read_fixes(log)
     kernel, mission, notes = _configure_kernel(log, heading, speed, overrides)
     has_dvl = mission.navigation.has_dvl
@@ -74,8 +74,12 @@ def renavigate_table(log: Log, overrides: Document) -> Renavigated:
     ticks = bytearray()
     for _ in _step_through_rows(kernel.c, rows):
         ticks += ffi.buffer(kernel.outputs)
-    logged_track = [log.held(name) for name in ("own_north_m", "own_east_m") if log.has("own_north_m", "own_east_m")]
-    return Renavigated(np.frombuffer(ticks, OUTPUTS), notes, np.column_stack(logged_track) if logged_track else None)
+    logged_track = [
+        log.forward_filled(name) for name in ("own_north_m", "own_east_m") if log.has("own_north_m", "own_east_m")
+    ]
+    return RenavigationResult(
+        np.frombuffer(ticks, OUTPUTS), notes, np.column_stack(logged_track) if logged_track else None
+    )
 
 
 def _step_through_rows(kernel: Any, rows: Array) -> Iterator[None]:
@@ -117,10 +121,10 @@ def _configure_kernel(log: Log, heading: str, speed: str, overrides: Document) -
         "gyro_bias_degps": 0.0,
         "speed_error_percent": UNKNOWN_PROPELLER_PERCENT,
     }
-    mission = validate(Mission, override(PLACEHOLDER_MISSION | {"navigation": settings}, overrides), "--set")
+    mission = validate(Mission, apply_overrides(PLACEHOLDER_MISSION | {"navigation": settings}, overrides), "--set")
     if mission.navigation.has_dvl:
-        log.first_of(*MEASURED_SPEEDS)
-    kernel, notes = Kernel(build_image(mission)), []
+        log.first_available(*MEASURED_SPEEDS)
+    kernel, notes = Kernel(build_kernel_config(mission)), []
     config = kernel.config.navigation
     config.frozen_s = math.inf
     config.imu_timeout_s = IMU_TIMEOUT_PERIODS * max(np.median(np.diff(log.samples(heading)[0][:100])), 0.25)
@@ -136,7 +140,7 @@ def _configure_kernel(log: Log, heading: str, speed: str, overrides: Document) -
             notes.append(f"{speed} is taken to be straight ahead, so a current from the side is not allowed for")
     else:
         notes.append(
-            f"there is no DVL: the speed is taken from {log.first_of(*COMMANDED_SPEEDS)}, and learnt from fixes"
+            f"there is no DVL: the speed is taken from {log.first_available(*COMMANDED_SPEEDS)}, and learnt from fixes"
         )
     if heading == "heading_magnetic_rad" and not mission.navigation.declination_deg:
         config.prior_variance[lib.PM_HEADING_BIAS] = math.radians(UNKNOWN_DECLINATION_DEG) ** 2
@@ -147,7 +151,10 @@ def _configure_kernel(log: Log, heading: str, speed: str, overrides: Document) -
 
 def _read_attitudes(log: Log, heading: str) -> Array:
     """Return the attitude quaternion of each row; NaN where it has no heading. An unlogged pitch or roll is zero."""
-    tilts = [np.nan_to_num(log.held(name)) if log.has(name) else 0 * log.time_s for name in ("pitch_rad", "roll_rad")]
+    tilts = [
+        np.nan_to_num(log.forward_filled(name)) if log.has(name) else 0 * log.time_s
+        for name in ("pitch_rad", "roll_rad")
+    ]
     angles = np.column_stack([log.columns[heading], *tilts])
     has_heading, attitudes = np.isfinite(angles[:, 0]), np.full((len(angles), 4), math.nan)
     if (
@@ -163,31 +170,31 @@ def _read_velocities(log: Log, speed: str) -> Array:
     """Return the measured body velocity of each row. The forward part is NaN where the DVL has no bottom lock."""
     forward = log.columns[speed]
     if log.has("dvl_bottom_lock_flag"):
-        forward = np.where(log.held("dvl_bottom_lock_flag") == 0, math.nan, forward)
+        forward = np.where(log.forward_filled("dvl_bottom_lock_flag") == 0, math.nan, forward)
     lateral = [log.columns.get(f"dvl_ground_{axis}_mps", 0 * log.time_s) for axis in "vw"]
     return np.column_stack([forward, *np.nan_to_num(lateral)])
 
 
 def _read_shaft_speeds(log: Log, mission: Mission) -> Array:
     """Return the placeholder vehicle's shaft speed at each row, in rev/s, from the log's propulsion column."""
-    name, propeller = log.first_of(*COMMANDED_SPEEDS), mission.vehicle.propeller
+    name, propeller = log.first_available(*COMMANDED_SPEEDS), mission.vehicle.propeller
     scale = dict(zip(COMMANDED_SPEEDS, (propeller.rev_per_m, 1.0, propeller.max_rps), strict=True))[name]
-    return np.maximum(np.nan_to_num(log.held(name)), 0) * scale
+    return np.maximum(np.nan_to_num(log.forward_filled(name)), 0) * scale
 
 
 def _read_fixes(log: Log) -> Array:
     """Return north, east and the dilution of precision for each row; NaN where it has no usable GPS fix."""
-    local = log.first_of("gps_north_m", "gps_lat_deg") == "gps_north_m"
+    local = log.first_available("gps_north_m", "gps_lat_deg") == "gps_north_m"
     names = ("gps_north_m", "gps_east_m") if local else ("gps_lat_deg", "gps_lon_deg")
-    north, east = (log.columns[log.first_of(name)] for name in names)
+    north, east = (log.columns[log.first_available(name)] for name in names)
     usable = np.isfinite(north + east)
     present = np.flatnonzero(usable)
     usable[present[1:]] = (np.diff(north[present]) != 0) | (np.diff(east[present]) != 0)  # loggers may repeat a fix
     if not local:
         usable &= (north != 0) | (east != 0)  # receivers report (0, 0) when they have no fix
     if log.has("gps_satellites_count"):
-        usable &= ~(log.held("gps_satellites_count") < MIN_SATELLITES)
-    usable &= ~(log.held("depth_m") > MAX_FIX_DEPTH_M)
+        usable &= ~(log.forward_filled("gps_satellites_count") < MIN_SATELLITES)
+    usable &= ~(log.forward_filled("depth_m") > MAX_FIX_DEPTH_M)
     if not usable.any():
         raise InputError(
             f"{log.source}: no fix in {names[0]} has {MIN_SATELLITES} satellites "
@@ -196,5 +203,5 @@ def _read_fixes(log: Log) -> Array:
     if not local:
         origin = check_origin(Origin(float(north[usable][0]), float(east[usable][0])))
         north, east = to_local(origin, np.where(usable, north, origin[0]), np.where(usable, east, origin[1]))
-    dilution = np.fmax(log.held("gps_hdop_ratio"), 1) if log.has("gps_hdop_ratio") else np.ones(len(usable))
+    dilution = np.fmax(log.forward_filled("gps_hdop_ratio"), 1) if log.has("gps_hdop_ratio") else np.ones(len(usable))
     return np.where(usable[:, None], np.column_stack([north, east, dilution]), math.nan)

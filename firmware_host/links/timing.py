@@ -42,7 +42,7 @@ class FixClock:
     def __init__(self) -> None:
         self._latest: tuple[float, float] | None = None  # the last fix's time on the source's clock, and on ours
 
-    def measured_at(self, arrived_s: float, time_of_day_s: float | None) -> float | None:
+    def measurement_time(self, arrived_s: float, time_of_day_s: float | None) -> float | None:
         """Return when a fix was measured, on the loop's clock, or None if a newer fix has already arrived.
 
         `time_of_day_s` is the fix's own time stamp. Without one, the arrival time is returned.

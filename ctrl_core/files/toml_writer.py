@@ -7,7 +7,7 @@ import tomli_w
 from ctrl_core.files.schema import Document
 
 
-def toml_text(document: Document) -> str:
+def format_toml(document: Document) -> str:
     """Return the document as TOML text, with each array of numbers on one line."""
 
     def on_one_line(array: re.Match[str]) -> str:

@@ -13,10 +13,10 @@ import numpy as np
 
 from ctrl_core.arrays import Array
 from ctrl_core.files.schema import Document, validate
-from ctrl_core.offline.identification.dives import Q, U, V
+from ctrl_core.offline.identification.dive_data import Q, U, V
 from ctrl_core.offline.identification.windows import DELAY_STEPS, Windows
 from ctrl_core.vehicles.description import AXES, MOTIONS, Vehicle, term_factors
-from ctrl_core.vehicles.uncertainty import figure, shift_parameter
+from ctrl_core.vehicles.uncertainty import parameter_value, shift_parameter
 
 Group = Literal["pitch", "heading", "roll", "surge", "servo", "trim", "sensors"]
 _GROUP_BY_AXIS: dict[str, Group] = {
@@ -89,32 +89,32 @@ class ParameterSet:
     """
 
     start: Document
-    figures: list[Parameter]
+    parameters: list[Parameter]
     fixed_sensors: dict[str, float] = field(default_factory=dict)  # sensor parameters that are not fitted
 
     def document(self, changes: Array) -> Document:
         """Return a copy of the starting vehicle table with the changes applied."""
         document: Document = json.loads(json.dumps(self.start))  # a deep copy, several times quicker
-        for each, change in zip(self.figures, changes.tolist(), strict=True):
+        for each, change in zip(self.parameters, changes.tolist(), strict=True):
             if each.group != "sensors" and change:
                 shift_parameter(document, each.key, change)
         return document
 
     def candidate(self, changes: Array) -> Candidate:
         """Return the vehicle and the sensor parameters that result from the changes."""
-        pairs = zip(self.figures, changes.tolist(), strict=True)
+        pairs = zip(self.parameters, changes.tolist(), strict=True)
         sensors = {each.key: change for each, change in pairs if each.group == "sensors"}
         return Candidate(validate(Vehicle, self.document(changes), "the fitted vehicle"), self.fixed_sensors | sensors)
 
     def value(self, index: int, changes: Array) -> float:
         """Return one parameter's value after the changes. A term that varies with depth gives its deep-water value."""
-        each = self.figures[index]
-        start = 0.0 if each.group == "sensors" else np.ravel(figure(self.start, each.key))[-1]
+        each = self.parameters[index]
+        start = 0.0 if each.group == "sensors" else np.ravel(parameter_value(self.start, each.key))[-1]
         return float(start + changes[index])
 
     def field_array(self, name: str) -> Array:
         """Return the field `name` of every parameter, as an array."""
-        return np.array([getattr(each, name) for each in self.figures])
+        return np.array([getattr(each, name) for each in self.parameters])
 
 
 def build_parameter_set(vehicle: Vehicle, windows: Windows) -> ParameterSet:
@@ -273,7 +273,7 @@ def sensor_parameters(vehicle: Vehicle, windows: Windows) -> list[Parameter]:
     if not windows.over_ground.all():
         parameters.append(
             Parameter(
-                "speed_error", "sensors", RELATIVE_STD if windows.speed_is_guessed.any() else SPEED_SCALE_STD, -0.9
+                "speed_error", "sensors", RELATIVE_STD if windows.speed_is_estimated.any() else SPEED_SCALE_STD, -0.9
             )
         )
         parameters.append(Parameter("speed_swing", "sensors", SPEED_VARIATION_STD, -1.0))

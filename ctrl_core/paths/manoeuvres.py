@@ -12,7 +12,7 @@ from ctrl_core.paths.dubins import SIDE_PAIRS, Piece, TurningCircle, shortest_pa
 MAX_ARC_RAD = math.pi / 4  # for one segment. A cubic is within 0.2 % of such an arc's curvature
 MAX_LAPS = 200  # full circles that may be added for a change of depth
 # Poses that differ by less than these count as the same. A path allows so small a gap and corner at a joint.
-SAME_M = 1e-3
+POSITION_TOLERANCE_M = 1e-3
 ANGLE_TOLERANCE_RAD = 4e-3
 
 
@@ -47,18 +47,18 @@ class Pose(NamedTuple):
         return cls.from_tangent(segments[-1][-1], segments[-1][-1] - segments[-1][-2])
 
     @property
-    def place(self) -> complex:
+    def north_east(self) -> complex:
         """The horizontal position as the complex number north + i·east, so that an angle is a heading."""
         return complex(self.point[0], self.point[1])
 
     @property
-    def way(self) -> complex:
+    def direction(self) -> complex:
         """The horizontal unit vector along the heading, as the complex number north + i·east."""
         return complex(math.cos(self.heading_rad), math.sin(self.heading_rad))
 
     def turning_circle(self, side: int, radius_m: float) -> TurningCircle:
         """Return the circle of a turn from this pose: to starboard for a `side` of 1, and to port for -1."""
-        return TurningCircle.from_pose(self.place, self.way, self.heading_rad, side, radius_m)
+        return TurningCircle.from_pose(self.north_east, self.direction, self.heading_rad, side, radius_m)
 
 
 def connect(start: Pose, end: Pose, radius_m: float, limits: Limits) -> list[Array]:
@@ -68,25 +68,25 @@ def connect(start: Pose, end: Pose, radius_m: float, limits: Limits) -> list[Arr
     """
     turn_rad = abs(math.remainder(end.heading_rad - start.heading_rad, math.tau))
     is_aligned = math.hypot(turn_rad, end.slope - start.slope) < ANGLE_TOLERANCE_RAD
-    if is_aligned and np.linalg.norm(end.point - start.point) < SAME_M:
+    if is_aligned and np.linalg.norm(end.point - start.point) < POSITION_TOLERANCE_M:
         return []
     pairs = [(start.turning_circle(first, radius_m), end.turning_circle(last, radius_m)) for first, last in SIDE_PAIRS]
     return _segments_within_limits(start, end, shortest_path(pairs, radius_m), radius_m, limits)
 
 
-def reach(start: Pose, point: Array, radius_m: float, limits: Limits) -> list[Array]:
+def turn_to_point(start: Pose, point: Array, radius_m: float, limits: Limits) -> list[Array]:
     """Return the Bézier segments that turn to face a point and run straight to it; empty if it is the start.
 
     The path ends level. It begins with full circles if it is too short for the change of depth.
     """
-    if np.linalg.norm(point - start.point) < SAME_M:
+    if np.linalg.norm(point - start.point) < POSITION_TOLERANCE_M:
         return []
     end = Pose(point, 0.0)
-    pairs = [(start.turning_circle(side, radius_m), TurningCircle.from_point(end.place)) for side in (1, -1)]
+    pairs = [(start.turning_circle(side, radius_m), TurningCircle.from_point(end.north_east)) for side in (1, -1)]
     return _segments_within_limits(start, end, shortest_path(pairs, radius_m), radius_m, limits)
 
 
-def lap(start: Pose, radius_m: float) -> list[Array]:
+def full_circle(start: Pose, radius_m: float) -> list[Array]:
     """Return the Bézier segments of one level circle to starboard, which starts and ends at a pose."""
     return _bezier_segments(start, start, [Piece(1, math.tau * radius_m)], radius_m)
 
@@ -107,7 +107,7 @@ def _segments_within_limits(
     max_curvature = math.sqrt(limits.min_radius_m**-2 - radius_m**-2) / 2
     for laps in range(MAX_LAPS):
         lengthened = [Piece(pieces[0].side, pieces[0].length_m + laps * math.tau * radius_m), *pieces[1:]]
-        if (length_m := total_length_m(lengthened)) < SAME_M:
+        if (length_m := total_length_m(lengthened)) < POSITION_TOLERANCE_M:
             continue
         slope, samples_m = _depth_profile(start, end, length_m).deriv(), np.linspace(0, length_m, 33)
         if np.abs(slope(samples_m)).max() <= max_slope and np.abs(slope.deriv()(samples_m)).max() <= max_curvature:
@@ -117,9 +117,9 @@ def _segments_within_limits(
 
 def _bezier_segments(start: Pose, end: Pose, pieces: list[Piece], radius_m: float) -> list[Array]:
     """Return cubic Bézier segments that follow the pieces from `start`, and reach the depth and slope of `end`."""
-    pieces = [piece for piece in pieces if piece.length_m > SAME_M / 10]
+    pieces = [piece for piece in pieces if piece.length_m > POSITION_TOLERANCE_M / 10]
     depth = _depth_profile(start, end, total_length_m(pieces))
-    slope, position, direction, distance_m, segments = depth.deriv(), start.place, start.way, 0.0, []
+    slope, position, direction, distance_m, segments = depth.deriv(), start.north_east, start.direction, 0.0, []
     for side, length_m in pieces:
         count = math.ceil(length_m / radius_m / MAX_ARC_RAD) if side else 1
         step_m = length_m / count

@@ -50,7 +50,7 @@ TomlTable = dict[str, Any]
 ItemField = Literal["command", "frame", "param1", "param2", "param3", "param4", "position", "depth", "sequence"]
 
 
-class Item(NamedTuple):
+class MissionItem(NamedTuple):
     """A MAVLink mission item. A parameter that is not given is NaN or zero."""
 
     number: int  # The item's number in error messages.
@@ -58,19 +58,19 @@ class Item(NamedTuple):
     frame: int
     parameters: tuple[float, ...]  # param1 to param4.
     position: tuple[float, ...]  # Latitude, longitude and metres up; in the local frame, metres north, east and down.
-    continues: bool = True  # False if the vehicle is to wait for the operator afterwards.
+    autocontinue: bool = True  # False if the vehicle is to wait for the operator afterwards.
     in_survey: bool = False  # The item is part of a ground station's survey pattern.
 
 
 class ItemError(InputError):
     """An error for a mission item that cannot be obeyed. `bad_field` says which part of the item is the cause."""
 
-    def __init__(self, item: Item, fault: ItemField, problem: str) -> None:
+    def __init__(self, item: MissionItem, bad_field: ItemField, problem: str) -> None:
         super().__init__(f"item {item.number}: {problem}")
-        self.number, self.fault = item.number, fault
+        self.number, self.bad_field = item.number, bad_field
 
 
-class Stop(NamedTuple):
+class Waypoint(NamedTuple):
     """A waypoint in local coordinates, with the speed on the way to it and any hold at it."""
 
     number: int  # The number of the mission item that it comes from.
@@ -81,27 +81,29 @@ class Stop(NamedTuple):
     hold_radius_m: float | None = None
     altitude_m: float | None = None  # Above the sea floor. If it is set, the depth in `position_m` is ignored.
 
-    def pace(self) -> TomlTable:
+    def speed_and_altitude_keys(self) -> TomlTable:
         """Return `speed_mps` and `altitude_m`, where they are set, as keys for a step towards or at this waypoint."""
         keys = {"speed_mps": self.speed_mps, "altitude_m": self.altitude_m}
         return {key: value for key, value in keys.items() if value}
 
-    def hold(self) -> list[TomlTable]:
+    def loiter_steps(self) -> list[TomlTable]:
         """Return a list with the loiter step for this waypoint's hold, or an empty list if it has no hold.
 
         With no radius, the loiter circle passes through the waypoint, so no turn is needed to join or leave it.
         """
         circle = {"at_m": self.position_m[:2], "radius_m": self.hold_radius_m} if self.hold_radius_m else {}
-        return [{"do": "loiter", "for_s": self.hold_s, **circle, **self.pace()}] if self.hold_s else []
+        return (
+            [{"do": "loiter", "for_s": self.hold_s, **circle, **self.speed_and_altitude_keys()}] if self.hold_s else []
+        )
 
 
 @dataclass
-class Itinerary:
+class WaypointMission:
     """A mission as waypoints and fences in local coordinates. Each fence is a table as `[failsafes]` takes it."""
 
     origin: Origin | None
-    stops: list[Stop] = field(default_factory=list)
-    surfaces_at: int | None = None  # The number of the item that ends the mission at the surface.
+    waypoints: list[Waypoint] = field(default_factory=list)
+    surfacing_item_number: int | None = None  # The number of the item that ends the mission at the surface.
     keep_in: TomlTable | None = None
     keep_out: list[TomlTable] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)  # Messages about ignored requests, which do not affect the motion.
@@ -109,19 +111,24 @@ class Itinerary:
     @property
     def is_only_waypoints(self) -> bool:
         """Whether the route is plain positions, with no speed, altitude, hold, survey or surfacing."""
-        return self.surfaces_at is None and not any(
-            waypoint.pace() or waypoint.hold_s or waypoint.survey for waypoint in self.stops
+        return self.surfacing_item_number is None and not any(
+            waypoint.speed_and_altitude_keys() or waypoint.hold_s or waypoint.survey for waypoint in self.waypoints
         )
 
-    def runs(self) -> list[list[Stop]]:
+    def waypoint_groups(self) -> list[list[Waypoint]]:
         """Split the waypoints into consecutive groups that can each be flown without a change of settings.
 
         A group ends after each hold, where the speed or the altitude changes, and where a survey begins or ends.
         """
-        groups: list[list[Stop]] = []
-        for waypoint in self.stops:
+        groups: list[list[Waypoint]] = []
+        for waypoint in self.waypoints:
             last = groups[-1][-1] if groups else None
-            if last is None or last.hold_s or (last.pace(), last.survey) != (waypoint.pace(), waypoint.survey):
+            if (
+                last is None
+                or last.hold_s
+                or (last.speed_and_altitude_keys(), last.survey)
+                != (waypoint.speed_and_altitude_keys(), waypoint.survey)
+            ):
                 groups.append([])
             groups[-1].append(waypoint)
         return groups
@@ -133,17 +140,19 @@ class Itinerary:
     def numbered_steps(self) -> list[tuple[TomlTable, list[int]]]:
         """Return each step of the mission, with the numbers of the items that it comes from."""
         steps: list[tuple[TomlTable, list[int]]] = []
-        for group in self.runs():
-            steps += [(step | group[-1].pace(), numbers) for step, numbers in _movement_steps(group)]
-            steps += [(hold, [group[-1].number]) for hold in group[-1].hold()]
-        return steps + ([] if self.surfaces_at is None else [({"do": "surface"}, [self.surfaces_at])])
+        for group in self.waypoint_groups():
+            steps += [(step | group[-1].speed_and_altitude_keys(), numbers) for step, numbers in _movement_steps(group)]
+            steps += [(hold, [group[-1].number]) for hold in group[-1].loiter_steps()]
+        return steps + (
+            [] if self.surfacing_item_number is None else [({"do": "surface"}, [self.surfacing_item_number])]
+        )
 
     def failsafes(self) -> TomlTable:
         """Return the mission's fences, if it has any, as the `fence` and `keep_out` keys of `[failsafes]`."""
         return {key: value for key, value in (("fence", self.keep_in), ("keep_out", self.keep_out)) if value}
 
 
-def _movement_steps(group: list[Stop]) -> list[tuple[TomlTable, list[int]]]:
+def _movement_steps(group: list[Waypoint]) -> list[tuple[TomlTable, list[int]]]:
     """Return the steps that fly a group of waypoints, each with the numbers of its items.
 
     A regular survey pattern becomes one `survey` step, and several waypoints at given depths one `follow` step.
@@ -165,9 +174,13 @@ def _movement_steps(group: list[Stop]) -> list[tuple[TomlTable, list[int]]]:
     ]
 
 
-def translate(
-    items: Iterable[Item], origin: Origin | None, *, shortest_hold_s: float = 0.0, launch_m: list[float] | None = None
-) -> Itinerary:
+def translate_items(
+    items: Iterable[MissionItem],
+    origin: Origin | None,
+    *,
+    shortest_hold_s: float = 0.0,
+    launch_m: list[float] | None = None,
+) -> WaypointMission:
     """Translate MAVLink mission items into waypoints, holds, speeds and fences in local coordinates.
 
     Args:
@@ -202,19 +215,19 @@ class _Translator:
     """A builder that turns mission items, added in order, into a WaypointMission. See `translate_items`."""
 
     def __init__(self, origin: Origin | None, shortest_hold_s: float, launch_m: list[float] | None) -> None:
-        self._mission, self._shortest_hold_s, self._launch_m = Itinerary(origin), shortest_hold_s, launch_m
+        self._mission, self._shortest_hold_s, self._launch_m = WaypointMission(origin), shortest_hold_s, launch_m
         self._speed_mps: float | None = None
         self._ignored_commands: set[int] = set()
         self._has_acceptance_radii = False
 
-    def add_item(self, item: Item) -> None:
+    def add_item(self, item: MissionItem) -> None:
         """Add one item to the mission, or raise ItemError if it cannot be obeyed.
 
         The corners of polygon fences go to `add_polygon_fences` instead.
         """
-        if not item.continues:
+        if not item.autocontinue:
             raise ItemError(item, "sequence", "it waits for the operator to go on: turn its autocontinue on")
-        if self._mission.surfaces_at is not None and item.command in (
+        if self._mission.surfacing_item_number is not None and item.command in (
             WAYPOINT,
             SPLINE_WAYPOINT,
             LOITER_TIME,
@@ -227,7 +240,7 @@ class _Translator:
             self._add_waypoint(item)
         elif item.command == LAND or (item.command == RETURN_TO_LAUNCH and self._launch_m):
             self._add_surfacing(item)
-        elif item.command == TAKE_OFF and self._launch_m and not self._mission.stops:
+        elif item.command == TAKE_OFF and self._launch_m and not self._mission.waypoints:
             self._mission.notes.append(f"item {item.number}: the vehicle is launched already, and does not take off")
         elif item.command == DELAY:
             self._extend_last_hold(item)
@@ -243,7 +256,7 @@ class _Translator:
             problem = "cannot be obeyed: remove it, or replace it with waypoints, holds and speeds"
             raise ItemError(item, "command", f"{command_name(item.command)} {problem}")
 
-    def add_polygon_fences(self, corners: list[Item]) -> None:
+    def add_polygon_fences(self, corners: list[MissionItem]) -> None:
         """Add the polygon fences that consecutive corner items describe.
 
         The first parameter of each corner is the number of corners in its polygon.
@@ -256,7 +269,7 @@ class _Translator:
             self._add_fence(polygon[0], {"polygon_m": [self._local_position(corner) for corner in polygon]})
             corners = corners[len(polygon) :]
 
-    def finish(self) -> Itinerary:
+    def finish(self) -> WaypointMission:
         """Return the mission, after adding notes about the commands and acceptance radii that were ignored."""
         if self._ignored_commands:
             names = ", ".join(map(command_name, sorted(self._ignored_commands)))
@@ -265,13 +278,13 @@ class _Translator:
             self._mission.notes.append("acceptance radii are not used: the vehicle follows a path past each waypoint")
         return self._mission
 
-    def _add_waypoint(self, item: Item) -> None:
+    def _add_waypoint(self, item: MissionItem) -> None:
         """Add a waypoint item or a timed loiter item to the mission.
 
         An item at the same position as the last waypoint, or a loiter with no position, extends the hold there.
         """
         _, acceptance_radius_m, radius_m, yaw = (value if math.isfinite(value) else 0 for value in item.parameters)
-        is_loiter, waypoints = item.command == LOITER_TIME, self._mission.stops
+        is_loiter, waypoints = item.command == LOITER_TIME, self._mission.waypoints
         if radius_m < 0 or (radius_m and not is_loiter):
             kind = "an anticlockwise loiter" if is_loiter else f"a pass radius of {radius_m:g} m"
             raise ItemError(item, "param3", f"{kind} cannot be obeyed: set the radius to 0")
@@ -282,7 +295,7 @@ class _Translator:
         else:
             position, (depth_m, altitude_m) = self._local_position(item), _depth_and_altitude(item)
             survey = item.number if item.in_survey else None
-            waypoint = Stop(
+            waypoint = Waypoint(
                 item.number, [*position, depth_m], self._speed_mps, self._hold_time_s(item), survey, None, altitude_m
             )
             if waypoints and (waypoints[-1].position_m, waypoints[-1].altitude_m) == (waypoint.position_m, altitude_m):
@@ -293,12 +306,12 @@ class _Translator:
             waypoints[-1] = waypoints[-1]._replace(hold_radius_m=radius_m)
         self._has_acceptance_radii |= item.command == WAYPOINT and acceptance_radius_m > 0
 
-    def _add_surfacing(self, item: Item) -> None:
+    def _add_surfacing(self, item: MissionItem) -> None:
         """End the mission at the surface, for a land or return-to-launch item.
 
         The vehicle first goes to the launch point or the item's position, if any, at the last waypoint's depth.
         """
-        waypoints = self._mission.stops
+        waypoints = self._mission.waypoints
         if not waypoints:
             raise ItemError(item, "sequence", f"{command_name(item.command)} has nothing before it: add a waypoint")
         position = (
@@ -310,7 +323,7 @@ class _Translator:
         )
         if position and position != waypoints[-1].position_m[:2]:
             waypoints.append(
-                Stop(
+                Waypoint(
                     item.number,
                     [*position, waypoints[-1].position_m[2]],
                     self._speed_mps,
@@ -320,18 +333,18 @@ class _Translator:
                     waypoints[-1].altitude_m,
                 )
             )
-        self._mission.surfaces_at = item.number
+        self._mission.surfacing_item_number = item.number
 
-    def _hold_time_s(self, item: Item) -> float:
+    def _hold_time_s(self, item: MissionItem) -> float:
         """Return the item's hold time, or zero if it is no longer than the shortest hold."""
         hold_s = item.parameters[0]
         if hold_s < 0 or hold_s == math.inf:
             raise ItemError(item, "param1", f"a hold of {hold_s:g} s cannot be obeyed: give its length in seconds")
         return hold_s if hold_s > self._shortest_hold_s else 0.0
 
-    def _extend_last_hold(self, item: Item) -> None:
+    def _extend_last_hold(self, item: MissionItem) -> None:
         """Add the item's hold time to the hold at the last waypoint."""
-        waypoints = self._mission.stops
+        waypoints = self._mission.waypoints
         if not waypoints:
             raise ItemError(item, "sequence", f"{command_name(item.command)} has nowhere to wait: put a waypoint first")
         has_height = item.command == LOITER_TIME and item.position[2] and math.isfinite(item.position[2])
@@ -339,7 +352,7 @@ class _Translator:
             raise ItemError(item, "depth", "the loiter changes depth on the spot: give it a position")
         waypoints[-1] = waypoints[-1]._replace(hold_s=waypoints[-1].hold_s + self._hold_time_s(item))
 
-    def _change_speed(self, item: Item) -> None:
+    def _change_speed(self, item: MissionItem) -> None:
         """Apply a CHANGE_SPEED item, which sets the speed towards the waypoints after it."""
         speed_type, speed_mps, throttle, _ = item.parameters
         if speed_type > _LAST_FORWARD_SPEED_TYPE:
@@ -353,7 +366,7 @@ class _Translator:
         elif speed_mps != _SPEED_UNCHANGED:
             raise ItemError(item, "param2", f"a speed of {speed_mps:g} m/s cannot be obeyed: give one above 0")
 
-    def _add_fence(self, item: Item, fence: TomlTable) -> None:
+    def _add_fence(self, item: MissionItem, fence: TomlTable) -> None:
         """Add a keep-out zone, or set the one inclusion fence, according to the item's command."""
         if item.command in (KEEP_OUT_CORNER, KEEP_OUT_CIRCLE):
             self._mission.keep_out.append(fence)
@@ -362,7 +375,7 @@ class _Translator:
         else:
             raise ItemError(item, "sequence", "a second inclusion fence cannot be obeyed: draw the two as one")
 
-    def _local_position(self, item: Item) -> list[float]:
+    def _local_position(self, item: MissionItem) -> list[float]:
         """Return the item's position in metres north and east of the origin.
 
         If there is no origin yet, a position in degrees becomes the origin.
@@ -383,12 +396,12 @@ class _Translator:
         return list(position)
 
 
-def _has_position(item: Item) -> bool:
+def _has_position(item: MissionItem) -> bool:
     """Return whether the item gives a horizontal position. Zeros and NaN mean that it does not."""
     return any(value and math.isfinite(value) for value in item.position[:2])
 
 
-def _depth_and_altitude(item: Item) -> tuple[float, float | None]:
+def _depth_and_altitude(item: MissionItem) -> tuple[float, float | None]:
     """Return the item's depth and None or, in a terrain frame, zero and its altitude above the sea floor."""
     height_m = item.position[2]
     if not math.isfinite(height_m):

@@ -9,14 +9,14 @@ import numpy as np
 
 from ctrl_core.errors import InputError
 from ctrl_core.files.schema import FORMAT, Document, validate
-from ctrl_core.files.writing import toml_text
+from ctrl_core.files.toml_writer import format_toml
 from ctrl_core.offline.design.findings import Finding
-from ctrl_core.offline.design.loops import Loop, loops_of
+from ctrl_core.offline.design.loops import Loop, linearised_loops
 from ctrl_core.offline.design.manoeuvres import MANOEUVRES, Flight
 from ctrl_core.offline.design.margins import Margins, margins
+from ctrl_core.offline.design.reporting import finding_lines, margin_line
 from ctrl_core.offline.design.trim import DEPTH, PITCH, ROLL, NoTrim, Trim, trim
-from ctrl_core.offline.design.tuning import count_unstable, max_mean_plane_rate_degps, propose, requirements
-from ctrl_core.offline.design.wording import finding_lines, margin_line
+from ctrl_core.offline.design.tuning import count_unstable, margin_findings, max_mean_plane_rate_degps, tune_controller
 from ctrl_core.settings.controller import ControllerSettings
 from ctrl_core.settings.mission import Mission
 from ctrl_core.vehicles.description import Vehicle
@@ -39,7 +39,7 @@ class Robustness:
     """How a design performs on vehicles sampled from the vehicle file's `[uncertainty]`."""
 
     vehicle_count: int
-    unsteady: int  # vehicles with no level flight, or with a loop that is unstable or nearly so
+    unstable_count: int  # vehicles with no level flight, or with a loop that is unstable or nearly so
     summaries: list[Document]  # of both manoeuvres in each vehicle
 
     def findings(self, vehicle: Vehicle, latency_lengths: float) -> list[Finding]:
@@ -50,7 +50,7 @@ class Robustness:
         """
         label = f"over {self.vehicle_count} vehicles within the uncertainty"
         return [
-            Finding(f"unstable or nearly, {label}", self.unsteady, "<=", 0),
+            Finding(f"unstable or nearly, {label}", self.unstable_count, "<=", 0),
             _control_error_finding(
                 f"worst {label},", self.summaries, vehicle, MAX_PERTURBED_CROSS_TRACK_LENGTHS + latency_lengths
             ),
@@ -69,22 +69,22 @@ class Design:
     loops: list[Loop]
     margins: list[Margins]
     flights: dict[str, Flight]
-    doubts: Robustness | None  # if the vehicle's file has an uncertainty
+    robustness: Robustness | None  # if the vehicle's file has an uncertainty
 
     @property
     def findings(self) -> list[Finding]:
         """The conditions that the design must meet: plane travel, margins, control error and plane rate."""
         travel = Finding("plane travel for level flight", 100 * self.trim.travel_fraction, "<=", 100, "%")
-        findings = [travel, *requirements(self.margins, self.vehicle)]
+        findings = [travel, *margin_findings(self.margins, self.vehicle)]
         # The distance that the vehicle runs before a plane responds.
-        latency_lengths = self.speed_mps * self.vehicle.servo.late_s / self.vehicle.length_m
+        latency_lengths = self.speed_mps * self.vehicle.servo.latency_s / self.vehicle.length_m
         for name, (summary, *_) in self.flights.items():
             label = name.replace("_", " ")
             findings += [
                 _control_error_finding(label, [summary], self.vehicle, MAX_CROSS_TRACK_LENGTHS + latency_lengths)
             ]
             findings += [_plane_rate_finding(label, [summary], self.vehicle)]
-        return findings + (self.doubts.findings(self.vehicle, latency_lengths) if self.doubts else [])
+        return findings + (self.robustness.findings(self.vehicle, latency_lengths) if self.robustness else [])
 
     @property
     def passed(self) -> bool:
@@ -108,13 +108,13 @@ class Design:
             },
             "margins": [_round_floats(vars(each)) for each in self.margins],
             **{name: _rounded_worst_metrics([summary]) for name, (summary, *_) in self.flights.items()},
-            **({"within_uncertainty": _rounded_worst_metrics(self.doubts.summaries)} if self.doubts else {}),
+            **({"within_uncertainty": _rounded_worst_metrics(self.robustness.summaries)} if self.robustness else {}),
         }
         return {"format": FORMAT, **{key: settings[key] for key in kept}, "design": record}
 
     def as_toml(self) -> str:
         """Return the text of the controller file."""
-        return "# From planesman design. The [design] table is a record, and is not read.\n" + toml_text(
+        return "# From planesman design. The [design] table is a record, and is not read.\n" + format_toml(
             self.document()
         )
 
@@ -147,17 +147,17 @@ def design(vehicle: Vehicle, speed_mps: float, depth_m: float, preset: str, fly:
         document = {"vehicle": vehicle.document(), "speed_mps": speed_mps, "path": {"segments": segments}}
         return validate(Mission, document | {"controller": controller}, vehicle.name)
 
-    untuned, perturbed = mission_for("lane_change", {"preset": preset}), vehicle.alternatives()
-    mixed = untuned.controller.preset == "paper"
-    level_trim, perturbed_trims = trim(vehicle, speed_mps, depth_m, mixed=mixed, regulated=not mixed), []
+    untuned, perturbed = mission_for("lane_change", {"preset": preset}), vehicle.uncertainty_samples()
+    use_mix = untuned.controller.preset == "paper"
+    level_trim, perturbed_trims = trim(vehicle, speed_mps, depth_m, use_mix=use_mix, speed_loop=not use_mix), []
     for sample in perturbed:
         with contextlib.suppress(NoTrim):
             perturbed_trims.append(
-                trim(sample, speed_mps, depth_m, mixed=mixed, regulated=not mixed, assumed_vehicle=vehicle)
+                trim(sample, speed_mps, depth_m, use_mix=use_mix, speed_loop=not use_mix, assumed_vehicle=vehicle)
             )
 
     for detuning in DETUNING_FACTORS:
-        settings = propose(untuned, level_trim, perturbed_trims, detuning)
+        settings = tune_controller(untuned, level_trim, perturbed_trims, detuning)
         missions = {name: mission_for(name, settings.document()) for name in MANOEUVRES}
         flights = {name: fly(each, None) for name, each in missions.items()}
         perturbed_summaries = [fly(each, sample).summary for sample in perturbed for each in missions.values()]
@@ -165,10 +165,12 @@ def design(vehicle: Vehicle, speed_mps: float, depth_m: float, preset: str, fly:
             "", [*(flight.summary for flight in flights.values()), *perturbed_summaries], vehicle
         ).holds:
             break
-    loops = loops_of(missions["lane_change"], level_trim)
+    loops = linearised_loops(missions["lane_change"], level_trim)
     unstable = len(perturbed) - len(perturbed_trims) + count_unstable(missions["lane_change"], perturbed_trims)
-    doubts = Robustness(len(perturbed), unstable, perturbed_summaries) if perturbed else None
-    return Design(vehicle, speed_mps, level_trim, settings, loops, [margins(loop) for loop in loops], flights, doubts)
+    robustness = Robustness(len(perturbed), unstable, perturbed_summaries) if perturbed else None
+    return Design(
+        vehicle, speed_mps, level_trim, settings, loops, [margins(loop) for loop in loops], flights, robustness
+    )
 
 
 def _check_request(vehicle: Vehicle, speed_mps: float, depth_m: float, preset: str) -> None:

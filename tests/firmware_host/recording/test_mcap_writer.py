@@ -12,17 +12,17 @@ from mcap.reader import SeekingReader
 from mcap.stream_reader import StreamReader
 from mcap.writer import Writer
 
-from firmware_host.recording import packer
+from firmware_host.recording import mcap_writer
 
 ROWS = np.random.default_rng(1).normal(size=(5000, 60)).view([("values", "<f8", 60)])[:, 0]
 TIMES_NS = 50 + 100 * np.arange(len(ROWS))
-SINGLES = [(7, b"first", 3), (10**12, bytes(packer.CHUNK_BYTES + 5), 4), (2, b"", 2**32 - 1)]
+SINGLES = [(7, b"first", 3), (10**12, bytes(mcap_writer.CHUNK_BYTES + 5), 4), (2, b"", 2**32 - 1)]
 
 
 @pytest.fixture(scope="module")
 def ours():
     file = io.BytesIO()
-    writer = packer.Packer(file, "ros2", "test")
+    writer = mcap_writer.McapWriter(file, "ros2", "test")
     single = writer.add_channel("/single", "json", 0)
     writer.add_message(single, *SINGLES[0])
     block = writer.add_channel("/block", "cdr", writer.add_schema("a/msg/Row", "ros2msg", "float64[60] values"))

@@ -9,7 +9,7 @@ from ctrl_core.files.schema import FORMAT, Document
 from ctrl_core.offline.design.check import CheckResult
 from ctrl_core.offline.design.findings import Finding
 from ctrl_core.offline.design.margins import MAX_GAIN_FACTOR, Margins
-from ctrl_core.offline.design.theorem1 import DECAY_SHARE, Premises, Theorem1
+from ctrl_core.offline.design.theorem1 import DECAY_FRACTION, Theorem1, Theorem1Assumptions
 from ctrl_core.offline.design.theorem2 import Theorem2
 
 MAX_PRINTED_STRETCHES = 5  # for each finding; the JSON has them all
@@ -21,16 +21,16 @@ GROUP_TITLES = {
 }
 
 
-def plain(value: Any) -> Any:
+def to_json_types(value: Any) -> Any:
     """Convert a result to JSON's own types, recursively. JSON has no infinity, so a non-finite number becomes None."""
     if dataclasses.is_dataclass(value):
-        return plain(vars(value) | ({"holds": value.holds} if isinstance(value, Finding) else {}))
+        return to_json_types(vars(value) | ({"holds": value.holds} if isinstance(value, Finding) else {}))
     if hasattr(value, "_asdict"):
-        return plain(value._asdict())
+        return to_json_types(value._asdict())
     if isinstance(value, dict):
-        return {key: plain(entry) for key, entry in value.items()}
+        return {key: to_json_types(entry) for key, entry in value.items()}
     if isinstance(value, list | tuple):
-        return [plain(entry) for entry in value]
+        return [to_json_types(entry) for entry in value]
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
@@ -61,7 +61,7 @@ def finding_lines(finding: Finding) -> Iterator[str]:
 def check_document(name: str, result: CheckResult) -> Document:
     """Return the JSON output of `check`, for the scenario called `name`."""
     theorems = {"theorem_1": result.theorem_1, "theorem_2": result.theorem_2}
-    document: Document = plain(
+    document: Document = to_json_types(
         {
             "format": FORMAT,
             "scenario": name,
@@ -115,12 +115,12 @@ def _verdict(result: CheckResult) -> str:
     return "the path can be flown" + (", and the theorems' conditions hold" if result.theorem_1 else "")
 
 
-def _theorem_1_notes(theorem: Theorem1, assumptions: Premises) -> list[str]:
+def _theorem_1_notes(theorem: Theorem1, assumptions: Theorem1Assumptions) -> list[str]:
     """Return the notes printed under Theorem 1's findings: its assumptions, region of attraction and error bounds."""
     lines = [
         f"δω and the speeds, {assumptions.min_speed_mps:.3g} to {assumptions.max_speed_mps:.3g} m/s, "
         "are from a simulated flight with perfect sensors",
-        f"with c = {theorem.c:.3g}, c₁ = {theorem.c1_m:.3g} m and δλ = {DECAY_SHARE}, "
+        f"with c = {theorem.c:.3g}, c₁ = {theorem.c1_m:.3g} m and δλ = {DECAY_FRACTION}, "
         f"the region of attraction reaches {theorem.region_m:.3g} m or {theorem.region_deg:.3g}°",
     ]
     if not theorem.guaranteed:

@@ -12,17 +12,17 @@ import numpy as np
 
 from ctrl_core.arrays import Array
 from ctrl_core.errors import InputError
-from ctrl_core.files.items import Itinerary
+from ctrl_core.files.mavlink_mission import WaypointMission
 from ctrl_core.files.schema import FORMAT, Document, validate
-from ctrl_core.offline.climb import struck_in_climbing
+from ctrl_core.offline.climb import find_climb_collision
 from ctrl_core.offline.planning.proof import Route, clearance_tolerance, prove
 from ctrl_core.offline.planning.request import Blocked, Request, format_position
-from ctrl_core.paths.fences import room_m
-from ctrl_core.paths.turns import Pose
+from ctrl_core.paths.fences import distance_to_fences_m
+from ctrl_core.paths.manoeuvres import Pose
 from ctrl_core.settings.failsafes import Failsafes
 from ctrl_core.settings.mission import Mission
 from ctrl_core.settings.steps.loiter import Loiter
-from ctrl_core.settings.steps.step import Situation
+from ctrl_core.settings.steps.step import StepContext
 from ctrl_core.vehicles.description import Vehicle
 
 # The changes of heading that are tried to make a hold's circle fit, the smallest first.
@@ -43,21 +43,25 @@ class PlannedMission(NamedTuple):
     notes: list[str]
 
 
-def plan_flight(
-    request: Request, itinerary: Itinerary, vehicle: Vehicle, speed_mps: float, plan: Callable[[Request], Route]
+def plan_mission(
+    request: Request,
+    waypoint_mission: WaypointMission,
+    vehicle: Vehicle,
+    speed_mps: float,
+    plan: Callable[[Request], Route],
 ) -> PlannedMission:
     """Plan a route through the itinerary's stops, which are the request's points, and return it as a mission.
 
     `plan` is the route planner. It is called again if a hold's circle fits only on another heading. Raises Blocked if
     there is no route, no room for a hold, or no safe ascent where the itinerary asks to surface.
     """
-    validate(Failsafes, itinerary.failsafes(), "the fences")
-    holds = [index for index, stop in enumerate(itinerary.stops) if stop.hold_s]
+    validate(Failsafes, waypoint_mission.failsafes(), "the fences")
+    holds = [index for index, stop in enumerate(waypoint_mission.waypoints) if stop.hold_s]
     request = replace(request, level_points=frozenset(holds))
     route = plan(request)
-    if headings := _headings_for_holds(route, itinerary, speed_mps, vehicle):
+    if headings := _headings_for_holds(route, waypoint_mission, speed_mps, vehicle):
         route = plan(replace(request, fixed_headings=headings))
-    keys = {"speed_mps": speed_mps, "failsafes": itinerary.failsafes()} | _route_keys(route, itinerary)
+    keys = {"speed_mps": speed_mps, "failsafes": waypoint_mission.failsafes()} | _route_keys(route, waypoint_mission)
     settings = {"vehicle": vehicle, **keys}
     if holds:
         route = _prove_with_holds(route, validate(Mission, settings, "the planned mission"))
@@ -72,36 +76,38 @@ def plan_flight(
     ]
     ending = {}
     grid, end = route.request.grid, Pose.at_end(list(route.path.segments))
-    if grid and (collision := struck_in_climbing(grid, end, vehicle)) is not None:
+    if grid and (collision := find_climb_collision(grid, end, vehicle)) is not None:
         danger = f"the climb to the surface from the goal could strike the floor near {format_position(collision)}"
-        if itinerary.surfaces_at is not None:
+        if waypoint_mission.surfacing_item_number is not None:
             raise Blocked("clearance", collision, f"{danger}: end the route shallower, or in more open water")
         notes.append(f'{danger}, so failsafes.at_end is "stop": to surface, end shallower or in more open water')
         ending = {"at_end": "stop"}
-    return PlannedMission(route, keys | {"failsafes": ending | relaxed | itinerary.failsafes()}, notes)
+    return PlannedMission(route, keys | {"failsafes": ending | relaxed | waypoint_mission.failsafes()}, notes)
 
 
-def _route_keys(route: Route, itinerary: Itinerary) -> Document:
+def _route_keys(route: Route, waypoint_mission: WaypointMission) -> Document:
     """Return the route as the scenario key `path` or, if it holds, changes speed or surfaces, as `mission` steps."""
     steps: list[Document] = []
     first, count = 0, 0
-    for run in itinerary.runs():
+    for run in waypoint_mission.waypoint_groups():
         count += len(run)
-        last, stop = route.passes[count - 1], run[-1]
+        last, stop = route.waypoint_joints[count - 1], run[-1]
         if segments := [points.tolist() for points in route.path.segments[first:last]]:
-            steps.append({"do": "follow", **stop.pace(), "segments": segments})
+            steps.append({"do": "follow", **stop.speed_and_altitude_keys(), "segments": segments})
         elif stop.hold_s:
-            steps.append({"do": "goto", **stop.pace(), "to_m": route.path.segments[0][0].tolist()})
-        steps += stop.hold()
+            steps.append({"do": "goto", **stop.speed_and_altitude_keys(), "to_m": route.path.segments[0][0].tolist()})
+        steps += stop.loiter_steps()
         first = last
-    if itinerary.surfaces_at is not None:
+    if waypoint_mission.surfacing_item_number is not None:
         steps.append({"do": "surface"})
     if len(steps) > 1:
         return {"mission": steps}
-    return {**itinerary.stops[-1].pace(), "path": {"segments": steps[0]["segments"]}}
+    return {**waypoint_mission.waypoints[-1].speed_and_altitude_keys(), "path": {"segments": steps[0]["segments"]}}
 
 
-def _headings_for_holds(route: Route, itinerary: Itinerary, speed_mps: float, vehicle: Vehicle) -> dict[int, float]:
+def _headings_for_holds(
+    route: Route, waypoint_mission: WaypointMission, speed_mps: float, vehicle: Vehicle
+) -> dict[int, float]:
     """Return a new heading, by point index, for each hold whose circle to starboard does not fit on the route's.
 
     It is the nearest heading on which the circle keeps its distance from the floor and the fences.
@@ -109,16 +115,16 @@ def _headings_for_holds(route: Route, itinerary: Itinerary, speed_mps: float, ve
     request, segments = route.request, list(route.path.segments)
     found: dict[int, float] = {}
     limits = request.limits._replace(min_radius_m=vehicle.limits.min_turn_radius_m)
-    for index, (stop, joint) in enumerate(zip(itinerary.stops, route.passes, strict=True)):
+    for index, (stop, joint) in enumerate(zip(waypoint_mission.waypoints, route.waypoint_joints, strict=True)):
         if not stop.hold_s or stop.hold_radius_m or index in request.headings:
             continue
         pose = Pose.at_end(segments[:joint]) if joint else Pose.at_start(segments)
-        situation = Situation(pose, pose.point[2], stop.speed_mps or speed_mps, limits, None)
+        situation = StepContext(pose, pose.point[2], stop.speed_mps or speed_mps, limits, None)
         circle = Loiter(do="loiter", for_s=stop.hold_s).stretches(situation)[-1].segments
         # The control points enclose the circle.
         offsets = (np.vstack(circle)[:, :2] - pose.point[:2]) @ [1, 1j]
         for turn_rad in _HEADING_CHANGES_RAD:
-            positions = pose.place + offsets * np.exp(1j * turn_rad)
+            positions = pose.north_east + offsets * np.exp(1j * turn_rad)
             if _keeps_clear(
                 np.column_stack([positions.real, positions.imag, np.full(len(positions), pose.point[2])]), request
             ):
@@ -129,9 +135,9 @@ def _headings_for_holds(route: Route, itinerary: Itinerary, speed_mps: float, ve
 
 def _keeps_clear(points: Array, request: Request) -> bool:
     """Return whether all the points keep the request's clearance from the floor and its margin from the fences."""
-    if request.grid and request.grid.sure_clearance(points).min() < request.clearance_m:
+    if request.grid and request.grid.conservative_clearance(points).min() < request.clearance_m:
         return False
-    return bool(room_m(request.fences, points).min() >= request.fence_margin_m)
+    return bool(distance_to_fences_m(request.fences, points).min() >= request.fence_margin_m)
 
 
 def _prove_with_holds(route: Route, mission: Mission) -> Route:

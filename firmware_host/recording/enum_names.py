@@ -24,7 +24,7 @@ _FIRST_RELEASE: Document = {
 }
 
 
-class Names(NamedTuple):
+class EnumNames(NamedTuple):
     """One recording's names for its modes, its hazards and its reasons for changing mode."""
 
     modes: list[str]
@@ -32,11 +32,11 @@ class Names(NamedTuple):
     reasons: dict[int, str]
 
     @classmethod
-    def of(cls, header: Document) -> Self:
+    def from_header(cls, header: Document) -> Self:
         """Return the names stored in a recording's header, or the first release's if it has none."""
         names = header.get("names", _FIRST_RELEASE)
         return cls(list(names["modes"]), list(names["hazards"]), {n: name for name, n in names["reasons"].items()})
 
-    def raised(self, bits: int) -> str:
+    def describe_hazards(self, bits: int) -> str:
         """Return the names of the hazards whose bits are set, separated by spaces."""
         return " ".join(name for bit, name in enumerate(self.hazards) if bits >> bit & 1)

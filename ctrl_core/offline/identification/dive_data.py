@@ -47,14 +47,14 @@ class Dive:
     measured: dict[int, Samples]  # by channel; roll, pitch, heading, depth and U are always there
     rps: Samples | None = None  # the shaft speed
     measured_planes: list[Samples] = field(default_factory=list)  # from angle sensors on the servos
-    speed_is_guessed: bool = False  # from the propeller, and so only proportional to the true speed
+    speed_is_estimated: bool = False  # from the propeller, and so only proportional to the true speed
     over_ground: bool = False  # U, V and W include the current
     mounting_corrected: bool = False  # navigation has already corrected for how the sensors are mounted
     planes_are_commands: bool = True  # False if `planes` holds measured angles, which need no servo model
     notes: list[str] = field(default_factory=list)
 
 
-def dive_of_ticks(ticks: np.ndarray, source: str, vehicle: Vehicle) -> Dive:
+def dive_from_ticks(ticks: np.ndarray, source: str, vehicle: Vehicle) -> Dive:
     """Return the dive in the controller's recorded ticks, using the navigation estimate as the measurements.
 
     Two parts of the estimate are left out. The body rates are smoothed, and their lag would be mistaken for servo lag.
@@ -80,12 +80,12 @@ def dive_of_ticks(ticks: np.ndarray, source: str, vehicle: Vehicle) -> Dive:
     )
 
 
-def dive_of_log(log: Log, vehicle: Vehicle) -> Dive:
+def dive_from_log(log: Log, vehicle: Vehicle) -> Dive:
     """Return the dive in a table of logged data. Spikes are removed, and the attitude is checked against the gyros."""
 
     def read(*names: str) -> Samples:
         """Return the samples of the first of these columns that the log has."""
-        return Samples(*log.samples(log.first_of(*names)))
+        return Samples(*log.samples(log.first_available(*names)))
 
     heading = read("heading_rad", "heading_magnetic_rad")
     measured = {
@@ -133,7 +133,7 @@ def _read_planes(dive: Dive, log: Log, vehicle: Vehicle) -> None:
         return [Samples(time_s, values) for values in mix @ angles]
 
     fins = ("elevator", "rudder")
-    names = [log.first_of(f"{fin}_cmd_rad", f"{fin}_cmd_frac", f"{fin}_meas_rad") for fin in fins]
+    names = [log.first_available(f"{fin}_cmd_rad", f"{fin}_cmd_frac", f"{fin}_meas_rad") for fin in fins]
     measured_names = [f"{fin}_meas_rad" for fin in fins]
     dive.planes, dive.planes_are_commands = mix_columns(names), names != measured_names
     if dive.planes_are_commands and log.has(*measured_names):
@@ -160,14 +160,14 @@ def _read_speed(dive: Dive, log: Log, vehicle: Vehicle) -> None:
         "speed_from_thrust_mps": 1.0,
         "motor_cmd_frac": propeller.top_speed_mps,
     }
-    name = log.first_of("speed_mps", "dvl_ground_u_mps", *proxy_scales)
+    name = log.first_available("speed_mps", "dvl_ground_u_mps", *proxy_scales)
     time_s, values = log.samples(name)
     lag_s = SPEED_LAG_LENGTHS * vehicle.length_m / cruise_mps
     grid_s, step_s = np.linspace(time_s[0], time_s[-1], min(2 * len(time_s), _MAX_GRID_POINTS), retstep=True)
     decay = math.exp(-step_s / lag_s)
     steady = proxy_scales[name] * np.interp(grid_s, time_s, values)
     dive.measured[U] = Samples(grid_s, signal.lfilter([1 - decay], [1, -decay], steady, zi=[decay * steady[0]])[0])
-    dive.speed_is_guessed = True
+    dive.speed_is_estimated = True
     dive.notes.append(
         f"No speed is measured. It is taken in proportion to {name}, and scaled by how depth follows pitch."
     )

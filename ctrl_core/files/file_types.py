@@ -51,7 +51,7 @@ _FIRST_ELEMENT = re.compile(r"<(?:\w+:)?([A-Za-z_][\w.-]*)")
 _MARKUP = re.compile(r"<(\?xml|!--|!DOCTYPE|[A-Za-z_][\w:.-]*(\s+[\w:.-]+\s*=|>\s*<))", re.IGNORECASE)
 
 
-def kind_of(head: bytes) -> str | None:
+def detect_file_type(head: bytes) -> str | None:
     """Return the type of the file that starts with these bytes, in words, or None if it is plain text or unknown."""
     for file_type, signature in _SIGNATURES.items():
         if re.match(signature, head, re.DOTALL):

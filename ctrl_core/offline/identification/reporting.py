@@ -8,10 +8,10 @@ import numpy as np
 
 from ctrl_core.files.schema import FORMAT, Document
 from ctrl_core.offline.identification.identify import SCORED_CHANNELS, SCORED_SPAN_S, STEERING_AXES, Identification
-from ctrl_core.offline.identification.vehicle_file import is_told, spreads
+from ctrl_core.offline.identification.vehicle_file import is_identifiable, standard_errors
 from ctrl_core.vehicles.description import Vehicle
 from ctrl_core.vehicles.hydrodynamics import hydrodynamics
-from ctrl_core.vehicles.uncertainty import SPREADS
+from ctrl_core.vehicles.uncertainty import Z_SCORE_95
 
 # The name shown to the user for each family of parameters, by a pattern of their keys.
 PARAMETER_FAMILIES = {
@@ -49,8 +49,8 @@ def describe_unidentified(result: Identification) -> list[str]:
     """Return sentences that say what the dives could not identify, and why."""
     unidentified_keys = [
         each.key
-        for n, each in enumerate(result.figures.figures)
-        if each.group not in result.fixed_groups and not is_told(result, n)
+        for n, each in enumerate(result.parameter_set.parameters)
+        if each.group not in result.fixed_groups and not is_identifiable(result, n)
     ]
     families = [
         family
@@ -58,7 +58,7 @@ def describe_unidentified(result: Identification) -> list[str]:
         if any(re.fullmatch(pattern, key) for key in unidentified_keys)
     ]
     sentences = [FIXED_GROUP_MESSAGES[group] for group in result.fixed_groups]
-    errors, baseline = result.score.errors(), result.score.unchanged()
+    errors, baseline = result.score.errors(), result.score.no_change_errors()
     if poorly_predicted := [name.split("_")[0] for name in SCORED_CHANNELS if errors[name] > baseline[name]]:
         sentences.append(
             f"How to predict {' or '.join(poorly_predicted)} better than by no change. Distrust the figures for that."
@@ -76,13 +76,15 @@ def fin_moments_over_inertia(result: Identification, vehicle: Vehicle) -> list[D
 
     The controller's gains depend on these more than on any other parameter.
     """
-    model, keys, rows = hydrodynamics(vehicle), [each.key for each in result.figures.figures], []
+    model, keys, rows = hydrodynamics(vehicle), [each.key for each in result.parameter_set.parameters], []
     for number, plane in enumerate(vehicle.planes):
         for axis, (_, moment) in STEERING_AXES.items():
             letter = "xyzkmn"[moment]
             if (key := f"planes.{number}.{letter}") in keys:
                 value = float(model.plane_forces[number, moment] / model.mass_matrix[moment, moment])
-                within = abs(value / getattr(plane, letter)) * SPREADS * float(spreads(result)[keys.index(key)])
+                within = (
+                    abs(value / getattr(plane, letter)) * Z_SCORE_95 * float(standard_errors(result)[keys.index(key)])
+                )
                 rows.append({"plane": plane.name, "axis": axis, "value": value, "within": within})
     return rows
 
@@ -92,27 +94,32 @@ def _servo_latency(result: Identification, vehicle: Vehicle) -> Document:
 
     A dive identifies the sum far better than either term.
     """
-    selector = np.array([each.key in ("servo.delay_s", "servo.lag_s") for each in result.figures.figures], dtype=float)
-    return {"value": vehicle.servo.late_s, "within": SPREADS * math.sqrt(selector @ result.fit.covariance @ selector)}
+    selector = np.array(
+        [each.key in ("servo.delay_s", "servo.lag_s") for each in result.parameter_set.parameters], dtype=float
+    )
+    return {
+        "value": vehicle.servo.latency_s,
+        "within": Z_SCORE_95 * math.sqrt(selector @ result.fit.covariance @ selector),
+    }
 
 
-def document(result: Identification, vehicle: Vehicle) -> Document:
+def summary_document(result: Identification, vehicle: Vehicle) -> Document:
     """Return the JSON output of `identify`: validation errors, estimates with confidence intervals, and notes."""
     estimates = {
         each.key: {
-            "value": result.figures.value(number, result.fit.changes),
-            "within": SPREADS * float(spreads(result)[number]),
-            "told": is_told(result, number),
+            "value": result.parameter_set.value(number, result.fit.changes),
+            "within": Z_SCORE_95 * float(standard_errors(result)[number]),
+            "told": is_identifiable(result, number),
         }
-        for number, each in enumerate(result.figures.figures)
+        for number, each in enumerate(result.parameter_set.parameters)
     }
-    sensors = {each.key: estimates.pop(each.key) for each in result.figures.figures if each.group == "sensors"}
+    sensors = {each.key: estimates.pop(each.key) for each in result.parameter_set.parameters if each.group == "sensors"}
     score = result.score
     return {
         "format": FORMAT,
         "identified": True,
         "validation": score.errors()
-        | {"no_change": score.unchanged(), "windows": len(score.windows.dive), "held_out": result.held_out},
+        | {"no_change": score.no_change_errors(), "windows": len(score.windows.dive), "held_out": result.held_out},
         "fin_moments_over_inertia": fin_moments_over_inertia(result, vehicle),
         "servo_delay_and_lag_s": _servo_latency(result, vehicle),
         "figures": estimates,
@@ -122,7 +129,7 @@ def document(result: Identification, vehicle: Vehicle) -> Document:
     }
 
 
-def lines(summary: Document, vehicle: Vehicle) -> Iterator[str]:
+def summary_lines(summary: Document, vehicle: Vehicle) -> Iterator[str]:
     """Yield the lines that `identify` prints, from the result of `summary_document`."""
     scores = summary["validation"]
     yield f"IDENTIFIED  {vehicle.name}. Each ± holds 19 times in 20."

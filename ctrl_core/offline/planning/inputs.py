@@ -11,9 +11,9 @@ import numpy as np
 from ctrl_core.arrays import Array
 from ctrl_core.errors import InputError
 from ctrl_core.files.geodesy import Origin, to_local
-from ctrl_core.files.items import Itinerary, Stop
+from ctrl_core.files.mavlink_mission import Waypoint, WaypointMission
 from ctrl_core.files.points import read_areas, read_points
-from ctrl_core.files.transects import line_legs
+from ctrl_core.files.transects import survey_line_legs
 from ctrl_core.settings.named_files import fence_rings
 from ctrl_core.settings.path import FileSettings
 from ctrl_core.terrain.grid import FAR_FROM_ORIGIN_M
@@ -23,43 +23,47 @@ _MAX_FROM_CENTRE_M = 50_000.0  # Farther from a chart's centre, a route is measu
 
 
 @dataclass
-class Voyage:
+class RouteInputs:
     """The route's points, fences and origin, which are collected one option or file at a time."""
 
     chart: Chart | None
     file_settings: FileSettings  # how to read the files of points and areas
     origin: Origin | None
-    itinerary: Itinerary = field(default_factory=lambda: Itinerary(None))
+    waypoint_mission: WaypointMission = field(default_factory=lambda: WaypointMission(None))
 
     @property
     def points(self) -> Array:
         """The itinerary's stops, as rows of north, east and depth."""
-        return np.array([stop.position_m for stop in self.itinerary.stops])
+        return np.array([stop.position_m for stop in self.waypoint_mission.waypoints])
 
     @property
-    def lines(self) -> frozenset[int]:
+    def survey_lines(self) -> frozenset[int]:
         """The legs, counted from 0, that are the lines of a survey."""
-        lines: list[int] = []
-        for survey, run in groupby(enumerate(self.itinerary.stops), lambda entry: entry[1].survey):
+        survey_lines: list[int] = []
+        for survey, run in groupby(enumerate(self.waypoint_mission.waypoints), lambda entry: entry[1].survey):
             numbers, stops = zip(*run, strict=True)
-            lines += [numbers[leg] for leg in line_legs([stop.position_m for stop in stops])] if survey else []
-        return frozenset(lines)
+            survey_lines += (
+                [numbers[leg] for leg in survey_line_legs([stop.position_m for stop in stops])] if survey else []
+            )
+        return frozenset(survey_lines)
 
     def read_route(self, path: Path) -> None:
         """Read the itinerary from a file of points or a mission file, and choose the origin if there is none yet."""
         settings = self.file_settings.model_dump()
         listed = read_points(path, origin=None, **settings) if self.origin is None else None
         if listed and listed.origin and self.chart:
-            if not self.chart.is_on_the_globe:
+            if not self.chart.is_georeferenced:
                 fix = "give the grid's --origin LAT,LON, or its --grid-crs"
                 raise InputError(f"{path} is in degrees, and the grid does not say where its metres are: {fix}")
             if (centre := self.chart.centre) and math.hypot(*to_local(listed.origin, *centre)) < _MAX_FROM_CENTRE_M:
                 self.origin, listed = centre, None
         listed = listed or read_points(path, origin=self.origin, **settings)
         self.origin = listed.origin
-        self.itinerary = listed.itinerary or Itinerary(self.origin, [_stop_at(row) for row in listed.rows])
-        self.itinerary.notes = list(listed.notes)
-        for stop in self.itinerary.stops:
+        self.waypoint_mission = listed.waypoint_mission or WaypointMission(
+            self.origin, [_stop_at(row) for row in listed.rows]
+        )
+        self.waypoint_mission.notes = list(listed.notes)
+        for stop in self.waypoint_mission.waypoints:
             if stop.altitude_m:
                 fix = "give depths, or name the file as a scenario's mission"
                 raise InputError(f"{path}, item {stop.number}: an altitude above terrain has no path to prove: {fix}")
@@ -69,7 +73,7 @@ class Voyage:
 
         A start or a goal that the waypoints already have at that end is not repeated.
         """
-        stops = self.itinerary.stops
+        stops = self.waypoint_mission.waypoints
         stops += map(_stop_at, via)
         is_goal_new = goal is not None and not (stops and goal.tolist() == stops[-1].position_m)
         if start is not None and not (stops and start.tolist() == stops[0].position_m):
@@ -88,14 +92,14 @@ class Voyage:
         is_in_projected_coordinates = math.hypot(*self.points[0, :2]) > FAR_FROM_ORIGIN_M
         if is_in_projected_coordinates and read_areas(path, origin=None, axes=self.file_settings.axes)[1]:
             raise InputError(f"{path} is in degrees, and the route is not measured from the origin: give it in degrees")
-        if keeps_in and self.itinerary.keep_in:
+        if keeps_in and self.waypoint_mission.keep_in:
             raise InputError("the mission has an inclusion fence already: remove that, or --keep-in")
         fences = [{"polygon_m": ring} for ring in fence_rings(areas, keeps_in=keeps_in)]
         if keeps_in:
-            self.itinerary.keep_in = fences.pop(0)
-        self.itinerary.keep_out += fences
+            self.waypoint_mission.keep_in = fences.pop(0)
+        self.waypoint_mission.keep_out += fences
 
 
-def _stop_at(point: Array) -> Stop:
+def _stop_at(point: Array) -> Waypoint:
     """Return an itinerary stop at a point, with no speed of its own and no hold."""
-    return Stop(0, point.tolist(), None, 0.0, None)
+    return Waypoint(0, point.tolist(), None, 0.0, None)

@@ -26,7 +26,7 @@ def dive_spans(ticks: np.ndarray) -> list[tuple[int, int]]:
     ]
 
 
-def summarise(ticks: np.ndarray) -> Document:
+def summarise_dives(ticks: np.ndarray) -> Document:
     """Return each dive's distance and position error on surfacing, the overall error, and the final calibration.
 
     A dive's `stated_m` is the filter's 95 % position-error radius just before the fix.

@@ -44,7 +44,7 @@ def _serialise(items: Iterable[records.McapRecord]) -> bytes:
     return bytes(builder.end())
 
 
-class Packer:
+class McapWriter:
     """A writer of MCAP to an open `file`, which it does not close. Times are in nanoseconds."""
 
     def __init__(self, file: BinaryIO, profile: str, library: str) -> None:
