@@ -1,7 +1,7 @@
 /* The codecs on the latency path, from an IMU packet to the command that answers it. All other codecs are Python.
  *
- * Nothing here allocates memory or keeps a global. Like the recordings, it assumes a little-endian processor.
- */
+ * Nothing here allocates memory or keeps a global.
+ * Like the recordings, it assumes a little-endian processor. */
 #ifndef PLANESMAN_WIRE_H
 #define PLANESMAN_WIRE_H
 

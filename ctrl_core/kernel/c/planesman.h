@@ -10,8 +10,8 @@
  * SI units and radians. World axes are north-east-down; body axes are forward-starboard-down.
  * Quaternions are w first, body to world. Pairs of rates are (pitch, yaw).
  *
- * cffi reads this file and those that it includes, less their directives and inline functions, so they use no macros.
- */
+ * cffi reads this file and those that it includes, less their directives and inline functions,
+ * so they use no macros. */
 #ifndef PLANESMAN_H
 #define PLANESMAN_H
 

@@ -31,8 +31,8 @@ void pm_allocation_init(pm_allocation *allocation);
 void pm_allocation_update(pm_allocation *allocation, const pm_allocation_config *config, const pm_vehicle *vehicle,
                           const pm_demand *demand);
 
-/* Stops the propeller, and moves the planes one tick towards centre. With `at_once`, they are centred with no rate
- * limit. */
+/* Stops the propeller, and moves the planes one tick towards centre.
+ * With `at_once`, they are centred with no rate limit. */
 void pm_allocation_idle(pm_allocation *allocation, const pm_allocation_config *config, const pm_vehicle *vehicle,
                         int at_once);
 

@@ -102,8 +102,8 @@ static void measure_signals(const pm_extended_state *state, const pm_control_inp
     }
 }
 
-/* Rotates the pairs of signals that are taken across the path by the roll, so that a heeled vehicle steers the right
- * way. */
+/* Rotates the pairs of signals that are taken across the path by the roll,
+ * so that a heeled vehicle steers the right way. */
 static void correct_for_heel(double signals[PM_SIGNALS]) {
     static const int pairs[3] = {PM_OFFSET_Y, PM_DRIFT_Y, PM_PATH_PITCH_RATE};
     const double sine = limit(signals[PM_ROLL], 1), cosine = sqrt(1 - sine * sine);

@@ -5,16 +5,16 @@
 #include "control.h"
 
 /* A control law. To add one, write these three functions, give it a pm_law_kind and a row in control.c, and add its
- * configuration and state to pm_control_config and pm_control. It writes only its own state, the demand and the
- * signals. */
+ * configuration and state to pm_control_config and pm_control.
+ * It writes only its own state, the demand and the signals. */
 typedef struct {
     /* Resets the law's state, for a vehicle that may already be moving. */
     void (*start)(pm_control *control, const pm_control_inputs *in);
     /* Writes control->demand and control->signals. Returns 0, and leaves the demand alone, if it would not be finite. A
      * law whose state has taken in the bad values also clears control->running, so that it is started again. */
     int (*step)(pm_control *control, const pm_control_inputs *in);
-    /* Updates the law's state with what allocation really commanded, so that a limit is not mistaken for a disturbance.
-     */
+    /* Updates the law's state with what allocation really commanded,
+     * so that a limit is not mistaken for a disturbance. */
     void (*observe)(pm_control *control, const pm_control_inputs *in);
 } pm_law;
 
@@ -28,8 +28,8 @@ void pm_track_waves(pm_control *control, const pm_control_inputs *in, double swa
 /* Removes the encounter frequency from the measured signals. Those that come from the path are left as they are. */
 void pm_notch_waves(pm_control *control, const pm_control_inputs *in, double signals[PM_SIGNALS]);
 
-/* Looks for a jammed plane, and names it in control->demand once it is sure. `filter_share` is that of the L1 filter.
- */
+/* Looks for a jammed plane, and names it in control->demand once it is sure.
+ * `filter_share` is that of the L1 filter. */
 void pm_detect_jam(pm_control *control, const pm_control_inputs *in, const double signals[PM_SIGNALS],
                    double filter_share);
 

@@ -6,8 +6,8 @@
 
 /* The share of each modelled force that may be wrong on a healthy vehicle. */
 static const double MODEL_UNCERTAINTY = 0.25;
-/* As chi-square values: how much of the estimate a plane must explain, and by how much more than any other plane does.
- */
+/* As chi-square values: how much of the estimate a plane must explain,
+ * and by how much more than any other plane does. */
 static const double MIN_EVIDENCE = 9;
 static const double MIN_LEAD = 4;
 /* A wrong current or a biased DVL gives a disturbance too, but no one plane explains this share of it. */

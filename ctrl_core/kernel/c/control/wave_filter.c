@@ -3,8 +3,8 @@
 
 /* The sea counts as calm again below this share of the onset level. */
 static const double CALM_SHARE = 0.5;
-/* As multiples of the rate of averaging: the filter comes in quickly and leaves slowly, and is tuned at a rate between.
- */
+/* As multiples of the rate of averaging: the filter comes in quickly and leaves slowly,
+ * and is tuned at a rate between. */
 static const double ONSET_RATE = 4;
 static const double TUNING_RATE = 2;
 

@@ -96,8 +96,8 @@ static int can_join_directly(const pm_course *course, const pm_guidance_inputs *
            dot(horizontal_of(course->heading), horizontal_direction(tangent)) > LINED_UP_COSINE;
 }
 
-/* Puts the circle beside the start of the lead-in: on the vehicle's side, unless a fence leaves more room on the other.
- */
+/* Puts the circle beside the start of the lead-in: on the vehicle's side,
+ * unless a fence leaves more room on the other. */
 static void place_circle(pm_course *course, const pm_guidance_inputs *in, vec lead_in_start, vec direction) {
     const vec aside = scale(CIRCLE_RADII * in->vehicle->turn_radius_m, to_starboard(direction));
     const double side = copysign(1, dot(aside, sub(horizontal_of(in->navigation->estimate.position_m), lead_in_start)));
@@ -139,8 +139,8 @@ static int join_path(pm_guidance *guidance, const pm_guidance_inputs *in) {
     return leaves_circle;
 }
 
-/* Steers for the surface, and near where the climb began. Near a fence or the floor it keeps within one turn of there.
- */
+/* Steers for the surface, and near where the climb began.
+ * Near a fence or the floor it keeps within one turn of there. */
 static void climb_to_surface(pm_guidance *guidance, const pm_guidance_inputs *in) {
     pm_course *course = &guidance->course;
     /* Aiming past the surface makes sure that it is reached, however wrong the depth may be. */

@@ -70,8 +70,8 @@ double pm_terrain_error_m(const pm_guidance *guidance) {
     return fabs(guidance->terrain.wanted_lowered_m - guidance->lowered_m);
 }
 
-/* Returns whether the vehicle is still on its way down to the altitude: on a descent, or on the leg that leads to one.
- */
+/* Returns whether the vehicle is still on its way down to the altitude: on a descent,
+ * or on the leg that leads to one. */
 static int is_descending_to_altitude(const pm_guidance *guidance, const pm_guidance_inputs *in) {
     const pm_leg *leg = pm_present_leg(guidance, in);
     const int has_next = guidance->leg + 1 < in->path->leg_count;

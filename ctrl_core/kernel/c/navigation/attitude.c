@@ -176,8 +176,8 @@ static int receive_reading(pm_navigation *nav, const pm_navigation_inputs *in) {
         last_plane[i] = plane[i];
     }
     if (usable && in->config->filter && (health->noisiness > VERY_NOISY || health->expected_change > 1)) {
-        health->accepted_s =
-            readings->imu.time_s; /* it will soon count as frozen, and must not count as invalid first */
+        /* It will soon count as frozen, and must not count as invalid first. */
+        health->accepted_s = readings->imu.time_s;
         return 0;
     }
     return usable;

@@ -22,8 +22,8 @@ static const double MAX_NOISE_RATIO = 16;
 static const double MIN_NOISE = 1e-12;
 /* An innovation of more than this many standard deviations is put down to the model's error, and to no other state. */
 static const double MODEL_ERROR_SIGMAS = 4;
-/* How far the DVL may be misaligned in pitch; and the rate of estimating that, over the decay rate of the model's
- * error. */
+/* How far the DVL may be misaligned in pitch; and the rate of estimating that,
+ * over the decay rate of the model's error. */
 static const double MAX_MISALIGNMENT_RAD = 0.05;
 static const double MISALIGNMENT_RATE = 0.5;
 /* A ping that moves the position further than its innovation would in this time is correcting an older error. */
@@ -132,8 +132,8 @@ static void correct_depth_rate(pm_navigation *nav, const pm_navigation_config *c
     axis_measure_rate(depth, innovation, noise.sensor);
 }
 
-/* Estimates the bias of the pings' depth rate. If they keep disagreeing with a healthy depth sensor, the DVL is
- * misaligned. */
+/* Estimates the bias of the pings' depth rate.
+ * If they keep disagreeing with a healthy depth sensor, the DVL is misaligned. */
 static void estimate_depth_rate_bias(pm_navigation *nav, const pm_navigation_inputs *in, double depth_rate_mps) {
     pm_dvl_state *dvl = &nav->dvl;
     const double rate = MISALIGNMENT_RATE * in->config->motion_noise.fast_decay;

@@ -6,8 +6,8 @@ static const double GATE_SIGMAS = 5;
 static const double INDEPENDENT_SHARE = 0.5;
 /* Until the first fix, the start is taken to be known no better than this many times a fix's error. */
 static const double START_ERROR_RATIO = 2;
-/* Rejected fixes reset the position once this many have agreed for this long, and none has been accepted for a while.
- */
+/* Rejected fixes reset the position once this many have agreed for this long,
+ * and none has been accepted for a while. */
 static const int RESET_FIXES = 3;
 static const double RESET_AGREEMENT_S = 3;
 static const double RESET_UNAIDED_S = 10;
@@ -46,8 +46,8 @@ static int displacement_since(const pm_fix_state *state, double now_s, double ti
     return time_s >= later.time_s;
 }
 
-/* Returns whether there is a fresh fix that can be used. If so, gives the fix less the position at the fix's own time.
- */
+/* Returns whether there is a fresh fix that can be used.
+ * If so, gives the fix less the position at the fix's own time. */
 static int fix_innovation(const pm_navigation *nav, const pm_navigation_inputs *in, vec *innovation) {
     const pm_readings *readings = in->readings;
     vec moved_m;

@@ -66,8 +66,8 @@ static void reset_velocity_covariance(pm_navigation *nav, const pm_navigation_co
 void pm_launch_start_filter(pm_navigation *nav, const pm_navigation_inputs *in, const axes *body) {
     const pm_dvl_state *dvl = &nav->dvl;
     if (dvl->count > 0) {
-        /* A few pings are too few to show the waves' variance. But a floating hull heaves about as fast as it surges.
-         */
+        /* A few pings are too few to show the waves' variance.
+         * But a floating hull heaves about as fast as it surges. */
         const double wave_variance = dvl->variance + pm_afloat(nav, in) * dvl->velocity_mps[2] * dvl->velocity_mps[2];
         reset_velocity_covariance(nav, in->config, body, wave_variance);
     } else { /* the assumed speed may be wholly wrong */

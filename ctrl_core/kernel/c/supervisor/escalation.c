@@ -125,8 +125,8 @@ static void update_progress(pm_supervisor *supervisor, const pm_supervisor_input
         const double from_m = level == PM_LEVEL_HOLD ? larger(depth_m, in->mission.hold_depth_m) : depth_m;
         *progress = (pm_level_progress){.begun = 1, .shallowest_m = from_m, .reference_m = from_m};
     }
-    /* The first rise is measured from the deepest point that residual speed takes it to, even if that took it up first.
-     */
+    /* The first rise is measured from the deepest point that residual speed takes it to,
+     * even if that took it up first. */
     progress->age_s += dt;
     const int may_be_coasting = level == PM_LEVEL_STOP && progress->age_s < in->config->exit[level].deadline_s;
     if (!progress->has_risen || may_be_coasting) {

@@ -6,8 +6,8 @@ _Static_assert(sizeof(pm_fence) == 24 && sizeof(pm_fences) == 4496,
 
 /* A vehicle needs about this many turn radii of room ahead to turn round. */
 static const double TURNING_ROOM_RADII = 2;
-/* The points that are checked along the way ahead, and the checks in one look-ahead time. Every tick would cost too
- * much. */
+/* The points that are checked along the way ahead, and the checks in one look-ahead time.
+ * Every tick would cost too much. */
 enum { POINTS_AHEAD = 8, CHECKS_PER_LOOKAHEAD = 30 };
 
 /* The distance to a fence, and the direction that leads further to its allowed side. */

@@ -40,8 +40,8 @@ pm_hazard_set pm_detect_hazards(pm_supervisor *supervisor, const pm_supervisor_i
 
 /* ---- modes.c ---- */
 
-/* Returns the failsafe level that an order for this mode stands for. An order to stop is no failsafe, so that has none.
- */
+/* Returns the failsafe level that an order for this mode stands for.
+ * An order to stop is no failsafe, so that has none. */
 int pm_level_of_order(int mode);
 
 /* Changes the mode and its reason, and notes the launch if this is it. */

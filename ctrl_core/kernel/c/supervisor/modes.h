@@ -1,5 +1,5 @@
-/* The modes, the hazards, and the reasons for a change of mode. Recordings hold their numbers, so add only at the end.
- */
+/* The modes, the hazards, and the reasons for a change of mode.
+ * Recordings hold their numbers, so add only at the end. */
 #ifndef PLANESMAN_SUPERVISOR_MODES_H
 #define PLANESMAN_SUPERVISOR_MODES_H
 

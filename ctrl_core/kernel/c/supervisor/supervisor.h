@@ -31,8 +31,8 @@ typedef struct {
 
 typedef struct {
     int32_t count;
-    double
-        launch_room_m; /* if not 0, the first fence is a circle that grows to leave this much room round the launch */
+    /* If this is not 0, the first fence is a circle that grows to leave this much room round the launch. */
+    double launch_room_m;
     pm_fence fence[PM_MAX_FENCES];
     double corner_m[PM_MAX_CORNERS][2];
 } pm_fences;
