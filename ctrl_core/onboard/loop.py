@@ -148,7 +148,7 @@ class Loop:
         self._report_status_changes()
 
     def _report_status_changes(self) -> None:
-        for event in self._watch.changes():
+        for event in self._watch.poll_events():
             self._observer.log_event(event)
 
     def _recover_from_stall(self, now_ns: int) -> None:

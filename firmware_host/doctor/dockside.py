@@ -133,7 +133,8 @@ class Dock:
             spoken or "nothing heard",
             "check mavlink.port and mavlink.baud",
         )
-        refusals: Sequence[str] = next((e["refusals"] for e in reversed(self._events) if "refusals" in e), ())
+        newest_first = (event for event in reversed(self._events) if event["kind"] == "autopilot")
+        refusals: Sequence[str] = next((event["refusals"] for event in newest_first if "refusals" in event), ())
         yield Finding("autopilot set-up", not refusals, "; ".join(refusals) or "fails safe", "see docs/autopilots.md")
         if self._kernel.equipment.leak:
             yield Finding("leak", False, "the autopilot reports one", "dry the hull, and find where it comes in")

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from ctrl_core.kernel.binding import MissionTable
-from ctrl_core.onboard.events import Event
+from ctrl_core.onboard.events import Event, OrderEvent, parse_event
 from firmware_host.ground.budget import Budget, Clock
 from firmware_host.links.orders import MAX_ORDER_BYTES, encode_order
 from firmware_host.recording.layout import OUTPUTS_DTYPE
@@ -110,7 +110,9 @@ class Helm:
                 raise LoopEnded
             if data.startswith(b"T"):
                 self.outputs, self._heard_s = np.frombuffer(data, OUTPUTS_DTYPE, 1, 1)[0], self._clock()
-            elif (event := json.loads(data[1:]))["kind"] == "order":
+                continue
+            event = parse_event(data[1:])
+            if event["kind"] == "order":
                 self._settle(event)
             else:
                 if event["kind"] == "stall":
@@ -146,7 +148,7 @@ class Helm:
         for order in itertools.chain.from_iterable(self._waiting.values()):
             order.id, order.sent = next(self._ids), 0
 
-    def _settle(self, answer: Event) -> None:
+    def _settle(self, answer: OrderEvent) -> None:
         for orders in (*self._waiting.values(), self._overdue):
             for order in orders:
                 if order.id == answer["id"]:

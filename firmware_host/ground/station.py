@@ -31,7 +31,7 @@ NICENESS = 10
 
 
 def _severity(event: Event) -> int:
-    if event["kind"] == "hazard" or event.get("reason") in HAZARDS:
+    if event["kind"] == "hazard" or (event["kind"] == "mode" and event["reason"] in HAZARDS):
         return int(dialect.MAV_SEVERITY_CRITICAL)
     routine = event["kind"] in ("mode", "recovery", "realtime", "end", "battery")
     return int(dialect.MAV_SEVERITY_INFO if routine else dialect.MAV_SEVERITY_WARNING)

@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from ctrl_core.files.schema import FORMAT, FORMATS, Document
-from ctrl_core.onboard.events import Event
+from ctrl_core.onboard.events import Event, parse_event
 from firmware_host.recording import journal, layout
 
 FOLDER = Path("runs")
@@ -67,7 +67,7 @@ class CheckpointWriter:
         if kind == journal.TICK:
             self._tick = payload
         elif kind == journal.EVENT:
-            self._on_event(json.loads(payload))
+            self._on_event(parse_event(payload))
 
     def _on_event(self, event: Event) -> None:
         """Track uploaded settings and whether a dive is in progress, and delete the checkpoint when the dive ends."""

@@ -10,7 +10,7 @@ from mcap.records import Message
 
 from ctrl_core.errors import InputError
 from ctrl_core.files.schema import Document, require_format
-from ctrl_core.onboard.events import Event
+from ctrl_core.onboard.events import Event, parse_event
 from firmware_host.recording import layout, ros
 from firmware_host.recording.mcap_reader import McapReader, RawMessage
 
@@ -69,7 +69,7 @@ class MessageReader:
                 if topic == wanted_topic:
                     rows.append(data[header_size:])
                 else:
-                    events.append({"time_s": time_ns / 1e9, **json.loads(data)})
+                    events.append(parse_event(data, time_ns / 1e9))
             if len(rows) >= BLOCK_ROWS:
                 yield np.frombuffer(b"".join(rows), layout.dtype_from_schema(self.schemas[wanted_topic]))
                 rows.clear()

@@ -4,7 +4,6 @@ It outlives the control loop, so that it can close the files.
 """
 
 import contextlib
-import json
 import os
 import select
 import time
@@ -14,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ctrl_core.files.schema import Document
+from ctrl_core.onboard.events import parse_event
 from firmware_host.recording import journal, layout, ros
 from firmware_host.recording.checkpoint import CheckpointWriter
 from firmware_host.recording.disk_sync import DiskSyncer
@@ -59,7 +59,7 @@ class RotatingWriter:
                 if time_ns >= self._pose_due_ns:
                     self._add_pose(writer, time_ns, payload)
             elif kind == journal.EVENT:
-                writer.add_json("/event", time_ns, json.loads(payload))
+                writer.add_event(time_ns, parse_event(payload))
             else:
                 writer.add_bytes("/received" if kind == journal.RECEIVED else "/sent", port, time_ns, payload, wake)
         except OSError as error:
@@ -113,7 +113,7 @@ class RotatingWriter:
             self._writer.add_ros(ros.PATH, time_ns, self._planned_path)
         if self.lost:
             text = f"{self.lost} records so far could not be written"
-            self._writer.add_json("/event", time_ns, {"kind": "dropped", "count": self.lost, "text": text})
+            self._writer.add_event(time_ns, {"kind": "dropped", "count": self.lost, "text": text})
         return self._writer
 
     def _handle_write_error(self, error: OSError) -> None:

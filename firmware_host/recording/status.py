@@ -4,7 +4,6 @@ It runs in the recorder's process.
 """
 
 import contextlib
-import json
 import math
 import time
 from typing import Self
@@ -15,7 +14,7 @@ from rich.live import Live
 from rich.text import Text
 
 from ctrl_core.kernel.binding import MODES, hazard_names
-from ctrl_core.onboard.events import describe_event
+from ctrl_core.onboard.events import describe_event, parse_event
 from ctrl_core.rotations import euler_from_quaternion
 from firmware_host.recording import journal, layout
 
@@ -69,7 +68,7 @@ class StatusDisplay:
             self._tick = payload
             self._missed_deadlines += journal.TIMING.unpack(payload[-journal.TIMING.size :])[-1]
         elif kind == journal.EVENT:
-            self.print_line(describe_event(json.loads(payload)))
+            self.print_line(describe_event(parse_event(payload)))
 
     def refresh(self) -> None:
         """Show the latest tick: update the live line, or print a plain line if one is due."""

@@ -2,12 +2,12 @@
 
 import json
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from ctrl_core.files.release import RELEASE
 from ctrl_core.files.schema import FORMAT, Document
+from ctrl_core.onboard.events import Event
 from firmware_host.recording import enum_names, layout, ros
 from firmware_host.recording.mcap_writer import McapWriter
 
@@ -32,12 +32,15 @@ class RecordingWriter:
         """The number of bytes written to the file so far."""
         return self._file.tell()
 
-    def add_json(self, topic: str, time_ns: int, content: Any) -> None:
+    def add_json(self, topic: str, time_ns: int, content: object) -> None:
         """Add `content` to `topic` as one JSON message."""
         if topic not in self._channels:
             # ROS's readers refuse a file that has a JSON schema.
             self._channels[topic] = self._mcap.add_channel(topic, "json", NO_SCHEMA)
         self._mcap.add_message(self._channels[topic], time_ns, json.dumps(content).encode())
+
+    def add_event(self, time_ns: int, event: Event) -> None:
+        self.add_json("/event", time_ns, event)
 
     def add_record(self, topic: str, dtype: np.dtype[np.void], time_ns: int, data: bytes, wake: int = 0) -> None:
         """Add the bytes of one struct of type `dtype` as a CDR message.

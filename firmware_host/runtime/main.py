@@ -10,6 +10,7 @@ from collections.abc import Callable
 
 from ctrl_core.errors import InputError
 from ctrl_core.kernel.binding import MODES, REASONS, Kernel, lib
+from ctrl_core.onboard.events import TimeOrigin
 from ctrl_core.onboard.loop import Clock
 from firmware_host.ports import Port
 from firmware_host.recording.journal import Journal
@@ -93,7 +94,7 @@ def fly(launch: Launch, cleanup: contextlib.ExitStack) -> int:
         realtime.share_core()
     granted = realtime.claim(launch.priority, launch.core)
     clock: Clock = SteppedClock(wires, plant, len(launch.ports)) if plant else WallClock(wires, launch.pace)
-    zero = {"monotonic_ns": clock.start_ns} if isinstance(clock, WallClock) else {}
+    zero: TimeOrigin = {"monotonic_ns": clock.start_ns} if isinstance(clock, WallClock) else {}
     journal.log_event(
         {"kind": "realtime", **granted, **zero, "text": "; ".join(f"{k} {v}" for k, v in granted.items())}
     )

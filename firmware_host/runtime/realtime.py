@@ -3,13 +3,17 @@
 import ctypes
 import gc
 import os
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:  # the events' module loads the kernel, which not every caller needs
+    from ctrl_core.onboard.events import RealTimeRights
 
 _libc = ctypes.CDLL(None, use_errno=True)
 _MCL_CURRENT_AND_FUTURE = 3
 _PR_SET_PDEATHSIG, _PR_SET_TIMERSLACK = 1, 29
 
 
-def claim(priority: int, core: int | None) -> dict[str, str]:
+def claim(priority: int, core: int | None) -> "RealTimeRights":
     """Stops the collector and, unless `priority` is 0, takes SCHED_FIFO, a core and locked memory.
 
     Returns how each went. The tick makes no reference cycles, so there is nothing to collect.
@@ -20,20 +24,19 @@ def claim(priority: int, core: int | None) -> dict[str, str]:
     _libc.prctl(_PR_SET_TIMERSLACK, 1, 0, 0, 0)
     if priority == 0:
         return {"scheduling": "ordinary, as asked"}
-    granted = {}
     try:
         os.sched_setscheduler(0, os.SCHED_FIFO | os.SCHED_RESET_ON_FORK, os.sched_param(priority))
-        granted["scheduling"] = f"SCHED_FIFO {priority}"
+        scheduling = f"SCHED_FIFO {priority}"
     except OSError:
-        granted["scheduling"] = f"ordinary: SCHED_FIFO was refused (raise the rtprio limit to {priority})"
+        scheduling = f"ordinary: SCHED_FIFO was refused (raise the rtprio limit to {priority})"
     core = max(os.sched_getaffinity(0)) if core is None else core
     try:
         os.sched_setaffinity(0, {core})
-        granted["core"] = str(core)
+        pinning = str(core)
     except (OSError, OverflowError):
-        granted["core"] = f"not pinned: core {core} is not available"
-    granted["memory"] = "locked" if _lock_memory() else "not locked (raise the memlock limit)"
-    return granted
+        pinning = f"not pinned: core {core} is not available"
+    memory = "locked" if _lock_memory() else "not locked (raise the memlock limit)"
+    return {"scheduling": scheduling, "core": pinning, "memory": memory}
 
 
 def first_core() -> int:

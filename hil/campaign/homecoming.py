@@ -1,13 +1,25 @@
 """Whether a dive came home, and if not, whether it could have."""
 
-from ctrl_core.files.schema import Document
+from typing import TypedDict
+
 from hil.definitions.scenario import Scenario
 from hil.runners.simulation import Simulation
 from hil.scoring.checks import losses
 from hil.scoring.score import Score
+from hil.scoring.summary import Summary
 
 
-def homecoming(scenario: Scenario, summary: Document, score: Score) -> Document:
+class Homecoming(TypedDict):
+    """The columns of a campaign's row that say whether the vehicle was recovered."""
+
+    lost: str  # each way in which it was lost; empty if it was not
+    hopeless: bool  # whether it was lost, and would have been even with an abort at the instant of the first fault
+    cut_short: bool  # whether the mission was left unfinished
+    needless_abort: bool  # whether the abort device fired on a vehicle that was rising without it
+
+
+def homecoming(scenario: Scenario, summary: Summary, score: Score) -> Homecoming:
+    """Return whether the vehicle was recovered, from a summary that has a `recovery`."""
     lost = losses(summary["recovery"], scenario.config.mission.vehicle)
     return {
         "lost": ", ".join(lost),

@@ -41,12 +41,13 @@ def fly_row(document: Document, files: Path, row: int) -> Document:
     hazards = dict.fromkeys(event["hazard"] for event in summary["events"] if event["kind"] == "hazard")
     flown = FIGURES if summary["outcome"] != "never_armed" else ()  # its errors of zero would flatter the rest
     figures = {key: lookup(summary, key) for key in ("passed", "outcome", "message", *flown, *RECOVERY)}
+    is_recovered = False
     if "recovery" in summary:
-        figures |= homecoming(scenario, summary, simulation.score)
+        ending = homecoming(scenario, summary, simulation.score)
+        figures.update(ending)
+        is_recovered = (not ending["lost"] or ending["hopeless"]) and not ending["needless_abort"]
     if campaign.passes_if == "recovered":
-        figures["passed"] = (
-            "recovery" in summary and (not figures["lost"] or figures["hopeless"]) and not figures["needless_abort"]
-        )
+        figures["passed"] = is_recovered
     return known | figures | {"hazards": " ".join(hazards)}
 
 

@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ctrl_core.files.schema import Document
 from firmware_host.configuration.host import LoopSettings
 from hil.latency import measure
+from hil.latency.summary import LinkLatency, PercentileComparison
 
 Progress = Callable[[], None]
 
@@ -21,7 +21,7 @@ class Comparison:
     ticks: list[np.ndarray] = field(default_factory=list)
     rights: str = ""
 
-    def at(self, percentile: int) -> Document:
+    def at(self, percentile: int) -> PercentileComparison:
         loop_us, floor_us = (
             float(np.median([np.percentile(values, percentile) for values in side])) / 1e3
             for side in (self.loop, self.floor)
@@ -43,6 +43,10 @@ class Comparison:
             "encode and write": np.median(ticks["compute_ns"] - decided_ns),
         }
         return {name: round(float(value) / 1e3, 1) for name, value in stages.items()}
+
+    def link_summary(self) -> LinkLatency:
+        """Return the section of the benchmark's summary for the link that was measured."""
+        return {"p50": self.at(50), "p99": self.at(99), "stages_us": self.stages_us()}
 
 
 def link_latency(link: str, seconds: float, repeats: int, progress: Progress = lambda: None) -> Comparison:

@@ -12,6 +12,7 @@ from ctrl_core.files.schema import Document
 from firmware_host.configuration.host import LoopSettings
 from hil.latency import measure
 from hil.latency.measure import PERIOD_NS
+from hil.latency.summary import DeadlineMisses
 
 START_UP_S = 2.0  # for the C loop's process
 
@@ -41,7 +42,7 @@ def _both(seconds: float, changes: Document) -> tuple[int, int, int]:
 
 def deadline_misses(
     seconds: float, repeats: int, changes: Document | None = None, progress: Callable[[], None] = lambda: None
-) -> Document:
+) -> DeadlineMisses:
     """`changes` are to the scenario."""
     totals = np.zeros(3, int)
     for _ in range(repeats):

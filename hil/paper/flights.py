@@ -12,6 +12,7 @@ from ctrl_core.vehicles.description import AXES
 from ctrl_core.vehicles.hydrodynamics import FACTORS, hydrodynamics, transform_to_point
 from hil.definitions.scenario import Scenario, load_scenario
 from hil.runners.simulation import Simulation
+from hil.scoring.summary import Summary
 
 OFF, ON, EXTENDED = "adaptation off", "adaptation on", "extended"
 LAWS: dict[str, Document] = {
@@ -46,7 +47,7 @@ class Flight:
     """A row for each tick under way."""
 
     scenario: Scenario
-    summary: Document
+    summary: Summary
     time_s: Array
     position_m: Array
     motion: Array
@@ -56,7 +57,7 @@ class Flight:
 
     @property
     def overshoot_m(self) -> float:
-        return float(self.summary["tracking"]["overshoot_m"])
+        return self.summary["tracking"]["overshoot_m"]
 
     @property
     def pitch_rate_error_radps(self) -> Array:

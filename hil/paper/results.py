@@ -88,7 +88,7 @@ def _lane_change(flights: Flights) -> Iterator[Result]:
 
 
 def _cross_track_m(flight: Flight) -> float:
-    return float(flight.summary["tracking"]["max_cross_track_m"])
+    return flight.summary["tracking"]["max_cross_track_m"]
 
 
 def _force(flights: Flights) -> Iterator[Result]:

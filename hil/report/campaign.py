@@ -6,10 +6,10 @@ from pathlib import Path
 import numpy as np
 from matplotlib.figure import Figure
 
-from ctrl_core.files.schema import Document
 from hil.campaign.statistics import DISTRIBUTED, Tally
+from hil.campaign.summary import CampaignSummary, GroupSummary
 from hil.report import html
-from hil.scoring.results import REPORT, lookup
+from hil.scoring.results import REPORT
 
 MAX_PLOTTED_GROUPS = 20
 _TITLES = (
@@ -37,7 +37,13 @@ def _distributions(tally: Tally) -> Figure:
     return figure
 
 
-def write_campaign_report(folder: Path, title: str, tally: Tally, summary: Document) -> None:
+def _control_error_cells(group: GroupSummary) -> list[float | None]:
+    """Return the group's median, 99th percentile and worst control error, or Nones if no run got under way."""
+    errors = group.get("max_control_error_m")
+    return [errors["p50"], errors["p99"], errors["max"]] if errors else [None, None, None]
+
+
+def write_campaign_report(folder: Path, title: str, tally: Tally, summary: CampaignSummary) -> None:
     groups = summary["groups"]
     overview = (
         [
@@ -45,7 +51,7 @@ def write_campaign_report(folder: Path, title: str, tally: Tally, summary: Docum
             g["runs"],
             g["failures"],
             "{:.2%} to {:.2%}".format(*g["failure_rate_95"]),
-            *(lookup(g, f"max_control_error_m.{key}") for key in ("p50", "p99", "max")),
+            *_control_error_cells(g),
             ", ".join(f"{count} {outcome}" for outcome, count in g["outcomes"].items()),
         ]
         for g in groups

@@ -4,9 +4,10 @@ from pathlib import Path
 from xml.etree.ElementTree import Element, ElementTree, SubElement, indent
 
 from ctrl_core.errors import InputError
-from ctrl_core.files.schema import FORMAT, Document
+from ctrl_core.files.schema import FORMAT
 from ctrl_core.files.text import sanitise_for_xml
 from hil.scoring.results import shown
+from hil.scoring.summary import Summary
 
 
 def require_replaceable(path: Path | None) -> None:
@@ -19,7 +20,7 @@ def require_replaceable(path: Path | None) -> None:
                 raise InputError(f"{path}: --junit: it exists, and is not JUnit XML; name a new file")
 
 
-def write_junit(summaries: list[Document], path: Path) -> None:
+def write_junit(summaries: list[Summary], path: Path) -> None:
     root = Element("testsuites", name="planesman")
     for summary in summaries:
         name, checks = summary["scenario"], summary["checks"]

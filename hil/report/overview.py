@@ -1,16 +1,16 @@
 """A report's words and numbers: the verdict with its reasons, and the table of figures."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from html import escape
 
 import numpy as np
 
-from ctrl_core.files.schema import Document
 from hil.report import html, timeline
 from hil.report.traces import Traces
 from hil.scoring.durations import Durations
-from hil.scoring.results import lookup, shown
+from hil.scoring.results import describe_recovery, lookup, shown
+from hil.scoring.summary import Check
 from hil.scoring.verdict import failsafes_of
 
 _FIGURES = {
@@ -49,36 +49,42 @@ def _extreme(traces: Traces, table: str, column: str, sign: int = 1) -> float | 
     return sign * float((sign * known).max()) if len(known := values[np.isfinite(values)]) else None
 
 
-def _summary_of(traces: Traces) -> Document:
-    """A vehicle's recording has no verdict and no truth, but it still shows how the controller did."""
-    known = {"tracking": {"max_control_error_m": _extreme(traces, "ticks", "control_error")}}
-    return traces.run.summary or known | ({"timing": traces.timing.figures(Durations())} if traces.timing else {})
+def _metrics_of(traces: Traces) -> Mapping[str, object]:
+    """Return the metrics in which the table looks up the dotted keys of `_FIGURES`: the run's summary, if it has one.
+
+    A vehicle's recording has no summary and no true state, but it still gives the control error and the timing.
+    """
+    return traces.run.summary or {
+        "tracking": {"max_control_error_m": _extreme(traces, "ticks", "control_error")},
+        "timing": traces.timing.figures(Durations()) if traces.timing else None,
+    }
 
 
 def _headlines(traces: Traces) -> dict[str, str]:
-    summary = _summary_of(traces)
-    followed = not traces.run.scenario.trial and _extreme(traces, "ticks", "control_error") is not None
-    off_path = "tracking.max_cross_track_m" if traces.run.summary else "tracking.max_control_error_m"
+    """Return the few values that are shown beside the verdict, as text, by their labels."""
+    summary, control_error_m = traces.run.summary, _extreme(traces, "ticks", "control_error")
+    followed = not traces.run.scenario.trial and control_error_m is not None
+    off_path_m = summary["tracking"]["max_cross_track_m"] if summary else control_error_m
     metres = {
         "deepest": _extreme(traces, "states", "depth"),
         "least altitude": _extreme(traces, "states", "altitude", -1),
-        "farthest off the path": lookup(summary, off_path) if followed else None,
-        "overshoot": lookup(summary, "tracking.overshoot_m") or None,
-        "worst navigation error": lookup(summary, "navigation.max_horizontal_error_m"),
+        "farthest off the path": off_path_m if followed else None,
     }
+    if summary:
+        metres["overshoot"] = summary["tracking"]["overshoot_m"] or None
+        metres["worst navigation error"] = summary["navigation"]["max_horizontal_error_m"]
     found = {"duration": clock(traces.end_s)[:-2]}
     found |= {name: f"{value:.2f} m" for name, value in metres.items() if isinstance(value, float)}
-    if steps := summary.get("steps"):
+    if summary and (steps := summary.get("steps")):
         found["steps done"] = f"{sum(step['completed'] for step in steps)} of {len(steps)}"
-    if recovery := summary.get("recovery"):
-        facts = (key.replace("_", " ") for key in ("under_power", "aborted") if recovery[key])
-        found["at the end"] = ", ".join([recovery["state"], *facts])
+    if summary and (recovery := summary.get("recovery")):
+        found["at the end"] = describe_recovery(recovery)
     return found
 
 
 def _caveats(traces: Traces) -> Iterator[str]:
     run = traces.run
-    yield from (run.summary or {}).get("notes", ())
+    yield from run.summary.get("notes", ()) if run.summary else ()
     if not run.recording.has_truth:
         yield f"{run.label} has no true state: its plots show the controller's own estimate."
     elif not traces.shows_truth:
@@ -100,7 +106,7 @@ def _account(traces: Traces) -> str:
     return f"{next(first, 'no failsafe acted')}; it ended in mode {modes[-1].text}"
 
 
-def _checks(checks: list[Document]) -> str:
+def _checks(checks: list[Check]) -> str:
     rows = ([c["name"], c["value"], c["wanted"], html.verdict(c["passed"])] for c in checks)
     return html.table(["Check", "Value", "Wanted", ""], rows)
 
@@ -131,7 +137,7 @@ def _plain(value: object) -> object:
 
 
 def figures(runs: Sequence[Traces]) -> str:
-    summaries, scenarios = [_summary_of(traces) for traces in runs], [traces.run.scenario for traces in runs]
+    summaries, scenarios = [_metrics_of(traces) for traces in runs], [traces.run.scenario for traces in runs]
     missions = [scenario.config.mission for scenario in scenarios]
     laws = [mission.controller for mission in missions]
     rows: list[list[object]] = [

@@ -5,37 +5,33 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import Any, Self
+from typing import Self, TypeVar
 
 from ctrl_core.errors import InputError
-from ctrl_core.files.schema import FORMATS, Document
+from ctrl_core.files.schema import Document
 from ctrl_core.files.toml import apply_overrides
 from ctrl_core.onboard.events import Event
 from ctrl_core.terrain.grid import Grid
 from firmware_host.recording.reader import Recording, folder_of_run
 from hil.definitions.scenario import Scenario, parse_recorded_scenario
 from hil.scoring.durations import Durations
-from hil.scoring.results import SUMMARY
+from hil.scoring.results import SUMMARY, read_summary
+from hil.scoring.summary import Summary
 from sim_plant.emulator.process import LATENCIES
 
+_Content = TypeVar("_Content")
 
-def _if_there(path: Path, read: Callable[[Path], Any]) -> Any:
+
+def _if_there(path: Path, read: Callable[[Path], _Content]) -> _Content | None:
     try:
         return read(path) if path.exists() else None
     except (ValueError, EOFError):
         raise InputError(f"{path}: damaged, or not this release's; remove it to report without it") from None
 
 
-def _read_summary(path: Path) -> Document:
-    summary = json.loads(path.read_bytes())
-    if not isinstance(summary, dict) or summary.get("format") not in FORMATS or "checks" not in summary:
-        raise ValueError("not a run's summary")
-    return summary
-
-
 def _changes(event: Event) -> Document:
     """The dotted keys that a ground station's upload set."""
-    return dict(json.loads(event.get("settings") or "{}")) if event["kind"] == "mission" else {}
+    return dict(json.loads(event["settings"] or "{}")) if event["kind"] == "mission" else {}
 
 
 def _as_last_ordered(recording: Recording) -> Document:
@@ -50,7 +46,7 @@ class Run:
     label: str
     recording: Recording
     scenario: Scenario  # with the last mission and fences that a ground station uploaded
-    summary: Document | None  # a real vehicle leaves none
+    summary: Summary | None  # a real vehicle leaves none
     latencies: Durations | None
 
     @classmethod
@@ -60,7 +56,7 @@ class Run:
         scenario = parse_recorded_scenario(_as_last_ordered(recording), str(source))
         if (folder := folder_of_run(source)) is None:
             return cls(source.stem, recording, scenario, None, None)
-        summary = _if_there(folder / SUMMARY, _read_summary)
+        summary = _if_there(folder / SUMMARY, read_summary)
         return cls(
             folder.resolve().name, recording, scenario, summary, _if_there(folder / LATENCIES, Durations.saved_in)
         )

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from ctrl_core.onboard.events import Event, describe_event
+from ctrl_core.onboard.events import Event, describe_event, mode_events
 from hil.report.traces import Traces
 from hil.scoring.steps import steps_of
 from hil.scoring.verdict import failsafes_of
@@ -57,7 +57,7 @@ def marks(traces: Traces) -> list[Mark]:
 
 
 def modes(traces: Traces) -> list[Span]:
-    changes = [event for event in traces.run.recording.events if event["kind"] == "mode"]
+    changes = mode_events(traces.run.recording.events)
     times_s = [*map(traces.time_of, changes), traces.end_s]
     return [
         Span(
@@ -78,10 +78,11 @@ def steps(traces: Traces) -> Iterator[Span]:
     followed_s = max((span.end_s for span in followed), default=0.0)
     events = [event for event in traces.run.recording.events if traces.time_of(event) >= traces.ordered_s]
     if any(span.start_s < traces.ordered_s < span.end_s for span in followed):
-        events.insert(0, {"kind": "mode", "mode": "follow", "mission_s": traces.ordered_s})
+        events.insert(0, {"kind": "mode", "mode": "follow", "reason": "operator", "mission_s": traces.ordered_s})
     for number, step in enumerate(steps_of(traces.run.scenario.config.mission, events, traces.end_s)):
-        if (start_s := step["start_s"]) is not None:
-            end_s = step["end_s"] if step["completed"] or followed_s <= start_s else min(step["end_s"], followed_s)
+        start_s, end_s = step["start_s"], step["end_s"]
+        if start_s is not None and end_s is not None:
+            end_s = end_s if step["completed"] or followed_s <= start_s else min(end_s, followed_s)
             name = _step_name(traces, number, start_s)
             yield Span(start_s, end_s, *((name, PLAIN) if step["completed"] else (f"{name}, unfinished", WARNING)))
 

@@ -69,7 +69,10 @@ class Traces:
             self.tables["clearance"] = self._clearance()
 
     def time_of(self, event: Event) -> float:
-        return float(event.get("mission_s") or event["time_s"] - (self.launch_s or 0))
+        """Return the time of a recorded event on the plots' time axis."""
+        if event["kind"] in ("mode", "hazard", "recovery", "step") and event["mission_s"]:
+            return float(event["mission_s"])
+        return event["time_s"] - (self.launch_s or 0)
 
     def _read(self) -> None:
         recording = self.run.recording

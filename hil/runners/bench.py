@@ -6,11 +6,11 @@ import socket
 import tempfile
 from collections.abc import Callable, Iterator
 from pathlib import Path
+from typing import TypedDict, cast
 
 import numpy as np
 
 from ctrl_core.errors import InputError
-from ctrl_core.files.schema import Document
 from firmware_host.configuration.vehicle_config import VehicleConfig
 from firmware_host.devices.messages import Imu
 from firmware_host.devices.table import DEVICES
@@ -24,6 +24,7 @@ from hil.scoring.checks import check
 from hil.scoring.durations import Durations, TickTiming
 from hil.scoring.results import SCENARIO_FILE
 from hil.scoring.score import Score, paired
+from hil.scoring.summary import RunDetails, RunMetrics, Shutdown, Summary
 from hil.scoring.timing import before_the_end, timing_checks
 from hil.scoring.verdict import failsafes_of, is_recovery, summarise
 from sim_plant.emulator.process import LATENCIES, RESULT
@@ -114,7 +115,7 @@ def rehearse(scenario: Scenario) -> None:
 
 def run_bench(
     scenario: Scenario, name: str, folder: Path, pace: float | None, progress: Callable[[float], None]
-) -> tuple[Document, Recording | None]:
+) -> tuple[Summary, Recording | None]:
     """`pace` is None for lockstep. Returns the summary, and the recording if there is one."""
     ending = run_pair(scenario, folder, pace, progress)
     try:
@@ -148,10 +149,26 @@ class _Reading:
             yield ticks
 
 
+class _PlantResult(TypedDict, total=False):
+    """The keys of the plant's result file that the summary is made from."""
+
+    sim_time_s: float
+    wall_time_s: float
+    recovery: str  # how the plant ended, if it went on alone until the vehicle came to rest
+    actuator_timeouts_s: list[float]
+    shutdown: Shutdown
+
+
+def _read_plant_result(folder: Path) -> _PlantResult:
+    """Read the result that the plant left in a run's folder. It is empty if the plant's process died."""
+    path = folder / RESULT
+    return cast(_PlantResult, json.loads(path.read_text())) if path.exists() else {}
+
+
 def _summary(
     scenario: Scenario, name: str, folder: Path, pace: float | None, ending: str, recording: Recording | None
-) -> Document:
-    plant = json.loads((folder / RESULT).read_text()) if (folder / RESULT).exists() else {}
+) -> Summary:
+    plant = _read_plant_result(folder)
     read = _Reading(scenario, recording, pace, plant.get("sim_time_s", math.inf))
     events = recording.events if recording else []
     # A controller that ends with no word of why has crashed, whatever its exit status.
@@ -171,19 +188,22 @@ def _summary(
         ending = plant["recovery"]
     cut_short = bool(scenario.world.duration_s) and "duration" in (ending, plant.get("recovery"))
     last = np.zeros(1, TRUTH)[0] if read.last is None else read.last
-    figures = {
+    metrics: RunMetrics = {
         "sim_time_s": sim_time_s,
         "wall_time_s": plant.get("wall_time_s", 0.0),
         **score.figures(last, recovering and read.last is not None and ending != "interrupted"),
+    }
+    details: RunDetails = {
         "link": scenario.config.host.link,
         "timing": read.timing.figures(latencies),
         "actuator_timeouts_s": plant.get("actuator_timeouts_s", []),
         "shutdown": plant.get("shutdown"),
     }
-    centred_by, wanted = plant.get("shutdown", {}).get("centred_by"), scenario.expect.centred_by
+    centred_by = plant["shutdown"]["centred_by"] if "shutdown" in plant else None
+    wanted = scenario.expect.centred_by
     lost = sum(event["count"] for event in events if event["kind"] == "dropped")
     checks = [
-        *timing_checks(figures["timing"], scenario, pace),
+        *timing_checks(details["timing"], scenario, pace),
         check(
             "planes centred by",
             centred_by,
@@ -192,4 +212,4 @@ def _summary(
         ),
         check("records lost", lost, 0, lost == 0),
     ]
-    return summarise(scenario, name, ending, events, figures, checks, read.hazards, cut_short)
+    return summarise(scenario, name, ending, events, metrics, details, checks, read.hazards, cut_short)

@@ -7,7 +7,7 @@ import numpy as np
 from ctrl_core.errors import InputError
 from ctrl_core.files.schema import Document
 from ctrl_core.offline.design.check import CheckEnvironment
-from ctrl_core.offline.design.manoeuvres import Flight
+from ctrl_core.offline.design.manoeuvres import Flight, FlightSummary
 from ctrl_core.settings.mission import Mission
 from ctrl_core.vehicles.description import Vehicle
 from firmware_host.recording.layout import OUTPUTS_DTYPE
@@ -33,7 +33,15 @@ def fly(scenario: Scenario) -> Flight:
     summary = Simulation(scenario).run(sink=keep)
     if summary["outcome"] == "interrupted":
         raise KeyboardInterrupt
-    return Flight(summary, np.frombuffer(truths, TRUTH), np.frombuffer(ticks, OUTPUTS_DTYPE))
+    flight_summary = FlightSummary(
+        outcome=summary["outcome"],
+        mode=summary["mode"],
+        sim_time_s=summary["sim_time_s"],
+        max_cross_track_m=summary["tracking"]["max_cross_track_m"],
+        max_control_error_m=summary["tracking"]["max_control_error_m"],
+        mean_rate_degps=summary["fins"]["mean_rate_degps"],
+    )
+    return Flight(flight_summary, np.frombuffer(truths, TRUTH), np.frombuffer(ticks, OUTPUTS_DTYPE))
 
 
 def prove(mission: Mission, true_vehicle: Vehicle | None = None) -> Flight:
@@ -62,5 +70,5 @@ def _rehearse(scenario: Scenario) -> Flight:
     world = world.model_copy(update={"sensors": Sensors(), "faults": [], "duration_s": duration_s})
     mission = mission.model_copy(update={"failsafes": mission.failsafes.model_copy(update={"at_end": "stop"})})
     flight = fly(replace(scenario, config=replace(scenario.config, mission=mission), world=world))
-    ended_early = flight.summary["sim_time_s"] < limit_s - mission.period_s and flight.summary["mode"] == "follow"
-    return flight._replace(cut_short=flight.summary["outcome"] == "duration" and ended_early)
+    ended_early = flight.summary.sim_time_s < limit_s - mission.period_s and flight.summary.mode == "follow"
+    return flight._replace(cut_short=flight.summary.outcome == "duration" and ended_early)

@@ -3,7 +3,7 @@
 import itertools
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, TypedDict
 
 import numpy as np
 from mcap.records import Message
@@ -21,6 +21,22 @@ from hil.definitions.scenario import Scenario, parse_recorded_scenario
 from hil.runners.trials import simulation_of
 
 OutputSink = Callable[[np.ndarray], None]
+
+
+class ReplaySummary(TypedDict):
+    """How the commands of a replay differ from the recorded ones, as `replay --json` prints it."""
+
+    format: int  # of the stored files
+    identical: bool  # whether there were ticks, and every command and every write was the same to the bit
+    whole: bool  # whether the recording is complete
+    recorded_by: str  # the release that made the recording
+    same_release: bool  # whether that is this release
+    ticks: int
+    ticks_differing: int  # in a plane command, the propeller command or the mode
+    writes_differing: int  # the number of wake-ups at which the bytes written to the ports differed
+    first_difference_s: float | None  # since launch; None if no tick differed
+    max_plane_difference_deg: float
+    rms_plane_difference_deg: float  # over the ticks, of the largest difference among the planes
 
 
 class Wake(NamedTuple):
@@ -52,7 +68,7 @@ class Differences:
         self.largest_rad = max(self.largest_rad, float(gap.max(initial=0)))
         self.square_sum += float(gap @ gap)
 
-    def summary(self, whole: bool, header: Document) -> Document:
+    def summary(self, whole: bool, header: Document) -> ReplaySummary:
         return {
             "format": FORMAT,
             "identical": self.ticks > 0 and not self.differing and not self.writes_differing,
@@ -115,7 +131,7 @@ def _wakes(messages: MessageReader, stream: Iterator[tuple[str, Message]]) -> It
         yield waiting
 
 
-def replay(run: Path, overrides: Document, sink: OutputSink = lambda _: None) -> Document:
+def replay(run: Path, overrides: Document, sink: OutputSink = lambda _: None) -> ReplaySummary:
     """`sink` is given the replayed outputs, a block at a time."""
     messages = MessageReader(recording_parts(run))
     stream = iter(messages)
@@ -144,7 +160,7 @@ def replay(run: Path, overrides: Document, sink: OutputSink = lambda _: None) ->
     return differences.summary(messages.complete, header)
 
 
-def _simulate_again(scenario: Scenario, run: Path, sink: OutputSink) -> Document:
+def _simulate_again(scenario: Scenario, run: Path, sink: OutputSink) -> ReplaySummary:
     """`sim` has no bytes to feed back. Its readings follow from its settings, so it is flown again."""
     recording, differences = read_recording(run), Differences()
     recorded = recording.ticks

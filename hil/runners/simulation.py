@@ -9,7 +9,6 @@ from pathlib import Path
 import numpy as np
 
 from ctrl_core.errors import InputError
-from ctrl_core.files.schema import Document
 from ctrl_core.kernel import binding
 from ctrl_core.onboard.events import Event, StatusMonitor
 from ctrl_core.onboard.kernel_config.build import build_kernel_config
@@ -18,6 +17,7 @@ from firmware_host.recording.writer import RecordingWriter
 from hil._native import ffi, lib
 from hil.definitions.scenario import Scenario
 from hil.scoring.score import Score
+from hil.scoring.summary import FlightMetrics, RunMetrics, Summary
 from hil.scoring.verdict import is_recovery, summarise
 from sim_plant.patience import mission_limit_s, run_limit_s
 from sim_plant.plant import ARMING_PATIENCE_S, TRUTH, Plant
@@ -53,9 +53,7 @@ class Simulation:
         first_tick_ns = self.plant.c.sensors[0].age_ns  # each tick follows an IMU packet
         self.loop = ffi.new("cl_loop *", [self._period_ns, first_tick_ns, mission.navigation.fix_noise_m])
 
-    def run(
-        self, name: str = "", sink: Sink | None = None, progress: Callable[[float], None] | None = None
-    ) -> Document:
+    def run(self, name: str = "", sink: Sink | None = None, progress: Callable[[float], None] | None = None) -> Summary:
         """Flies to the end and returns the summary. `progress` is given the simulated time."""
         truth, outputs = np.zeros(BLOCK, TRUTH), np.zeros(BLOCK, layout.OUTPUTS_DTYPE)
         logs = ffi.from_buffer("sp_truth[]", truth), ffi.from_buffer("pm_outputs[]", outputs)
@@ -72,21 +70,26 @@ class Simulation:
         except KeyboardInterrupt:
             ending = "interrupted"
         self.loop.truth_log, self.loop.output_log = ffi.NULL, ffi.NULL
-        figures = {"wall_time_s": time.perf_counter() - started, **self._figures()}
+        metrics: RunMetrics = {
+            "wall_time_s": time.perf_counter() - started,
+            "sim_time_s": self.plant.c.truth.time_s,
+            **self._flight_metrics(),
+        }
         cut_short = ending == "duration" and bool(self._scenario.world.duration_s)
         return summarise(
-            self._scenario, name, ending, self.events, figures, [], self.kernel.outputs.status.hazards, cut_short
+            self._scenario, name, ending, self.events, metrics, {}, [], self.kernel.outputs.status.hazards, cut_short
         )
 
     def _step(self, ticks: int, truth: np.ndarray, outputs: np.ndarray) -> int:
         done: int = lib.cl_run(self.loop, self.kernel.c, self.plant.c, self.score.c, ticks)
-        self.events += self._watch.changes()
+        self.events += self._watch.poll_events()
         return done
 
-    def _figures(self) -> Document:
+    def _flight_metrics(self) -> FlightMetrics:
+        """Return the metrics of the flight, which must have ended."""
         state = self.plant.c.truth
         last = np.frombuffer(ffi.buffer(ffi.addressof(state)), TRUTH)[0]
-        return {"sim_time_s": state.time_s, **self.score.figures(last, self._recovering)}
+        return self.score.figures(last, self._recovering)
 
     def _ending(self) -> str:
         if self.plant.condition == "held":
@@ -142,7 +145,7 @@ class Simulation:
             armed = outputs["mode"] != binding.lib.PM_MODE_DISARMED
             states.add_records("/truth", truth if armed.all() else truth[armed])
             for event in self.events[written:]:
-                ticks.add_json("/event", round(outputs["time_s"][-1] * 1e9), event)
+                ticks.add_event(round(outputs["time_s"][-1] * 1e9), event)
             written = len(self.events)
 
         with contextlib.closing(ticks), contextlib.closing(states):

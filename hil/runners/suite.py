@@ -2,16 +2,16 @@
 
 from pathlib import Path
 
-from ctrl_core.files.schema import Document
 from firmware_host.recording.folders import new_run_folder
 from hil.definitions.scenario import Scenario
 from hil.runners.bench import rehearse, run_bench
 from hil.runners.simulation import Simulation
 from hil.scoring.results import SCENARIO_FILE, save_summary
+from hil.scoring.summary import Summary
 from sim_plant.world.faults import SIM_KINDS
 
 
-def fly_case(scenario: Scenario, name: str, parent: Path) -> Document:
+def fly_case(scenario: Scenario, name: str, parent: Path) -> Summary:
     """On the bench, unless its fault is one that no wire can cause. Reports are left to `planesman report`."""
     in_sim = any(fault.kind in SIM_KINDS for fault in scenario.world.faults)
     if not in_sim:

@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from ctrl_core.files.schema import Document
 from ctrl_core.kernel.binding import MODES
 from ctrl_core.rotations import euler_from_quaternion
 from ctrl_core.vehicles.hydrodynamics import hydrodynamics
@@ -14,6 +13,7 @@ from ctrl_core.vehicles.scale import time_scale
 from hil._native import ffi, lib
 from hil.definitions.scenario import Scenario, Trial
 from hil.runners.simulation import Simulation
+from hil.scoring.summary import FlightMetrics, TrialMetrics
 
 # The helmsman who holds the axis that is not on trial, in degrees of plane. On the BB2; scaled for other vehicles.
 PER_DEGREE, PER_METRE = 3, 3
@@ -35,7 +35,7 @@ class TrialSimulation(Simulation):
         self._yaw = self._first_yaw = euler_from_quaternion(tuple(self.plant.c.truth.attitude))[2]
         self._effort_deg = trial.angle_deg
         self._last_deg = self._last_change = 0.0
-        self._found: dict[str, Any] = {"peaks_deg": [], "peak_times_s": []} if trial.kind == "zigzag" else {}
+        self._found: TrialMetrics = {"peaks_deg": [], "peak_times_s": []} if trial.kind == "zigzag" else {}
         self.events.append({"kind": "mode", "mode": "follow", "reason": "trial", "mission_s": 0.0})
 
     def _step(self, ticks: int, truth: np.ndarray, outputs: np.ndarray) -> int:
@@ -49,8 +49,8 @@ class TrialSimulation(Simulation):
         lib.cl_score_ticks(self.score.c, ffi.addressof(state), ffi.from_buffer("pm_outputs[]", outputs), 1)
         return 1
 
-    def _figures(self) -> Document:
-        return super()._figures() | {"trial": self._found}
+    def _flight_metrics(self) -> FlightMetrics:
+        return {**super()._flight_metrics(), "trial": self._found}
 
     def _efforts(self, state: Any) -> list[float]:
         _, pitch, yaw = euler_from_quaternion(tuple(state.attitude))

@@ -5,11 +5,11 @@ from pathlib import Path
 
 import numpy as np
 
-from ctrl_core.files.schema import Document
+from hil.scoring.summary import LoopTiming, Percentiles
 
 RESOLUTION_NS = 100  # that of the figures
 BLOCK = 1 << 16
-_PERCENTILES = {"p50": 50, "p99": 99, "p999": 99.9, "max": 100}
+_PERCENTILES = (50, 99, 99.9, 100)
 
 
 class Durations:
@@ -31,13 +31,14 @@ class Durations:
         self.values_us, places = np.unique(np.append(self.values_us, new_us), return_inverse=True)
         self.counts = np.bincount(places, np.append(self.counts, np.ones(len(new_us))))
 
-    def percentiles_us(self) -> Document:
+    def percentiles_us(self) -> Percentiles:
         if not len(self.counts):
-            return dict.fromkeys(_PERCENTILES)
+            return {"p50": None, "p99": None, "p999": None, "max": None}
         passed = np.cumsum(self.counts)
-        ranks = np.array(list(_PERCENTILES.values())) / 100 * (passed[-1] - 1)
+        ranks = np.array(_PERCENTILES) / 100 * (passed[-1] - 1)
         below, above = (self.values_us[np.searchsorted(passed, whole(ranks), "right")] for whole in (np.floor, np.ceil))
-        return dict(zip(_PERCENTILES, (below + ranks % 1 * (above - below)).round(1).tolist(), strict=True))
+        p50, p99, p999, longest = (below + ranks % 1 * (above - below)).round(1).tolist()
+        return {"p50": p50, "p99": p99, "p999": p999, "max": longest}
 
 
 def _blocks_of(path: Path) -> Iterator[np.ndarray]:
@@ -63,7 +64,7 @@ class TickTiming:
         self.jitter.add(np.abs(np.diff(woke_ns) - self._period_ns) / (self._pace or 1))
         self.compute.add(ticks["compute_ns"][flown])
 
-    def figures(self, latency: Durations) -> Document:
+    def figures(self, latency: Durations) -> LoopTiming:
         return {
             "pace": self._pace or "lockstep",
             "ticks": int(self.compute.counts.sum()),

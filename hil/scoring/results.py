@@ -1,20 +1,31 @@
 """What a finished run leaves behind and prints."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
+from typing import cast
 
-from ctrl_core.files.schema import Document
+from ctrl_core.files.schema import FORMATS
+from hil.scoring.summary import LoopTiming, Recovery, Summary
 
 SUMMARY, REPORT, SCENARIO_FILE = "summary.json", "report.html", "scenario.toml"
 
 
-def save_summary(folder: Path, summary: Document) -> None:
+def save_summary(folder: Path, summary: Summary) -> None:
     summary["folder"] = str(folder)
     (folder / SUMMARY).write_text(json.dumps(summary, indent=2) + "\n", encoding="utf-8")
 
 
-def lookup(document: Document | None, dotted: str) -> object:
+def read_summary(path: Path) -> Summary:
+    """Read a run's summary of any format, or raise `ValueError` if the file holds something else."""
+    summary = json.loads(path.read_bytes())
+    if not isinstance(summary, dict) or summary.get("format") not in FORMATS or "checks" not in summary:
+        raise ValueError("not a run's summary")
+    return cast(Summary, summary)
+
+
+def lookup(document: Mapping[str, object], dotted: str) -> object:
+    """Return the value at a dotted key, such as "tracking.overshoot_m", or None if there is none."""
     node: object = document
     for key in dotted.split("."):
         node = node.get(key) if isinstance(node, dict) else None
@@ -25,7 +36,21 @@ def shown(value: object) -> str:
     return f"{value:.4g}" if isinstance(value, float) else str(value)
 
 
-def summary_lines(summary: Document) -> Iterator[str]:
+def describe_recovery(recovery: Recovery) -> str:
+    """Return the vehicle's final state in a few words, such as "afloat, aborted"."""
+    flags = {"under power": recovery["under_power"], "aborted": recovery["aborted"]}
+    return ", ".join([recovery["state"], *(words for words, is_set in flags.items() if is_set)])
+
+
+def _timing_lines(timing: LoopTiming) -> Iterator[str]:
+    """Yield the printed lines on the loop's timing: the counts, then the percentiles of each duration."""
+    yield f"  timing       {timing['ticks']} ticks, {timing['deadline_misses']} deadlines missed, pace {timing['pace']}"
+    durations = {"jitter": timing["jitter_us"], "compute": timing["compute_us"], "latency": timing["latency_us"]}
+    for name, percentiles in durations.items():
+        yield f"    {name:<8} µs  " + "  ".join(f"{k.replace('p999', 'p99.9')} {v}" for k, v in percentiles.items())
+
+
+def summary_lines(summary: Summary) -> Iterator[str]:
     tracking, navigation, fins = summary["tracking"], summary["navigation"], summary["fins"]
     yield f"{'PASSED' if summary['passed'] else 'FAILED'}  {summary['scenario']}: {summary['message']}"
     if "trial" not in summary:
@@ -41,18 +66,14 @@ def summary_lines(summary: Document) -> Iterator[str]:
     )
     yield f"  planes       {fins['travel_deg']:.0f}° of travel, largest angle {fins['max_deg']:.1f}°"
     if recovery := summary.get("recovery"):
-        facts = [recovery["state"], *(key.replace("_", " ") for key in ("under_power", "aborted") if recovery[key])]
         yield (
-            f"  recovery     {', '.join(facts)} at {recovery['time_s']:.0f} s; "
+            f"  recovery     {describe_recovery(recovery)} at {recovery['time_s']:.0f} s; "
             f"deepest {recovery['max_depth_m']:.1f} m, farthest {recovery['distance_m']:.0f} m"
         )
     for name, value in summary.get("trial", {}).items():
         yield f"  trial        {name}: {shown(value)}"
     if timing := summary.get("timing"):
-        yield "  timing       {ticks} ticks, {deadline_misses} deadlines missed, pace {pace}".format(**timing)
-        for measure in ("jitter", "compute", "latency"):
-            figures = timing[f"{measure}_us"]
-            yield f"    {measure:<8} µs  " + "  ".join(f"{k.replace('p999', 'p99.9')} {v}" for k, v in figures.items())
+        yield from _timing_lines(timing)
     for event in summary["events"]:
         if event["kind"] == "realtime" and summary["timing"]["pace"] != "lockstep":
             yield f"  real time    {event['text']}"
@@ -64,5 +85,5 @@ def summary_lines(summary: Document) -> Iterator[str]:
         yield f"  results      {summary['folder']}"
 
 
-def print_summary(summary: Document, as_json: bool) -> None:
+def print_summary(summary: Summary, as_json: bool) -> None:
     print(json.dumps(summary, indent=2) if as_json else "\n".join(summary_lines(summary)))

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from ctrl_core.files.schema import Document
 from ctrl_core.kernel.binding import MODES, MissionTable
 from ctrl_core.kernel.structs import fill
 from ctrl_core.onboard.kernel_config.mission import mission_table
@@ -14,6 +13,7 @@ from ctrl_core.settings.mission import Mission
 from ctrl_core.vehicles.scale import awash_m, time_scale
 from firmware_host.recording.layout import OUTPUTS_DTYPE
 from hil._native import ffi, lib
+from hil.scoring.summary import FlightMetrics, Recovery
 from sim_plant.plant import TRUTH
 from sim_plant.world.plant import Launch
 
@@ -92,14 +92,14 @@ class Score:
         states = ffi.from_buffer("sp_truth[]", np.ascontiguousarray(truth.astype(TRUTH)))
         lib.cl_score_ticks(self.c, states, ffi.from_buffer("pm_outputs[]", outputs), len(truth))
 
-    def figures(self, last: np.void, recovering: bool) -> Document:
+    def figures(self, last: np.void, recovering: bool) -> FlightMetrics:
         """`last` is the true state at the end."""
         lib.cl_close_window(self.c)
         c, tracking, navigation, windows = self.c, self.c.tracking, self.c.navigation, self.c.windows
         on_path, following = max(tracking.samples, 1), max(navigation.samples, 1)
         travel_deg = math.degrees(last["travel_rad"])
         steered_s = c.recovery.powered_s if recovering else float(last["time_s"])
-        figures = {
+        metrics: FlightMetrics = {
             "end_m": last["position_m"].tolist(),
             "tracking": {
                 "overshoot_m": abs(tracking.overshoot_m),  # a level path gives -0.0
@@ -132,9 +132,11 @@ class Score:
                 "max_deg": math.degrees(c.max_plane_rad),
             },
         }
-        return figures | ({"recovery": self._recovery(last)} if recovering else {})
+        if recovering:
+            metrics["recovery"] = self._recovery(last)
+        return metrics
 
-    def _recovery(self, last: np.void) -> Document:
+    def _recovery(self, last: np.void) -> Recovery:
         recovery = self.c.recovery
         grounded = last["altitude_m"] < self._vehicle.keel_m
         return {

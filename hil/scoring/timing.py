@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ctrl_core.files.schema import Document
 from hil.definitions.scenario import Scenario
 from hil.scoring.checks import at_most
+from hil.scoring.summary import Check, LoopTiming
 
 # Budgets that a scenario leaves out, as shares of the period on the wall clock.
 DEFAULT_SHARES = {"jitter": 0.5, "compute": 0.5, "latency": 1.0}
@@ -16,16 +16,22 @@ def before_the_end(ticks: np.ndarray, end_s: float) -> np.ndarray:
     return kept
 
 
-def timing_checks(timing: Document, scenario: Scenario, pace: float | None) -> list[Document]:
+def timing_checks(timing: LoopTiming, scenario: Scenario, pace: float | None) -> list[Check]:
     """Lockstep has no wall-clock deadlines, so there it judges only the budgets that the scenario states."""
     budgets, period_us = scenario.timing, scenario.config.period_ns / 1e3 / (pace or 1)
     misses = timing["deadline_misses"]
     checks = [at_most("deadline misses %", 100 * misses / max(timing["ticks"] + misses, 1), budgets.miss_percent)]
-    for measure, share in DEFAULT_SHARES.items():
+    durations = (
+        ("jitter", timing["jitter_us"], budgets.jitter_p99_us),
+        ("compute", timing["compute_us"], budgets.compute_p99_us),
+        ("latency", timing["latency_us"], budgets.latency_p99_us),
+    )
+    for measure, percentiles, budget_us in durations:
+        share = DEFAULT_SHARES[measure]
         if measure == "latency" and scenario.config.host.loop.tick == "timer":
             share += 1  # a packet may wait a whole period for the timer
-        if limit_us := getattr(budgets, f"{measure}_p99_us") or (share * period_us if pace else None):
-            checks.append(at_most(f"{measure} p99 µs", timing[f"{measure}_us"]["p99"], limit_us))
+        if limit_us := budget_us or (share * period_us if pace else None):
+            checks.append(at_most(f"{measure} p99 µs", percentiles["p99"], limit_us))
     if budgets.latency_max_us:
         checks.append(at_most("latency max µs", timing["latency_us"]["max"], budgets.latency_max_us))
     return checks

@@ -4,13 +4,14 @@ import itertools
 from collections.abc import Iterator
 
 from ctrl_core.files.release import RELEASE
-from ctrl_core.files.schema import FORMAT, Document
+from ctrl_core.files.schema import FORMAT
 from ctrl_core.kernel.binding import HAZARDS, hazard_names
-from ctrl_core.onboard.events import Event
+from ctrl_core.onboard.events import Event, ModeEvent, mode_events
 from hil.definitions.scenario import Scenario
 from hil.scoring.checks import check, figure_checks, hazard_checks, recovery_checks, soundness
 from hil.scoring.notes import untested
 from hil.scoring.steps import steps_of
+from hil.scoring.summary import Check, RunDetails, RunMetrics, StepResult, Summary
 
 MAX_TOLD = 8
 _MESSAGES = {
@@ -32,7 +33,7 @@ _ESCALATIONS = ("not_holding", "not_rising")
 
 def outcome_of(scenario: Scenario, ending: str, events: list[Event]) -> str:
     """`ending` is what ended the run: one of the outcomes, or "stopped" for a vehicle that has come to rest."""
-    modes = [event for event in events if event["kind"] == "mode"]
+    modes = mode_events(events)
     if ending not in ("duration", "stopped"):
         return ending
     if not modes:
@@ -48,7 +49,7 @@ def outcome_of(scenario: Scenario, ending: str, events: list[Event]) -> str:
     )
 
 
-def failsafes_of(events: list[Event]) -> list[Event]:
+def failsafes_of(events: list[Event]) -> list[ModeEvent]:
     return [event for event in events if event["kind"] == "mode" and event["reason"] in (*HAZARDS, *_ESCALATIONS)]
 
 
@@ -59,7 +60,7 @@ def is_recovery(scenario: Scenario, events: list[Event]) -> bool:
 
 
 def _why_not_armed(events: list[Event], hazards: list[str]) -> str:
-    if refusals := [event for event in events if event.get("refusals")]:
+    if refusals := [event for event in events if event["kind"] == "autopilot" and event.get("refusals")]:
         return f": {refusals[-1]['text']}"
     if set(hazards) - {"altitude_unknown"} == {"dvl_invalid"}:
         return ": the DVL has no lock; bring the floor into its range, or set failsafes.arm_without_dvl"
@@ -73,17 +74,19 @@ def summarise(
     name: str,
     ending: str,
     events: list[Event],
-    figures: Document,
-    checks: list[Document],
+    metrics: RunMetrics,
+    details: RunDetails,
+    checks: list[Check],
     hazards: int,
     cut_short: bool,
-) -> Document:
-    """`checks` are those that only the caller can make. `hazards` are the kernel's flags at the end.
+) -> Summary:
+    """Judge a run by its metrics and events, and return its summary.
 
+    `checks` are those that only the caller can make. `hazards` are the kernel's flags at the end.
     A run is `cut_short` if it was `duration_s` that ended it.
     """
     outcome = outcome_of(scenario, ending, events)
-    modes = [event for event in events if event["kind"] == "mode"]
+    modes = mode_events(events)
     message = _MESSAGES[outcome]
     if outcome == "never_armed":
         message += _why_not_armed(events, hazard_names(hazards))
@@ -93,17 +96,18 @@ def summarise(
         message += "; " + ", ".join(
             f"{e['reason']} led to {e['mode']} at {e['mission_s']:.1f} s" for e in failsafes[:MAX_TOLD]
         )
-    summary = {"outcome": outcome, "mode": modes[-1]["mode"] if modes else "disarmed", **figures}
-    summary["steps"] = [] if scenario.trial else steps_of(scenario.config.mission, events, figures["sim_time_s"])
+    mode = modes[-1]["mode"] if modes else "disarmed"
+    steps = [] if scenario.trial else steps_of(scenario.config.mission, events, metrics["sim_time_s"])
     if cut_short and not scenario.world.plant.launch:
-        summary.pop("recovery", None)
+        metrics = metrics.copy()
+        metrics.pop("recovery", None)
     raised = {event["hazard"] for event in events if event["kind"] == "hazard"}
     checks = [
-        *_ending_checks(scenario, summary, failsafes),
+        *_ending_checks(scenario, outcome, mode, steps, failsafes),
         *hazard_checks(scenario, events),
-        *figure_checks(scenario.expect, summary),
-        *(() if scenario.trial or not modes else soundness(scenario, summary, raised, bool(failsafes))),
-        *recovery_checks(scenario, summary.get("recovery"), not cut_short),
+        *figure_checks(scenario.expect, metrics),
+        *(() if scenario.trial or not modes else soundness(scenario, metrics, raised, bool(failsafes))),
+        *recovery_checks(scenario, metrics.get("recovery"), not cut_short),
         *checks,
     ]
     return {
@@ -114,26 +118,33 @@ def summarise(
         "adaptation": scenario.config.mission.controller.adaptation,
         "passed": all(entry["passed"] for entry in checks),
         "message": message,
-        **summary,
+        "outcome": outcome,
+        "mode": mode,
+        **metrics,
+        **details,
+        "steps": steps,
         "checks": checks,
         "notes": scenario.config.mission.layout.notes
-        + list(untested(scenario, figures["sim_time_s"], "timing" in figures, figures["end_m"])),
+        + list(untested(scenario, metrics["sim_time_s"], "timing" in details, metrics["end_m"])),
         "events": events,
     }
 
 
-def _ending_checks(scenario: Scenario, summary: Document, failsafes: list[Event]) -> Iterator[Document]:
+def _ending_checks(
+    scenario: Scenario, outcome: str, mode: str, steps: list[StepResult], failsafes: list[ModeEvent]
+) -> Iterator[Check]:
+    """Yield the checks on how the run ended: its outcome, its last mode, missed fixes and unexpected failsafes."""
     expect = scenario.expect
     outcomes = [expect.outcome] if expect.outcome else ["completed", "duration"]
-    yield check("outcome", summary["outcome"], " or ".join(outcomes), summary["outcome"] in outcomes)
+    yield check("outcome", outcome, " or ".join(outcomes), outcome in outcomes)
     if expect.mode:
-        yield check("mode", summary["mode"], expect.mode, summary["mode"] == expect.mode)
+        yield check("mode", mode, expect.mode, mode == expect.mode)
     if (
-        summary["outcome"] == "completed"
+        outcome == "completed"
         and "no_fix" not in expect.hazards
         and any(step.do == "fix" for step in scenario.config.mission.steps)
     ):
-        missed = sum(step["do"] == "fix" and not step["completed"] for step in summary["steps"])
+        missed = sum(step["do"] == "fix" and not step["completed"] for step in steps)
         yield check("fixes missed", missed, 0, not missed)
     # Once an expected hazard has acted, where the ladder goes from there is judged by the recovery.
     surprises = [

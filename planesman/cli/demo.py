@@ -10,6 +10,7 @@ from hil.report.page import write_report
 from hil.report.runs import Run
 from hil.runners.bench import run_bench
 from hil.scoring.results import REPORT, save_summary, summary_lines
+from hil.scoring.summary import Summary
 from planesman.cli.progress import scenario_progress_bar
 
 PAPER_OVERSHOOT_M = {"adaptation-off": 3.02, "adaptation-on": 0.61}
@@ -17,7 +18,7 @@ PAPER_OVERSHOOT_M = {"adaptation-off": 3.02, "adaptation-on": 0.61}
 REAL_TIME_OVERRIDES = {"duration_s": 5.0, "controller.period_s": 0.01}
 
 
-def _run_lane_change(parent: Path, name: str, changes: Document, pace: float | None) -> tuple[Document, Run]:
+def _run_lane_change(parent: Path, name: str, changes: Document, pace: float | None) -> tuple[Summary, Run]:
     """Fly the lane change on the bench, in a new folder under `parent`. Exit if it does not run to its end."""
     scenario, folder = load_scenario("lane-change", overrides=changes), new_run_folder(parent / name, name)
     with scenario_progress_bar(f"{name:<14}", scenario) as progress:

@@ -161,7 +161,7 @@ def _simulate_mission(result: CheckResult, mission: Mission, environment: CheckE
         if result.holds("path"):
             raise
         return None  # it starts in the air or in the floor, which the path's findings already report
-    outcome, flown_s = flight.summary["outcome"], flight.summary["sim_time_s"]
+    outcome, flown_s = flight.summary.outcome, flight.summary.sim_time_s
     if flight.cut_short:
         result.skipped.append(f"The run is long, and only its first {flown_s:.0f} s were simulated.")
         return None

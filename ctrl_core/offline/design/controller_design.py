@@ -4,6 +4,7 @@ import contextlib
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from ctrl_core.files.schema import FORMAT, Document, validate
 from ctrl_core.files.toml_writer import format_toml
 from ctrl_core.offline.design.findings import Finding
 from ctrl_core.offline.design.loops import Loop, linearised_loops
-from ctrl_core.offline.design.manoeuvres import MANOEUVRES, Flight
+from ctrl_core.offline.design.manoeuvres import MANOEUVRES, Flight, FlightSummary
 from ctrl_core.offline.design.margins import Margins, margins
 from ctrl_core.offline.design.reporting import finding_lines, margin_line
 from ctrl_core.offline.design.trim import DEPTH, PITCH, ROLL, NoTrim, Trim, trim
@@ -40,7 +41,7 @@ class Robustness:
 
     vehicle_count: int
     unstable_count: int  # vehicles with no level flight, or with a loop that is unstable or nearly so
-    summaries: list[Document]  # of both manoeuvres in each vehicle
+    summaries: list[FlightSummary]  # of both manoeuvres in each vehicle
 
     def findings(self, vehicle: Vehicle, latency_lengths: float) -> list[Finding]:
         """Return the findings for stability, control error and plane rate, over all the sampled vehicles.
@@ -188,38 +189,49 @@ def _check_request(vehicle: Vehicle, speed_mps: float, depth_m: float, preset: s
         )
 
 
-def _worst_metrics(summaries: list[Document]) -> Document:
+class _WorstMetrics(NamedTuple):
+    """The worst value of each metric over several flights. The fields are keys of the controller file's record."""
+
+    outcome: str  # the first that is not "completed", if there is one
+    max_cross_track_m: float
+    max_control_error_m: float
+    mean_rate_degps: float
+
+
+def _worst_metrics(summaries: list[FlightSummary]) -> _WorstMetrics:
     """Return the worst outcome, cross-track error, control error and mean plane rate among the flights' summaries."""
-    outcomes = [summary["outcome"] for summary in summaries]
-    keys = (("tracking", "max_cross_track_m"), ("tracking", "max_control_error_m"), ("fins", "mean_rate_degps"))
-    return {
-        "outcome": next((outcome for outcome in outcomes if outcome != "completed"), "completed"),
-        **{key: float(max(summary[table][key] for summary in summaries)) for table, key in keys},
-    }
+    return _WorstMetrics(
+        next((summary.outcome for summary in summaries if summary.outcome != "completed"), "completed"),
+        max(summary.max_cross_track_m for summary in summaries),
+        max(summary.max_control_error_m for summary in summaries),
+        max(summary.mean_rate_degps for summary in summaries),
+    )
 
 
-def _rounded_worst_metrics(summaries: list[Document]) -> Document:
+def _rounded_worst_metrics(summaries: list[FlightSummary]) -> Document:
     """Return the flights' worst metrics, rounded for the controller file."""
-    return _round_floats(_worst_metrics(summaries))
+    return _round_floats(_worst_metrics(summaries)._asdict())
 
 
-def _control_error_finding(label: str, summaries: list[Document], vehicle: Vehicle, limit_lengths: float) -> Finding:
+def _control_error_finding(
+    label: str, summaries: list[FlightSummary], vehicle: Vehicle, limit_lengths: float
+) -> Finding:
     """Return the finding that every flight completed with a control error within `limit_lengths` vehicle lengths.
 
     The control error leaves out navigation drift, which no controller gain can reduce.
     """
     worst, label = _worst_metrics(summaries), f"{label} control error, of the length"
-    error_lengths = worst["max_control_error_m"] / vehicle.length_m
-    if worst["outcome"] != "completed":
-        label, error_lengths = f"{label} (the flight ended as {worst['outcome']})", math.inf
+    error_lengths = worst.max_control_error_m / vehicle.length_m
+    if worst.outcome != "completed":
+        label, error_lengths = f"{label} (the flight ended as {worst.outcome})", math.inf
     return Finding(label, 100 * error_lengths, "<=", 100 * limit_lengths, "%")
 
 
-def _plane_rate_finding(label: str, summaries: list[Document], vehicle: Vehicle) -> Finding:
+def _plane_rate_finding(label: str, summaries: list[FlightSummary], vehicle: Vehicle) -> Finding:
     """Return the finding that the mean plane rate is within its limit in every flight."""
     return Finding(
         f"{label} mean plane rate",
-        _worst_metrics(summaries)["mean_rate_degps"],
+        _worst_metrics(summaries).mean_rate_degps,
         "<=",
         max_mean_plane_rate_degps(vehicle),
         "°/s",

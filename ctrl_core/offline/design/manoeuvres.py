@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 
 from ctrl_core.arrays import Array
-from ctrl_core.files.schema import Document
 from ctrl_core.vehicles.description import Vehicle
 from ctrl_core.vehicles.scale import REFERENCE_LENGTH_M
 
@@ -17,10 +16,21 @@ LEAD_IN_LENGTHS = 10.0  # the straight run before the helix
 _HELIX_ARCS = 16  # Bézier segments in the helix's one turn
 
 
+class FlightSummary(NamedTuple):
+    """The values from a simulated run's summary by which a controller is assessed, under the summary's own keys."""
+
+    outcome: str  # how the run ended, such as "completed"
+    mode: str  # the controller's, at the end
+    sim_time_s: float
+    max_cross_track_m: float  # of the true position from the path
+    max_control_error_m: float  # of the estimated position from the path
+    mean_rate_degps: float  # of the planes
+
+
 class Flight(NamedTuple):
     """The record of a simulated flight: its summary, the plant's true state, and the controller's outputs."""
 
-    summary: Document
+    summary: FlightSummary
     truth: np.ndarray  # a row for each tick under way
     outputs: np.ndarray
     cut_short: bool = False  # stopped early, to fit in memory

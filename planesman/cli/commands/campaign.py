@@ -12,18 +12,16 @@ from planesman.cli import options
 from planesman.cli.imports import gc_paused
 
 if TYPE_CHECKING:
-    from ctrl_core.files.schema import Document
+    from hil.campaign.summary import CampaignSummary
 
 
-def _print_groups(summary: "Document") -> None:
+def _print_groups(summary: "CampaignSummary") -> None:
     """Print each group's failure rate, its control error and its worst row."""
-    from hil.scoring.results import lookup, shown
+    from hil.scoring.results import shown
 
     for group in summary["groups"]:
         low, high = group["failure_rate_95"]
-        errors = ", ".join(
-            f"{key} {shown(lookup(group, f'max_control_error_m.{key}'))}" for key in ("p50", "p99", "max")
-        )
+        errors = ", ".join(f"{key} {shown(value)}" for key, value in group.get("max_control_error_m", {}).items())
         print(
             f"{group['name']}: {group['failures']} of {group['runs']} failed ({low:.2%} to {high:.2%});",
             f"control error (m) {errors}" if "max_control_error_m" in group else "none set off",
@@ -77,7 +75,7 @@ def command(
         print(f"planesman: interrupted; resume with: planesman campaign {folder}", file=sys.stderr)
         raise typer.Exit(1) from None
     tally = Tally(folder)
-    summary = tally.summary() | {"folder": str(folder)}
+    summary = tally.summary()
     (folder / SUMMARY).write_text(json.dumps(summary, indent=2) + "\n", encoding="utf-8")
     if can_plot():
         from hil.report.campaign import write_campaign_report

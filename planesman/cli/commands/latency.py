@@ -10,25 +10,27 @@ from planesman.cli import options
 from planesman.cli.imports import gc_paused
 
 if TYPE_CHECKING:
-    from ctrl_core.files.schema import Document
+    from hil.latency.summary import DelayComparison, LatencySummary
 
 LINKS = ("serial", "mavlink")
 
 
-def _print_latencies(summary: "Document") -> None:
+def _print_percentiles(title: str, delay: "DelayComparison") -> None:
+    """Print the median and the 99th percentile of one delay, beside those of bare C."""
+    print(f"{title} at 1 kHz")
+    for name, each in (("p50", delay["p50"]), ("p99", delay["p99"])):
+        print(f"  {name}  {each['loop_us']} µs, beside {each['floor_us']} µs in bare C: {each['ratio']} times")
+
+
+def _print_latencies(summary: "LatencySummary") -> None:
     """Print the percentiles of each link's latency and of the timer's lateness, beside those of bare C."""
     print(summary["rights"])
-    for name in (*LINKS, "timer"):
-        print(f"{name}: {'wake-up lateness' if name == 'timer' else 'sensor to fin'} at 1 kHz")
-        for percentile in ("p50", "p99"):
-            print(
-                "  {}  {loop_us} µs, beside {floor_us} µs in bare C: {ratio} times".format(
-                    percentile, **summary[name][percentile]
-                )
-            )
-        if stages := summary[name].get("stages_us"):
-            print("  by stage  " + ", ".join(f"{stage} {value} µs" for stage, value in stages.items()))
-    print("deadlines missed: {loop_percent} %, beside {floor_percent} %".format(**summary["timer"]["misses"]))
+    for name, link in (("serial", summary["serial"]), ("mavlink", summary["mavlink"])):
+        _print_percentiles(f"{name}: sensor to fin", link)
+        print("  by stage  " + ", ".join(f"{stage} {value} µs" for stage, value in link["stages_us"].items()))
+    _print_percentiles("timer: wake-up lateness", summary["timer"])
+    misses = summary["timer"]["misses"]
+    print(f"deadlines missed: {misses['loop_percent']} %, beside {misses['floor_percent']} %")
     print("results in", summary["folder"])
 
 
@@ -53,13 +55,11 @@ def command(
         links = {link: link_latency(link, seconds, repeats, lambda: progress(next(done))) for link in LINKS}
         timer = timer_lateness(seconds, repeats, lambda: progress(next(done)))
         misses = deadline_misses(seconds, repeats, progress=lambda: progress(next(done)))
-    summary: Document = {
+    summary: LatencySummary = {
         "format": FORMAT,
         "rights": timer.rights,
-        **{
-            link: {"p50": comparison.at(50), "p99": comparison.at(99), "stages_us": comparison.stages_us()}
-            for link, comparison in links.items()
-        },
+        "serial": links["serial"].link_summary(),
+        "mavlink": links["mavlink"].link_summary(),
         "timer": {"p50": timer.at(50), "p99": timer.at(99), "misses": misses},
         "folder": str(folder),
     }

@@ -99,7 +99,7 @@ class Rig:
             lib.pm_feed_depth(kernel, self.now_s, 1, self.depth_m)
         lib.pm_tick(kernel, self.now_s, 0)
         self.port.write(b"T" + ffi.buffer(self.kernel.outputs)[:])
-        for event in self._watch.changes():
+        for event in self._watch.poll_events():
             self._note(event)
 
     def run(self, seconds):

@@ -52,7 +52,7 @@ def test_a_turn_too_sharp_is_flagged_and_the_boat_converges_again(preset):
 
     flight = fly(sharp)
     error_m = np.linalg.norm(flight.outputs["cross_track_m"], axis=1)
-    assert flight.summary["outcome"] == "completed"
+    assert flight.summary.outcome == "completed"
     assert error_m.max() > 30
     assert abs(flight.truth["position_m"][-1, 0] - 1100) < 0.1 and error_m[-1000:].max() < 0.1
 
@@ -115,7 +115,7 @@ def test_the_flown_error_is_inside_the_bound_when_the_conditions_hold(name, spee
     flown = scenario(name, speed_mps=speed)
     found = check(flown).theorem_1
     assert found.guaranteed
-    assert fly(flown).summary["tracking"]["max_cross_track_m"] < found.tight_bound_m <= found.ultimate_bound_m
+    assert fly(flown).summary.max_cross_track_m < found.tight_bound_m <= found.ultimate_bound_m
 
 
 def test_the_rate_error_is_that_of_a_step_in_curvature():

@@ -30,8 +30,8 @@ def flown(name, manoeuvre):
     segments = [each.tolist() for each in MANOEUVRES[manoeuvre](load_vehicle(name), depth)]
     scenario = parse_scenario({"vehicle": name, "speed_mps": speed, "path": {"segments": segments}}, name)
     summary = fly(scenario).summary
-    assert summary["outcome"] == "completed"
-    return summary["tracking"]["max_cross_track_m"] / scenario.config.mission.vehicle.length_m
+    assert summary.outcome == "completed"
+    return summary.max_cross_track_m / scenario.config.mission.vehicle.length_m
 
 
 @pytest.mark.parametrize("preset", ["paper", "extended"])
@@ -45,7 +45,7 @@ def test_each_shipped_vehicle_flies_both_manoeuvres_on_its_designed_file(tmp_pat
     assert validate(ControllerSettings, str(file), "scenario") == result.settings
     assert list(result.flights) == ["lane_change", "helix"]
     for flight in result.flights.values():
-        lengths = flight.summary["tracking"]["max_control_error_m"] / result.vehicle.length_m
+        lengths = flight.summary.max_control_error_m / result.vehicle.length_m
         assert lengths < max(allowed, PAPER_ALLOWANCE * (preset == "paper"))
 
 
@@ -58,7 +58,7 @@ def lane_change_on(vehicle, **settings):
     segments = [each.tolist() for each in MANOEUVRES["lane_change"](load_vehicle("remus100"), 5.0)]
     given = {"vehicle": vehicle, "speed_mps": 1.5, "sensors": "realistic", "path": {"segments": segments}}
     summary = fly(parse_scenario(given | settings, "test")).summary
-    return summary["fins"]["mean_rate_degps"], summary["tracking"]["max_control_error_m"]
+    return summary.mean_rate_degps, summary.max_control_error_m
 
 
 @pytest.mark.parametrize("servo", [LAUV_SERVO, {"delay_s": 0.2}])

@@ -73,7 +73,7 @@ def test_another_authors_remus_is_found_from_its_zigzags_and_then_flown(referenc
     assert validate(Vehicle, written, "test") == fitted and len(fitted.uncertainty_samples()) == 8
     case = Path(__file__).parents[3] / "cases" / "vehicles/cross-flow-lane.toml"
     flight = fly(load_scenario(case, overrides={"vehicle": written, "plant.vehicle": "cross-flow-hull.toml"}))
-    assert flight.summary["tracking"]["max_control_error_m"] < 0.1
+    assert flight.summary.max_control_error_m < 0.1
 
 
 def test_a_straight_run_gives_no_file():
