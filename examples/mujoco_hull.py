@@ -1,4 +1,6 @@
-"""Serves a finned hull from MuJoCo over ArduPilot's JSON protocol: python mujoco_hull.py [PORT]
+"""An external simulator that models a finned hull in MuJoCo, and serves it over ArduPilot's JSON protocol.
+
+Usage: python mujoco_hull.py [PORT]
 
 Outputs 1 and 2 move the stern planes and the rudders, and 3 is the propeller. MuJoCo's ellipsoid model gives every
 fluid force, so the hull has no hydrodynamic coefficients to copy. Its axes are set up as north, east and down.
@@ -19,8 +21,11 @@ from firmware_host.devices.json_physics import (
     encode_state,
 )
 
-TRAVEL_RAD, MAX_RPS, NEWTONS_PER_RPS2 = np.radians(25), 32.0, 0.08
-DIAMETER_M, WEIGHT_N = 0.19, 294.0
+MAX_FIN_RAD = np.radians(25)  # the fins' greatest deflection
+MAX_RPS = 32.0  # the propeller's top speed
+NEWTONS_PER_RPS2 = 0.08  # thrust per shaft speed squared
+DIAMETER_M = 0.19
+WEIGHT_N = 294.0
 MODEL = """
 <mujoco>
   <option timestep="0.02" integrator="implicitfast" gravity="0 0 9.81" density="1025" viscosity="0.001"/>
@@ -53,6 +58,10 @@ MODEL = """
 
 
 def serve(server: socket.socket) -> None:
+    """Answer each packet of pulse widths on `server` with the hull's state one step later, for ever.
+
+    Frame 0 resets the simulation.
+    """
     model = mujoco.MjModel.from_xml_string(MODEL)
     data, frame, reply = mujoco.MjData(model), None, b""
     while True:
@@ -66,9 +75,10 @@ def serve(server: socket.socket) -> None:
                 mujoco.mj_resetData(model, data)
             pulses = [us if PULSE_RANGE_US[0] <= us <= PULSE_RANGE_US[1] else 1500 for us in servos.pulses_us[:3]]
             planes, rudders, shaft = (np.array(pulses) - 1500) / [490, 490, 500]
-            data.ctrl = [TRAVEL_RAD * planes, TRAVEL_RAD * rudders, NEWTONS_PER_RPS2 * (MAX_RPS * shaft) ** 2]
-            dry = np.clip(0.5 - data.qpos[2] / DIAMETER_M, 0, 1)  # the share of the hull that is above the surface
-            data.xfrc_applied[1, 2] = dry * WEIGHT_N
+            data.ctrl = [MAX_FIN_RAD * planes, MAX_FIN_RAD * rudders, NEWTONS_PER_RPS2 * (MAX_RPS * shaft) ** 2]
+            # The part of the hull that is above the surface loses its buoyancy.
+            dry_fraction = np.clip(0.5 - data.qpos[2] / DIAMETER_M, 0, 1)
+            data.xfrc_applied[1, 2] = dry_fraction * WEIGHT_N
             mujoco.mj_step(model, data)
             pose, motion = data.qpos.tolist(), data.qvel.tolist()
             reply = encode_state(

@@ -1,1 +1,4 @@
-"""The stand-in vehicle. Nothing here is public: use the `planesman` command."""
+"""The simulated vehicle, or plant.
+
+Nothing here is public: use the `planesman` command.
+"""

@@ -1,1 +1,1 @@
-"""The plant behind real ports, speaking as real devices do."""
+"""The emulator, which connects the plant to real ports and speaks the protocols of real devices."""

@@ -1,4 +1,4 @@
-"""The emulator's end of each port, with what a pseudo-terminal hides: the time that bytes take, and damage."""
+"""The emulator's end of each port: a pseudo-terminal, and the baud delay and corruption that one does not have."""
 
 import io
 import os
@@ -11,52 +11,65 @@ from pathlib import Path
 from firmware_host.ports import BITS_PER_BYTE, Port, StreamPort
 from firmware_host.runtime.wires import PortSpec
 
-MAX_QUEUED = 256  # packets; a device whose baud rate is too low overflows, and drops the new ones
+MAX_QUEUED_PACKETS = 256  # a device whose baud rate is too low fills its queue, and then drops new packets
 
 
 class PseudoTerminal(StreamPort):
-    """A port that appears at `link`, as a USB adapter's does, and vanishes when closed."""
+    """A pseudo-terminal that appears at the path `link` and disappears when closed, as a USB serial adapter does."""
 
     def __init__(self, link: Path) -> None:
         self._link = link
-        # Our own hold on the far end keeps the line up while the controller is away.
-        near, self._far = os.openpty()
-        tty.setraw(self._far)
-        os.set_blocking(near, False)
-        super().__init__(io.FileIO(near, "r+"))
+        # Keeping the controller's end open here too prevents a hang-up while the controller has it closed.
+        emulator_fd, self._controller_fd = os.openpty()
+        tty.setraw(self._controller_fd)
+        os.set_blocking(emulator_fd, False)
+        super().__init__(io.FileIO(emulator_fd, "r+"))
         if link.is_symlink():
             link.unlink()
-        link.symlink_to(os.ttyname(self._far))
+        link.symlink_to(os.ttyname(self._controller_fd))
 
     def close(self) -> None:
+        """Remove the link, and close both ends of the terminal."""
         self._link.unlink(missing_ok=True)
         super().close()
-        os.close(self._far)
+        os.close(self._controller_fd)
 
 
 class Line:
-    """Packets on their way out of one port. With no `baud` they take no time."""
+    """The queue of packets on their way out of one port, which are delayed by its baud rate and may be corrupted.
+
+    With no `baud` there is no delay.
+    """
 
     def __init__(self, baud: int | None, seed: int) -> None:
         self._byte_ns = BITS_PER_BYTE * 1e9 / baud if baud else 0.0
         self._random = random.Random(seed)
-        self._free_ns = 0
-        self.queue: deque[tuple[int, bytes, bool]] = deque()  # when it is through, the bytes, is it the IMU's
-        self.corrupt_share = 0.0
+        self._busy_until_ns = 0  # when the last queued packet will have been sent
+        # For each packet: its arrival time, its bytes, and whether it is the IMU's.
+        self.queue: deque[tuple[int, bytes, bool]] = deque()
+        self.corrupt_probability = 0.0  # the chance that a byte is corrupted
 
-    def transit_ns(self, size: int) -> int:
+    def transmission_ns(self, size: int) -> int:
+        """Return the time that `size` bytes take to send at this line's baud rate."""
         return round(size * self._byte_ns)
 
     def put(self, now_ns: int, data: bytes, is_imu: bool) -> None:
-        if len(self.queue) < MAX_QUEUED:
-            self._free_ns = max(self._free_ns, now_ns) + self.transit_ns(len(data)) if self._byte_ns else now_ns
-            self.queue.append((self._free_ns, self.damage(data) if self.corrupt_share else data, is_imu))
+        """Queue a packet, to arrive when it and those before it have been sent; or drop it if the queue is full."""
+        if len(self.queue) < MAX_QUEUED_PACKETS:
+            self._busy_until_ns = (
+                max(self._busy_until_ns, now_ns) + self.transmission_ns(len(data)) if self._byte_ns else now_ns
+            )
+            self.queue.append((self._busy_until_ns, self.corrupt(data) if self.corrupt_probability else data, is_imu))
 
-    def damage(self, data: bytes) -> bytes:
-        if not self.corrupt_share:
+    def corrupt(self, data: bytes) -> bytes:
+        """Return `data` with one random bit flipped in some of its bytes, each chosen with `corrupt_probability`."""
+        if not self.corrupt_probability:
             return data
-        chance = self._random
-        return bytes(byte ^ 1 << chance.randrange(8) if chance.random() < self.corrupt_share else byte for byte in data)
+        generator = self._random
+        return bytes(
+            byte ^ 1 << generator.randrange(8) if generator.random() < self.corrupt_probability else byte
+            for byte in data
+        )
 
 
 def opener_for(spec: PortSpec) -> Callable[[bool], Port]:

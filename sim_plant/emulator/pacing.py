@@ -1,4 +1,4 @@
-"""Runs the rig against the wall clock, or turn about with the controller."""
+"""The loops that run the rig, either against the wall clock or in lockstep with the controller."""
 
 import socket
 import time
@@ -10,17 +10,18 @@ from firmware_host.runtime.wires import Wires
 from sim_plant.emulator.rig import Rig
 
 KeepGoing = Callable[[], bool]
-# After its end the plant still listens this long, for the controller's last command.
-LAST_WORD_S = 0.05
+# The plant listens for this long after the controller has ended, to receive its last command.
+LAST_COMMAND_WAIT_S = 0.05
 
 
 def run_paced(rig: Rig, wires: Wires, pace: float, keep_going: KeepGoing) -> None:
+    """Run the rig at `pace` times real time, for as long as `keep_going` returns true."""
     clock = WallClock(wires, pace)
     due_ns = 0
     while keep_going():
         now_ns, chunks = clock.wait(due_ns)
         arrived_ns = time.perf_counter_ns()
-        # One event at a time, so that a plant that is running late still shows the controller every reading.
+        # Advance by one event at most, so that a plant that is running late still sends the controller every reading.
         rig.advance(min(now_ns, due_ns))
         rig.receive(chunks, arrived_ns)
         due_ns = rig.next_event_ns()
@@ -28,6 +29,10 @@ def run_paced(rig: Rig, wires: Wires, pace: float, keep_going: KeepGoing) -> Non
 
 
 def run_lockstep(rig: Rig, wires: Wires, listener: socket.socket, keep_going: KeepGoing) -> None:
+    """Wait for the controller to connect to `listener`, and then run the rig in lockstep with it.
+
+    The run ends when the controller ends, or when `keep_going` returns false.
+    """
     listener.settimeout(0.1)
     channel = None
     while channel is None:
@@ -38,12 +43,17 @@ def run_lockstep(rig: Rig, wires: Wires, listener: socket.socket, keep_going: Ke
                 return
     with channel:
         try:
-            _take_turns(rig, Turns(channel, wires, len(wires.ports)), keep_going)
+            _run_turns(rig, Turns(channel, wires, len(wires.ports)), keep_going)
         except PeerGone:
             return
 
 
-def _take_turns(rig: Rig, turns: Turns, keep_going: KeepGoing) -> None:
+def _run_turns(rig: Rig, turns: Turns, keep_going: KeepGoing) -> None:
+    """Take turns with the controller until `keep_going` returns false.
+
+    In each turn the rig receives the controller's bytes. It then runs until it has sent something, or has reached the
+    time that the controller is waiting for.
+    """
     while True:
         until_ns, chunks = turns.take()
         rig.receive(chunks, time.perf_counter_ns())
@@ -51,20 +61,25 @@ def _take_turns(rig: Rig, turns: Turns, keep_going: KeepGoing) -> None:
             if not keep_going():
                 return
             now_ns = rig.plant.c.now_ns
-            rig.advance(rig.next_event_ns() if rig.stalled else min(rig.next_event_ns(), max(until_ns, now_ns)))
-            if rig.killed:
+            rig.advance(
+                rig.next_event_ns() if rig.controller_stalled else min(rig.next_event_ns(), max(until_ns, now_ns))
+            )
+            if rig.controller_killed:
                 turns.await_end()
-            # A stalled controller simply gets no turn, and finds its ports full afterwards.
-            if not rig.stalled and (rig.transmit(turns.peer_listens) or rig.plant.c.now_ns >= until_ns):
+            # A stalled controller gets no turn, and finds its ports full afterwards.
+            if not rig.controller_stalled and (rig.transmit(turns.peer_listens) or rig.plant.c.now_ns >= until_ns):
                 break
         turns.give(rig.plant.c.now_ns)
 
 
-def hear_out(rig: Rig, wires: Wires, controller_gone: KeepGoing, patience_s: float) -> None:
-    """Time stands still while the controller shuts down, so that its last command is seen."""
-    give_up = time.monotonic() + patience_s
-    while time.monotonic() < give_up:
-        if controller_gone():
-            give_up = min(give_up, time.monotonic() + LAST_WORD_S)
+def receive_last_commands(rig: Rig, wires: Wires, controller_ended: Callable[[], bool], timeout_s: float) -> None:
+    """Pass the controller's commands to the rig until the controller has ended, or for `timeout_s` at most.
+
+    Simulated time stands still while the controller shuts down, so that its last command is seen.
+    """
+    deadline = time.monotonic() + timeout_s
+    while time.monotonic() < deadline:
+        if controller_ended():
+            deadline = min(deadline, time.monotonic() + LAST_COMMAND_WAIT_S)
         rig.receive(wires.read(0.01), None)
         time.sleep(0.005)

@@ -1,4 +1,7 @@
-"""The plant as ArduPilot's JSON simulator, so that real firmware can fly it. The firmware makes its own sensors."""
+"""A server that makes the plant ArduPilot's JSON simulator, so that the real firmware can fly it.
+
+The firmware simulates its own sensors from the true state.
+"""
 
 import contextlib
 import math
@@ -29,51 +32,66 @@ from sim_plant.world.faults import FaultSchedule
 from sim_plant.world.world import World
 
 STEP_NS = 2_500_000  # ArduSub's own loop runs at 400 Hz
-WAKE_S = 0.1
-BLOCK_BYTES = 1 << 16
-GRAVITY_MPS2 = 9.80665  # as the firmware takes it
+RECEIVE_TIMEOUT_S = 0.1  # how often an idle server checks whether it should stop
+BLOCK_BYTES = 1 << 16  # the truth log is written out when it is larger than this
+GRAVITY_MPS2 = 9.80665  # the firmware's own value
 
 
 class Physics:
-    """The vehicle is held at rest, while the firmware's filter starts, until its propeller is ordered on."""
+    """The plant as an ArduPilot JSON simulator, which takes one step for each new packet of pulse widths.
+
+    The vehicle is held at rest until its propeller is commanded on, which lets the firmware's filter initialise.
+    """
 
     def __init__(self, config: VehicleConfig, world: World, plant: Plant) -> None:
         self.plant, self._config, self._pulses = plant, config, config.pulses
         self._limit_s = run_limit_s(config.mission, world.duration_s)
         self._schedule = FaultSchedule(world.faults)
-        self._frame, self._reply = -1, b""
-        self._boot_ns = self._log_ns = 0
+        self._frame_number, self._reply = -1, b""
+        self._boot_ns = self._next_log_ns = 0
         self._velocity_mps = np.zeros(3)
         self.truth_log = bytearray()
         truth = plant.c.truth
+        # The motion is relative to the current, so this leaves the vehicle at rest over the ground.
         truth.motion = [*self._attitude().apply([*np.negative(world.sea.current_mps), 0], inverse=True), 0, 0, 0]
         truth.propeller_rps = 0
 
     @property
     def outcome(self) -> str | None:
+        """The reason that the run has ended ("grounded", "diverged" or "duration"), or None if it has not."""
         if self.plant.condition not in ("held", "running"):
             return self.plant.condition
         return "duration" if self.plant.c.truth.time_s >= self._limit_s else None
 
     def answer(self, datagram: bytes) -> bytes:
-        """Raises MalformedDatagram if it is not a packet of pulses."""
+        """Step the plant with the pulse widths in `datagram`, and return the JSON reply that gives its new state.
+
+        A repeated frame gets the same reply, and takes no step. The reply is empty if the plant has diverged. A
+        datagram that is not a packet of pulse widths raises MalformedDatagram.
+        """
         servos = decode_servos(datagram)
-        if servos.frame < self._frame:  # a reboot, which a companion sees only if the clock starts again too
+        if servos.frame < self._frame_number:
+            # The firmware has rebooted. A companion computer notices that only if the clock starts again too.
             self._boot_ns = self.plant.c.now_ns
-        if servos.frame != self._frame:
-            self._frame = servos.frame
+        if servos.frame != self._frame_number:
+            self._frame_number = servos.frame
             self._step(servos)
-            self._reply = b"" if self.plant.condition == "diverged" else encode_state(self._state())
+            self._reply = b"" if self.plant.condition == "diverged" else encode_state(self._report_state())
         return self._reply
 
     def _attitude(self) -> "scipy.spatial.transform.Rotation":
+        """Return the true attitude, as the rotation from body axes to world axes."""
         return scipy.spatial.transform.Rotation.from_quat(np.roll(list(self.plant.c.truth.attitude), -1))
 
     def _step(self, servos: Servos) -> None:
-        plant, (least_us, most_us) = self.plant, PULSE_RANGE_US
+        """Command the actuators, advance the plant by `STEP_NS`, apply the faults that are due, and log the truth.
+
+        A channel whose pulse width is missing or out of range is set to its trim.
+        """
+        plant, (min_us, max_us) = self.plant, PULSE_RANGE_US
         given_us = dict(enumerate(servos.pulses_us))
         widths_us = [
-            width_us if least_us <= (width_us := given_us.get(channel, 0)) <= most_us else trim_us
+            width_us if min_us <= (width_us := given_us.get(channel, 0)) <= max_us else trim_us
             for channel, trim_us in zip(self._pulses.channels, self._pulses.trims_us, strict=True)
         ]
         plant.command(self._pulses.commands_from_widths(widths_us))
@@ -83,15 +101,19 @@ class Physics:
         mission_ns = plant.c.now_ns - plant.c.launch_ns
         if mission_ns >= self._schedule.next_ns:
             plant.suffer(self._schedule.advance(mission_ns))
-        if mission_ns >= self._log_ns:
-            self._log_ns += self._config.period_ns
+        if mission_ns >= self._next_log_ns:
+            self._next_log_ns += self._config.period_ns
             self.truth_log += ffi.buffer(ffi.addressof(plant.c, "truth"))
 
-    def _state(self) -> State:
-        truth, before_mps = self.plant.c.truth, self._velocity_mps
+    def _report_state(self) -> State:
+        """Return the true state to send to the firmware. Call it once after each step.
+
+        The accelerometers' reading comes from the change of velocity since the last call.
+        """
+        truth, previous_mps = self.plant.c.truth, self._velocity_mps
         if self.plant.condition != "held":
             self._velocity_mps = np.array(list(truth.velocity_mps))
-        acceleration = (self._velocity_mps - before_mps) / (STEP_NS / 1e9)
+        acceleration = (self._velocity_mps - previous_mps) / (STEP_NS / 1e9)
         return State(
             time_s=(self.plant.c.now_ns - self._boot_ns) / 1e9,
             position_m=list(truth.position_m),
@@ -103,26 +125,31 @@ class Physics:
         )
 
 
-def serve(physics: Physics, channel: socket.socket, folder: Path, keep_going: Callable[[], bool]) -> Document:
-    """Answers whoever asks, since the firmware's port changes when it reboots. The truth goes to `folder`."""
-    channel.settimeout(WAKE_S)
-    garbled = 0
+def serve(simulator: Physics, channel: socket.socket, folder: Path, keep_going: Callable[[], bool]) -> Document:
+    """Answer the firmware's packets on `channel` until the run ends or `keep_going` is false, and return the result.
+
+    Each reply goes to the packet's sender, because the firmware's port changes when it reboots. The true states are
+    recorded in `folder`.
+    """
+    channel.settimeout(RECEIVE_TIMEOUT_S)
+    malformed_count = 0
     with contextlib.closing(RecordingWriter(folder / layout.TRUTH_FILE, {"source": "plant"})) as writer:
 
-        def save() -> None:
-            writer.add_records("/truth", np.frombuffer(bytes(physics.truth_log), TRUTH))
-            physics.truth_log.clear()
+        def write_truth() -> None:
+            """Move the logged true states from memory to the recording."""
+            writer.add_records("/truth", np.frombuffer(bytes(simulator.truth_log), TRUTH))
+            simulator.truth_log.clear()
 
-        while keep_going() and not physics.outcome:
+        while keep_going() and not simulator.outcome:
             try:
                 datagram, sender = channel.recvfrom(MAX_DATAGRAM_BYTES)
-                channel.sendto(physics.answer(datagram), sender)
+                channel.sendto(simulator.answer(datagram), sender)
             except MalformedDatagram:
-                garbled += 1
+                malformed_count += 1
             except OSError:
                 continue
-            if len(physics.truth_log) > BLOCK_BYTES:
-                save()
-        save()
-    outcome, time_s = physics.outcome or "interrupted", physics.plant.c.truth.time_s
-    return {"format": FORMAT, "outcome": outcome, "sim_time_s": time_s, "garbled_datagrams": garbled}
+            if len(simulator.truth_log) > BLOCK_BYTES:
+                write_truth()
+        write_truth()
+    outcome, time_s = simulator.outcome or "interrupted", simulator.plant.c.truth.time_s
+    return {"format": FORMAT, "outcome": outcome, "sim_time_s": time_s, "garbled_datagrams": malformed_count}

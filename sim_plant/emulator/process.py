@@ -1,4 +1,4 @@
-"""One run of the emulator, from opening its ports to writing its result."""
+"""One run of the emulator's process, from opening its ports to writing its result."""
 
 import contextlib
 import json
@@ -20,20 +20,26 @@ from firmware_host.recording import layout
 from firmware_host.recording.writer import RecordingWriter
 from firmware_host.runtime import realtime
 from firmware_host.runtime.wires import Wires
-from sim_plant.emulator.pacing import hear_out, run_lockstep, run_paced
+from sim_plant.emulator.pacing import receive_last_commands, run_lockstep, run_paced
 from sim_plant.emulator.rig import Rig
 from sim_plant.plant import ARMING_PATIENCE_S, TRUTH, Plant
 from sim_plant.world.world import World
 
-RESULT, LATENCIES = "plant.json", "latency_ns.npy"
-GO_ON_TO_REST = signal.SIGUSR1  # from the bench, when the controller has gone and the vehicle is yet to be recovered
-NEWS_S = 0.1
-SPOOL_BYTES = 1 << 20
-SHUTDOWN_PATIENCE_S = 10.0
+RESULT = "plant.json"
+LATENCIES = "latency_ns.npy"
+# The bench sends this signal when the controller has ended, but the plant must run on until the vehicle is at rest.
+GO_ON_TO_REST = signal.SIGUSR1
+STATUS_PERIOD_S = 0.1  # the wall time between progress reports
+SPOOL_BYTES = 1 << 20  # while the vehicle runs on to rest, the truth log is spooled when it is larger than this
+SHUTDOWN_TIMEOUT_S = 10.0  # the longest wait for the controller to end
 
 
 class Emulator:
-    """`news` hears of readiness, progress, the end, and signals that a fault wants sent to the controller."""
+    """The emulator's process, which opens the ports, runs the rig, and writes the run's files.
+
+    Use it as a context manager, which closes the ports. `report_status` is called when the emulator is ready, as it
+    progresses, when the run ends, and when a fault needs a signal to be sent to the controller.
+    """
 
     def __init__(
         self,
@@ -41,18 +47,18 @@ class Emulator:
         world: World,
         plant: Plant,
         openers: Sequence[Callable[[bool], Port]],
-        news: Callable[[Document], None],
+        report_status: Callable[[Document], None],
     ) -> None:
-        self._config, self._world, self._news = config, world, news
+        self._config, self._world, self._report_status = config, world, report_status
         self._wires = Wires(openers)
-        self._rig = Rig(config, world, plant, self._wires, lambda name: news({"signal": name}))
-        self._signalled = self._recovering = False
-        signal.signal(GO_ON_TO_REST, self._on_recovery)
-        self._news_at = 0.0
+        self._rig = Rig(config, world, plant, self._wires, lambda name: report_status({"signal": name}))
+        self._stop_requested = self._run_to_rest = False
+        signal.signal(GO_ON_TO_REST, self._on_run_to_rest_signal)
+        self._next_status_at = 0.0
         self._launched_at: float | None = None
-        self._alone = True
+        self._standalone = True
         for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
-            signal.signal(number, self._on_signal)
+            signal.signal(number, self._on_stop_signal)
 
     def __enter__(self) -> Self:
         return self
@@ -61,10 +67,17 @@ class Emulator:
         self._wires.close()
 
     def run(self, folder: Path, pace: float, lockstep: str | None, supervised: bool) -> Document:
-        """A `supervised` plant is signalled when the controller has gone. Alone, it ends when the link times out."""
-        rig, self._alone = self._rig, not supervised
+        """Run the rig to the end, write the truth, the latencies and the result to `folder`, and return the result.
+
+        `lockstep` is the path of the socket on which to take turns with the controller. Without it, the rig runs at
+        `pace` times real time.
+
+        A `supervised` emulator is sent a signal by the bench when the controller has ended. A standalone one ends when
+        the link times out, unless the scenario has faults.
+        """
+        rig, self._standalone = self._rig, not supervised
         with contextlib.ExitStack() as cleanup:
-            # Spooled raw, and turned into a recording afterwards, to keep that work out of the timing.
+            # The logs go raw to temporary files. They are converted afterwards, so that the timing is not disturbed.
             self._truth_spool = cleanup.enter_context(tempfile.TemporaryFile(dir=folder))
             self._latency_spool = cleanup.enter_context(tempfile.TemporaryFile(dir=folder))
             if lockstep:
@@ -74,71 +87,88 @@ class Emulator:
                 listener.listen(1)
                 realtime.share_core()
                 realtime.claim(0, None)
-                self._news({"ready": True})
+                self._report_status({"ready": True})
                 run_lockstep(rig, self._wires, listener, self._keep_going)
             else:
                 realtime.claim(max(self._config.host.loop.priority - 1, 0), realtime.first_core())
-                self._news({"ready": True})
+                self._report_status({"ready": True})
                 run_paced(rig, self._wires, pace, self._keep_going)
                 realtime.release()
             result = self._finish(supervised)
-            self._spool()
+            self._spool_logs()
             self._write_truth(folder)
             self._write_latencies(folder)
         (folder / RESULT).write_text(json.dumps(result, indent=2) + "\n")
         return result
 
-    def _on_signal(self, *_: object) -> None:
-        self._signalled = True
+    def _on_stop_signal(self, *_: object) -> None:
+        """Handle SIGINT, SIGTERM or SIGHUP by asking the run to stop."""
+        self._stop_requested = True
 
-    def _on_recovery(self, *_: object) -> None:
-        self._recovering = self._signalled = True
+    def _on_run_to_rest_signal(self, *_: object) -> None:
+        """Handle `RUN_TO_REST_SIGNAL` by asking the run to go on, without the controller, until the vehicle rests."""
+        self._run_to_rest = self._stop_requested = True
 
     def _keep_going(self) -> bool:
+        """Report progress and spool the logs if that is due, and return whether the run should continue."""
         rig = self._rig
         if self._launched_at is None and rig.mission_ns >= 0:
             self._launched_at = time.monotonic()
-        if (now := time.monotonic()) >= self._news_at:
-            self._news_at = now + NEWS_S
-            self._spool()
-            self._news({"time_s": max(rig.mission_ns, 0) / 1e9})
-        return not (self._signalled or self._outcome() or (self._alone and rig.timeouts_s and not self._world.faults))
+        if (now := time.monotonic()) >= self._next_status_at:
+            self._next_status_at = now + STATUS_PERIOD_S
+            self._spool_logs()
+            self._report_status({"time_s": max(rig.mission_ns, 0) / 1e9})
+        return not (
+            self._stop_requested
+            or self._outcome()
+            or (self._standalone and rig.timeout_times_s and not self._world.faults)
+        )
 
     def _outcome(self) -> str | None:
-        """Alone, the plant waits for an operator as long as it takes. On the bench nobody is coming."""
-        rig = self._rig
-        waiting = not self._alone and rig.mission_ns < 0 and rig.heard_ns is not None
-        if waiting and rig.plant.c.now_ns - (rig.heard_ns or 0) > ARMING_PATIENCE_S * 1e9:
-            return "never_armed"
-        return rig.outcome or ("stopped" if not self._alone and rig.plant.c.rest.at_rest else None)
+        """Return the reason that the run has ended, or None if it has not.
 
-    def _spool(self) -> None:
+        Only a supervised run ends because the vehicle was never armed, or has come to rest. A standalone one waits for
+        its operator for as long as that takes.
+        """
+        rig = self._rig
+        awaiting_launch = not self._standalone and rig.mission_ns < 0 and rig.first_received_ns is not None
+        if awaiting_launch and rig.plant.c.now_ns - (rig.first_received_ns or 0) > ARMING_PATIENCE_S * 1e9:
+            return "never_armed"
+        return rig.outcome or ("stopped" if not self._standalone and rig.plant.c.rest.at_rest else None)
+
+    def _spool_logs(self) -> None:
+        """Move the rig's logs of true states and latencies from memory to the temporary files."""
         self._truth_spool.write(self._rig.truth_log)
         self._latency_spool.write(self._rig.latencies_ns)
         del self._rig.truth_log[:], self._rig.latencies_ns[:]
 
     def _finish(self, supervised: bool) -> Document:
+        """End the run, and return its result.
+
+        The steps are to receive the controller's last commands, to run on until the vehicle is at rest if the bench
+        asked for that, and to let the actuators settle.
+        """
         rig, truth = self._rig, self._rig.plant.c.truth
         result: Document = {
             "format": FORMAT,
             "outcome": self._outcome() or "controller_ended",
             "wall_time_s": time.monotonic() - self._launched_at if self._launched_at else 0.0,
         }
-        self._news({"ended": result["outcome"]})
-        hear_out(rig, self._wires, lambda: self._signalled or not supervised, SHUTDOWN_PATIENCE_S)
+        self._report_status({"ended": result["outcome"]})
+        receive_last_commands(rig, self._wires, lambda: self._stop_requested or not supervised, SHUTDOWN_TIMEOUT_S)
         # A vehicle that was never launched is held, and would never come to rest.
-        if self._recovering and result["outcome"] == "controller_ended" and rig.mission_ns >= 0:
+        if self._run_to_rest and result["outcome"] == "controller_ended" and rig.mission_ns >= 0:
             while not self._outcome():
-                rig.drift()
+                rig.step_without_controller()
                 if len(rig.truth_log) > SPOOL_BYTES:
-                    self._spool()
+                    self._spool_logs()
             result["recovery"] = self._outcome()
         result["sim_time_s"] = truth.time_s
         rig.log_last_state()
         centred_by = rig.run_out()
         planes = np.degrees(list(truth.plane_rad)[: len(self._config.mission.vehicle.planes)])
         return result | {
-            "actuator_timeouts_s": rig.timeouts_s,
+            "actuator_timeouts_s": rig.timeout_times_s,
             "shutdown": {
                 "centred_by": centred_by,
                 "planes_deg": planes.round(3).tolist(),
@@ -147,6 +177,7 @@ class Emulator:
         }
 
     def _write_truth(self, folder: Path) -> None:
+        """Write the spooled true states to `folder`, as a recording."""
         self._truth_spool.seek(0)
         writer = RecordingWriter(folder / layout.TRUTH_FILE, {"source": "plant"})
         while block := self._truth_spool.read(4096 * TRUTH.itemsize):
@@ -154,6 +185,7 @@ class Emulator:
         writer.close()
 
     def _write_latencies(self, folder: Path) -> None:
+        """Write the spooled latencies to `folder`, as a NumPy file of nanoseconds."""
         count = self._latency_spool.tell() // self._rig.latencies_ns.itemsize
         self._latency_spool.seek(0)
         with (folder / LATENCIES).open("wb") as file:

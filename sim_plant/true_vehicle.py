@@ -1,4 +1,4 @@
-"""The vehicle that is really flown: its file, with the scenario's errors."""
+"""The parameters of the simulated vehicle: those of its file, with the model errors that the scenario adds."""
 
 import numpy as np
 
@@ -8,30 +8,36 @@ from ctrl_core.vehicles.hydrodynamics import GRAVITY, hydrodynamics
 from sim_plant.world.plant import PlantSettings
 
 
-def _factors(vehicle: Vehicle, errors: PlantSettings, random: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
-    """What multiplies each hull term, and each of each plane's six coefficients."""
+def _coefficient_factors(
+    vehicle: Vehicle, settings: PlantSettings, random: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the scale factors of the hull's terms, and of each plane's six coefficients.
+
+    Each is the factor that the scenario gives, or 1, times a random one within `coefficient_spread` of 1.
+    """
     terms = [(axis, term) for axis, term, _ in vehicle.hull.terms() if len(term_factors(term)) == 2]
-    hull = np.array([errors.hull_scale.get(AXES[axis], {}).get(term, 1.0) for axis, term in terms])
-    planes = np.array([[errors.plane_scale.get(str(i), 1.0)] * 6 for i in range(1, len(vehicle.planes) + 1)])
-    spread = errors.coefficient_spread
+    hull = np.array([settings.hull_scale.get(AXES[axis], {}).get(term, 1.0) for axis, term in terms])
+    planes = np.array([[settings.plane_scale.get(str(i), 1.0)] * 6 for i in range(1, len(vehicle.planes) + 1)])
+    spread = settings.coefficient_spread
     return hull * (1 + spread * random.uniform(-1, 1, hull.shape)), planes * (
         1 + spread * random.uniform(-1, 1, planes.shape)
     )
 
 
-def vehicle_fields(vehicle: Vehicle, errors: PlantSettings, random: np.random.Generator) -> Document:
+def vehicle_fields(vehicle: Vehicle, settings: PlantSettings, random: np.random.Generator) -> Document:
+    """Return the members of the C struct `sp_vehicle`, with the model errors of `settings` applied."""
     model, propeller = hydrodynamics(vehicle), vehicle.propeller
-    hull_factors, plane_factors = _factors(vehicle, errors, random)
-    places = [section.position_m for section in vehicle.sections]
-    masses = [np.add(s.added_mass_kg, vehicle.water_density_kgpm3 * s.volume_m3) for s in vehicle.sections]
-    if not places:  # short beside a wave, so one lump will do
-        places, masses = [vehicle.hull.reference_m], [np.diag(model.mass_matrix)[:3]]
+    hull_factors, plane_factors = _coefficient_factors(vehicle, settings, random)
+    section_positions_m = [section.position_m for section in vehicle.sections]
+    section_masses_kg = [np.add(s.added_mass_kg, vehicle.water_density_kgpm3 * s.volume_m3) for s in vehicle.sections]
+    if not section_positions_m:  # the hull is short compared with a wave, so one lumped section is enough
+        section_positions_m, section_masses_kg = [vehicle.hull.reference_m], [np.diag(model.mass_matrix)[:3]]
     return {
         "inverse_mass": np.linalg.inv(model.mass_matrix).T,
         "rigid_mass": model.rigid_mass,
-        "buoyancy_n": model.buoyancy_n + errors.buoyancy_kg * GRAVITY,
+        "buoyancy_n": model.buoyancy_n + settings.buoyancy_kg * GRAVITY,
         "righting_nm": model.righting_nm,
-        "trim_nm": model.trim_nm + errors.trim_kgm * GRAVITY,
+        "trim_nm": model.trim_nm + settings.trim_kgm * GRAVITY,
         "surface_depth_m": vehicle.surface_depth_m,
         "keel_m": vehicle.keel_m,
         "reference_m": vehicle.hull.reference_m,
@@ -58,7 +64,7 @@ def vehicle_fields(vehicle: Vehicle, errors: PlantSettings, random: np.random.Ge
         "min_rps": propeller.min_rps,
         "max_rps": propeller.max_rps,
         "acceleration_rps2": propeller.acceleration_rps2,
-        "sections": len(places),
-        "section_position_m": places,
-        "section_mass_kg": masses,
+        "sections": len(section_positions_m),
+        "section_position_m": section_positions_m,
+        "section_mass_kg": section_masses_kg,
     }
