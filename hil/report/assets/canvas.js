@@ -1,35 +1,41 @@
-// What the plots and the map share. Users' text only ever becomes text content, or is painted.
+// The drawing helpers that the plots and the map share.
+// Text from the user is only ever set as text content or painted on a canvas, so it cannot inject markup.
 
-const MARGIN = { left: 58, right: 12, top: 6, bottom: 20 };
-const DASHES = { solid: [], dashed: [5, 3], floor: [] };
-const WHEEL_ZOOM = 1.25;
+const MARGIN = { left: 58, right: 12, top: 6, bottom: 20 }; // around the plot area, in pixels
+const DASHES = { solid: [], dashed: [5, 3], floor: [] }; // the dash pattern of each line style
+const WHEEL_ZOOM = 1.25; // the zoom factor for one step of the mouse wheel
 
-const tone = (name) => getComputedStyle(document.body).getPropertyValue(`--${name}`);
-const clamp = (value, least, most) => Math.min(Math.max(value, least), most);
-const figure = (value) => (Number.isFinite(value) ? String(Number(value.toPrecision(4))) : "–");
+// Returns the colour that the style sheet defines as the variable `--name`.
+const themeColour = (name) => getComputedStyle(document.body).getPropertyValue(`--${name}`);
+const clamp = (value, min, max) => Math.min(Math.max(value, min), max);
+// Returns a number as text with at most four significant digits, or a dash if it is not finite.
+const formatNumber = (value) => (Number.isFinite(value) ? String(Number(value.toPrecision(4))) : "–");
 
-function unpack(text) {
-  const characters = atob(text);
+// Returns the array of 32-bit floats that a base64 string encodes.
+function decodeFloats(base64) {
+  const characters = atob(base64);
   const bytes = new Uint8Array(characters.length);
   for (let i = 0; i < bytes.length; i++) bytes[i] = characters.charCodeAt(i);
   return new Float32Array(bytes.buffer);
 }
 
-function add(parent, tag, properties = {}) {
+// Appends a new element with these properties to `parent`, and returns it.
+function addElement(parent, tag, properties = {}) {
   return parent.appendChild(Object.assign(document.createElement(tag), properties));
 }
 
-function addKey(parent, label, colour, style, tag = "span") {
-  const key = add(parent, tag, { className: "key", textContent: label });
-  key.style.setProperty("--colour", colour);
-  key.style.setProperty("--line", style === "dashed" ? "dashed" : "solid");
-  return key;
+// Appends a legend entry, which is a sample of a line and its label, and returns the entry.
+function addLegendEntry(parent, label, colour, style, tag = "span") {
+  const entry = addElement(parent, tag, { className: "key", textContent: label });
+  entry.style.setProperty("--colour", colour);
+  entry.style.setProperty("--line", style === "dashed" ? "dashed" : "solid");
+  return entry;
 }
 
-// The first row at or after `time`, or else the last.
+// Returns the index of the first of the sorted `times` that is at or after `time`, or else the last index.
 function rowAt(times, time) {
   let low = 0;
-  for (let high = times.length - 1; low < high; ) {
+  for (let high = times.length - 1; low < high;) {
     const middle = (low + high) >> 1;
     if (times[middle] < time) low = middle + 1;
     else high = middle;
@@ -37,55 +43,61 @@ function rowAt(times, time) {
   return low;
 }
 
-// The least of 1, 2 and 5 times a power of ten that is no less than `rough`.
-function roundStep(rough) {
-  const power = 10 ** Math.floor(Math.log10(rough));
-  return power * [1, 2, 5, 10].find((factor) => factor * power >= rough);
+// Returns the smallest number that is 1, 2 or 5 times a power of ten, and is at least `minStep`.
+function roundStep(minStep) {
+  const power = 10 ** Math.floor(Math.log10(minStep));
+  return power * [1, 2, 5, 10].find((factor) => factor * power >= minStep);
 }
 
-function multiples(least, most, step) {
-  const first = Math.ceil(least / step);
-  const count = clamp(Math.floor(most / step) - first + 1, 0, 100);
+// Returns the multiples of `step` from `min` to `max`, but no more than 100 of them.
+function multiples(min, max, step) {
+  const first = Math.ceil(min / step);
+  const count = clamp(Math.floor(max / step) - first + 1, 0, 100);
   return Array.from({ length: count }, (_, i) => Number(((first + i) * step).toPrecision(12)));
 }
 
-// A canvas, in CSS pixels. What is costly is painted once and kept, so that the cursor can move over it freely.
-class Surface {
+// A canvas with two layers, whose coordinates are CSS pixels.
+// The base layer is slow to paint, so it is cached. The overlay is painted again whenever the cursor moves.
+class LayeredCanvas {
   constructor(parent, height, label) {
-    this.canvas = add(parent, "canvas", { role: "img", ariaLabel: label });
+    this.canvas = addElement(parent, "canvas", { role: "img", ariaLabel: label });
     this.canvas.style.height = `${height}px`;
-    this.kept = document.createElement("canvas");
+    this.base = document.createElement("canvas");
     this.height = height;
   }
 
+  // The plot area: the rectangle inside the margins.
   get frame() {
     const [left, right] = [MARGIN.left, this.canvas.clientWidth - MARGIN.right];
     const [top, bottom] = [MARGIN.top, this.height - MARGIN.bottom];
     return { left, right, top, bottom, width: right - left, height: bottom - top };
   }
 
-  paint(painter) {
-    painter(this.#cleared(this.kept));
+  // Clears the cached base layer, and calls `painter` with its drawing context.
+  paintBase(painter) {
+    painter(this.#resetContext(this.base));
   }
 
-  show(painter) {
-    const pen = this.#cleared(this.canvas);
-    if (this.kept.width) pen.drawImage(this.kept, 0, 0, this.canvas.clientWidth, this.height);
-    painter(pen);
+  // Copies the base layer to the visible canvas, and calls `painter` to draw over it.
+  paintOverlay(painter) {
+    const context = this.#resetContext(this.canvas);
+    if (this.base.width) context.drawImage(this.base, 0, 0, this.canvas.clientWidth, this.height);
+    painter(context);
   }
 
-  #cleared(canvas) {
+  // Clears a canvas, sizes it for the screen's pixel density, and returns its drawing context.
+  #resetContext(canvas) {
     canvas.width = this.canvas.clientWidth * devicePixelRatio;
     canvas.height = this.height * devicePixelRatio;
-    const pen = canvas.getContext("2d");
-    pen.scale(devicePixelRatio, devicePixelRatio);
-    return Object.assign(pen, { font: "11px system-ui, sans-serif", textBaseline: "middle", lineJoin: "round" });
+    const context = canvas.getContext("2d");
+    context.scale(devicePixelRatio, devicePixelRatio);
+    return Object.assign(context, { font: "11px system-ui, sans-serif", textBaseline: "middle", lineJoin: "round" });
   }
 
-  // `zoom` is given a factor for the span in view, and the event.
-  onWheel(zoom) {
+  // Calls `zoom(factor, event)` when the wheel turns with Ctrl or Meta held. A factor above 1 zooms out.
+  onWheelZoom(zoom) {
     const listener = (event) => {
-      if (!event.ctrlKey && !event.metaKey) return; // a plain wheel scrolls the page
+      if (!event.ctrlKey && !event.metaKey) return; // the wheel alone scrolls the page
       event.preventDefault();
       zoom(WHEEL_ZOOM ** Math.sign(event.deltaY), event);
     };
@@ -93,44 +105,47 @@ class Surface {
   }
 }
 
-function rule(pen, colour, x0, y0, x1, y1, dashes = []) {
-  Object.assign(pen, { strokeStyle: colour, lineWidth: 1 });
-  pen.setLineDash(dashes);
-  pen.beginPath();
-  pen.moveTo(x0, y0);
-  pen.lineTo(x1, y1);
-  pen.stroke();
+// Draws a straight line, one pixel wide, from (x0, y0) to (x1, y1).
+function drawLine(context, colour, x0, y0, x1, y1, dashes = []) {
+  Object.assign(context, { strokeStyle: colour, lineWidth: 1 });
+  context.setLineDash(dashes);
+  context.beginPath();
+  context.moveTo(x0, y0);
+  context.lineTo(x1, y1);
+  context.stroke();
 }
 
-function write(pen, text, x, y, textAlign, fillStyle = tone("plain")) {
-  Object.assign(pen, { textAlign, fillStyle }).fillText(text, x, y);
+function drawText(context, text, x, y, textAlign, fillStyle = themeColour("plain")) {
+  Object.assign(context, { textAlign, fillStyle }).fillText(text, x, y);
 }
 
-// Each tick is a place in pixels and its label.
-function grid(pen, frame, across, up, colour = tone("rule")) {
-  for (const [x, label] of across) {
-    rule(pen, colour, x, frame.top, x, frame.bottom);
-    write(pen, label, x, frame.bottom + 11, "center");
+// Draws a plot's grid lines and their labels. Each tick is [position in pixels, label].
+function drawGrid(context, frame, xTicks, yTicks, colour = themeColour("rule")) {
+  for (const [x, label] of xTicks) {
+    drawLine(context, colour, x, frame.top, x, frame.bottom);
+    drawText(context, label, x, frame.bottom + 11, "center");
   }
-  for (const [y, label] of up) {
-    rule(pen, colour, frame.left, y, frame.right, y);
-    write(pen, label, frame.left - 6, y, "right");
+  for (const [y, label] of yTicks) {
+    drawLine(context, colour, frame.left, y, frame.right, y);
+    drawText(context, label, frame.left - 6, y, "right");
   }
 }
 
-function clipped(pen, frame, painter) {
-  pen.save();
-  pen.beginPath();
-  pen.rect(frame.left, frame.top, frame.width, frame.height);
-  pen.clip();
+// Calls `painter` with all drawing clipped to the rectangle `frame`.
+function withClip(context, frame, painter) {
+  context.save();
+  context.beginPath();
+  context.rect(frame.left, frame.top, frame.width, frame.height);
+  context.clip();
   painter();
-  pen.restore();
+  context.restore();
 }
 
-function stroke(pen, pieces, strokeStyle, lineWidth, dashes = []) {
-  Object.assign(pen, { strokeStyle, lineWidth });
-  pen.setLineDash(dashes);
-  pen.beginPath();
-  for (const piece of pieces) piece.forEach(([x, y], i) => (i ? pen.lineTo(x, y) : pen.moveTo(x, y)));
-  pen.stroke();
+// Draws polylines, each of which is a list of [x, y] points in pixels.
+function drawPolylines(context, polylines, strokeStyle, lineWidth, dashes = []) {
+  Object.assign(context, { strokeStyle, lineWidth });
+  context.setLineDash(dashes);
+  context.beginPath();
+  for (const points of polylines) points.forEach(([x, y], i) => (i ? context.lineTo(x, y) : context.moveTo(x, y)));
+  context.stroke();
 }

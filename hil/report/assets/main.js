@@ -1,29 +1,32 @@
-// Builds the page's map and plots from the data that it carries.
+// Builds the report's map and plots from the data that is embedded in the page.
 
-const [PROFILE_HEIGHT, DETAIL_HEIGHT] = [220, 150];
-const AROUND_EVENT = { share: 0.05, least_s: 10, most_s: 120 }; // on each side
+const PROFILE_HEIGHT = 220; // of the depth profile, in pixels
+const DETAIL_HEIGHT = 150; // of each other plot, in pixels
+// The time that is shown on each side of an event when it is clicked: a fraction of the run, within limits.
+const EVENT_MARGIN = { fraction: 0.05, min_s: 10, max_s: 120 };
 
 const data = JSON.parse(document.getElementById("data").textContent);
 for (const table of data.runs.flatMap((run) => Object.values(run.tables))) {
-  for (const name in table) table[name] = unpack(table[name]);
+  for (const name in table) table[name] = decodeFloats(table[name]);
 }
 
-const part = (id) => document.getElementById(id);
+const elementById = (id) => document.getElementById(id);
 const axis = new TimeAxis(data.span);
 axis.views = [
-  new TrackMap(part("map"), axis, data.runs, data),
-  new Plot(part("profile"), axis, data.runs, data.profile, PROFILE_HEIGHT),
-  new TimeBar(part("time"), axis, data.runs),
-  ...data.details.map((plot) => new Plot(part("details"), axis, data.runs, plot, DETAIL_HEIGHT)),
+  new TrackMap(elementById("map"), axis, data.runs, data),
+  new Plot(elementById("profile"), axis, data.runs, data.profile, PROFILE_HEIGHT),
+  new TimeBar(elementById("time"), axis, data.runs),
+  ...data.details.map((plot) => new Plot(elementById("details"), axis, data.runs, plot, DETAIL_HEIGHT)),
 ];
 
+// A click on an event's time zooms every plot to that event.
 for (const button of document.querySelectorAll("[data-time]")) {
   const time = Number(button.dataset.time);
-  const around = clamp(AROUND_EVENT.share * (data.span[1] - data.span[0]), AROUND_EVENT.least_s, AROUND_EVENT.most_s);
+  const margin = clamp(EVENT_MARGIN.fraction * (data.span[1] - data.span[0]), EVENT_MARGIN.min_s, EVENT_MARGIN.max_s);
   button.onclick = () => {
-    axis.view(time - around, time + around);
-    axis.point(time);
+    axis.setWindow(time - margin, time + margin);
+    axis.setCursor(time);
   };
 }
-addEventListener("resize", () => axis.refresh(true));
+addEventListener("resize", () => axis.requestDraw(true));
 axis.draw();
