@@ -32,7 +32,7 @@ MAX_STEP_S = 0.05  # the longest integration step on the BB2; it is Froude-scale
 LAUNCH_RAMP_S = 10.0  # the time for the waves to grow in a run with a launch; short, so that it meets the full sea
 REST_TIME_S = 600.0  # how long the BB2 must lie still to count as at rest; it is Froude-scaled
 FLOODABLE_FRACTION = 0.5  # the most water that can leak in, as a fraction of the vehicle's mass
-ARMING_PATIENCE_S = 30.0  # a bench run ends as `never_armed` if the vehicle is still held after this long
+ARMING_PATIENCE_S = 30.0  # `sim` and `hil` end as `never_armed` if the vehicle is still held after this long
 
 
 class Plant:
