@@ -16,7 +16,7 @@ from ctrl_core.vehicles.hydrodynamics import hydrodynamics
 from ctrl_core.vehicles.scale import awash_m, time_scale
 from firmware_host.configuration.vehicle_config import VehicleConfig
 from sim_plant._native import ffi, lib
-from sim_plant.outside import ExternalPhysics
+from sim_plant.external_physics import ExternalPhysics
 from sim_plant.sensors import SENSORS, fault_fields, sensor_fields
 from sim_plant.shape import shape_fields
 from sim_plant.true_vehicle import vehicle_fields
@@ -26,13 +26,13 @@ from sim_plant.world.plant import Launch
 from sim_plant.world.sea import FLOOR_BELOW_PATH_M
 from sim_plant.world.world import World
 
-TRUTH = dtype_of(ffi, "sp_truth")
+TRUTH_DTYPE = dtype_of(ffi, "sp_truth")
 CONDITIONS = ("held", "running", "grounded", "diverged")  # the names of `sp_condition`, in its order
 MAX_STEP_S = 0.05  # the longest integration step on the BB2; it is Froude-scaled for a smaller vehicle
 LAUNCH_RAMP_S = 10.0  # the time for the waves to grow in a run with a launch; short, so that it meets the full sea
 REST_TIME_S = 600.0  # how long the BB2 must lie still to count as at rest; it is Froude-scaled
 FLOODABLE_FRACTION = 0.5  # the most water that can leak in, as a fraction of the vehicle's mass
-ARMING_PATIENCE_S = 30.0  # `sim` and `hil` end as `never_armed` if the vehicle is still held after this long
+ARMING_TIMEOUT_S = 30.0  # `sim` and `hil` end as `never_armed` if the vehicle is still held after this long
 
 
 class Plant:
@@ -67,7 +67,7 @@ class Plant:
         self._fault_free_sensors = sensor_fields(config, world.sensors, sensor_random)
         for name, fields in self._fault_free_sensors.items():
             fill(self.c.sensors[SENSORS.index(name)], fields)
-        self.suffer([])
+        self.set_active_faults([])
         lib.sp_start(self.c)
         self._external_physics = ExternalPhysics(config, world, self.c) if world.plant.physics else None
         if self.c.truth.altitude_m < vehicle.keel_m:
@@ -97,7 +97,7 @@ class Plant:
         lib.sp_advance(self.c, until_ns)
         self._raise_external_failure()
 
-    def take(self, sensor: int) -> Any:
+    def take_reading(self, sensor: int) -> Any:
         """Remove and return the oldest reading that is due from a sensor, or a null pointer if none is.
 
         `sensor` is an index into `SENSORS`.
@@ -108,7 +108,7 @@ class Plant:
         """Return the next time at which any sensor takes a reading, or at which a queued reading becomes due."""
         return int(lib.sp_next_reading_ns(self.c))
 
-    def suffer(self, faults: Sequence[Fault]) -> None:
+    def set_active_faults(self, faults: Sequence[Fault]) -> None:
         """Apply `faults` to the sensors, the actuators and the hull, in place of the faults that were active.
 
         Faults of the ports and of the controller's process are ignored here. The emulator applies those.

@@ -22,7 +22,7 @@ from firmware_host.runtime.children import python_command, reap, start_child
 from hil.definitions.scenario import Scenario, load_scenario
 from hil.latency.floor import Load, Sleeper
 from hil.runners.bench import run_bench, run_pair
-from sim_plant.emulator.process import LATENCIES
+from sim_plant.emulator.process import LATENCIES_FILE
 
 PERIOD_NS = 1_000_000
 WARM_UP_TICKS = 200
@@ -69,7 +69,7 @@ def fly(
             raise InputError(f"this machine cannot run the bench at 1 kHz: {summary['message']}")
         began = next(event for event in recording.events if event["kind"] == "realtime")
         ticks = recording.ticks[recording.ticks["mission_s"] > 0]
-        latencies_ns = np.load(Path(folder, LATENCIES))[WARM_UP_TICKS:]
+        latencies_ns = np.load(Path(folder, LATENCIES_FILE))[WARM_UP_TICKS:]
         return Flown(ticks[WARM_UP_TICKS:], latencies_ns, began["text"], began["monotonic_ns"])
 
 
@@ -98,7 +98,7 @@ def echo(link: str, seconds: float) -> np.ndarray:
     with tempfile.TemporaryDirectory(prefix="planesman-") as folder:
         if run_pair(scenario, Path(folder), 1.0, lambda _: None, stand_in) == "interrupted":
             raise KeyboardInterrupt
-        return np.asarray(np.load(Path(folder, LATENCIES))[WARM_UP_TICKS:])
+        return np.asarray(np.load(Path(folder, LATENCIES_FILE))[WARM_UP_TICKS:])
 
 
 def sleep_loop(seconds: float, priority: int) -> Sleeps:

@@ -17,7 +17,7 @@ from hil.definitions.scenario import Scenario, parse_recorded_scenario
 from hil.scoring.durations import Durations
 from hil.scoring.results import SUMMARY, read_summary
 from hil.scoring.summary import Summary
-from sim_plant.emulator.process import LATENCIES
+from sim_plant.emulator.process import LATENCIES_FILE
 
 _Content = TypeVar("_Content")
 
@@ -58,7 +58,7 @@ class Run:
             return cls(source.stem, recording, scenario, None, None)
         summary = _if_there(folder / SUMMARY, read_summary)
         return cls(
-            folder.resolve().name, recording, scenario, summary, _if_there(folder / LATENCIES, Durations.saved_in)
+            folder.resolve().name, recording, scenario, summary, _if_there(folder / LATENCIES_FILE, Durations.saved_in)
         )
 
     @property

@@ -27,8 +27,8 @@ from hil.scoring.score import Score, paired
 from hil.scoring.summary import RunDetails, RunMetrics, Shutdown, Summary
 from hil.scoring.timing import before_the_end, timing_checks
 from hil.scoring.verdict import failsafes_of, is_recovery, summarise
-from sim_plant.emulator.process import LATENCIES, RESULT
-from sim_plant.plant import TRUTH, Plant
+from sim_plant.emulator.process import LATENCIES_FILE, RESULT_FILE
+from sim_plant.plant import TRUTH_DTYPE, Plant
 from sim_plant.world.faults import SIM_KINDS
 from sim_plant.world.sensors import Sensors
 
@@ -161,7 +161,7 @@ class _PlantResult(TypedDict, total=False):
 
 def _read_plant_result(folder: Path) -> _PlantResult:
     """Read the result that the plant left in a run's folder. It is empty if the plant's process died."""
-    path = folder / RESULT
+    path = folder / RESULT_FILE
     return cast(_PlantResult, json.loads(path.read_text())) if path.exists() else {}
 
 
@@ -177,7 +177,7 @@ def _summary(
     ):
         ending = "interrupted" if any(event["kind"] == "end" for event in events) else "controller_died"
     ending = ending if plant or ending == "interrupted" else "plant_died"
-    latencies = Durations.saved_in(folder / LATENCIES) if plant else Durations()
+    latencies = Durations.saved_in(folder / LATENCIES_FILE) if plant else Durations()
 
     score, sim_time_s = read.score, plant.get("sim_time_s", read.mission_s)
     recovering = is_recovery(scenario, events) or ending == "controller_died"
@@ -187,7 +187,7 @@ def _summary(
     elif plant.get("recovery") in ("grounded", "diverged") and ending != "controller_died":
         ending = plant["recovery"]
     cut_short = bool(scenario.world.duration_s) and "duration" in (ending, plant.get("recovery"))
-    last = np.zeros(1, TRUTH)[0] if read.last is None else read.last
+    last = np.zeros(1, TRUTH_DTYPE)[0] if read.last is None else read.last
     metrics: RunMetrics = {
         "sim_time_s": sim_time_s,
         "wall_time_s": plant.get("wall_time_s", 0.0),

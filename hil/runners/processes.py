@@ -14,7 +14,7 @@ from typing import IO
 from ctrl_core.errors import InputError
 from firmware_host.runtime.children import BAD_INPUT, reap
 from firmware_host.runtime.realtime import end_with_parent
-from sim_plant.emulator.process import GO_ON_TO_REST
+from sim_plant.emulator.process import RUN_TO_REST_SIGNAL
 
 CLOSING_PATIENCE_S = 600.0  # the plant is writing its recording
 
@@ -56,7 +56,7 @@ class Pair:
                     ending = self._watch(plant, self._controller)
                     self._end(self._controller, 15.0)
                     if ending in ("stopped", "controller_died") and (ends_afloat or self._controller.returncode):
-                        plant.send_signal(GO_ON_TO_REST)
+                        plant.send_signal(RUN_TO_REST_SIGNAL)
             self._end(plant, CLOSING_PATIENCE_S)
             # The controller's recorder shares its stderr, so the end of that stream means a closed recording.
             self._listen_until(lambda: not self._streams, 30.0)

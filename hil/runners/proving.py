@@ -14,8 +14,8 @@ from firmware_host.recording.layout import OUTPUTS_DTYPE
 from hil.definitions.scenario import Scenario, parse_scenario
 from hil.runners.simulation import Simulation
 from hil.scoring.verdict import is_recovery
-from sim_plant.patience import mission_limit_s, run_limit_s
-from sim_plant.plant import TRUTH
+from sim_plant.plant import TRUTH_DTYPE
+from sim_plant.time_limits import mission_limit_s, run_limit_s
 from sim_plant.world.sensors import Sensors
 
 MAX_TICKS = 400_000
@@ -41,7 +41,7 @@ def fly(scenario: Scenario) -> Flight:
         max_control_error_m=summary["tracking"]["max_control_error_m"],
         mean_rate_degps=summary["fins"]["mean_rate_degps"],
     )
-    return Flight(flight_summary, np.frombuffer(truths, TRUTH), np.frombuffer(ticks, OUTPUTS_DTYPE))
+    return Flight(flight_summary, np.frombuffer(truths, TRUTH_DTYPE), np.frombuffer(ticks, OUTPUTS_DTYPE))
 
 
 def prove(mission: Mission, true_vehicle: Vehicle | None = None) -> Flight:

@@ -19,8 +19,8 @@ from hil.definitions.scenario import Scenario
 from hil.scoring.score import Score
 from hil.scoring.summary import FlightMetrics, RunMetrics, Summary
 from hil.scoring.verdict import is_recovery, summarise
-from sim_plant.patience import mission_limit_s, run_limit_s
-from sim_plant.plant import ARMING_PATIENCE_S, TRUTH, Plant
+from sim_plant.plant import ARMING_TIMEOUT_S, TRUTH_DTYPE, Plant
+from sim_plant.time_limits import mission_limit_s, run_limit_s
 from sim_plant.world.faults import WIRE_KINDS, FaultSchedule
 
 BLOCK = 2048
@@ -55,7 +55,7 @@ class Simulation:
 
     def run(self, name: str = "", sink: Sink | None = None, progress: Callable[[float], None] | None = None) -> Summary:
         """Flies to the end and returns the summary. `progress` is given the simulated time."""
-        truth, outputs = np.zeros(BLOCK, TRUTH), np.zeros(BLOCK, layout.OUTPUTS_DTYPE)
+        truth, outputs = np.zeros(BLOCK, TRUTH_DTYPE), np.zeros(BLOCK, layout.OUTPUTS_DTYPE)
         logs = ffi.from_buffer("sp_truth[]", truth), ffi.from_buffer("pm_outputs[]", outputs)
         if sink:
             self.loop.truth_log, self.loop.output_log = logs
@@ -88,12 +88,12 @@ class Simulation:
     def _flight_metrics(self) -> FlightMetrics:
         """Return the metrics of the flight, which must have ended."""
         state = self.plant.c.truth
-        last = np.frombuffer(ffi.buffer(ffi.addressof(state)), TRUTH)[0]
+        last = np.frombuffer(ffi.buffer(ffi.addressof(state)), TRUTH_DTYPE)[0]
         return self.score.figures(last, self._recovering)
 
     def _ending(self) -> str:
         if self.plant.condition == "held":
-            return "never_armed" if self.plant.c.now_ns > ARMING_PATIENCE_S * 1e9 else ""
+            return "never_armed" if self.plant.c.now_ns > ARMING_TIMEOUT_S * 1e9 else ""
         if self.plant.condition != "running":
             return self.plant.condition
         if self._recovering:
@@ -119,7 +119,7 @@ class Simulation:
             return 1
         mission_ns = self.plant.c.now_ns - self.plant.c.launch_ns
         if mission_ns >= self._faults.next_ns:
-            self.plant.suffer(faults := self._faults.advance(mission_ns))
+            self.plant.set_active_faults(faults := self._faults.advance(mission_ns))
             if any(fault.kind == "upset" for fault in faults):
                 self.kernel.c.navigation.position[0].value = math.nan
             self.kernel.equipment.leak = self.plant.leaking

@@ -14,7 +14,7 @@ from ctrl_core.vehicles.scale import awash_m, time_scale
 from firmware_host.recording.layout import OUTPUTS_DTYPE
 from hil._native import ffi, lib
 from hil.scoring.summary import FlightMetrics, Recovery
-from sim_plant.plant import TRUTH
+from sim_plant.plant import TRUTH_DTYPE
 from sim_plant.world.plant import Launch
 
 WINDOW_S = 300.0  # on the BB2
@@ -89,7 +89,7 @@ class Score:
         outputs["position_m"] += outputs["velocity_mps"] * (truth["time_s"] - outputs["mission_s"])[:, None]
         gone = truth["time_s"] > ticks["mission_s"] + 2 * self._period_s
         outputs["mode"][gone], outputs["on_path"][gone] = MODES.index("stop"), False
-        states = ffi.from_buffer("sp_truth[]", np.ascontiguousarray(truth.astype(TRUTH)))
+        states = ffi.from_buffer("sp_truth[]", np.ascontiguousarray(truth.astype(TRUTH_DTYPE)))
         lib.cl_score_ticks(self.c, states, ffi.from_buffer("pm_outputs[]", outputs), len(truth))
 
     def figures(self, last: np.void, recovering: bool) -> FlightMetrics:

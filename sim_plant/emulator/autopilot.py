@@ -103,7 +103,7 @@ class Autopilot(ABC):
         self._due_ns: dict[int, int] = {}
         self._outputs_us: list[float] = OUTPUTS * [0.0]
 
-    def suffer(self, faults: Sequence[Fault], now_ns: int) -> None:
+    def set_active_faults(self, faults: Sequence[Fault], now_ns: int) -> None:
         """Store the active faults, and disarm or reboot if a fault of that kind has just begun."""
         new_kinds = {fault.kind for fault in faults if fault not in self._faults}
         self._faults = faults
@@ -141,7 +141,7 @@ class Autopilot(ABC):
         """
         if now_ns < self._ready_ns:
             for sensor in (IMU, DVL, DEPTH, FIX):
-                while self._plant.take(sensor):
+                while self._plant.take_reading(sensor):
                     pass
             return
         self._update_control(now_ns)
@@ -165,16 +165,16 @@ class Autopilot(ABC):
     def _send_sensor_streams(self, now_ns: int, boot_ms: int) -> None:
         """Pass the plant's new readings to the estimator, and send the sensor and navigation messages that are due."""
         estimator, has_new_velocity = self._estimator, False
-        while reading := self._plant.take(DEPTH):
+        while reading := self._plant.take_reading(DEPTH):
             estimator.update_depth(reading.value[0])
             if self._claim_send_slot(PRESSURE, now_ns):
                 self._send_message(
                     PRESSURE, boot_ms, absolute_pressure_pa(reading.value[0], self._gauge) / 100, 0, 1000, 0
                 )
-        while reading := self._plant.take(FIX):
+        while reading := self._plant.take_reading(FIX):
             if reading.valid:
                 estimator.update_fix(list(reading.value[0:2]), now_ns)
-        while reading := self._plant.take(DVL):
+        while reading := self._plant.take_reading(DVL):
             if reading.valid:
                 estimator.update_velocity(list(reading.value[0:3]), now_ns)
                 has_new_velocity = True
@@ -184,7 +184,7 @@ class Autopilot(ABC):
             estimator.predict(now_ns)
             if (position_m := self._local_position(now_ns)) is not None:
                 self._send_message(POSITION, boot_ms, *position_m, *estimator.velocity_mps)
-        while reading := self._plant.take(IMU):
+        while reading := self._plant.take_reading(IMU):
             if reading.valid and self._claim_send_slot(ATTITUDE, now_ns):
                 w, x, y, z, *rates = reading.value[0:7]
                 taken_ms = max(reading.taken_ns - self._boot_ns, 0) // 1_000_000

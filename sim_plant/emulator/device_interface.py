@@ -32,7 +32,7 @@ class EmulatedDevices(Protocol):
     def receive(self, port: int, data: bytes, now_ns: int) -> bool:
         """Handle bytes from the controller, and return whether they completed a command to the planes."""
 
-    def suffer(self, faults: Sequence[Fault], now_ns: int) -> None:
+    def set_active_faults(self, faults: Sequence[Fault], now_ns: int) -> None:
         """Apply `faults` to the devices, in place of the faults that were active."""
 
     def poll(self, now_ns: int) -> None:

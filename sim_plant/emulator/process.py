@@ -22,13 +22,13 @@ from firmware_host.runtime import realtime
 from firmware_host.runtime.wires import Wires
 from sim_plant.emulator.pacing import receive_last_commands, run_lockstep, run_paced
 from sim_plant.emulator.rig import Rig
-from sim_plant.plant import ARMING_PATIENCE_S, TRUTH, Plant
+from sim_plant.plant import ARMING_TIMEOUT_S, TRUTH_DTYPE, Plant
 from sim_plant.world.world import World
 
-RESULT = "plant.json"
-LATENCIES = "latency_ns.npy"
+RESULT_FILE = "plant.json"
+LATENCIES_FILE = "latency_ns.npy"
 # The bench sends this signal when the controller has ended, but the plant must run on until the vehicle is at rest.
-GO_ON_TO_REST = signal.SIGUSR1
+RUN_TO_REST_SIGNAL = signal.SIGUSR1
 STATUS_PERIOD_S = 0.1  # the wall time between progress reports
 SPOOL_BYTES = 1 << 20  # while the vehicle runs on to rest, the truth log is spooled when it is larger than this
 SHUTDOWN_TIMEOUT_S = 10.0  # the longest wait for the controller to end
@@ -53,7 +53,7 @@ class Emulator:
         self._wires = Wires(openers)
         self._rig = Rig(config, world, plant, self._wires, lambda name: report_status({"signal": name}))
         self._stop_requested = self._run_to_rest = False
-        signal.signal(GO_ON_TO_REST, self._on_run_to_rest_signal)
+        signal.signal(RUN_TO_REST_SIGNAL, self._on_run_to_rest_signal)
         self._next_status_at = 0.0
         self._launched_at: float | None = None
         self._standalone = True
@@ -98,7 +98,7 @@ class Emulator:
             self._spool_logs()
             self._write_truth(folder)
             self._write_latencies(folder)
-        (folder / RESULT).write_text(json.dumps(result, indent=2) + "\n")
+        (folder / RESULT_FILE).write_text(json.dumps(result, indent=2) + "\n")
         return result
 
     def _on_stop_signal(self, *_: object) -> None:
@@ -132,7 +132,7 @@ class Emulator:
         """
         rig = self._rig
         awaiting_launch = not self._standalone and rig.mission_ns < 0 and rig.first_received_ns is not None
-        if awaiting_launch and rig.plant.c.now_ns - (rig.first_received_ns or 0) > ARMING_PATIENCE_S * 1e9:
+        if awaiting_launch and rig.plant.c.now_ns - (rig.first_received_ns or 0) > ARMING_TIMEOUT_S * 1e9:
             return "never_armed"
         return rig.outcome or ("stopped" if not self._standalone and rig.plant.c.rest.at_rest else None)
 
@@ -165,7 +165,7 @@ class Emulator:
             result["recovery"] = self._outcome()
         result["sim_time_s"] = truth.time_s
         rig.log_last_state()
-        centred_by = rig.run_out()
+        centred_by = rig.settle_actuators()
         planes = np.degrees(list(truth.plane_rad)[: len(self._config.mission.vehicle.planes)])
         return result | {
             "actuator_timeouts_s": rig.timeout_times_s,
@@ -180,14 +180,14 @@ class Emulator:
         """Write the spooled true states to `folder`, as a recording."""
         self._truth_spool.seek(0)
         writer = RecordingWriter(folder / layout.TRUTH_FILE, {"source": "plant"})
-        while block := self._truth_spool.read(4096 * TRUTH.itemsize):
-            writer.add_records("/truth", np.frombuffer(block, TRUTH))
+        while block := self._truth_spool.read(4096 * TRUTH_DTYPE.itemsize):
+            writer.add_records("/truth", np.frombuffer(block, TRUTH_DTYPE))
         writer.close()
 
     def _write_latencies(self, folder: Path) -> None:
         """Write the spooled latencies to `folder`, as a NumPy file of nanoseconds."""
         count = self._latency_spool.tell() // self._rig.latencies_ns.itemsize
         self._latency_spool.seek(0)
-        with (folder / LATENCIES).open("wb") as file:
+        with (folder / LATENCIES_FILE).open("wb") as file:
             np.lib.format.write_array_header_1_0(file, {"descr": "<u4", "fortran_order": False, "shape": (count,)})
             shutil.copyfileobj(self._latency_spool, file)

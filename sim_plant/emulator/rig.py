@@ -11,11 +11,11 @@ from firmware_host.runtime.wires import Wires
 from sim_plant._native import ffi
 from sim_plant.emulator.ardusub import ArduSub
 from sim_plant.emulator.device_interface import EmulatedDevices
-from sim_plant.emulator.lines import Line
 from sim_plant.emulator.px4 import Px4
 from sim_plant.emulator.serial_devices import SerialDevices
-from sim_plant.patience import run_limit_s
+from sim_plant.emulator.serial_lines import SerialLine
 from sim_plant.plant import Plant
+from sim_plant.time_limits import run_limit_s
 from sim_plant.world.faults import Fault, FaultSchedule
 from sim_plant.world.world import World
 
@@ -44,14 +44,14 @@ class Rig:
         self.plant, self._wires, self._signal_controller = plant, wires, signal_controller
         self._port_names = [table.removeprefix("serial.") for table in config.ports]
         self._lines = [
-            Line(baud if world.sensors.baud_delay else None, world.seed + number)
+            SerialLine(baud if world.sensors.baud_delay else None, world.seed + number)
             for number, (_, baud) in enumerate(config.ports.values())
         ]
         # In reverse order, so that the IMU's port is written last.
         self._queues = [(port, line.queue) for port, line in enumerate(self._lines)][::-1]
-        self.peer = _make_devices(config, world, plant, self)
-        plant.delay_ns += self._lines[-1].transmission_ns(self.peer.command_bytes)
-        plant.suffer([])
+        self.devices = _make_devices(config, world, plant, self)
+        plant.delay_ns += self._lines[-1].transmission_ns(self.devices.command_bytes)
+        plant.set_active_faults([])
         self._schedule = FaultSchedule(world.faults)
         self._period_ns = config.period_ns
         self._limit_ns = round(run_limit_s(config.mission, world.duration_s) * 1e9)
@@ -105,9 +105,9 @@ class Rig:
             self._set_active_faults(self._schedule.advance(mission_ns))
         if not self._timed_out:
             self._controller_left_neutral = self._is_command_neutral()
-        self.peer.poll(now_ns)
-        if self.peer.timed_out != self._timed_out:
-            self._timed_out = self.peer.timed_out
+        self.devices.poll(now_ns)
+        if self.devices.timed_out != self._timed_out:
+            self._timed_out = self.devices.timed_out
             self.timeout_times_s += [mission_ns / 1e9] if self._timed_out and mission_ns >= 0 else []
         self._log_truth(mission_ns)
         self._wires.reopen(now_ns)
@@ -140,7 +140,7 @@ class Rig:
         """
         for port, data in chunks:
             self.first_received_ns = self.plant.c.now_ns if self.first_received_ns is None else self.first_received_ns
-            if data and self.peer.receive(port, self._lines[port].corrupt(data), self.plant.c.now_ns):
+            if data and self.devices.receive(port, self._lines[port].corrupt(data), self.plant.c.now_ns):
                 if self._imu_sent_ns and arrived_ns and self.mission_ns > 0:
                     self.latencies_ns.append(min(arrived_ns - self._imu_sent_ns, 0xFFFFFFFF))
                 self._imu_sent_ns = 0
@@ -163,21 +163,21 @@ class Rig:
         if self.plant.c.condition > 1 and self.mission_ns % self._period_ns:
             self.truth_log += self._truth
 
-    def run_out(self) -> str | None:
+    def settle_actuators(self) -> str | None:
         """Let the devices time out and the planes stop after the controller has ended, and return what centred them.
 
         The result is "controller" or "time-out", or None if the command in effect is still not neutral.
         """
         state = self.plant.c
         self.plant.advance(state.now_ns + INPUT_READ_WAIT_NS)
-        self.peer.poll(state.now_ns)
+        self.devices.poll(state.now_ns)
         self.plant.advance(state.now_ns + state.actuators.delay_ns)
-        left_neutral = self._controller_left_neutral if self.peer.timed_out else self._is_command_neutral()
+        left_neutral = self._controller_left_neutral if self.devices.timed_out else self._is_command_neutral()
         centred_by = "controller" if left_neutral else "time-out"
-        end_ns = state.now_ns + round((self.peer.timeout_s + self._longest_travel_s + SETTLING_MARGIN_S) * 1e9)
+        end_ns = state.now_ns + round((self.devices.timeout_s + self._longest_travel_s + SETTLING_MARGIN_S) * 1e9)
         while state.now_ns < end_ns:
             self.plant.advance(min(self.plant.next_reading_ns(), end_ns))
-            self.peer.poll(state.now_ns)
+            self.devices.poll(state.now_ns)
         return centred_by if self._is_command_neutral() else None
 
     def _log_truth(self, mission_ns: int) -> None:
@@ -193,8 +193,8 @@ class Rig:
 
     def _set_active_faults(self, faults: list[Fault]) -> None:
         """Make `faults` the active faults of the plant, the devices, the ports and the controller's process."""
-        self.plant.suffer(faults)
-        self.peer.suffer(faults, self.plant.c.now_ns)
+        self.plant.set_active_faults(faults)
+        self.devices.set_active_faults(faults, self.plant.c.now_ns)
         for port, (name, line) in enumerate(zip(self._port_names, self._lines, strict=True)):
             port_faults = [fault for fault in faults if fault.target == name]
             line.corrupt_probability = max((fault.share or 0 for fault in port_faults), default=0)

@@ -133,18 +133,18 @@ class SerialDevices:
             self._send(port, self._pending_replies.pop(port))
         return False
 
-    def suffer(self, faults: Sequence[Fault], now_ns: int) -> None:
+    def set_active_faults(self, faults: Sequence[Fault], now_ns: int) -> None:
         """Do nothing, because the plant and the serial lines apply every fault that affects these devices."""
 
     def poll(self, now_ns: int) -> None:
         """Check the servo board's time-out, and send every sensor reading that is due."""
         self._board.poll(now_ns)
-        while reading := self._plant.take(DVL):
+        while reading := self._plant.take_reading(DVL):
             ping = self._dvl_message(reading, now_ns)
             self._send_reading("dvl", ping)
             if "altimeter" in self._ports:
                 self._send_reading("altimeter", Range(ping.altitude_m is not None, ping.altitude_m))
-        while reading := self._plant.take(DEPTH):
+        while reading := self._plant.take_reading(DEPTH):
             depth_m = reading.value[0]
             self._send_reading("depth", Depth(depth_m, absolute_pressure_pa(depth_m, self._gauge), WATER_TEMPERATURE_C))
             if "dvl" not in self._ports:  # the plant measures altitude only with a DVL, so use the truth
@@ -152,13 +152,13 @@ class SerialDevices:
                 self._send_reading(
                     "altimeter", Range(True, altitude_m) if 0 < altitude_m < ALTIMETER_RANGE_M else Range(False)
                 )
-        while reading := self._plant.take(FIX):
+        while reading := self._plant.take_reading(FIX):
             if self._origin:
                 latitude, longitude = to_global(self._origin, reading.value[0], reading.value[1])
                 self._send_reading(
                     "gnss", Fix(bool(reading.valid), latitude, longitude, device_time_s=reading.taken_ns / 1e9)
                 )
-        while reading := self._plant.take(IMU):
+        while reading := self._plant.take_reading(IMU):
             self._send_reading("imu", _imu_message(reading))
 
     def _send_reading(self, kind: str, message: Message) -> None:

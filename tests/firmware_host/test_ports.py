@@ -8,7 +8,7 @@ from ctrl_core import InputError
 from firmware_host.ports import open_port
 from firmware_host.runtime.wires import PortSpec, Wires
 from hil.runners.bench import free_port
-from sim_plant.emulator.lines import PseudoTerminal
+from sim_plant.emulator.serial_lines import PseudoTerminal
 
 
 def read(port):

@@ -21,7 +21,7 @@ class Held:
         rows = []
         for _ in range(round(seconds * 2)):
             self.plant.advance(self.plant.c.now_ns + 500_000_000)
-            while reading := self.plant.take(self.sensor):
+            while reading := self.plant.take_reading(self.sensor):
                 rows.append([reading.valid, *reading.value])
         return np.array(rows)
 
@@ -56,10 +56,10 @@ def test_depth_has_spikes():
 def test_a_blocked_port_keeps_its_noise_and_its_depth():
     held = Held("depth", sensors="realistic")
     held.read(1, 30)
-    held.plant.suffer([Fault(kind="blocked", target="depth", at_s=0)])
+    held.plant.set_active_faults([Fault(kind="blocked", target="depth", at_s=0)])
     depths = held.read(20, 70)[:, 1]
     assert [depths.mean(), depths.std()] == [pytest.approx(30, abs=0.1), pytest.approx(0.01, rel=0.2)]
-    held.plant.suffer([])
+    held.plant.set_active_faults([])
     assert held.read(1)[-1, 1] == pytest.approx(70, abs=0.1)
 
 

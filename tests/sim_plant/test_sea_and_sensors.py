@@ -4,7 +4,7 @@ from flying import STRAIGHT, fly_logged, plant_of, scenario
 from scipy.signal import periodogram
 from scipy.spatial.transform import Rotation
 
-from sim_plant.emulator.lines import Line
+from sim_plant.emulator.serial_lines import SerialLine
 from sim_plant.waves import jonswap
 
 STEP_NS = 50_000_000
@@ -63,7 +63,7 @@ def readings(plant, sensor, seconds):
     found = []
     while plant.c.now_ns < seconds * 1e9:
         plant.advance(plant.next_reading_ns())
-        while reading := plant.take(sensor):
+        while reading := plant.take_reading(sensor):
             found.append([plant.c.now_ns, reading.taken_ns, reading.valid, *reading.value])
     return np.array(found)
 
@@ -104,7 +104,7 @@ def test_the_delay_to_the_planes():
 
 
 def test_bytes_take_their_time_on_a_line():
-    line = Line(115200, 0)
+    line = SerialLine(115200, 0)
     for _ in range(2):
         line.put(0, bytes(122), False)
     assert [1e9 / through_ns for through_ns, *_ in line.queue] == pytest.approx([94.4, 47.2], abs=0.1)

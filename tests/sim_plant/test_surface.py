@@ -63,9 +63,9 @@ def test_heave_period():
 def test_terminal_rate_of_rise(abort, flood_kg, spare_kg):
     plant = released(**REMUS, plant__from_rest=True)
     plant.command([0, 0, 0, abort])
-    plant.suffer([Fault(kind="leak", at_s=0, flood_kgps=flood_kg / 2)])
+    plant.set_active_faults([Fault(kind="leak", at_s=0, flood_kgps=flood_kg / 2)])
     track(plant, 2)
-    plant.suffer([])
+    plant.set_active_faults([])
     rise_mps = -track(plant, 30, lambda truth: truth.velocity_mps[2])[-1]
     assert rise_mps == pytest.approx(np.sign(spare_kg) * np.sqrt(abs(spare_kg) * GRAVITY / 131), rel=0.01)
     assert plant.leaking == (flood_kg > 0)

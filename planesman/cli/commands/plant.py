@@ -39,8 +39,8 @@ def _serve_ardupilot(scenario: "Scenario", plant: "Plant", address: str, out: Pa
     """Act as the JSON simulator of real ArduPilot firmware until the run ends, and return the exit status."""
     from firmware_host.ground.radio import listen
     from firmware_host.recording.folders import new_run_folder
-    from sim_plant.emulator.physics import Physics, serve
-    from sim_plant.emulator.process import RESULT
+    from sim_plant.emulator.json_simulator import JsonSimulator, serve
+    from sim_plant.emulator.process import RESULT_FILE
 
     signalled = threading.Event()
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
@@ -48,8 +48,10 @@ def _serve_ardupilot(scenario: "Scenario", plant: "Plant", address: str, out: Pa
     with listen(address, "--ardupilot") as channel:
         folder = new_run_folder(out, "plant")
         _report_to_user({"ready": True})
-        result = serve(Physics(scenario.config, scenario.world, plant), channel, folder, lambda: not signalled.is_set())
-    (folder / RESULT).write_text(json.dumps(result, indent=2) + "\n")
+        result = serve(
+            JsonSimulator(scenario.config, scenario.world, plant), channel, folder, lambda: not signalled.is_set()
+        )
+    (folder / RESULT_FILE).write_text(json.dumps(result, indent=2) + "\n")
     print(json.dumps({**result, "folder": str(folder)}, indent=2))
     return 0 if result["outcome"] in ("duration", "interrupted") else 1
 
@@ -75,8 +77,8 @@ def command(
         from firmware_host.runtime.prepare import port_specs
         from hil.definitions.scenario import load_scenario
         from hil.scoring.durations import Durations
-        from sim_plant.emulator.lines import opener_for
-        from sim_plant.emulator.process import LATENCIES, Emulator
+        from sim_plant.emulator.process import LATENCIES_FILE, Emulator
+        from sim_plant.emulator.serial_lines import opener_for
         from sim_plant.plant import Plant
 
     scenario = load_scenario(name, overrides=options.overrides_from(assignments, duration, link, ports))
@@ -93,6 +95,6 @@ def command(
         folder = bench_folder or new_run_folder(out, "plant")
         result = emulator.run(folder, factor, lockstep, supervised=bench_folder is not None)
     if not bench_folder:
-        latency = Durations.saved_in(folder / LATENCIES).percentiles_us()
+        latency = Durations.saved_in(folder / LATENCIES_FILE).percentiles_us()
         print(json.dumps({**result, "latency_us": latency, "folder": str(folder)}, indent=2))
     raise typer.Exit(0 if result["outcome"] in ("duration", "controller_ended") else 1)

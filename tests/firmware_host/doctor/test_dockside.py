@@ -18,7 +18,7 @@ from firmware_host.doctor.actuator_tests import ABORT, run_with_consent
 from firmware_host.doctor.sensors import check_unit, judge_sensor
 from firmware_host.links.serial import SensorUnit
 from firmware_host.runtime.wires import PortSpec
-from sim_plant.emulator.lines import PseudoTerminal
+from sim_plant.emulator.serial_lines import PseudoTerminal
 
 
 @contextlib.contextmanager

@@ -43,7 +43,7 @@ def test_the_maestros_other_forms(servos):
 
 def test_a_board_that_never_replies_is_not_armed():
     wired = Wired()
-    wired.rig.peer.receive = lambda *_: False
+    wired.rig.devices.receive = lambda *_: False
     assert wired.run(5).mode == "disarmed"
 
 
@@ -94,9 +94,9 @@ def test_one_unit_serves_as_several_sensors_on_one_port(device, kinds, ports):
 def test_the_altimeter_is_asked_and_the_dvl_stands_in_for_it():
     wired = Wired(serial__altimeter={"device": "ping"}).run(2)
     assert wired.kernel.readings.altitude_m == pytest.approx(wired.truth.altitude_m, abs=0.01)
-    wired.rig.peer._encoders[3] = lambda _: DEVICES["ping"].encode(Range(True, 77.0))
+    wired.rig.devices._encoders[3] = lambda _: DEVICES["ping"].encode(Range(True, 77.0))
     assert wired.run(1).kernel.readings.altitude_m == 77
-    wired.rig.peer._encoders[3] = lambda _: DEVICES["ping"].encode(Range(False))
+    wired.rig.devices._encoders[3] = lambda _: DEVICES["ping"].encode(Range(False))
     assert wired.run(1.5).kernel.readings.altitude_m == 77
     assert wired.run(1).kernel.readings.altitude_m == pytest.approx(wired.truth.altitude_m, abs=0.01)
 

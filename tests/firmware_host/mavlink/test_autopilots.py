@@ -108,7 +108,7 @@ def test_a_set_up_that_cannot_work_is_named(changes, named):
 
 def test_a_spare_output_that_a_reboot_would_give_back_to_the_mixer_is_refused():
     wired = beside(**REMUS)
-    wired.rig.peer._parameters["FRAME_CONFIG"] = 1  # as if the functions had been cleared since it booted
+    wired.rig.devices._parameters["FRAME_CONFIG"] = 1  # as if the functions had been cleared since it booted
     assert wired.run(2).mode == "disarmed" and "a reboot would give" in wired.said
 
 
@@ -126,14 +126,14 @@ def test_a_spare_output_that_a_reboot_would_give_back_to_the_mixer_is_refused():
     ],
 )
 def test_what_a_dead_companion_leaves_running(changes, centred_by):
-    assert beside(**BEND, **changes).run(10).rig.run_out() == centred_by
+    assert beside(**BEND, **changes).run(10).rig.settle_actuators() == centred_by
 
 
 @pytest.mark.parametrize("on_timeout", [False, True])
 def test_ardusubs_time_out_fires_the_abort_only_if_it_is_meant_to(on_timeout):
     wired = beside(**REMUS, outputs__abort={"channel": 3, "on_timeout": on_timeout}).run(3)
     assert (wired.mode, wired.truth.aborted) == ("follow", False)
-    wired.rig.run_out()
+    wired.rig.settle_actuators()
     assert wired.truth.aborted == on_timeout
 
 
@@ -147,12 +147,12 @@ def test_disarming_the_autopilot_stops_the_propeller(profile):
 def test_an_ardusub_that_was_never_armed_or_that_disarmed_itself_is_no_order_to_stop():
     assert beside(plant__autopilot__armed=False).run(4).mode == "follow"
     wired = beside(faults=[{"kind": "corrupt", "target": "mavlink", "share": 1, "at_s": 1, "for_s": 4}]).run(10)
-    assert not wired.rig.peer._armed and wired.mode != "disarmed"
+    assert not wired.rig.devices._armed and wired.mode != "disarmed"
 
 
 def test_commands_that_move_nothing_are_found_out():
     wired = beside(**BEND).run(3)
-    wired.rig.peer._parameters["SYSID_MYGCS"] = 7  # now they are dropped without a word
+    wired.rig.devices._parameters["SYSID_MYGCS"] = 7  # now they are dropped without a word
     wired.kernel.config.vehicle.speed_mps = 6
     assert ("stop", "actuator_link") in [(event.get("mode"), event.get("reason")) for event in wired.run(6).events]
     assert "does not follow its command" in wired.said
@@ -172,7 +172,7 @@ def test_a_reboot_moves_nothing_and_the_rates_are_asked_for_again(fixes):
     asked = [m.param2 for m in parsed(wired, "COMMAND_LONG") if m.command == 511 and m.param1 == 30]
     assert asked == [50_000, 50_000]
     assert "rebooted" in wired.said
-    assert wired.rig.peer._estimator.origin_m[0] > 39
+    assert wired.rig.devices._estimator.origin_m[0] > 39
     assert (wired.mode, fix_age_s(wired) < 1) == ("follow", bool(fixes))
     assert error_m(wired) < (0.2 if fixes else 2)
 
@@ -202,7 +202,7 @@ def test_a_rate_that_is_refused_is_asked_for_again_lower():
 def test_its_dead_reckoning_is_neither_a_fix_nor_a_dvl(profile):
     lost = [{"kind": "dropout", "target": target, "at_s": 2, "for_s": 20} for target in ("dvl", "fix")]
     wired = beside(**profile, **FIXES, faults=lost).run(16)
-    assert wired.rig.peer._estimator.has_position(wired.now())
+    assert wired.rig.devices._estimator.has_position(wired.now())
     assert fix_age_s(wired) > 5 and "dvl_stale" in hazard_names(wired.kernel.outputs.status.hazards)
     assert (wired.run(12).mode, wired.kernel.outputs.status.hazards) == ("follow", 0)
     assert fix_age_s(wired) < 1
@@ -226,7 +226,7 @@ def test_a_leak_that_was_announced_before_a_restart_is_not_missed():
 
 def test_a_dry_restart_does_not_wait_for_a_leak():
     wired = beside().run(4)
-    wired.rig.run_out()
+    wired.rig.settle_actuators()
     wired.restart().run(3)
     assert wired.kernel.equipment.actuators_ready
 

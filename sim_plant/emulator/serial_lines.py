@@ -35,7 +35,7 @@ class PseudoTerminal(StreamPort):
         os.close(self._controller_fd)
 
 
-class Line:
+class SerialLine:
     """The queue of packets on their way out of one port, which are delayed by its baud rate and may be corrupted.
 
     With no `baud` there is no delay.

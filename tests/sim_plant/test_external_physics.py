@@ -11,7 +11,7 @@ from flying import plant_of, scenario
 
 from ctrl_core.errors import InputError
 from ctrl_core.rotations import euler_from_quaternion
-from sim_plant import outside
+from sim_plant import external_physics
 
 STEP_S = 0.03  # which the plant's own steps do not divide
 
@@ -27,7 +27,7 @@ def northward(frame):
 @pytest.fixture
 def plant_on(monkeypatch):
     """A plant bound east from (10, 20, 30), on a simulator that gives `reply(frame)`; and the pulses that were sent."""
-    monkeypatch.setattr(outside, "PATIENCE_S", 0.3)
+    monkeypatch.setattr(external_physics, "REPLY_TIMEOUT_S", 0.3)
     server, heard, threads = socket.socket(socket.AF_INET, socket.SOCK_DGRAM), [], []
     server.bind(("127.0.0.1", 0))
 
@@ -68,7 +68,7 @@ def test_its_motion_is_moved_to_the_scenarios_start(plant_on):
 
 def test_a_jam_reaches_the_simulator(plant_on):
     plant, heard = plant_on(northward)
-    plant.suffer(scenario(faults=[{"kind": "jam", "plane": 1, "angle_deg": -15, "at_s": 0}]).world.faults)
+    plant.set_active_faults(scenario(faults=[{"kind": "jam", "plane": 1, "angle_deg": -15, "at_s": 0}]).world.faults)
     plant.command([0.1, 0, 20])
     plant.advance(1_000_000_000)
     assert heard[-1][0] == 1255

@@ -26,8 +26,8 @@ from firmware_host.devices.json_physics import (
 from firmware_host.recording import layout
 from firmware_host.recording.writer import RecordingWriter
 from sim_plant._native import ffi
-from sim_plant.patience import run_limit_s
-from sim_plant.plant import TRUTH, Plant
+from sim_plant.plant import TRUTH_DTYPE, Plant
+from sim_plant.time_limits import run_limit_s
 from sim_plant.world.faults import FaultSchedule
 from sim_plant.world.world import World
 
@@ -37,7 +37,7 @@ BLOCK_BYTES = 1 << 16  # the truth log is written out when it is larger than thi
 GRAVITY_MPS2 = 9.80665  # the firmware's own value
 
 
-class Physics:
+class JsonSimulator:
     """The plant as an ArduPilot JSON simulator, which takes one step for each new packet of pulse widths.
 
     The vehicle is held at rest until its propeller is commanded on, which lets the firmware's filter initialise.
@@ -100,7 +100,7 @@ class Physics:
             return
         mission_ns = plant.c.now_ns - plant.c.launch_ns
         if mission_ns >= self._schedule.next_ns:
-            plant.suffer(self._schedule.advance(mission_ns))
+            plant.set_active_faults(self._schedule.advance(mission_ns))
         if mission_ns >= self._next_log_ns:
             self._next_log_ns += self._config.period_ns
             self.truth_log += ffi.buffer(ffi.addressof(plant.c, "truth"))
@@ -125,7 +125,7 @@ class Physics:
         )
 
 
-def serve(simulator: Physics, channel: socket.socket, folder: Path, keep_going: Callable[[], bool]) -> Document:
+def serve(simulator: JsonSimulator, channel: socket.socket, folder: Path, keep_going: Callable[[], bool]) -> Document:
     """Answer the firmware's packets on `channel` until the run ends or `keep_going` is false, and return the result.
 
     Each reply goes to the packet's sender, because the firmware's port changes when it reboots. The true states are
@@ -137,7 +137,7 @@ def serve(simulator: Physics, channel: socket.socket, folder: Path, keep_going: 
 
         def write_truth() -> None:
             """Move the logged true states from memory to the recording."""
-            writer.add_records("/truth", np.frombuffer(bytes(simulator.truth_log), TRUTH))
+            writer.add_records("/truth", np.frombuffer(bytes(simulator.truth_log), TRUTH_DTYPE))
             simulator.truth_log.clear()
 
         while keep_going() and not simulator.outcome:

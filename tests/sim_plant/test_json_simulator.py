@@ -12,7 +12,7 @@ from flying import plant_of, scenario
 from scipy.spatial.transform import Rotation
 
 from hil.runners.bench import free_port
-from sim_plant.emulator.physics import Physics
+from sim_plant.emulator.json_simulator import JsonSimulator
 
 STOPPED, TURNING = (0, 0, 1500), (1520, 1700, 1900)
 
@@ -24,7 +24,7 @@ def packet(frame, widths_us):
 @pytest.fixture
 def physics():
     flown = scenario(vehicle="remus100", speed_mps=1.5, sea__current_mps=[0.2, -0.3])
-    return Physics(flown.config, flown.world, plant_of(flown))
+    return JsonSimulator(flown.config, flown.world, plant_of(flown))
 
 
 def test_it_lies_still_until_the_propeller_turns(physics):

@@ -15,7 +15,7 @@ from firmware_host.devices.json_physics import MalformedDatagram, Servos, State
 from sim_plant._native import ffi
 from sim_plant.world.world import World
 
-PATIENCE_S = 5.0
+REPLY_TIMEOUT_S = 5.0
 RESEND_INTERVAL_S = 1.0  # a packet is sent again after this long with no reply
 STEP_RANGE_S = (1e-5, 0.25)  # the shortest and the longest time step that the simulator may take
 
@@ -105,7 +105,7 @@ class ExternalPhysics:
         answers a packet that was sent twice, and is ignored. A time-out, a malformed reply or a time step out of range
         raises InputError.
         """
-        packet, deadline = self._servo_packet(), time.monotonic() + PATIENCE_S
+        packet, deadline = self._servo_packet(), time.monotonic() + REPLY_TIMEOUT_S
         problem = "does not answer; start the simulator first, and check its port"
         if last_s is not None:
             problem = f"fell silent {last_s - self._first_state.time_s:.1f} s into the run; see whether it has crashed"
@@ -122,7 +122,7 @@ class ExternalPhysics:
 
     def _send_and_receive(self, packet: bytes) -> bytes:
         """Send `packet` unless it is empty, and return the next datagram, or empty bytes if none comes in time."""
-        self._socket.settimeout(min(RESEND_INTERVAL_S, PATIENCE_S / 2))
+        self._socket.settimeout(min(RESEND_INTERVAL_S, REPLY_TIMEOUT_S / 2))
         try:
             if packet:
                 self._socket.send(packet)
@@ -130,7 +130,7 @@ class ExternalPhysics:
         except TimeoutError:
             pass
         except OSError:  # the simulator is not listening yet
-            time.sleep(min(RESEND_INTERVAL_S, PATIENCE_S) / 10)
+            time.sleep(min(RESEND_INTERVAL_S, REPLY_TIMEOUT_S) / 10)
         return b""
 
     def _decode_reply(self, reply: bytes) -> State:
