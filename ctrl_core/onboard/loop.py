@@ -141,7 +141,7 @@ class Loop:
         woke_ns, done_ns = timing[:2]
         self._cadence.advance(woke_ns, done_ns)
         if done_ns - woke_ns > self._stall_ns:
-            self._recover_from_stall(done_ns)
+            self._recover_from_stall(self._cadence.timer_ns)
         self._link.service(woke_ns)
         self._observer.log_bytes(woke_ns, chunks)
         self._observer.log_tick(timing)
@@ -151,7 +151,11 @@ class Loop:
         for event in self._watch.poll_events():
             self._observer.log_event(event)
 
-    def _recover_from_stall(self, now_ns: int) -> None:
-        """Start to discard the bytes that piled up in the ports during a stall. They would be stamped as new."""
-        self._discard_until_ns = now_ns + self._stall_ns // 10
+    def _recover_from_stall(self, next_tick_ns: int) -> None:
+        """Discard all bytes until a little after the first tick that follows a stall.
+
+        Those that piled up in the ports would be stamped as new. And that tick must find the sensors silent, so that
+        the kernel responds to the gap.
+        """
+        self._discard_until_ns = next_tick_ns + self._stall_ns // 10
         self._observer.log_event({"kind": "stall", "text": "the loop stalled; old sensor data was discarded"})

@@ -112,6 +112,15 @@ def test_a_command_that_was_held_up_is_not_sent(work_ms, sent):
     assert (world.run(4)[2] in world.commands) == sent
 
 
+@pytest.mark.parametrize("period_ms", [10, 50, 100])
+@pytest.mark.parametrize("where", ["work", "oversleep"])
+def test_the_first_tick_after_a_stall_has_no_reading_so_the_kernel_sees_the_gap(period_ms, where):
+    world = World(period_ms * MS, True, range(0, 9000 * MS, period_ms * MS), **{where: {3: 5007 * MS}})
+    first_ns = next(woke_ns for woke_ns in world.run(12) if woke_ns > 5000 * MS)
+    assert not [time_ns for time_ns in world.received if 5000 * MS < time_ns <= first_ns]
+    assert world.received[-1] > first_ns
+
+
 def test_a_crash_centres_the_planes():
     world = World(10 * MS)
     world.service = lambda now_ns: 1 / 0
