@@ -1,1 +1,1 @@
-"""Appearing to a ground station as a vehicle."""
+"""The MAVLink server through which ground stations see and command the vehicle."""

@@ -1,33 +1,38 @@
-"""Commands and position fixes, as orders. A command is acknowledged only once the loop has answered it."""
+"""The MAVLink command protocol, and position fixes, translated into orders for the loop.
+
+A command that becomes an order is acknowledged only once the loop has answered it.
+"""
 
 import math
 from typing import Any
 
 from ctrl_core.settings.mission import Mission
 from firmware_host.devices.mavlink import dialect
-from firmware_host.ground.budget import Budget, Clock
 from firmware_host.ground.helm import BUSY, NO_ANSWER, Helm
-from firmware_host.ground.loader import Loader
-from firmware_host.ground.modes import asked_for
-from firmware_host.ground.parameters import Parameters
+from firmware_host.ground.loader import UploadQueue
+from firmware_host.ground.mission_items import RequestRefused, local_position
+from firmware_host.ground.modes import kernel_mode_of
+from firmware_host.ground.parameters import ParameterProtocol
 from firmware_host.ground.radio import Radio, Request
-from firmware_host.ground.routes import Refusal, place_of
+from firmware_host.ground.rate_limiter import Clock, RateLimiter
 from firmware_host.ground.telemetry import Telemetry
 
-FIXES_PER_S = 5
-_ASKS_FOR = {
+MAX_FIXES_PER_S = 5
+# The commands that each request one fixed message, and that message's id.
+_MESSAGE_REQUESTED_BY = {
     dialect.MAV_CMD_REQUEST_AUTOPILOT_CAPABILITIES: dialect.MAVLINK_MSG_ID_AUTOPILOT_VERSION,
     dialect.MAV_CMD_GET_HOME_POSITION: dialect.MAVLINK_MSG_ID_HOME_POSITION,
 }
-_RESULTS = {
+# From the reason that an order failed ("" for success) to a MAV_RESULT. Any other reason is MAV_RESULT_DENIED.
+_COMMAND_RESULTS = {
     "": dialect.MAV_RESULT_ACCEPTED,
     BUSY: dialect.MAV_RESULT_TEMPORARILY_REJECTED,
     NO_ANSWER: dialect.MAV_RESULT_FAILED,
 }
 
 
-def _wish(command: Any) -> str | None:
-    """The mode that a command asks for, or "arm"."""
+def _requested_action(command: Any) -> str | None:
+    """Return the kernel mode that a command asks for, "arm" if it asks to arm, or None if it is not supported."""
     match command.command, command.param1:
         case dialect.MAV_CMD_COMPONENT_ARM_DISARM, 1:
             return "arm"
@@ -40,103 +45,124 @@ def _wish(command: Any) -> str | None:
         case dialect.MAV_CMD_NAV_LAND, _:
             return "surface"
         case dialect.MAV_CMD_DO_SET_MODE, _:
-            return asked_for(command.param2, command.param3)
+            return kernel_mode_of(command.param2, command.param3)
     return None
 
 
-class Commands:
+class CommandProtocol:
+    """The handlers of COMMAND_LONG, COMMAND_INT, SET_MODE and GPS_INPUT."""
+
     def __init__(
         self,
         mission: Mission,
-        radio: Radio,
-        helm: Helm,
+        link: Radio,
+        loop: Helm,
         telemetry: Telemetry,
-        parameters: Parameters,
-        loader: Loader,
+        parameters: ParameterProtocol,
+        uploads: UploadQueue,
         clock: Clock,
     ) -> None:
-        self._parameters, self._loader = parameters, loader
-        self._mission, self._radio, self._helm, self._telemetry = mission, radio, helm, telemetry
-        self._fixes = Budget(clock, FIXES_PER_S, burst=2)
+        self._parameters, self._uploads = parameters, uploads
+        self._mission, self._link, self._loop, self._telemetry = mission, link, loop, telemetry
+        self._fix_limiter = RateLimiter(clock, MAX_FIXES_PER_S, burst=2)
 
     def on_command(self, request: Request) -> None:
+        """Handle COMMAND_LONG or COMMAND_INT: request a message, set its interval, or change speed, mode or arming."""
         message = request.message
-        if message.command == dialect.MAV_CMD_REQUEST_MESSAGE or message.command in _ASKS_FOR:
-            self._tell(request, _ASKS_FOR.get(message.command, message.param1))
+        if message.command == dialect.MAV_CMD_REQUEST_MESSAGE or message.command in _MESSAGE_REQUESTED_BY:
+            self._send_requested_message(request, _MESSAGE_REQUESTED_BY.get(message.command, message.param1))
         elif message.command == dialect.MAV_CMD_SET_MESSAGE_INTERVAL:
-            # Stations send this unprompted, so it is denied without a complaint.
-            done = not request.objection and self._telemetry.set_interval(message.param1, message.param2)
-            self._acknowledge(request, dialect.MAV_RESULT_ACCEPTED if done else dialect.MAV_RESULT_DENIED)
+            # Ground stations send this automatically, so a denial sends no warning to the operator.
+            accepted = not request.read_only_reason and self._telemetry.set_interval(message.param1, message.param2)
+            self._acknowledge(request, dialect.MAV_RESULT_ACCEPTED if accepted else dialect.MAV_RESULT_DENIED)
         elif message.command == dialect.MAV_CMD_DO_CHANGE_SPEED:
             self._change_speed(request)
         else:
-            self._ask(request, _wish(message))
+            self._order_action(request, _requested_action(message))
 
     def on_set_mode(self, request: Request) -> None:
-        self._ask(request, asked_for(request.message.custom_mode))
+        """Handle SET_MODE: order the mode that its `custom_mode` selects."""
+        self._order_action(request, kernel_mode_of(request.message.custom_mode))
 
-    def on_fix(self, request: Request) -> None:
+    def on_gps_input(self, request: Request) -> None:
+        """Handle GPS_INPUT: send the loop a position fix in local coordinates.
+
+        A message is dropped if it has no fix, is not authorised, or exceeds the rate limit. If it states no usable
+        accuracy, the configured `fix_noise_m` is used.
+        """
         fix = request.message
         if fix.fix_type < dialect.GPS_FIX_TYPE_2D_FIX:
             return
-        if not self._radio.authorise(request) or not self._fixes.spend():
+        if not self._link.authorise(request) or not self._fix_limiter.try_acquire():
             return
         try:
-            north, east = place_of(self._mission.geodetic_origin, fix.lat, fix.lon)
-        except Refusal as refusal:
-            self._report_fix(str(refusal))
+            north, east = local_position(self._mission.geodetic_origin, fix.lat, fix.lon)
+        except RequestRefused as refusal:
+            self._report_fix_failure(str(refusal))
             return
-        stated = not fix.ignore_flags & dialect.GPS_INPUT_IGNORE_FLAG_HORIZONTAL_ACCURACY
-        usable = stated and 0 < fix.horiz_accuracy < math.inf
+        has_accuracy = not fix.ignore_flags & dialect.GPS_INPUT_IGNORE_FLAG_HORIZONTAL_ACCURACY
+        usable = has_accuracy and 0 < fix.horiz_accuracy < math.inf
         error_m = fix.horiz_accuracy if usable else self._mission.navigation.fix_noise_m
-        self._helm.order({"op": "fix", "north_m": north, "east_m": east, "error_m": error_m}, self._report_fix)
+        self._loop.queue_order(
+            {"op": "fix", "north_m": north, "east_m": east, "error_m": error_m}, self._report_fix_failure
+        )
 
-    def _report_fix(self, failure: str) -> None:
+    def _report_fix_failure(self, failure: str) -> None:
+        """Tell the operator why a position fix was refused. An empty `failure` is success, and sends nothing."""
         if failure:
-            self._radio.complain(f"fix refused: {failure}")
+            self._link.warn_rate_limited(f"fix refused: {failure}")
 
-    def _tell(self, request: Request, number: float) -> None:
-        messages = self._telemetry.messages(number, request.message.param2)
+    def _send_requested_message(self, request: Request, message_id: float) -> None:
+        """Acknowledge a request for the message with this id, and send that message if it is available."""
+        messages = self._telemetry.build_messages(message_id, request.message.param2)
         self._acknowledge(request, dialect.MAV_RESULT_ACCEPTED if messages else dialect.MAV_RESULT_UNSUPPORTED)
         for message in messages:
-            self._radio.reply(request, message)
+            self._link.reply(request, message)
 
-    def _ask(self, request: Request, wish: str | None) -> None:
-        if wish is None or not self._radio.authorise(request):
-            self._acknowledge(request, dialect.MAV_RESULT_DENIED if wish else dialect.MAV_RESULT_UNSUPPORTED)
+    def _order_action(self, request: Request, action: str | None) -> None:
+        """Order the loop to arm or to change mode, and acknowledge the command with the loop's answer.
+
+        An `action` of None is answered as unsupported. An order to start the mission waits for any upload that is still
+        loading.
+        """
+        if action is None or not self._link.authorise(request):
+            self._acknowledge(request, dialect.MAV_RESULT_DENIED if action else dialect.MAV_RESULT_UNSUPPORTED)
             return
 
-        def outcome(failure: str) -> None:
+        def on_result(failure: str) -> None:
             if failure:
-                self._radio.complain(f"{wish.removesuffix('ed')} refused: {failure}")
-            self._acknowledge(request, _RESULTS.get(failure, dialect.MAV_RESULT_DENIED))
+                self._link.warn_rate_limited(f"{action.removesuffix('ed')} refused: {failure}")
+            self._acknowledge(request, _COMMAND_RESULTS.get(failure, dialect.MAV_RESULT_DENIED))
 
-        def order(objection: str = "") -> None:
-            if objection:
-                outcome(objection)
+        def send_order(refusal: str = "") -> None:
+            if refusal:
+                on_result(refusal)
             else:
-                self._helm.order({"op": "arm"} if wish == "arm" else {"op": "mode", "mode": wish}, outcome)
+                self._loop.queue_order({"op": "arm"} if action == "arm" else {"op": "mode", "mode": action}, on_result)
 
-        if wish == "follow":
-            if self._loader.busy:
+        if action == "follow":
+            if self._uploads.busy:
                 self._acknowledge(request, dialect.MAV_RESULT_IN_PROGRESS)
-            self._loader.when_loaded(order)
+            self._uploads.call_when_loaded(send_order)
         else:
-            self._loader.when_loaded(None)  # a later order outranks a start that is still waiting
-            order()
+            self._uploads.call_when_loaded(None)  # a later order cancels a start that is still waiting
+            send_order()
 
     def _change_speed(self, request: Request) -> None:
-        def outcome(failure: str) -> None:
-            self._acknowledge(request, _RESULTS.get(failure, dialect.MAV_RESULT_DENIED))
+        """Handle DO_CHANGE_SPEED: set the parameter SPEED_MPS, and acknowledge the command with the result."""
+
+        def on_result(failure: str) -> None:
+            self._acknowledge(request, _COMMAND_RESULTS.get(failure, dialect.MAV_RESULT_DENIED))
 
         if request.message.param1 not in (dialect.SPEED_TYPE_AIRSPEED, dialect.SPEED_TYPE_GROUNDSPEED):
             self._acknowledge(request, dialect.MAV_RESULT_UNSUPPORTED)
-        elif self._radio.authorise(request):
-            self._parameters.change("SPEED_MPS", request.message.param2, outcome)
+        elif self._link.authorise(request):
+            self._parameters.set_value("SPEED_MPS", request.message.param2, on_result)
         else:
             self._acknowledge(request, dialect.MAV_RESULT_DENIED)
 
     def _acknowledge(self, request: Request, result: int) -> None:
-        # SET_MODE has no acknowledgement of its own. As on ArduPilot, it gets a command's, under its message's number.
-        number = getattr(request.message, "command", dialect.MAVLINK_MSG_ID_SET_MODE)
-        self._radio.reply(request, dialect.MAVLink_command_ack_message(number, result, 0, 0, *request.sender))
+        """Send COMMAND_ACK with a MAV_RESULT to the sender of the request."""
+        # SET_MODE has no acknowledgement of its own. As on ArduPilot, it gets COMMAND_ACK with its message id.
+        command_id = getattr(request.message, "command", dialect.MAVLINK_MSG_ID_SET_MODE)
+        self._link.reply(request, dialect.MAVLink_command_ack_message(command_id, result, 0, 0, *request.sender))

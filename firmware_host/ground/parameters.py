@@ -1,4 +1,4 @@
-"""The few numbers that an operator may change while the loop runs, and the parameter protocol."""
+"""The MAVLink parameter protocol, and the parameters that an operator may change while the loop runs."""
 
 import math
 import struct
@@ -10,75 +10,84 @@ from ctrl_core.settings.controller import Autopilot
 from ctrl_core.settings.failsafes import Failsafes
 from firmware_host.configuration.vehicle_config import VehicleConfig
 from firmware_host.devices.mavlink import dialect
-from firmware_host.ground.budget import Budget, Clock
-from firmware_host.ground.helm import Helm, Outcome
+from firmware_host.ground.helm import Helm, ResultCallback
 from firmware_host.ground.radio import Radio, Request
+from firmware_host.ground.rate_limiter import Clock, RateLimiter
 from firmware_host.links.adjustable import ADJUSTABLE_PARAMETERS
 
-GAIN_FACTOR = 4.0  # how far a gain may be moved from its configured value, either way
-DEEPEST_M = 11_000.0
-_LIMIT = "failsafes."
+GAIN_FACTOR = 4.0  # a gain may be raised or lowered from its configured value by up to this factor
+MAX_DEPTH_LIMIT_M = 11_000.0  # the largest value that a depth limit may have
+_FAILSAFE_PREFIX = "failsafes."
 
 
-def _single(value: float) -> float:
-    """As it reads after the journey in a 32-bit float."""
+def _round_to_float32(value: float) -> float:
+    """Return `value` rounded to a 32-bit float, as it is when MAVLink carries it."""
     return float(struct.unpack("f", struct.pack("f", value))[0])
 
 
 @dataclass
 class Parameter:
+    """An adjustable parameter, with its value and its allowed range in the operator's unit."""
+
     name: str
     value: float
     low: float
     high: float
     scale: float = 1.0  # from the operator's unit to the kernel's
-    off: float | None = None  # what the kernel is given for 0, if 0 means "not watched"
-    switch: bool = False
+    disabled_value: float | None = None  # what the kernel is given for 0, if 0 turns the limit off
+    is_boolean: bool = False  # only 0 and 1 are allowed
 
     def __post_init__(self) -> None:
+        """Widen the range, if need be, to include the configured value."""
         self.low, self.high = min(self.low, self.value), max(self.high, self.value)
 
-    def objection(self, value: float) -> str:
-        if self.switch:
+    def range_error(self, value: float) -> str:
+        """Return the reason that `value` is not allowed, or "" if it is."""
+        if self.is_boolean:
             return "" if value in (0, 1) else "must be 0 or 1"
-        within = _single(self.low) <= _single(value) <= _single(self.high)
+        within = _round_to_float32(self.low) <= _round_to_float32(value) <= _round_to_float32(self.high)
         return "" if within else f"must be from {self.low:.6g} to {self.high:.6g}"
 
-    def for_kernel(self, value: float) -> float:
-        if self.switch:
+    def to_kernel_value(self, value: float) -> float:
+        """Convert a value from the operator's unit to the value that the kernel is given."""
+        if self.is_boolean:
             return int(value)
-        return self.off if self.off is not None and value == 0 else value * self.scale
+        return self.disabled_value if self.disabled_value is not None and value == 0 else value * self.scale
 
 
-def _gain(name: str, value: float, scale: float = 1.0) -> Parameter:
+def _gain_parameter(name: str, value: float, scale: float = 1.0) -> Parameter:
+    """Return the parameter for a gain, which may range from `value / GAIN_FACTOR` to `value * GAIN_FACTOR`."""
     return Parameter(name, value, value / GAIN_FACTOR, value * GAIN_FACTOR, scale)
 
 
-def _paper_gains(config: VehicleConfig) -> list[Parameter]:
+def _paper_gain_parameters(config: VehicleConfig) -> list[Parameter]:
+    """Return the parameters for the guidance and PI gains that only the `paper` control law has."""
     guidance, gains, degree = config.mission.controller.guidance, config.mission.controller.autopilot, math.radians(1)
-    found = [
-        _gain("GUID_ATT_GAIN", guidance.attitude_gain_per_s),
-        _gain("GUID_APPROACH_M", guidance.approach_m),
+    parameters = [
+        _gain_parameter("GUID_ATT_GAIN", guidance.attitude_gain_per_s),
+        _gain_parameter("GUID_APPROACH_M", guidance.approach_m),
     ]
     if config.host.sends_rate_targets:
-        return found  # the autopilot closes the rate loop
+        return parameters  # the autopilot closes the rate loop
     for index, axis in enumerate(("PITCH", "YAW")):
         kp, ki = gains.kp_deg_per_radps[index], gains.ki_deg_per_rad[index]
-        most = GAIN_FACTOR * (ki or Autopilot().ki_deg_per_rad[index])
-        found.append(_gain(f"{axis}_KP", kp, degree))
-        found.append(Parameter(f"{axis}_KI", ki, 0, most, degree))
-    return found
+        max_ki = GAIN_FACTOR * (ki or Autopilot().ki_deg_per_rad[index])
+        parameters.append(_gain_parameter(f"{axis}_KP", kp, degree))
+        parameters.append(Parameter(f"{axis}_KI", ki, 0, max_ki, degree))
+    return parameters
 
 
-def _limits(limits: Failsafes) -> list[Parameter]:
+def _limit_parameters(limits: Failsafes) -> list[Parameter]:
+    """Return the parameters for the failsafe limits. A value of 0 turns a limit off."""
+
     def limit(name: str, high: float) -> Parameter:
-        key = ADJUSTABLE_PARAMETERS[name].removeprefix(_LIMIT)
-        off = math.inf if key.startswith("max") else -math.inf
-        return Parameter(name, getattr(limits, key) or 0.0, 0, high, off=off)
+        key = ADJUSTABLE_PARAMETERS[name].removeprefix(_FAILSAFE_PREFIX)
+        disabled_value = math.inf if key.startswith("max") else -math.inf
+        return Parameter(name, getattr(limits, key) or 0.0, 0, high, disabled_value=disabled_value)
 
     return [
-        limit("FS_MAX_DEPTH_M", DEEPEST_M),
-        limit("FS_MIN_DEPTH_M", DEEPEST_M),
+        limit("FS_MAX_DEPTH_M", MAX_DEPTH_LIMIT_M),
+        limit("FS_MIN_DEPTH_M", MAX_DEPTH_LIMIT_M),
         limit("FS_MIN_ALT_M", 1000),
         limit("FS_MAX_XTRACK_M", 10_000),
         limit("FS_MAX_TIME_S", 1e7),
@@ -86,104 +95,124 @@ def _limits(limits: Failsafes) -> list[Parameter]:
 
 
 def parameters_of(config: VehicleConfig) -> list[Parameter]:
+    """Return every parameter that an operator may change on this vehicle, at its configured value."""
     law, propeller = config.mission.controller, config.mission.vehicle.propeller
     slowest, *_, fastest = map(float, scheduled_speeds(config.mission.vehicle))
     fastest = min(fastest, propeller.top_speed_mps)
     return [
         Parameter("SPEED_MPS", config.mission.speed_mps, slowest, fastest),
-        Parameter("ADAPTATION", float(law.adaptation), 0, 1, switch=True),
-        _gain("GUID_TARGET_GAIN", law.guidance.target_gain_per_s),
-        *(_paper_gains(config) if law.preset == "paper" else ()),
-        *_limits(config.mission.limits),
+        Parameter("ADAPTATION", float(law.adaptation), 0, 1, is_boolean=True),
+        _gain_parameter("GUID_TARGET_GAIN", law.guidance.target_gain_per_s),
+        *(_paper_gain_parameters(config) if law.preset == "paper" else ()),
+        *_limit_parameters(config.mission.limits),
     ]
 
 
-class Parameters:
-    """A value here changes only once the loop has said that it took it."""
+class ParameterProtocol:
+    """The handlers of the PARAM_* messages, and the parameter values that are in force.
 
-    def __init__(self, config: VehicleConfig, radio: Radio, helm: Helm, clock: Clock) -> None:
-        self._radio, self._helm = radio, helm
+    A value changes only once the loop has accepted it.
+    """
+
+    def __init__(self, config: VehicleConfig, link: Radio, loop: Helm, clock: Clock) -> None:
+        self._link, self._loop = link, loop
         self._table = {parameter.name: parameter for parameter in parameters_of(config)}
-        self._asked: dict[str, float] = {}
-        self._chosen: set[str] = set()
-        # Each new gain restarts the blend of the planes, so an endless stream of them would hold them still.
-        self._changes = Budget(clock, per_s=0.5, burst=30)
+        self._pending: dict[str, float] = {}  # the values that the loop has not yet answered
+        self._set_by_operator: set[str] = set()  # the names of the parameters that an operator has changed
+        # Each new gain restarts the blending of the plane commands, so endless changes would hold the planes still.
+        self._change_limiter = RateLimiter(clock, per_s=0.5, burst=30)
 
     def __getitem__(self, name: str) -> Parameter:
         return self._table[name]
 
     @property
-    def chosen_limits(self) -> dict[str, float]:
-        """Those that an operator has set, by the kernel's names and as it has them."""
+    def operator_limits(self) -> dict[str, float]:
+        """The failsafe limits that an operator has set, in the kernel's names and units."""
         return {
-            ADJUSTABLE_PARAMETERS[name].removeprefix(_LIMIT): self._table[name].for_kernel(self._table[name].value)
-            for name in self._chosen
-            if ADJUSTABLE_PARAMETERS[name].startswith(_LIMIT)
+            ADJUSTABLE_PARAMETERS[name].removeprefix(_FAILSAFE_PREFIX): self._table[name].to_kernel_value(
+                self._table[name].value
+            )
+            for name in self._set_by_operator
+            if ADJUSTABLE_PARAMETERS[name].startswith(_FAILSAFE_PREFIX)
         }
 
-    def adopt_limits(self, limits: dict[str, float]) -> None:
-        """The loop has taken these with a new mission."""
+    def update_limits(self, limits: dict[str, float]) -> None:
+        """Store the failsafe limits that the loop accepted with a new mission, and broadcast those that changed."""
         for name, parameter in self._table.items():
-            limit = limits.get(ADJUSTABLE_PARAMETERS[name].removeprefix(_LIMIT))
+            limit = limits.get(ADJUSTABLE_PARAMETERS[name].removeprefix(_FAILSAFE_PREFIX))
             if limit is not None and (value := limit if math.isfinite(limit) else 0.0) != parameter.value:
                 parameter.value = value
-                self._radio.broadcast(self._report(name))
+                self._link.broadcast(self._param_value_message(name))
 
-    def on_list(self, request: Request) -> None:
+    def on_request_list(self, request: Request) -> None:
+        """Handle PARAM_REQUEST_LIST: reply with PARAM_VALUE for every parameter."""
         for name in self._table:
-            self._radio.reply(request, self._report(name))
+            self._link.reply(request, self._param_value_message(name))
 
-    def on_read(self, request: Request) -> None:
+    def on_request_read(self, request: Request) -> None:
+        """Handle PARAM_REQUEST_READ: reply with PARAM_VALUE for the parameter with that index or name, if any."""
         index = request.message.param_index
         name = request.message.param_id if index < 0 else dict(enumerate(self._table)).get(index)
         if name in self._table:
-            self._radio.reply(request, self._report(name))
+            self._link.reply(request, self._param_value_message(name))
 
     def on_set(self, request: Request) -> None:
+        """Handle PARAM_SET: change the parameter, if it exists, the sender is authorised and the type is REAL32."""
         message = request.message
         if (name := message.param_id) not in self._table:
-            self._radio.complain(f"no parameter called {name!r}")
-        elif not self._radio.authorise(request):
-            self._radio.reply(request, self._report(name))
+            self._link.warn_rate_limited(f"no parameter called {name!r}")
+        elif not self._link.authorise(request):
+            self._link.reply(request, self._param_value_message(name))
         elif message.param_type != dialect.MAV_PARAM_TYPE_REAL32:
-            self._settle(name, "send it as REAL32")
+            self._report_result(name, "send it as REAL32")
         else:
-            self.change(name, message.param_value)
+            self.set_value(name, message.param_value)
 
-    def change(self, name: str, value: float, then: Outcome = lambda _: None) -> None:
+    def set_value(self, name: str, value: float, on_result: ResultCallback = lambda _: None) -> None:
+        """Check a new value for a parameter, and order the loop to use it.
+
+        `on_result` is called with the reason for a failure, or "", and the value in force is broadcast. A repeat of a
+        change that is still pending is ignored.
+        """
         parameter = self._table[name]
-        if self._asked.get(name) == value:
-            return  # a station's retry; the answer is on its way
-        if objection := parameter.objection(value) or self._conflict(name, value):
-            self._settle(name, objection, then)
-        elif not self._changes.spend():
-            self._settle(name, "too many changes; wait a moment", then)
+        if self._pending.get(name) == value:
+            return  # the ground station is retrying, and the loop's answer is still to come
+        if error := parameter.range_error(value) or self._depth_limit_conflict(name, value):
+            self._report_result(name, error, on_result)
+        elif not self._change_limiter.try_acquire():
+            self._report_result(name, "too many changes; wait a moment", on_result)
         else:
 
-            def outcome(failure: str) -> None:
-                self._asked.pop(name, None)
+            def on_loop_result(failure: str) -> None:
+                self._pending.pop(name, None)
                 if not failure:
                     parameter.value = value
-                    self._chosen.add(name)
-                self._settle(name, failure, then)
+                    self._set_by_operator.add(name)
+                self._report_result(name, failure, on_result)
 
-            self._asked[name] = value
-            order = {"op": "set", "field": ADJUSTABLE_PARAMETERS[name], "value": parameter.for_kernel(value)}
-            self._helm.order(order, outcome)
+            self._pending[name] = value
+            order = {"op": "set", "field": ADJUSTABLE_PARAMETERS[name], "value": parameter.to_kernel_value(value)}
+            self._loop.queue_order(order, on_loop_result)
 
-    def _conflict(self, name: str, value: float) -> str:
-        values = {known: parameter.value for known, parameter in self._table.items()}
-        values |= self._asked | {name: value}
+    def _depth_limit_conflict(self, name: str, value: float) -> str:
+        """Return an error if this change would leave no room between the two depth limits, or else "".
+
+        Changes that the loop has not yet answered are taken into account.
+        """
+        values = {other: parameter.value for other, parameter in self._table.items()}
+        values |= self._pending | {name: value}
         crossed = 0 < values["FS_MAX_DEPTH_M"] <= values["FS_MIN_DEPTH_M"]
         return "FS_MIN_DEPTH_M must be less than FS_MAX_DEPTH_M" if crossed else ""
 
-    def _settle(self, name: str, failure: str, then: Outcome = lambda _: None) -> None:
-        then(failure)
+    def _report_result(self, name: str, failure: str, on_result: ResultCallback = lambda _: None) -> None:
+        """Call `on_result`, warn the operator of any `failure`, and broadcast the value that is in force."""
+        on_result(failure)
         if failure:
-            self._radio.complain(f"{name} not set: {failure}")
-        self._radio.broadcast(self._report(name))
+            self._link.warn_rate_limited(f"{name} not set: {failure}")
+        self._link.broadcast(self._param_value_message(name))
 
-    def _report(self, name: str) -> Any:
+    def _param_value_message(self, name: str) -> Any:
+        """Return the PARAM_VALUE message for a parameter."""
         table = self._table
         return dialect.MAVLink_param_value_message(
             name.encode(),
