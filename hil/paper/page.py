@@ -1,10 +1,10 @@
-"""The page that sets the paper's results beside ours."""
+"""The HTML page that compares the paper's published results with the simulated ones."""
 
 from pathlib import Path
 
 from hil.paper import figures
 from hil.paper.flights import Flights
-from hil.paper.results import HEADINGS, RULE, Result, cells_of
+from hil.paper.results import COLUMN_HEADERS, REPRODUCTION_RULE, Result, cells_of
 from hil.report import html
 
 TITLE = "The paper's experiments, flown again"
@@ -14,51 +14,57 @@ _INTRODUCTION = (
     "off and on, and by planesman's default law, extended. The paper gives no control points, so the paths are ours, "
     "and its times are not comparable."
 )
+# Each experiment's title, its description, and the function that plots it.
 _EXPERIMENTS = {
-    "depth": ("Depth change at 2 and 5 m/s", "From 50 m to 45 m.", figures.depth_change),
+    "depth": ("Depth change at 2 and 5 m/s", "From 50 m to 45 m.", figures.plot_depth_change),
     "sampling": (
         "Two sampling times",
         "The pitch rate's error from the desired model, in the depth change at 2 m/s. "
         "extended has no such model, so its error is from the path's own rate.",
-        figures.sampling,
+        figures.plot_sampling,
     ),
     "lane": (
         "Lane change",
         "From 50 m to 15 m, and 35 m to starboard, at 2 m/s. The sail breaks the surface at 11 m.",
-        figures.lane_change,
+        figures.plot_lane_change,
     ),
     "force": (
         "Vertical force",
         "During the lane change. The hull offsets part of the suction by running nose down.",
-        figures.vertical_force,
+        figures.plot_vertical_force,
     ),
-    "sail": ("Sail planes", "During the lane change.", figures.sail_planes),
+    "sail": ("Sail planes", "During the lane change.", figures.plot_sail_planes),
     "canyon": (
         "Canyon",
         "The paper's path through Scripps Canyon is unpublished, and turns more sharply than the boat can. This "
         "canyon is generated and its path is feasible, flown at 3 m/s, so there are no numbers to compare.",
-        figures.canyon,
+        figures.plot_canyon,
     ),
 }
 
 
 def write_paper_page(path: Path, flights: Flights, results: list[Result]) -> None:
-    judged = [result for result in results if result.reproduces is not None]
-    missed = [result for result in judged if not result.reproduces]
+    """Write the page: the results that do not reproduce, and then each experiment's plot and table."""
+    comparable = [result for result in results if result.reproduces is not None]
+    not_reproduced = [result for result in comparable if not result.reproduces]
     parts = [
         html.paragraph(_INTRODUCTION),
-        html.heading(f"{len(judged) - len(missed)} of {len(judged)} published results reproduce"),
-        html.paragraph(f"{RULE} These do not:"),
-        html.table([*HEADINGS[:3], "Why"], ([*cells_of(result)[:3], result.why] for result in missed)),
+        html.heading(f"{len(comparable) - len(not_reproduced)} of {len(comparable)} published results reproduce"),
+        html.paragraph(f"{REPRODUCTION_RULE} These do not:"),
+        html.table([*COLUMN_HEADERS[:3], "Why"], ([*cells_of(result)[:3], result.why] for result in not_reproduced)),
     ]
-    with html.styled():
+    with html.plot_style():
         for experiment, (title, description, draw) in _EXPERIMENTS.items():
-            own = [result for result in results if result.experiment == experiment]
+            experiment_results = [result for result in results if result.experiment == experiment]
             parts += [
                 html.heading(title),
                 html.paragraph(description),
-                html.picture(title, draw(flights)),
-                html.table(HEADINGS, map(cells_of, own)),
-                *(html.paragraph(f"{result.name}. {result.why}") for result in own if result.why and result.reproduces),
+                html.embedded_image(title, draw(flights)),
+                html.table(COLUMN_HEADERS, map(cells_of, experiment_results)),
+                *(
+                    html.paragraph(f"{result.name}. {result.why}")
+                    for result in experiment_results
+                    if result.why and result.reproduces
+                ),
             ]
     html.write_page(path, TITLE, parts)

@@ -1,1 +1,1 @@
-"""Self-contained HTML reports."""
+"""Reports, plots and exports of results: self-contained HTML pages, CSV, GeoJSON, KML and JUnit XML."""

@@ -1,4 +1,4 @@
-"""The report of a campaign."""
+"""The HTML report of a campaign."""
 
 import shlex
 from pathlib import Path
@@ -12,7 +12,8 @@ from hil.report import html
 from hil.scoring.results import REPORT
 
 MAX_PLOTTED_GROUPS = 20
-_TITLES = (
+# One for each metric whose distribution is plotted, in the same order.
+_AXIS_LABELS = (
     "largest control error (m)",
     "overshoot (m)",
     "largest cross-track error (m)",
@@ -20,19 +21,22 @@ _TITLES = (
 )
 
 
-def _distributions(tally: Tally) -> Figure:
-    """The share of runs beyond each value, on a log scale: the tails are what loses vehicles."""
+def _plot_distributions(tally: Tally) -> Figure:
+    """Plot, for each metric and group, the fraction of runs at or above each value.
+
+    The scale is logarithmic, because the rare large values are the ones that put a vehicle at risk.
+    """
     figure = Figure(figsize=(10, 6.4), layout="constrained")
     panels = figure.subplots(2, 2, squeeze=False)
-    for panel, name, title in zip(panels.flat, DISTRIBUTED, _TITLES, strict=True):
+    for panel, name, axis_label in zip(panels.flat, DISTRIBUTED, _AXIS_LABELS, strict=True):
         for group, values in list(tally.values[name].items())[:MAX_PLOTTED_GROUPS]:
             panel.step(
                 np.sort(values),
                 1 - np.arange(len(values)) / len(values),
                 marker="." if len(values) < 30 else "",
-                label=html.plain(group),
+                label=html.escape_plot_text(group),
             )
-        panel.set(xlabel=title, ylabel="share of runs at or beyond", yscale="log")
+        panel.set(xlabel=axis_label, ylabel="share of runs at or beyond", yscale="log")
     panels[0, 0].legend()
     return figure
 
@@ -44,17 +48,18 @@ def _control_error_cells(group: GroupSummary) -> list[float | None]:
 
 
 def write_campaign_report(folder: Path, title: str, tally: Tally, summary: CampaignSummary) -> None:
+    """Write a campaign's report into `folder`: its groups' statistics, their distributions and their worst runs."""
     groups = summary["groups"]
-    overview = (
+    group_rows = (
         [
-            g["name"],
-            g["runs"],
-            g["failures"],
-            "{:.2%} to {:.2%}".format(*g["failure_rate_95"]),
-            *_control_error_cells(g),
-            ", ".join(f"{count} {outcome}" for outcome, count in g["outcomes"].items()),
+            group["name"],
+            group["runs"],
+            group["failures"],
+            "{:.2%} to {:.2%}".format(*group["failure_rate_95"]),
+            *_control_error_cells(group),
+            ", ".join(f"{count} {outcome}" for outcome, count in group["outcomes"].items()),
         ]
-        for g in groups
+        for group in groups
     )
     header = [
         "Group",
@@ -66,20 +71,23 @@ def write_campaign_report(folder: Path, title: str, tally: Tally, summary: Campa
         "worst",
         "Outcomes",
     ]
-    parts = [html.table(header, overview)]
+    parts = [html.table(header, group_rows)]
     if tally.values[DISTRIBUTED[0]]:
-        with html.styled():
-            more = f" (the first {MAX_PLOTTED_GROUPS} groups)" if len(groups) > MAX_PLOTTED_GROUPS else ""
-            parts += [html.heading(f"Distributions{more}"), html.picture("Distributions", _distributions(tally))]
+        with html.plot_style():
+            suffix = f" (the first {MAX_PLOTTED_GROUPS} groups)" if len(groups) > MAX_PLOTTED_GROUPS else ""
+            parts += [
+                html.heading(f"Distributions{suffix}"),
+                html.embedded_image("Distributions", _plot_distributions(tally)),
+            ]
     for group in groups:
         rows = (
             [
-                html.verdict(w["passed"]),
-                w["max_control_error_m"],
-                w["message"],
-                f"planesman campaign {shlex.quote(str(folder))} --row {w['row']}",
+                html.verdict_word(run["passed"]),
+                run["max_control_error_m"],
+                run["message"],
+                f"planesman campaign {shlex.quote(str(folder))} --row {run['row']}",
             ]
-            for w in group["worst"]
+            for run in group["worst"]
         )
         parts += [
             html.heading(f"Worst runs: {group['name']}"),

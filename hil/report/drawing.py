@@ -1,4 +1,4 @@
-"""Draws a run's report, and says whether the other pictures can be drawn."""
+"""Helpers for commands that draw their results: a finished run's report, and the check for Matplotlib."""
 
 import importlib.util
 import sys
@@ -11,6 +11,7 @@ from hil.scoring.results import REPORT
 
 
 def can_plot() -> bool:
+    """Return whether Matplotlib is installed. If it is not, say on stderr that nothing was drawn."""
     if importlib.util.find_spec("matplotlib") is None:
         print("planesman: no report was drawn: it needs the 'plot' extra", file=sys.stderr)
         return False
@@ -18,6 +19,7 @@ def can_plot() -> bool:
 
 
 def draw_report(folder: Path, recording: Recording | None) -> None:
+    """Write the HTML report of a run into its folder. Do nothing if no tick was recorded."""
     if recording is None or not recording.has_ticks:
         return
     write_report([Run.of(folder, recording)], folder / REPORT)

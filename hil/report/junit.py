@@ -1,4 +1,4 @@
-"""Runs as JUnit XML: a suite for each run, and a case for each of its checks."""
+"""Writes runs as JUnit XML: a test suite for each run, and a test case for each of its checks."""
 
 from pathlib import Path
 from xml.etree.ElementTree import Element, ElementTree, SubElement, indent
@@ -10,8 +10,11 @@ from hil.scoring.results import shown
 from hil.scoring.summary import Summary
 
 
-def require_replaceable(path: Path | None) -> None:
-    """CI names the same file each time, so an earlier JUnit file may go. Nothing else may."""
+def check_junit_path(path: Path | None) -> None:
+    """Refuse a `--junit` path that is a folder, or a file that holds anything but JUnit XML.
+
+    Continuous integration names the same file each time, so an earlier JUnit file may be replaced.
+    """
     if path and path.is_dir():
         raise InputError(f"{path}: --junit: it is a folder; name a file")
     if path and path.is_file() and path.stat().st_size:
@@ -21,10 +24,11 @@ def require_replaceable(path: Path | None) -> None:
 
 
 def write_junit(summaries: list[Summary], path: Path) -> None:
+    """Write the checks of these runs as a JUnit XML file."""
     root = Element("testsuites", name="planesman")
     for summary in summaries:
         name, checks = summary["scenario"], summary["checks"]
-        failures = sum(not entry["passed"] for entry in checks)
+        failures = sum(not check["passed"] for check in checks)
         counts = {
             "tests": str(len(checks)),
             "failures": str(failures),
@@ -32,10 +36,10 @@ def write_junit(summaries: list[Summary], path: Path) -> None:
         }
         suite = SubElement(root, "testsuite", {"name": name, **counts})
         SubElement(SubElement(suite, "properties"), "property", name="format", value=str(FORMAT))
-        for entry in checks:
-            case = SubElement(suite, "testcase", classname=name, name=entry["name"])
-            if not entry["passed"]:
-                message = f"{shown(entry['value'])}, wanted {entry['wanted']}"
+        for check in checks:
+            case = SubElement(suite, "testcase", classname=name, name=check["name"])
+            if not check["passed"]:
+                message = f"{shown(check['value'])}, wanted {check['wanted']}"
                 SubElement(case, "failure", message=message).text = summary["message"]
     for element in root.iter():
         element.attrib = {key: sanitise_for_xml(value) for key, value in element.attrib.items()}

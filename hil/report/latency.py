@@ -10,7 +10,8 @@ from hil.latency.compare import Comparison
 from hil.report import html
 
 
-def _histogram(panel: Any, values_ns: np.ndarray, **style: Any) -> None:
+def _draw_histogram(panel: Any, values_ns: np.ndarray, **style: Any) -> None:
+    """Draw a histogram of durations in microseconds, on logarithmic axes. Draw nothing if there are none."""
     if len(values_ns):
         values_us = np.maximum(values_ns / 1e3, 0.1)
         panel.hist(
@@ -24,23 +25,27 @@ def _histogram(panel: Any, values_ns: np.ndarray, **style: Any) -> None:
 
 
 def plot_latency(links: dict[str, Comparison], timer: Comparison, path: Path) -> None:
-    with html.styled():
+    """Save a picture of each link's latency and the timer's lateness, beside those of bare C.
+
+    The last panel divides each link's median latency into its stages.
+    """
+    with html.plot_style():
         figure = Figure(figsize=(11, 6.5), layout="constrained")
-        *panels, stages = figure.subplots(2, 2, squeeze=False).flat
-        titled = {
-            **{f"{link}: sensor to fin (µs)": found for link, found in links.items()},
+        *panels, stage_panel = figure.subplots(2, 2, squeeze=False).flat
+        by_title = {
+            **{f"{link}: sensor to fin (µs)": comparison for link, comparison in links.items()},
             "timer lateness (µs)": timer,
         }
-        for panel, (title, found) in zip(panels, titled.items(), strict=True):
-            _histogram(panel, np.concatenate(found.loop), label="planesman")
-            _histogram(panel, np.concatenate(found.floor), label="bare C")
+        for panel, (title, comparison) in zip(panels, by_title.items(), strict=True):
+            _draw_histogram(panel, np.concatenate(comparison.loop), label="planesman")
+            _draw_histogram(panel, np.concatenate(comparison.floor), label="bare C")
             panel.set_xlabel(title)
-        left = np.zeros(len(links))
-        breakdowns = [found.stages_us() for found in links.values()]
+        bar_starts = np.zeros(len(links))
+        breakdowns = [comparison.stages_us() for comparison in links.values()]
         for stage in breakdowns[0]:
             widths = [breakdown[stage] for breakdown in breakdowns]
-            stages.barh(list(links), widths, 0.5, left, label=stage)
-            left = left + widths
-        stages.set(xlabel="median latency by stage (µs)", ylim=(-0.5, len(links) + 0.2))
-        stages.legend(ncols=2, loc="upper left")
+            stage_panel.barh(list(links), widths, 0.5, bar_starts, label=stage)
+            bar_starts = bar_starts + widths
+        stage_panel.set(xlabel="median latency by stage (µs)", ylim=(-0.5, len(links) + 0.2))
+        stage_panel.legend(ncols=2, loc="upper left")
         figure.savefig(path, dpi=120)

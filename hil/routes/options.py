@@ -28,10 +28,10 @@ from ctrl_core.terrain.read import open_chart
 from ctrl_core.vehicles.description import Vehicle, load_vehicle
 from ctrl_core.vehicles.scale import cruising_speed
 
-POINT = "N,E,D"
-MAX_METRES = 100_000
+POINT = "N,E,D"  # how a point is written in an option
+MAX_METRES = 100_000  # the largest depth, radius or margin that an option may give
 FENCE_MARGIN_RADII = 2.0  # the default margin from fences, in minimum turning radii
-_SHARE_OF_FENCE_ROOM = 0.8  # the most that the default margin takes of the gap between a given point and a fence
+_MAX_FENCE_GAP_FRACTION = 0.8  # the most that the default margin takes of the gap between a given point and a fence
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -109,7 +109,7 @@ def plan_route(options: RouteOptions) -> PlannedRoute:
 
 
 def _add_points_and_fences(inputs: RouteInputs, options: RouteOptions) -> None:
-    """Add the points and the fences that the options give, or name files of."""
+    """Add to `inputs` the route's points and fences, from the options and from the files that they name."""
     if options.waypoints:
         inputs.read_route(options.waypoints)
     between = [_parse_numbers("--via", text, POINT) for text in options.via]
@@ -155,10 +155,10 @@ def _parse_numbers(flag: str, text: str, shape: str) -> Array:
     return values
 
 
-def _require_within(flag: str, value: float, least: float, most: float) -> float:
+def _require_within(flag: str, value: float, minimum: float, maximum: float) -> float:
     """Return a flag's value, and refuse one that is out of range."""
-    if not least <= value <= most:
-        raise InputError(f"{flag} {value:g}: give a number from {least:g} to {most:g}")
+    if not minimum <= value <= maximum:
+        raise InputError(f"{flag} {value:g}: give a number from {minimum:g} to {maximum:g}")
     return value
 
 
@@ -185,23 +185,27 @@ def _build_request(inputs: RouteInputs, vehicle: Vehicle, options: RouteOptions)
     limits = _path_limits(vehicle, options.min_radius, options.max_pitch)
     for waypoint in inputs.waypoint_mission.waypoints:
         _require_within(f"item {waypoint.number}: speed", waypoint.speed_mps or 0, 0, vehicle.propeller.top_speed_mps)
-    points, top, bottom = inputs.points, options.min_depth, options.max_depth
-    if top is None:
-        # Well clear of broaching, unless the route itself goes shallower.
-        top = max(0.0, min(2 * vehicle.surface_depth_m, float(points[:, 2].min()), bottom or math.inf))
-    top = _require_within("--min-depth", top, 0, MAX_METRES)
-    bottom = _require_within("--max-depth", MAX_METRES if bottom is None else bottom, top, MAX_METRES)
+    points, min_depth_m, max_depth_m = inputs.points, options.min_depth, options.max_depth
+    if min_depth_m is None:
+        # By default, stay at twice the depth of broaching or below, unless the route itself goes shallower.
+        min_depth_m = max(0.0, min(2 * vehicle.surface_depth_m, float(points[:, 2].min()), max_depth_m or math.inf))
+    min_depth_m = _require_within("--min-depth", min_depth_m, 0, MAX_METRES)
+    max_depth_m = _require_within(
+        "--max-depth", MAX_METRES if max_depth_m is None else max_depth_m, min_depth_m, MAX_METRES
+    )
     clearance_m = vehicle.length_m / 2 if options.clearance is None else options.clearance
     _require_within("--clearance", clearance_m, 0.01, 10_000)
     fences = boundaries(inputs.waypoint_mission.failsafes())
-    return Request(points, limits, top, bottom, None, clearance_m, fences, survey_lines=inputs.survey_lines)
+    return Request(
+        points, limits, min_depth_m, max_depth_m, None, clearance_m, fences, survey_lines=inputs.survey_lines
+    )
 
 
 def _with_fence_margin(request: Request, margin_m: float | None) -> Request:
     """Return the request with its margin from the fences: as given, or else a default that the points allow."""
     if margin_m is None:
-        # Less, where the route's own points come nearer.
-        allowed_m = _SHARE_OF_FENCE_ROOM * max(distance_to_fences_m(request.fences, request.points).min(), 0)
+        # The default margin is reduced if the route's own points are nearer to a fence.
+        allowed_m = _MAX_FENCE_GAP_FRACTION * max(distance_to_fences_m(request.fences, request.points).min(), 0)
         margin_m = min(FENCE_MARGIN_RADII * request.limits.min_radius_m, float(f"{allowed_m:.2g}"))
     elif not request.fences:
         raise InputError("--fence-margin needs a fence: give --keep-in or --keep-out")

@@ -13,7 +13,7 @@ from ctrl_core.vehicles.description import BUILT_IN
 from hil.report.tracks import Track, check_track_name, placer, write_tracks
 from hil.routes.options import PlannedRoute
 
-PICTURE_MARK = "planesman plan"  # in the metadata of the pictures that are drawn here
+PICTURE_SOFTWARE_TAG = "planesman plan"  # in the metadata of the pictures that are drawn here
 
 
 def check_outputs(out: Path | None, picture: Path | None, tracks: list[Path]) -> None:
@@ -35,14 +35,14 @@ def check_outputs(out: Path | None, picture: Path | None, tracks: list[Path]) ->
 
 def _is_our_picture(path: Path) -> bool:
     """Return whether `plan` drew the file."""
-    return path.is_file() and f"Software\0{PICTURE_MARK}".encode() in read_head(path)
+    return path.is_file() and f"Software\0{PICTURE_SOFTWARE_TAG}".encode() in read_head(path)
 
 
 def write_outputs(planned: PlannedRoute, out: Path | None, picture: Path | None, tracks: list[Path]) -> list[Path]:
     """Write the files that are asked for, and return them. The route's notes go to stderr."""
     route = planned.route
-    place = placer(planned.origin, route.request.grid)
-    if tracks and place is None:
+    to_degrees = placer(planned.origin, route.request.grid)
+    if tracks and to_degrees is None:
         raise InputError("--track needs to know where on Earth the route is: give --origin LAT,LON")
     for note in planned.notes:
         print(f"planesman: {note}", file=sys.stderr)
@@ -53,8 +53,8 @@ def write_outputs(planned: PlannedRoute, out: Path | None, picture: Path | None,
             file.write(text)
     title = out.stem if out else "Planned route"
     for path in tracks:
-        assert place is not None
-        write_tracks(path, title, [Track.along("planned", route.path)], place)
+        assert to_degrees is not None
+        write_tracks(path, title, [Track.from_path("planned", route.path)], to_degrees)
     return [*([out] if out else []), *tracks, *_draw_picture(route, title, picture, out)]
 
 
@@ -76,7 +76,7 @@ def scenario_toml(planned: PlannedRoute, folder: Path) -> str:
 def _draw_picture(route: Route, title: str, picture: Path | None, out: Path | None) -> list[Path]:
     """Draw the route into `picture`, or else beside `out`, and return a list of the file if it was drawn.
 
-    A picture that `plan` drew earlier is replaced, or it would pass for this route's. No other file is.
+    A picture that `plan` drew earlier is replaced, so that it is not mistaken for this route's. No other file is.
     """
     path = picture or (out and out.with_suffix(".png"))
     if path is None:
@@ -88,5 +88,5 @@ def _draw_picture(route: Route, title: str, picture: Path | None, out: Path | No
         return []
     from hil.report.route import draw_route
 
-    draw_route(route, title, path, PICTURE_MARK)
+    draw_route(route, title, path, PICTURE_SOFTWARE_TAG)
     return [path]

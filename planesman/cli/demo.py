@@ -18,9 +18,9 @@ PAPER_OVERSHOOT_M = {"adaptation-off": 3.02, "adaptation-on": 0.61}
 REAL_TIME_OVERRIDES = {"duration_s": 5.0, "controller.period_s": 0.01}
 
 
-def _run_lane_change(parent: Path, name: str, changes: Document, pace: float | None) -> tuple[Summary, Run]:
+def _run_lane_change(parent: Path, name: str, overrides: Document, pace: float | None) -> tuple[Summary, Run]:
     """Fly the lane change on the bench, in a new folder under `parent`. Exit if it does not run to its end."""
-    scenario, folder = load_scenario("lane-change", overrides=changes), new_run_folder(parent / name, name)
+    scenario, folder = load_scenario("lane-change", overrides=overrides), new_run_folder(parent / name, name)
     with scenario_progress_bar(f"{name:<14}", scenario) as progress:
         summary, recording = run_bench(scenario, name, folder, pace, progress)
     save_summary(folder, summary)
@@ -54,7 +54,7 @@ def main() -> int:
         sep="\n",
     )
     print(f"\nReport: {folder / REPORT}")
-    # The verdict is on this computer, not on the installation, so it is shown but does not fail the demo.
+    # The timing verdict judges this computer and not the installation, so it does not fail the demo.
     return 0 if all(summary["passed"] for summary, _ in runs.values()) else 1
 
 

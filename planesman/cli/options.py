@@ -45,7 +45,7 @@ Columns = Annotated[
         help="A table's own heading for a column, such as pitch_deg=Pitch. -HEADING turns its sign. Repeatable.",
     ),
 ]
-# The options by which `hil` joins its two processes. They are not for users, and so not in the help.
+# The options by which `hil` connects its two processes. They are not for users, and so not in the help.
 Lockstep = Annotated[str | None, typer.Option(hidden=True)]
 BenchFolder = Annotated[Path | None, typer.Option(hidden=True)]
 

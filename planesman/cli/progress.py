@@ -16,7 +16,10 @@ LINE_INTERVAL_S = 5.0  # between lines of progress, where stderr is not a termin
 
 @contextlib.contextmanager
 def progress_bar(label: str, total: float) -> Iterator[Callable[[float], None]]:
-    """Show progress on stderr, as a bar on a terminal or else as lines. Yield a function to give the amount done."""
+    """Show progress on stderr, as a bar on a terminal or else as lines.
+
+    The context gives a function, to be called with the amount of `total` that is done.
+    """
     console = Console(stderr=True)
     columns = (
         TextColumn("{task.description}", markup=False),
@@ -27,6 +30,7 @@ def progress_bar(label: str, total: float) -> Iterator[Callable[[float], None]]:
     print_at = time.monotonic() + LINE_INTERVAL_S
 
     def update(done: float) -> None:
+        """Move the bar to `done`. Where stderr is not a terminal, print a line of progress if one is due."""
         nonlocal print_at
         bar.update(task, completed=done)
         if not console.is_terminal and time.monotonic() >= print_at:

@@ -22,14 +22,14 @@ def command(
         from firmware_host.recording.folders import new_run_folder
         from hil.definitions.scenario import load_scenario
         from hil.report.drawing import draw_report
-        from hil.report.junit import require_replaceable, write_junit
+        from hil.report.junit import check_junit_path, write_junit
         from hil.runners.bench import rehearse, run_bench
         from hil.scoring.results import print_summary, save_summary
         from planesman.cli.progress import scenario_progress_bar
 
     scenario = load_scenario(name, overrides=options.overrides_from(assignments, duration, link))
     factor = options.parse_pace(pace)
-    require_replaceable(junit)
+    check_junit_path(junit)
     with prefix_errors(name):
         rehearse(scenario)
     folder = new_run_folder(out, name)

@@ -18,8 +18,8 @@ LINKS = ("serial", "mavlink")
 def _print_percentiles(title: str, delay: "DelayComparison") -> None:
     """Print the median and the 99th percentile of one delay, beside those of bare C."""
     print(f"{title} at 1 kHz")
-    for name, each in (("p50", delay["p50"]), ("p99", delay["p99"])):
-        print(f"  {name}  {each['loop_us']} µs, beside {each['floor_us']} µs in bare C: {each['ratio']} times")
+    for name, values in (("p50", delay["p50"]), ("p99", delay["p99"])):
+        print(f"  {name}  {values['loop_us']} µs, beside {values['floor_us']} µs in bare C: {values['ratio']} times")
 
 
 def _print_latencies(summary: "LatencySummary") -> None:

@@ -18,9 +18,9 @@ LINE_WIDTH = 110
 
 def _print_table(results: list["Result"]) -> None:
     """Print the results in columns, and then the reason for each one that does not reproduce."""
-    from hil.paper.results import HEADINGS, cells_of
+    from hil.paper.results import COLUMN_HEADERS, cells_of
 
-    rows = [list(HEADINGS), *map(cells_of, results)]
+    rows = [list(COLUMN_HEADERS), *map(cells_of, results)]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     for name, *cells in rows:
         print(name.ljust(widths[0]), *map(str.rjust, cells, widths[1:]), sep="  ")
@@ -35,17 +35,17 @@ def command(out: options.Out = None, as_json: options.AsJson = False) -> None:
         from ctrl_core.files.release import RELEASE
         from ctrl_core.files.schema import FORMAT
         from firmware_host.recording.folders import new_run_folder
-        from hil.paper.flights import COUNT, fly_all
-        from hil.paper.results import results_of
+        from hil.paper.flights import FLIGHT_COUNT, fly_all
+        from hil.paper.results import compare_with_paper
         from planesman.cli.progress import progress_bar
 
     require_extra("matplotlib", "plot", "paper")
     from hil.paper.page import write_paper_page
 
     folder = new_run_folder(out, "paper")
-    with progress_bar("paper", COUNT) as progress:
+    with progress_bar("paper", FLIGHT_COUNT) as progress:
         flights = fly_all(progress)
-    results = results_of(flights)
+    results = compare_with_paper(flights)
     write_paper_page(folder / PAGE, flights, results)
     header = {"format": FORMAT, "version": RELEASE, "page": str(folder / PAGE)}
     text = json.dumps(header | {"results": [result._asdict() for result in results]}, indent=2)

@@ -25,15 +25,15 @@ def command(
     """Draw one self-contained HTML report from one or more runs."""
     with gc_paused():
         from firmware_host.recording.reader import read_recording
-        from hil.report.html import is_our_page
+        from hil.report.html import is_planesman_page
         from hil.report.page import write_report
         from hil.report.runs import Run
 
     loaded = [Run.of(run, read_recording(run)) for run in runs]
-    # A run's own report only ever shows that run, so drawing it again loses nothing.
-    redrawn = out is None and len(runs) == 1
-    out = out or (_default_report_path(runs[0]) if redrawn else Path("overlay.html"))
-    if out.exists() and not (redrawn and is_our_page(out)):
+    # A run's default report shows only that run, so replacing it loses nothing.
+    uses_default_path = out is None and len(runs) == 1
+    out = out or (_default_report_path(runs[0]) if uses_default_path else Path("overlay.html"))
+    if out.exists() and not (uses_default_path and is_planesman_page(out)):
         raise InputError(f"{out}: --out: it exists; name a new file, or remove that one")
     out.parent.mkdir(parents=True, exist_ok=True)
     write_report(loaded, out)

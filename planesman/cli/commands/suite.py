@@ -22,12 +22,12 @@ def command(
     with gc_paused():
         from firmware_host.recording.folders import new_run_folder
         from hil.definitions.suite import load_suite
-        from hil.report.junit import require_replaceable, write_junit
+        from hil.report.junit import check_junit_path, write_junit
         from hil.runners.suite import fly_case
         from hil.scoring.results import summary_lines
         from planesman.cli.progress import progress_bar
 
-    require_replaceable(junit)
+    check_junit_path(junit)
     cases = load_suite(name)
     if unknown := [case for case in only or () if case not in cases]:
         raise InputError(f"--only {unknown[0]}: no such case; use one of {', '.join(cases)}")
