@@ -1,4 +1,4 @@
-"""Draws the README's picture: python bench/draw_lane_change.py"""
+"""Draws the README's picture of the lane change: python bench/draw_lane_change.py"""
 
 from pathlib import Path
 
@@ -15,9 +15,10 @@ LAWS = {
 }
 
 
-def track(changes):
+def simulate_track(overrides):
+    """Simulate the lane change with these overrides, and return the true positions."""
     blocks = []
-    Simulation(load_scenario("lane-change", overrides=changes)).run(
+    Simulation(load_scenario("lane-change", overrides=overrides)).run(
         sink=lambda truth, _: blocks.append(truth["position_m"].copy())
     )
     return np.concatenate(blocks)
@@ -26,7 +27,7 @@ def track(changes):
 figure = Figure(figsize=(9, 2.9), layout="constrained")
 whole, close = figure.subplots(1, 2)
 curve = load_scenario("lane-change").config.mission.curve
-lines = [(track(changes), {"label": name}) for name, changes in LAWS.items()]
+lines = [(simulate_track(overrides), {"label": name}) for name, overrides in LAWS.items()]
 lines.append(
     (curve.sample(np.linspace(0, curve.length_m, 400))[0], {"label": "path", "color": "0.2", "ls": "--", "lw": 0.8})
 )

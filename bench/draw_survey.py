@@ -1,4 +1,4 @@
-"""Draws the README's picture: python bench/draw_survey.py"""
+"""Draws the README's picture of the survey: python bench/draw_survey.py"""
 
 from pathlib import Path
 

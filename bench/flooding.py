@@ -11,17 +11,20 @@ from pymavlink.dialects.v20 import common as mav
 
 from hil.runners.bench import free_port
 
-LONGEST_S = 300
+FLOOD_TIMEOUT_S = 300  # the sender stops by itself after this long
 
 
 def _flood(port, answered):
-    """Orders that reach the loop, requests that are answered, and noise, as fast as one process can."""
+    """Send datagrams to a loopback port as fast as one process can, and set `answered` once a reply arrives.
+
+    They are a mix of commands that reach the loop, requests that are answered, and random bytes.
+    """
     link = mav.MAVLink(None, 255, 190)
     messages = [link.param_set_encode(1, 1, b"SPEED_MPS", 2.0, 9), link.param_request_list_encode(1, 1)]
     datagrams = [*(message.pack(link) for message in messages), os.urandom(1000)]
-    give_up = time.monotonic() + LONGEST_S
+    deadline = time.monotonic() + FLOOD_TIMEOUT_S
     with socket.socket(type=socket.SOCK_DGRAM) as channel:
-        while time.monotonic() < give_up:
+        while time.monotonic() < deadline:
             for datagram in datagrams:
                 channel.sendto(datagram, ("127.0.0.1", port))
             if not answered.is_set() and select.select([channel], [], [], 0)[0]:
@@ -30,6 +33,7 @@ def _flood(port, answered):
 
 @contextlib.contextmanager
 def flooded_address():
+    """Yield a loopback address that another process floods until the block ends, and check that it got a reply."""
     port, answered = free_port(socket.SOCK_DGRAM), multiprocessing.Event()
     sender = multiprocessing.Process(target=_flood, args=(port, answered))
     sender.start()

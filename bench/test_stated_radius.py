@@ -1,4 +1,4 @@
-"""How honest the stated radius is, over dives with field sensors."""
+"""The consistency of the 95 % position-error radius with the true error, over dives with field sensors."""
 
 import pytest
 from navigating import field_dive, honesty
@@ -16,6 +16,7 @@ CASES = {
 
 @pytest.mark.parametrize("case", CASES)
 def test_the_stated_radius(report, case):
+    """Report how often the true position error exceeds the radius, and the radius relative to the RMS error."""
     inside, ratio = honesty(field_dive(seed, **CASES[case]) for seed in range(DIVES))
     report(f"time outside the stated radius, {case} (%)", 100 * (1 - inside), 10, f"{DIVES} dives")
     report(f"mean stated radius / RMS error, {case}", ratio, 4, f"{DIVES} dives")
