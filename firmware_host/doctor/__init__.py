@@ -1,1 +1,1 @@
-"""Checks a computer and its wiring before a run."""
+"""The checks of a vehicle's computer and its wiring before a run, and the decoding of a port's traffic."""

@@ -1,4 +1,4 @@
-"""The doctor's tests that move something. Each needs actuators that passed their checks, and a typed consent."""
+"""The doctor's tests that move an actuator. Each needs actuators that passed their checks, and typed consent."""
 
 import contextlib
 import sys
@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from ctrl_core.errors import InputError
 from firmware_host.configuration.vehicle_config import VehicleConfig
-from firmware_host.doctor.dockside import Dock
+from firmware_host.doctor.dockside import ActuatorLink
 from firmware_host.doctor.findings import Finding
 from firmware_host.runtime.wires import PortSpec
 
@@ -16,42 +16,48 @@ class ActuatorTest(NamedTuple):
     """A test that moves an actuator."""
 
     name: str
-    warning: str
+    warning: str  # shown to the operator before consent is requested
     consent: str  # the words that the operator must type
-    run: Callable[[Dock], Finding]
+    run: Callable[[ActuatorLink], Finding]
 
 
 def _tell_operator(text: str) -> None:
     print(text, file=sys.stderr, flush=True)
 
 
-PLANES = ActuatorTest(
+PLANES_TEST = ActuatorTest(
     "planes",
     "Each plane will move both ways. The propeller stays stopped. Keep hands clear",
     "move planes",
-    lambda dock: dock.swing(_tell_operator),
+    lambda link: link.move_planes(_tell_operator),
 )
 ABORT = ActuatorTest(
-    "abort", "The abort output will fire: a weight will drop, or ballast blow. Stand clear", "fire abort", Dock.fire
+    "abort",
+    "The abort output will fire: a weight will drop, or ballast blow. Stand clear",
+    "fire abort",
+    ActuatorLink.fire_abort,
 )
 
 
 def choose_tests(config: VehicleConfig, *, move_planes: bool, fire_abort: bool) -> list[ActuatorTest]:
-    """Return the tests that were asked for, and refuse one that this configuration cannot run."""
+    """Return the requested tests, or raise `InputError` if this configuration cannot run one of them."""
     if move_planes and config.host.sends_rate_targets:
         raise InputError("--move-planes: with rate targets the planes are the autopilot's; use its own actuator test")
     if fire_abort and not config.mission.can_abort:
         raise InputError("--fire-abort: the configuration has no abort output; add outputs.abort")
-    return [test for test, asked in ((PLANES, move_planes), (ABORT, fire_abort)) if asked]
+    return [test for test, requested in ((PLANES_TEST, move_planes), (ABORT, fire_abort)) if requested]
 
 
 def run_with_consent(test: ActuatorTest, config: VehicleConfig, port: PortSpec, findings: list[Finding]) -> Finding:
-    """Run a test on the actuators' port, if they passed in `findings` and the operator then types the consent."""
+    """Ask for the operator's consent, run a test on the actuators' port, and return its finding.
+
+    Nothing moves, and the finding is a failure, if the actuators failed a check in `findings` or consent is not typed.
+    """
     if not all(finding.passed for finding in findings if finding.name.startswith(("servos", "mavlink", "autopilot"))):
         return Finding(test.name, False, "not moved, because the actuators failed a check", "put that right first")
     _tell_operator(f"{test.warning}, and type '{test.consent}':")
     if sys.stdin.readline().strip().lower() != test.consent:
         return Finding(test.name, False, "not moved, for want of consent", f"type '{test.consent}' when asked")
-    with contextlib.closing(Dock(config, port)) as dock:
-        list(dock.check(1.0))  # the handshake again, on this connection
-        return test.run(dock)
+    with contextlib.closing(ActuatorLink(config, port)) as link:
+        list(link.check(1.0))  # this connection is new, so it needs its own handshake
+        return test.run(link)

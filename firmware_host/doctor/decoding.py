@@ -1,4 +1,4 @@
-"""Reads a capture or a live port, and turns its messages into JSON, for `decode`."""
+"""Read a capture or a live port, and convert its messages to JSON, for the `decode` command."""
 
 import json
 import math

@@ -1,4 +1,4 @@
-"""Scheduling rights and wake-up jitter, measured in a child that asks for just what the loop does."""
+"""Check the computer's real-time rights and wake-up jitter, in a child process that is set up as the loop is."""
 
 import json
 import os
@@ -11,19 +11,22 @@ from firmware_host.runtime.children import reap, start_child
 from firmware_host.runtime.clocks import WallClock
 from firmware_host.runtime.wires import Wires
 
-PROBE_PERIOD_NS = 1_000_000
-LATE_SHARE = 0.25  # of the loop's period, at the 99th percentile
-_AS_SERVICE = (
+PROBE_PERIOD_NS = 1_000_000  # how long the probe sleeps each time
+MAX_JITTER_FRACTION = 0.25  # the lateness allowed at the 99th percentile, as a fraction of the loop's period
+_RAISE_LIMIT_ADVICE = (
     "run under the unit that planesman init writes, or add this to /etc/security/limits.conf and log in again: "
 )
 
 
 class Probe(NamedTuple):
+    """The spec of a child process that requests real-time rights, and measures for `seconds` how late it wakes."""
+
     priority: int
     core: int | None
     seconds: float
 
     def serve(self, pipe: int) -> None:
+        """Run the measurement, and write the rights granted and the sorted wake-up delays to `pipe` as JSON."""
         granted = realtime.claim(self.priority, self.core)
         clock, late_ns, due_ns = WallClock(Wires([])), [], 0
         while due_ns < self.seconds * 1e9:
@@ -34,14 +37,19 @@ class Probe(NamedTuple):
 
 
 def judge_machine(granted: dict[str, str], late_ns: list[int], period_ns: int) -> list[Finding]:
-    """`late_ns` is sorted."""
+    """Return a finding for each real-time right that was requested, and one for the wake-up jitter.
+
+    `late_ns` holds the measured wake-up delays in ascending order. `period_ns` is the control loop's period.
+    """
     fixes = {
-        "scheduling": _AS_SERVICE + "USER - rtprio 99",
+        "scheduling": _RAISE_LIMIT_ADVICE + "USER - rtprio 99",
         "core": "set loop.core to a core that this computer has",
-        "memory": _AS_SERVICE + "USER - memlock unlimited",
+        "memory": _RAISE_LIMIT_ADVICE + "USER - memlock unlimited",
     }
-    p50, p99, worst = (late_ns[min(int(share * len(late_ns)), len(late_ns) - 1)] / 1e3 for share in (0.5, 0.99, 1))
-    allowed_us = LATE_SHARE * period_ns / 1e3
+    p50, p99, worst = (
+        late_ns[min(int(quantile * len(late_ns)), len(late_ns) - 1)] / 1e3 for quantile in (0.5, 0.99, 1)
+    )
+    allowed_us = MAX_JITTER_FRACTION * period_ns / 1e3
     return [
         *(
             Finding(name, not text.startswith(("not", "ordinary:")), text, fixes[name])
@@ -57,10 +65,11 @@ def judge_machine(granted: dict[str, str], late_ns: list[int], period_ns: int) -
 
 
 def check_machine(probe: Probe, period_ns: int) -> list[Finding]:
-    reading, writing = os.pipe()
-    child = start_child(pickle.dumps(probe), writing)
+    """Run the probe in a child process, and return the findings on real-time rights and wake-up jitter."""
+    read_end, write_end = os.pipe()
+    child = start_child(pickle.dumps(probe), write_end)
     try:
-        with open(reading) as pipe:
+        with open(read_end) as pipe:
             granted, late_ns = json.load(pipe)
     finally:
         reap(child)

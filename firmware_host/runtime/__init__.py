@@ -1,1 +1,1 @@
-"""The process that a vehicle runs."""
+"""The control loop's process on a vehicle: its start-up, clocks, ports and child processes."""

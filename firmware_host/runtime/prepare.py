@@ -1,4 +1,4 @@
-"""The slow half of `run`: design everything, then hand the process over to a lean interpreter."""
+"""The slow first half of `run`: compute the loop's settings, and then replace this process with the loop's."""
 
 import math
 import os
@@ -21,27 +21,29 @@ from firmware_host.links.serial import SerialSpec
 from firmware_host.recording.checkpoint import CheckpointWriter
 from firmware_host.recording.recorder import RecorderSpec
 from firmware_host.recording.ros import encode_planned_path
-from firmware_host.runtime.children import python_command, stash
-from firmware_host.runtime.flight import Flight, Launch
+from firmware_host.runtime.children import python_command, write_spec_file
+from firmware_host.runtime.flight import Flight, ProcessSpec
 from firmware_host.runtime.wires import PortSpec
 
 
 def gauge_spec(config: VehicleConfig) -> GaugeSpec:
+    """Return the settings that convert pressure to depth. Without an origin, the latitude is taken as 45°."""
     pressure, origin = config.host.pressure, config.mission.origin
     latitude_rad = math.radians(origin.latitude_deg if origin else 45)
     return GaugeSpec(pressure.tare, pressure.surface_pa, pressure.water_density_kgpm3, latitude_rad)
 
 
 def _mavlink_spec(config: VehicleConfig) -> LinkSpec:
+    """Return the settings of the link to a MAVLink autopilot, with the defaults filled in."""
     from firmware_host.mavlink.battery import BatterySpec
     from firmware_host.mavlink.link import MavlinkSpec
     from firmware_host.mavlink.profiles import ProfileSpec
 
     settings = config.host.mavlink
-    depth = settings.depth or ("pressure" if settings.autopilot == "ardusub" else "position")
-    abort, released = config.host.outputs.abort, config.mission.format == 1
+    depth_source = settings.depth or ("pressure" if settings.autopilot == "ardusub" else "position")
+    abort, is_format_1 = config.host.outputs.abort, config.mission.format == 1
     reserve_percent = (
-        (0 if released else RESERVE_PERCENT) if settings.reserve_percent is None else settings.reserve_percent
+        (0 if is_format_1 else RESERVE_PERCENT) if settings.reserve_percent is None else settings.reserve_percent
     )
     return MavlinkSpec(
         autopilot=settings.autopilot,
@@ -51,12 +53,12 @@ def _mavlink_spec(config: VehicleConfig) -> LinkSpec:
             target=(settings.system, settings.component),
             own_system=settings.own_system,
             loop_hz=1 / config.mission.period_s,
-            depth_from_position=depth == "position",
+            depth_from_position=depth_source == "position",
             abort_on_timeout=bool(abort and abort.on_timeout),
         ),
         accepted=tuple(settings.accept),
-        gauge=gauge_spec(config) if depth == "pressure" else None,
-        origin=None if released else config.mission.geodetic_origin,
+        gauge=gauge_spec(config) if depth_source == "pressure" else None,
+        origin=None if is_format_1 else config.mission.geodetic_origin,
         fix_error_m=config.mission.navigation.fix_noise_m,
         battery=BatterySpec(reserve_percent, settings.min_voltage_v or 0),
         period_ns=config.period_ns,
@@ -65,6 +67,7 @@ def _mavlink_spec(config: VehicleConfig) -> LinkSpec:
 
 
 def link_spec(config: VehicleConfig) -> LinkSpec:
+    """Return the settings of the configured link: to a MAVLink autopilot, or to serial devices."""
     if config.host.link == "mavlink":
         return _mavlink_spec(config)
     serial, origin = config.host.serial, config.gnss_origin
@@ -84,18 +87,26 @@ def link_spec(config: VehicleConfig) -> LinkSpec:
 
 
 def prepare_flight(config: VehicleConfig, start: bool) -> Flight:
+    """Compute the kernel configuration, and return it with the control loop's other settings.
+
+    With `start`, the vehicle arms and starts its mission as soon as it is ready.
+    """
     return Flight(
         kernel_config=build_kernel_config(
             config.mission, start_when_ready=start, external_autopilot=config.host.sends_rate_targets
         ),
         link=link_spec(config),
-        ports=len(config.ports),
+        port_count=len(config.ports),
         period_ns=config.period_ns,
         tick_on_imu=config.host.loop.tick == "imu",
     )
 
 
 def port_specs(config: VehicleConfig, source: str) -> tuple[PortSpec, ...]:
+    """Return the address and baud rate of each configured port, or raise `InputError` if one has no address.
+
+    `source` names the configuration in messages.
+    """
     specs = []
     for table, (address, baud) in config.ports.items():
         if address is None:
@@ -105,7 +116,8 @@ def port_specs(config: VehicleConfig, source: str) -> tuple[PortSpec, ...]:
     return tuple(specs)
 
 
-def _station(config: VehicleConfig) -> bytes | None:
+def _pickled_station_spec(config: VehicleConfig) -> bytes | None:
+    """Return the pickled spec of the ground station's process, or None if no ground station is configured."""
     if config.host.ground_station is None:
         return None
     from firmware_host.ground.station import station_spec
@@ -113,7 +125,7 @@ def _station(config: VehicleConfig) -> bytes | None:
     return pickle.dumps(station_spec(config))
 
 
-def _missing_safeguards(mission: Mission) -> Iterator[str]:
+def _safeguard_warnings(mission: Mission) -> Iterator[str]:
     """Yield a warning for limits that are not monitored, and one for a missing abort output."""
     if mission.unmonitored_limits:
         yield f"not watched: {', '.join(mission.unmonitored_limits)}; set them in [failsafes], or say format = 2"
@@ -123,7 +135,7 @@ def _missing_safeguards(mission: Mission) -> Iterator[str]:
 
 def prepare_launch(
     config: VehicleConfig,
-    flight: Flight,
+    loop_spec: Flight,
     ports: tuple[PortSpec, ...],
     folder: Path,
     *,
@@ -132,15 +144,18 @@ def prepare_launch(
     lockstep: str | None,
     checkpoint: CheckpointWriter | None = None,
     notice: str = "",
-) -> Launch:
-    """Return all that the loop's process needs. `notice` is shown to the operator, before any warnings."""
+) -> ProcessSpec:
+    """Return all the settings that the control loop's process needs.
+
+    `notice` is shown to the operator, before any warnings.
+    """
     header: Document = {"source": "run", "start": start, "pace": pace, "settings": config.document()}
     max_mb = config.host.recording.max_mb
     max_bytes = round(max_mb * 1e6) if max_mb else None
-    # Falling silent would fire such an abort, so the loop then never ends by itself.
+    # An abort that fires when commands stop would fire if the loop exited, so the loop then never ends by itself.
     aborts_on_timeout = config.host.outputs.abort and config.host.outputs.abort.on_timeout
-    return Launch(
-        flight=flight,
+    return ProcessSpec(
+        loop_spec=loop_spec,
         ports=ports,
         pace=pace,
         lockstep=lockstep,
@@ -151,13 +166,17 @@ def prepare_launch(
         recorder=pickle.dumps(
             RecorderSpec(folder, header, max_bytes, checkpoint, encode_planned_path(config.mission.curve)[2])
         ),
-        ground_station=_station(config),
-        warnings=tuple(filter(None, [notice, *_missing_safeguards(config.mission)])),
+        ground_station=_pickled_station_spec(config),
+        warnings=tuple(filter(None, [notice, *_safeguard_warnings(config.mission)])),
     )
 
 
-def become_loop(launch: Launch) -> NoReturn:
-    """Keeps the process id, which systemd and the bench are watching, and sheds NumPy, SciPy and the rest."""
+def become_loop(spec: ProcessSpec) -> NoReturn:
+    """Replace this process with a new Python interpreter that runs the control loop.
+
+    This keeps the process id, which systemd and the bench are watching, and unloads NumPy, SciPy and the other large
+    libraries.
+    """
     sys.stdout.flush()
-    command = python_command("firmware_host.runtime.main", stash(pickle.dumps(launch)))
+    command = python_command("firmware_host.runtime.main", write_spec_file(pickle.dumps(spec)))
     os.execv(command[0], command)

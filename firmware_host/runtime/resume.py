@@ -1,4 +1,4 @@
-"""Decides whether `run` begins a new dive, or resumes one that a restart interrupted."""
+"""Decide whether `run` begins a new dive, or resumes one that a restart interrupted."""
 
 import time
 from typing import NamedTuple
@@ -10,17 +10,17 @@ from firmware_host.recording.checkpoint import CheckpointWriter, checkpoint_path
 
 
 class DiveStart(NamedTuple):
-    """What a dive starts from."""
+    """The configuration that a dive starts with, the writer of its checkpoints, and a notice for the operator."""
 
     config: VehicleConfig  # as it stood at the interruption, if the dive is resumed
-    checkpoint: CheckpointWriter | None = None  # where its progress is saved
-    notice: str = ""  # for the operator
+    checkpoint: CheckpointWriter | None = None  # saves the dive's progress
+    notice: str = ""  # says that an unfinished dive was resumed or dropped
 
 
 def resume_or_begin(config: VehicleConfig, source: str, *, start: bool, resume: bool) -> DiveStart:
-    """Look for an unfinished dive of this mission, and return the configuration and the checkpoint to fly with.
+    """Return the start of a resumed dive if this mission has an unfinished one, and otherwise of a new dive.
 
-    `start` drops such a dive, and `resume` requires one. `source` names the configuration in messages.
+    `start` drops an unfinished dive, and `resume` requires one. `source` names the configuration in messages.
     """
     path = checkpoint_path(config.document())
     saved = load_unfinished_dive(path, time.time())

@@ -1,4 +1,4 @@
-"""Talking to the service manager."""
+"""Notifications from the control loop to systemd."""
 
 import os
 import socket
@@ -6,7 +6,7 @@ import time
 
 
 class ServiceManager:
-    """systemd's readiness and watchdog messages. Without systemd it does nothing."""
+    """The sender of readiness and watchdog messages to systemd. Without systemd it does nothing."""
 
     def __init__(self) -> None:
         address = os.environ.get("NOTIFY_SOCKET", "")
@@ -15,14 +15,16 @@ class ServiceManager:
         self._interval_ns = int(os.environ.get("WATCHDOG_USEC", 0)) * 1000 // 4
         self._due_ns = 0
 
-    def tell(self, state: bytes) -> None:
+    def notify(self, state: bytes) -> None:
+        """Send a state such as `READY=1` to systemd, and ignore any failure."""
         try:
             if self._socket:
                 self._socket.sendto(state, self._address)
         except OSError:
-            pass  # if systemd is not listening, its own time-out is the right answer
+            pass  # if systemd is not listening, its own time-out deals with that
 
     def pat_watchdog(self) -> None:
+        """Tell systemd that the loop is alive, at most four times in each watchdog time-out."""
         if self._interval_ns and (now_ns := time.monotonic_ns()) >= self._due_ns:
             self._due_ns = now_ns + self._interval_ns
-            self.tell(b"WATCHDOG=1")
+            self.notify(b"WATCHDOG=1")

@@ -1,4 +1,4 @@
-"""Lockstep: the controller and the plant take turns."""
+"""Lockstep synchronisation, in which the controller and the plant take turns to run."""
 
 import contextlib
 import os
@@ -11,90 +11,107 @@ from ctrl_core.errors import InputError
 from ctrl_core.onboard.loop import Chunks
 from firmware_host.runtime.wires import Wires
 
-PLANT_PATIENCE_S = 120.0
+CONNECT_TIMEOUT_S = 120.0  # how long the controller waits for the plant to start
 
 
 class PeerGone(Exception):
-    """The other side of a lockstep run has ended."""
+    """The exception raised when the other side of a lockstep run has ended."""
 
 
 class Turns:
-    """Passes the turn between the controller and the plant, with a time and a count of the bytes written.
+    """One end of the socket that passes the turn to run between the controller and the plant.
 
-    Pseudo-terminals deliver a little later than they accept, so whoever gets the turn first waits for that
-    many bytes. That is what makes a lockstep run repeat to the bit. The devices' own protocols are untouched.
+    Each message holds a time, and the number of bytes written to each port during the turn. A pseudo-terminal delivers
+    bytes a little after it accepts them, so the side that gets the turn first waits for that many bytes. This makes a
+    lockstep run repeat to the bit. The devices' own protocols are not changed.
     """
 
-    PATIENCE_S = 2.0  # only a lost datagram takes this long
+    TIMEOUT_S = 2.0  # only a lost datagram takes this long
 
-    def __init__(self, channel: socket.socket, wires: Wires, ports: int) -> None:
-        self._channel, self._wires, self._ports = channel, wires, ports
-        self._message = struct.Struct(f"<q{ports}i")
-        self._nothing = [0] * ports
-        self._owed = self._nothing  # bytes on each port, from the other side; negative if it does not have that port
+    def __init__(self, channel: socket.socket, port_set: Wires, port_count: int) -> None:
+        self._channel, self._port_set, self._port_count = channel, port_set, port_count
+        self._message = struct.Struct(f"<q{port_count}i")
+        self._zero_counts = [0] * port_count
+        # How many bytes the other side wrote to each port in its last turn; negative if it does not have that port.
+        self._expected_bytes = self._zero_counts
 
     def peer_listens(self, port: int) -> bool:
-        return self._owed[port] >= 0
+        """Return whether the other side had this port open at the end of its last turn."""
+        return self._expected_bytes[port] >= 0
 
     def give(self, time_ns: int) -> None:
-        wires = self._wires
-        counts, wires.written[: self._ports] = wires.written[: self._ports], self._nothing
-        if None in wires.ports:
-            counts = [count if port else -1 for count, port in zip(counts, wires.ports, strict=False)]
+        """Hand the turn to the other side, with a time and the number of bytes written to each port.
+
+        The controller sends the time that it is waiting for, and the plant sends the time that it has reached.
+        """
+        port_set = self._port_set
+        counts, port_set.bytes_written[: self._port_count] = (
+            port_set.bytes_written[: self._port_count],
+            self._zero_counts,
+        )
+        if None in port_set.ports:
+            counts = [count if port else -1 for count, port in zip(counts, port_set.ports, strict=False)]
         try:
             self._channel.send(self._message.pack(time_ns, *counts))
         except OSError:
             raise PeerGone from None
 
     def await_end(self) -> NoReturn:
-        """Keeps the turn until the other side has gone."""
-        self._channel.settimeout(self.PATIENCE_S)
+        """Keep the turn until the other side disconnects or `TIMEOUT_S` passes, and then raise `PeerDisconnected`."""
+        self._channel.settimeout(self.TIMEOUT_S)
         with contextlib.suppress(OSError):
             self._channel.recv(1)
         raise PeerGone
 
     def take(self) -> tuple[int, Chunks]:
+        """Block until the other side hands over the turn, and return its time and the bytes that it wrote."""
         try:
-            time_ns, *self._owed = self._message.unpack(self._channel.recv(self._message.size))
+            time_ns, *self._expected_bytes = self._message.unpack(self._channel.recv(self._message.size))
         except (OSError, struct.error):
             raise PeerGone from None
-        # Nearly always, one read finds all that is owed.
-        chunks = self._wires.read(0)
-        sizes = self._nothing.copy()
+        # Nearly always, one read finds all the expected bytes.
+        chunks = self._port_set.read(0)
+        sizes = self._zero_counts.copy()
         for number, data in chunks:
-            if not data or number >= self._ports:
+            if not data or number >= self._port_count:
                 break
             sizes[number] = len(data)
         else:
-            if sizes == self._owed:
+            if sizes == self._expected_bytes:
                 chunks.sort()
                 return time_ns, chunks
-        return time_ns, self._gather(chunks)
+        return time_ns, self._read_remaining(chunks)
 
-    def _gather(self, chunks: Chunks) -> Chunks:
-        """These chunks, and whatever more is owed. Lost ports come last."""
+    def _read_remaining(self, chunks: Chunks) -> Chunks:
+        """Read until all the expected bytes have arrived or the wait times out, and return them joined to `chunks`.
+
+        The result is in order of port number, except that the empty chunks of lost ports come last.
+        """
         lost: list[tuple[int, bytes]] = []
-        owed = {n: count for n, count in enumerate(self._owed) if count > 0 and self._wires.ports[n]}
+        pending = {n: count for n, count in enumerate(self._expected_bytes) if count > 0 and self._port_set.ports[n]}
         received: dict[int, bytes] = {}
-        give_up = time.monotonic() + self.PATIENCE_S
+        deadline = time.monotonic() + self.TIMEOUT_S
         while True:
             for number, data in chunks:
                 if data:
                     received[number] = received.get(number, b"") + data
                 else:
                     lost.append((number, data))
-                if number in owed and (not data or len(received[number]) >= owed[number]):
-                    del owed[number]
-            if not owed or time.monotonic() > give_up:
+                if number in pending and (not data or len(received[number]) >= pending[number]):
+                    del pending[number]
+            if not pending or time.monotonic() > deadline:
                 return sorted(received.items()) + sorted(lost)
-            chunks = self._wires.read(self.PATIENCE_S)
+            chunks = self._port_set.read(self.TIMEOUT_S)
 
 
-def await_plant(address: str) -> socket.socket:
-    """The two sides of a lockstep run start together. Once the plant answers here, its ports are open."""
-    channel, give_up = socket.socket(socket.AF_UNIX, socket.SOCK_SEQPACKET), time.monotonic() + PLANT_PATIENCE_S
+def connect_to_plant(address: str) -> socket.socket:
+    """Return a socket connected to the plant's lockstep socket, trying for up to `CONNECT_TIMEOUT_S`.
+
+    The two sides of a lockstep run start together. Once the plant accepts the connection, its ports are open.
+    """
+    channel, deadline = socket.socket(socket.AF_UNIX, socket.SOCK_SEQPACKET), time.monotonic() + CONNECT_TIMEOUT_S
     while error := channel.connect_ex(address):
-        if time.monotonic() > give_up:
+        if time.monotonic() > deadline:
             raise InputError(f"{address}: no lockstep plant is listening there ({os.strerror(error)})")
         time.sleep(0.01)
     return channel
