@@ -1,1 +1,1 @@
-"""The starter configuration and the systemd unit."""
+"""The files that `init` writes: a starter configuration, a systemd unit, and QGroundControl's actions."""

@@ -1,4 +1,4 @@
-"""QGroundControl gives a generic vehicle no buttons that work. This file of actions supplies them."""
+"""The actions file for QGroundControl, which otherwise gives a generic vehicle no buttons that work."""
 
 import json
 
@@ -6,6 +6,7 @@ from ctrl_core.files.schema import FORMAT
 from firmware_host.devices.mavlink import dialect
 
 ACTIONS = "planesman-actions.json"
+# The label, description and MAVLink command of each button.
 _BUTTONS = (
     ("Start", "Start the mission, or resume it", dialect.MAV_CMD_MISSION_START),
     ("Hold", "Stay near here, at this depth", dialect.MAV_CMD_NAV_LOITER_UNLIM),
@@ -14,6 +15,7 @@ _BUTTONS = (
 
 
 def actions() -> str:
+    """Return the JSON text of the file that adds Start, Hold and Surface buttons to QGroundControl."""
     entries = [{"label": label, "description": text, "mavCmd": command} for label, text, command in _BUTTONS]
     return (
         json.dumps({"version": 1, "fileType": "MavlinkActions", "format": FORMAT, "actions": entries}, indent=2) + "\n"
