@@ -1,4 +1,4 @@
-"""Flies a campaign's rows, on this machine's cores or on a Dask cluster. Both are an `Executor`."""
+"""Flies a campaign's rows in worker processes, on this computer's cores or on a Dask cluster."""
 
 import contextlib
 import functools
@@ -14,50 +14,58 @@ from pathlib import Path
 from ctrl_core.errors import InputError, require_extra
 from ctrl_core.files.schema import FORMAT, Document, validate
 from firmware_host.runtime.realtime import end_with_parent
-from hil.campaign.homecoming import homecoming
+from hil.campaign.homecoming import assess_loss
 from hil.campaign.rows import FIGURES, RECOVERY, RowFile
 from hil.definitions.campaign import Campaign
 from hil.runners.trials import simulation_of
 from hil.scoring.results import lookup
 
-IN_HAND_PER_CORE = 3
-CONNECT_PATIENCE_S = 10
+PENDING_RUNS_PER_CORE = 3  # how many runs are submitted and unfinished at once
+CONNECT_TIMEOUT_S = 10  # for the Dask scheduler
 
 
 @functools.lru_cache(maxsize=1)
-def _campaign_of(text: str) -> Campaign:
+def _parse_campaign(text: str) -> Campaign:
+    """Return the campaign that a JSON text defines. It is cached, so a worker validates it only once."""
     return validate(Campaign, json.loads(text), "campaign")
 
 
-def fly_row(document: Document, files: Path, row: int) -> Document:
-    campaign = _campaign_of(json.dumps(document))
-    known = {"row": row, "group": campaign.group_name(row), **campaign.varied_values(row), "format": FORMAT}
+def fly_row(document: Document, inputs_folder: Path, row: int) -> Document:
+    """Simulate one row of the campaign that `document` defines, and return the row's values by column name.
+
+    A row whose scenario is not valid fails with the outcome "invalid".
+    """
+    campaign = _parse_campaign(json.dumps(document))
+    input_columns = {"row": row, "group": campaign.group_name(row), **campaign.varied_values(row), "format": FORMAT}
     try:
-        scenario = campaign.scenario_of(row, files)
+        scenario = campaign.scenario_of(row, inputs_folder)
         simulation = simulation_of(scenario)
         summary = simulation.run()
-    except InputError as error:  # a draw that makes no valid scenario
-        return known | {"passed": False, "outcome": "invalid", "message": str(error)}
+    except InputError as error:  # the row's random values make no valid scenario
+        return input_columns | {"passed": False, "outcome": "invalid", "message": str(error)}
     hazards = dict.fromkeys(event["hazard"] for event in summary["events"] if event["kind"] == "hazard")
-    flown = FIGURES if summary["outcome"] != "never_armed" else ()  # its errors of zero would flatter the rest
-    figures = {key: lookup(summary, key) for key in ("passed", "outcome", "message", *flown, *RECOVERY)}
+    # A run that never armed has errors of zero, which would make the statistics look better than they are.
+    metric_keys = FIGURES if summary["outcome"] != "never_armed" else ()
+    result_columns = {key: lookup(summary, key) for key in ("passed", "outcome", "message", *metric_keys, *RECOVERY)}
     is_recovered = False
     if "recovery" in summary:
-        ending = homecoming(scenario, summary, simulation.score)
-        figures.update(ending)
-        is_recovered = (not ending["lost"] or ending["hopeless"]) and not ending["needless_abort"]
+        loss = assess_loss(scenario, summary, simulation.score)
+        result_columns.update(loss)
+        is_recovered = (not loss["lost"] or loss["hopeless"]) and not loss["needless_abort"]
     if campaign.passes_if == "recovered":
-        figures["passed"] = is_recovered
-    return known | figures | {"hazards": " ".join(hazards)}
+        result_columns["passed"] = is_recovered
+    return input_columns | result_columns | {"hazards": " ".join(hazards)}
 
 
 def _prepare_worker() -> None:
+    """Make a worker process ignore Ctrl-C, which its parent handles, and die with its parent."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     end_with_parent(signal.SIGKILL)
 
 
 @contextlib.contextmanager
 def local_cores(jobs: int | None) -> Iterator[tuple[Executor, Callable[[], int]]]:
+    """Yield a pool of `jobs` worker processes, one for each core by default, and a function that returns its size."""
     jobs = jobs or len(os.sched_getaffinity(0))
     pool = ProcessPoolExecutor(jobs, multiprocessing.get_context("fork"), _prepare_worker)
     try:
@@ -68,12 +76,13 @@ def local_cores(jobs: int | None) -> Iterator[tuple[Executor, Callable[[], int]]
 
 
 @contextlib.contextmanager
-def cluster(address: str) -> Iterator[tuple[Executor, Callable[[], int]]]:
+def cluster_executor(address: str) -> Iterator[tuple[Executor, Callable[[], int]]]:
+    """Yield an executor on the Dask cluster at `address`, and a function that returns its present number of threads."""
     require_extra("distributed", "cluster", "--scheduler")
     from distributed import Client
 
     try:
-        client = Client(address, timeout=CONNECT_PATIENCE_S)
+        client = Client(address, timeout=CONNECT_TIMEOUT_S)
     except (OSError, ValueError) as error:
         raise InputError(f"--scheduler {address}: no Dask scheduler answers ({error}); check the address") from None
     with client:
@@ -82,22 +91,28 @@ def cluster(address: str) -> Iterator[tuple[Executor, Callable[[], int]]]:
 
 def fly_rows(
     campaign: Campaign,
-    files: Path,
+    inputs_folder: Path,
     rows: RowFile,
     executor: Executor,
     cores: Callable[[], int],
     progress: Callable[[int], None],
 ) -> None:
-    """Only a few runs are in hand at once, so memory does not grow with the campaign."""
+    """Fly each of the campaign's rows that `rows` lacks, and add it there when it finishes.
+
+    Only a few runs for each core are submitted at once, so memory does not grow with the campaign. `cores` returns the
+    number of workers, and `progress` receives the number of finished rows.
+    """
     document = campaign.document()
-    waiting = (row for row in range(campaign.rows) if row not in rows)
-    in_hand: set[Future[Document]] = set()
+    remaining = (row for row in range(campaign.rows) if row not in rows)
+    pending: set[Future[Document]] = set()
     while True:
-        room = max(IN_HAND_PER_CORE * cores() - len(in_hand), 0)
-        in_hand |= {executor.submit(fly_row, document, files, row) for row in itertools.islice(waiting, room)}
-        if not in_hand:
+        free_slots = max(PENDING_RUNS_PER_CORE * cores() - len(pending), 0)
+        pending |= {
+            executor.submit(fly_row, document, inputs_folder, row) for row in itertools.islice(remaining, free_slots)
+        }
+        if not pending:
             return
-        done, in_hand = wait(in_hand, return_when=FIRST_COMPLETED)
+        done, pending = wait(pending, return_when=FIRST_COMPLETED)
         results = [future.result() for future in done]
         rows.add(result for result in results if result["outcome"] != "interrupted")
         progress(len(rows))

@@ -1,4 +1,4 @@
-"""What a campaign's rows add up to."""
+"""Computes a campaign's statistics from its rows: failure rates, distributions and the worst runs."""
 
 import heapq
 from array import array
@@ -17,12 +17,16 @@ CONTROL_ERROR = "tracking.max_control_error_m"
 OVERSHOOT = "tracking.overshoot_m"
 CROSS_TRACK = "tracking.max_cross_track_m"
 PLANE_RATE = "fins.mean_rate_degps"
+# The metrics whose distribution over each group is reported.
 DISTRIBUTED = (CONTROL_ERROR, OVERSHOOT, CROSS_TRACK, PLANE_RATE)
-WORST = 10
+WORST_RUNS_LISTED = 10  # for each group
 
 
 def failure_interval(failures: int, runs: int) -> list[float]:
-    """Clopper and Pearson's exact 95 % interval, which stays honest with no failures at all."""
+    """Return the lower and upper ends of the 95 % confidence interval of a failure rate.
+
+    It is the exact Clopper-Pearson interval, which is still valid when there are no failures at all.
+    """
     low = betaincinv(failures, runs - failures + 1, 0.025) if failures else 0.0
     high = betaincinv(failures + 1, runs - failures, 0.975) if failures < runs else 1.0
     return [float(low), float(high)]
@@ -49,12 +53,18 @@ def _distribution(values: Sequence[float]) -> Distribution:
 
 
 class Tally:
+    """The statistics of each group of a campaign, gathered from the rows in its folder.
+
+    `values[metric][group]` holds each run's value, for the metrics in `DISTRIBUTION_METRICS`.
+    """
+
     def __init__(self, folder: Path) -> None:
         self._folder = folder
         self.values: dict[str, dict[str, array[float]]] = defaultdict(lambda: defaultdict(lambda: array("d")))
         self._outcomes: dict[str, Counter[str]] = defaultdict(Counter)
         self._failures: Counter[str] = Counter()
         self._recoveries: dict[str, RecoveryCounts] = defaultdict(_zero_recovery_counts)
+        # Each group's worst runs so far: whether it failed, its control error, its row and its message.
         self._worst: dict[str, list[tuple[bool, float, int, str]]] = defaultdict(list)
         for row in read_rows(folder):
             group, failed = row["group"], row["passed"] != "true"
@@ -65,10 +75,11 @@ class Tally:
             for name in DISTRIBUTED if row[CONTROL_ERROR] else ():
                 self.values[name][group].append(float(row[name]))
             entry = (failed, float(row[CONTROL_ERROR] or 0), int(row["row"]), row["message"])
-            self._worst[group] = heapq.nlargest(WORST, [*self._worst[group], entry])
+            self._worst[group] = heapq.nlargest(WORST_RUNS_LISTED, [*self._worst[group], entry])
 
     def summary(self) -> CampaignSummary:
-        groups = [self._group(name) for name in self._outcomes]
+        """Return the campaign's summary, which passes only if every run passed."""
+        groups = [self._group_summary(name) for name in self._outcomes]
         return {
             "format": FORMAT,
             "passed": not self._failures.total(),
@@ -89,7 +100,8 @@ class Tally:
             statistics["mean_rate_degps"] = _distribution(self.values[PLANE_RATE][group])
         return statistics
 
-    def _group(self, name: str) -> GroupSummary:
+    def _group_summary(self, name: str) -> GroupSummary:
+        """Return one group's section of the summary: its failure rate, outcomes, distributions and worst runs."""
         runs, failures = self._outcomes[name].total(), self._failures[name]
         return {
             "name": name,

@@ -1,4 +1,4 @@
-"""The loop and its floor, measured turn about, and compared as medians of the repeats."""
+"""Measures the controller's loop and bare C alternately, and compares their medians over the repeats."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -9,38 +9,42 @@ from firmware_host.configuration.host import LoopSettings
 from hil.latency import measure
 from hil.latency.summary import LinkLatency, PercentileComparison
 
-Progress = Callable[[], None]
+Progress = Callable[[], None]  # called after each repeat
 
 
 @dataclass
 class Comparison:
-    """Nanoseconds, an array for each repeat."""
+    """The samples of one kind of delay, for the controller's loop and for bare C, with an array for each repeat."""
 
-    loop: list[np.ndarray] = field(default_factory=list)
-    floor: list[np.ndarray] = field(default_factory=list)
-    ticks: list[np.ndarray] = field(default_factory=list)
-    rights: str = ""
+    loop: list[np.ndarray] = field(default_factory=list)  # the controller's delays
+    floor: list[np.ndarray] = field(default_factory=list)  # bare C's
+    ticks: list[np.ndarray] = field(default_factory=list)  # the recorded ticks; only for a link's latency
+    rights: str = ""  # the real-time rights that the loop was granted, in words
 
     def at(self, percentile: int) -> PercentileComparison:
-        loop_us, floor_us = (
-            float(np.median([np.percentile(values, percentile) for values in side])) / 1e3
-            for side in (self.loop, self.floor)
+        """Return one percentile of the delay for the loop and for bare C, each as its median over the repeats."""
+        loop_us, bare_c_us = (
+            float(np.median([np.percentile(values, percentile) for values in repeats])) / 1e3
+            for repeats in (self.loop, self.floor)
         )
         return {
             "loop_us": round(loop_us, 1),
-            "floor_us": round(floor_us, 1),
-            "ratio": round(loop_us / floor_us, 2),
+            "floor_us": round(bare_c_us, 1),
+            "ratio": round(loop_us / bare_c_us, 2),
         }
 
     def stages_us(self) -> dict[str, float]:
-        """Medians. The first is the rest of the latency: the link both ways, two wake-ups and the read."""
+        """Return the median time in each stage from sensor packet to fin command, by the stage's name.
+
+        The first stage is the part of the latency that the others leave: the link both ways, two wake-ups and the read.
+        """
         ticks = np.concatenate(self.ticks)
-        decided_ns = ticks["done_ns"] - ticks["woke_ns"]
+        until_command_ns = ticks["done_ns"] - ticks["woke_ns"]
         stages = {
             "link and wake-ups": np.median(np.concatenate(self.loop)) - np.median(ticks["compute_ns"]),
             "decode": np.median(ticks["decode_ns"]),
-            "kernel": np.median(decided_ns - ticks["decode_ns"]),
-            "encode and write": np.median(ticks["compute_ns"] - decided_ns),
+            "kernel": np.median(until_command_ns - ticks["decode_ns"]),
+            "encode and write": np.median(ticks["compute_ns"] - until_command_ns),
         }
         return {name: round(float(value) / 1e3, 1) for name, value in stages.items()}
 
@@ -50,21 +54,29 @@ class Comparison:
 
 
 def link_latency(link: str, seconds: float, repeats: int, progress: Progress = lambda: None) -> Comparison:
-    found = Comparison()
+    """Measure the latency from sensor packet to fin command on one link, for the controller and a bare C echo.
+
+    Each of the two runs for `seconds` in each repeat.
+    """
+    measurements = Comparison()
     for _ in range(repeats):
-        ticks, latencies, found.rights, _ = measure.fly(link, "imu", seconds)
-        found.ticks.append(ticks)
-        found.loop.append(latencies)
-        found.floor.append(measure.echo(link, seconds))
+        ticks, latencies, measurements.rights, _ = measure.run_controller(link, "imu", seconds)
+        measurements.ticks.append(ticks)
+        measurements.loop.append(latencies)
+        measurements.floor.append(measure.run_c_echo(link, seconds))
         progress()
-    return found
+    return measurements
 
 
 def timer_lateness(seconds: float, repeats: int, progress: Progress = lambda: None) -> Comparison:
-    found = Comparison()
+    """Measure how late a 1 kHz timer wakes the controller's loop, and a bare C loop.
+
+    Each of the two runs for `seconds` in each repeat.
+    """
+    measurements = Comparison()
     for _ in range(repeats):
-        ticks, _, found.rights, _ = measure.fly("serial", "timer", seconds)
-        found.loop.append(ticks["timer_late_ns"])
-        found.floor.append(measure.sleep_loop(seconds, LoopSettings().priority).late_ns)
+        ticks, _, measurements.rights, _ = measure.run_controller("serial", "timer", seconds)
+        measurements.loop.append(ticks["timer_late_ns"])
+        measurements.floor.append(measure.run_c_timer_loop(seconds, LoopSettings().priority).late_ns)
         progress()
-    return found
+    return measurements

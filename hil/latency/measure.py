@@ -1,4 +1,4 @@
-"""One measurement of each kind, of the loop and of its floor, at 1 kHz on the wall clock."""
+"""Single timing measurements of the controller's loop and of bare C, at 1 kHz on the wall clock."""
 
 import contextlib
 import os
@@ -20,106 +20,127 @@ from firmware_host.mavlink.ardusub import ArduSub
 from firmware_host.mavlink.profiles import ProfileSpec
 from firmware_host.runtime.children import python_command, reap, start_child
 from hil.definitions.scenario import Scenario, load_scenario
-from hil.latency.floor import Load, Sleeper
+from hil.latency.bare_c import LoadSpec, TimerLoopSpec
 from hil.runners.bench import run_bench, run_pair
 from sim_plant.emulator.process import LATENCIES_FILE
 
 PERIOD_NS = 1_000_000
-WARM_UP_TICKS = 200
-ECHO_RPS = 0.5
+WARM_UP_TICKS = 200  # left out at the start of a run on the bench
+ECHO_RPS = 0.5  # the echo's propeller command, since the plant holds the vehicle until the propeller is on
 
 
-class Flown(NamedTuple):
-    ticks: np.ndarray
-    latencies_ns: np.ndarray  # as the plant saw them
-    rights: str  # for real time, as granted
+class LoopMeasurement(NamedTuple):
+    """The timing of one run of the controller's loop, after its warm-up."""
+
+    ticks: np.ndarray  # the recorded ticks
+    latencies_ns: np.ndarray  # from sensor packet to fin command, as the plant measured them
+    rights: str  # the real-time rights that the loop was granted, in words
     start_ns: int  # the zero of the ticks' times, on the system's clock
 
 
-class Sleeps(NamedTuple):
-    start_ns: int
-    late_ns: np.ndarray
+class TimerMeasurement(NamedTuple):
+    """The timing of one run of the bare C timer loop."""
+
+    start_ns: int  # when the loop began, on the system's clock
+    late_ns: np.ndarray  # how late each wake-up was
 
 
-def _scenario(link: str, tick: str, seconds: float, further: Document | None = None) -> Scenario:
-    """The whole controller: the extended law, navigation, failsafes and recording."""
+def _benchmark_scenario(link: str, tick_source: str, seconds: float, extra_changes: Document | None = None) -> Scenario:
+    """Return the lane change at 1 kHz, lasting for the warm-up and then `seconds`.
+
+    It uses the whole controller: the extended law, navigation, failsafes and recording.
+    """
     changes = {
         "controller.preset": "extended",
         "controller.period_s": PERIOD_NS / 1e9,
-        "loop.tick": tick,
+        "loop.tick": tick_source,
         "link": link,
-        **(further or {}),
+        **(extra_changes or {}),
     }
     return load_scenario("lane-change", overrides=changes | {"duration_s": seconds + WARM_UP_TICKS * PERIOD_NS / 1e9})
 
 
-def fly(
+def run_controller(
     link: str,
-    tick: str,
+    tick_source: str,
     seconds: float,
     changes: Document | None = None,
     progress: Callable[[float], None] = lambda _: None,
-) -> Flown:
-    scenario = _scenario(link, tick, seconds, changes)
+) -> LoopMeasurement:
+    """Run the controller on the bench at 1 kHz in real time for `seconds`, and return its timing.
+
+    `link` is "serial" or "mavlink", and `tick_source` is "imu" or "timer". `changes` are dotted overrides of the
+    scenario. `progress` receives the simulated time.
+    """
+    scenario = _benchmark_scenario(link, tick_source, seconds, changes)
     with tempfile.TemporaryDirectory(prefix="planesman-") as folder:
         summary, recording = run_bench(scenario, "latency", Path(folder), 1.0, progress)
         if summary["outcome"] == "interrupted":
             raise KeyboardInterrupt
         if recording is None or summary["outcome"] != "duration":
             raise InputError(f"this machine cannot run the bench at 1 kHz: {summary['message']}")
-        began = next(event for event in recording.events if event["kind"] == "realtime")
+        realtime_event = next(event for event in recording.events if event["kind"] == "realtime")
         ticks = recording.ticks[recording.ticks["mission_s"] > 0]
         latencies_ns = np.load(Path(folder, LATENCIES_FILE))[WARM_UP_TICKS:]
-        return Flown(ticks[WARM_UP_TICKS:], latencies_ns, began["text"], began["monotonic_ns"])
+        return LoopMeasurement(
+            ticks[WARM_UP_TICKS:], latencies_ns, realtime_event["text"], realtime_event["monotonic_ns"]
+        )
 
 
-def _echo_bytes(scenario: Scenario) -> tuple[bytes, bytes]:
-    """What to send first, and a command of the usual size: planes centred, propeller on."""
+def _echo_messages(scenario: Scenario) -> tuple[bytes, bytes]:
+    """Return the two messages of the bare C echo: the one that it sends first, and its reply to each packet.
+
+    The first asks a MAVLink autopilot for its attitude at 1 kHz, and is empty on a serial link. The reply is a command
+    of the usual size, with the planes centred and the propeller on.
+    """
     pulses = scenario.with_bench_defaults().config.pulses
-    meter = PulseConverter(pulses, MAESTRO_STEPS_PER_US if scenario.config.host.link == "serial" else 1)
-    meter.command.propeller_rps = ECHO_RPS
+    converter = PulseConverter(pulses, MAESTRO_STEPS_PER_US if scenario.config.host.link == "serial" else 1)
+    converter.command.propeller_rps = ECHO_RPS
     if scenario.config.host.link == "serial":
-        return b"", MaestroEncoder(pulses.channels).encode_targets(meter.compute_widths())
+        return b"", MaestroEncoder(pulses.channels).encode_targets(converter.compute_widths())
     interval = dialect.MAVLINK_MSG_ID_ATTITUDE, PERIOD_NS / 1e3, 0, 0, 0, 0, 0
-    rate = *interval, dialect.MAV_CMD_SET_MESSAGE_INTERVAL, 1, 1, 0
+    request = *interval, dialect.MAV_CMD_SET_MESSAGE_INTERVAL, 1, 1, 0
     sender, ardusub = Sender(255, 1), ArduSub(ProfileSpec(pulses, (1, 1), 255, 1e9 / PERIOD_NS))
-    return sender.pack(dialect.MAVLink_command_long_message, rate), ardusub.encoder(sender, meter)()
+    return sender.pack(dialect.MAVLink_command_long_message, request), ardusub.encoder(sender, converter)()
 
 
-def echo(link: str, seconds: float) -> np.ndarray:
-    """The latencies that the same plant sees from a bare C echo."""
-    scenario = _scenario(link, "imu", seconds)
+def run_c_echo(link: str, seconds: float) -> np.ndarray:
+    """Run the bare C echo in place of the controller, and return the latencies that the plant measured, in ns."""
+    scenario = _benchmark_scenario(link, "imu", seconds)
 
-    def stand_in(ports: dict[str, str]) -> list[str]:
-        source, *_, sink = 2 * list(ports.values())
-        hexes = (data.hex() for data in _echo_bytes(scenario))
-        return python_command("hil.latency.floor", source, sink, *hexes, scenario.config.host.loop.priority)
+    def echo_command(ports: dict[str, str]) -> list[str]:
+        """Return the command that starts the echo. It reads the first port and writes to the last."""
+        input_address, *_, output_address = 2 * list(ports.values())
+        messages_hex = (data.hex() for data in _echo_messages(scenario))
+        return python_command(
+            "hil.latency.bare_c", input_address, output_address, *messages_hex, scenario.config.host.loop.priority
+        )
 
     with tempfile.TemporaryDirectory(prefix="planesman-") as folder:
-        if run_pair(scenario, Path(folder), 1.0, lambda _: None, stand_in) == "interrupted":
+        if run_pair(scenario, Path(folder), 1.0, lambda _: None, echo_command) == "interrupted":
             raise KeyboardInterrupt
         return np.asarray(np.load(Path(folder, LATENCIES_FILE))[WARM_UP_TICKS:])
 
 
-def sleep_loop(seconds: float, priority: int) -> Sleeps:
-    """How late each wake-up of a bare C `clock_nanosleep` loop was."""
-    reading, writing = os.pipe()
-    child = start_child(pickle.dumps(Sleeper(PERIOD_NS, round(seconds * 1e9 / PERIOD_NS), priority)), writing)
+def run_c_timer_loop(seconds: float, priority: int) -> TimerMeasurement:
+    """Run a bare C `clock_nanosleep` loop at a real-time `priority`, and return how late each wake-up was."""
+    read_end, write_end = os.pipe()
+    child = start_child(pickle.dumps(TimerLoopSpec(PERIOD_NS, round(seconds * 1e9 / PERIOD_NS), priority)), write_end)
     try:
-        with open(reading, "rb") as pipe:
+        with open(read_end, "rb") as pipe:
             times_ns = np.frombuffer(pipe.read(), np.int64)
-            return Sleeps(int(times_ns[0]), times_ns[1:])
+            return TimerMeasurement(int(times_ns[0]), times_ns[1:])
     finally:
         reap(child, 1.0)
 
 
 @contextlib.contextmanager
 def loaded() -> Iterator[None]:
-    """Every core, and the disk under the working folder, kept busy."""
+    """Keep every core, and the disk under the working folder, busy for as long as the context lasts."""
     with contextlib.ExitStack() as stack:
         folder = stack.enter_context(tempfile.TemporaryDirectory(prefix="planesman-", dir="."))
         for file in [*len(os.sched_getaffinity(0)) * [None], f"{folder}/load"]:
-            reading, writing = os.pipe()
-            stack.callback(reap, start_child(pickle.dumps(Load(file)), reading))
-            stack.callback(os.close, writing)
+            read_end, write_end = os.pipe()
+            stack.callback(reap, start_child(pickle.dumps(LoadSpec(file)), read_end))
+            stack.callback(os.close, write_end)
         yield

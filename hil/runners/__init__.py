@@ -1,1 +1,1 @@
-"""Flying a test: in one process, in two, or again from a recording."""
+"""The ways to run a scenario: in one process, in two processes, or again from a recording."""

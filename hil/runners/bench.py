@@ -1,4 +1,4 @@
-"""`hil`: the controller and the plant as two processes, joined by pseudo-terminals or UDP."""
+"""The bench behind `hil`: the controller and the plant as two processes, joined by pseudo-terminals or sockets."""
 
 import json
 import math
@@ -19,7 +19,7 @@ from firmware_host.recording.reader import Recording, read_recording
 from firmware_host.runtime.children import python_command
 from firmware_host.runtime.prepare import prepare_flight
 from hil.definitions.scenario import Scenario
-from hil.runners.processes import Pair
+from hil.runners.processes import ProcessPair
 from hil.scoring.checks import check
 from hil.scoring.durations import Durations, TickTiming
 from hil.scoring.results import SCENARIO_FILE
@@ -34,21 +34,23 @@ from sim_plant.world.sensors import Sensors
 
 
 def free_port(kind: socket.SocketKind) -> int:
+    """Return the number of a UDP or TCP port that is unused on the loopback address at this moment."""
     with socket.socket(socket.AF_INET, kind) as probe:
         probe.bind(("127.0.0.1", 0))
         return int(probe.getsockname()[1])
 
 
-def _ends(address: str | None, link: Path) -> tuple[str, str]:
-    """The plant's and the controller's end of one port.
+def _port_addresses(address: str | None, pty_path: Path) -> tuple[str, str]:
+    """Return the addresses of the plant's end and of the controller's end of one port on the bench.
 
-    The bench never opens the scenario's own ports, which may be a real vehicle's. It only copies their kind.
+    The bench never opens the scenario's own `address`, which may be a real vehicle's. It copies only its kind: a
+    network address becomes a loopback one, and any other becomes a pseudo-terminal at `pty_path`.
     """
     if not is_network(address or ""):
-        return f"pty:{link}", str(link)
+        return f"pty:{pty_path}", str(pty_path)
     scheme = (address or "")[:3]
-    place = f"127.0.0.1:{free_port(socket.SOCK_DGRAM if scheme == 'udp' else socket.SOCK_STREAM)}"
-    return f"{scheme}in:{place}", f"{scheme}:{place}"
+    host_and_port = f"127.0.0.1:{free_port(socket.SOCK_DGRAM if scheme == 'udp' else socket.SOCK_STREAM)}"
+    return f"{scheme}in:{host_and_port}", f"{scheme}:{host_and_port}"
 
 
 def run_pair(
@@ -56,47 +58,60 @@ def run_pair(
     folder: Path,
     pace: float | None,
     progress: Callable[[float], None],
-    stand_in: Callable[[dict[str, str]], list[str]] | None = None,
+    substitute_command: Callable[[dict[str, str]], list[str]] | None = None,
 ) -> str:
-    """Returns what ended the run. `stand_in` gives a command to run in place of the controller, from its ports."""
+    """Run the plant and the controller as two processes, and return why the run ended.
+
+    They write their files to `folder`. `pace` is in simulated seconds per wall-clock second, or None for lockstep.
+    `progress` receives the simulated time. `substitute_command` takes the controller's port addresses by name, and
+    returns a command to run in place of the controller.
+    """
     scenario = scenario.with_bench_defaults()
     scenario.save(folder / SCENARIO_FILE)
     with tempfile.TemporaryDirectory(prefix="planesman-") as scratch:
-        names = {table.removeprefix("serial."): address for table, (address, _) in scenario.config.ports.items()}
-        ends = {name: _ends(address, Path(scratch, name)) for name, address in names.items()}
+        configured = {table.removeprefix("serial."): address for table, (address, _) in scenario.config.ports.items()}
+        addresses = {name: _port_addresses(address, Path(scratch, name)) for name, address in configured.items()}
         clock = ["--pace", str(pace)] if pace else ["--lockstep", f"{scratch}/clock"]
-        shared = [(folder / SCENARIO_FILE).resolve(), *clock, f"--bench-folder={folder}"]
-        shared.append("--set=recording={}")  # no cap on its size: the verdict needs all of it
+        common_arguments = [(folder / SCENARIO_FILE).resolve(), *clock, f"--bench-folder={folder}"]
+        common_arguments.append("--set=recording={}")  # no size limit, because the verdict needs all of it
         plant, controller = (
             python_command(
-                "planesman", *command, *shared, *(f"--port={name}={pair[side]}" for name, pair in ends.items())
+                "planesman",
+                *command,
+                *common_arguments,
+                *(f"--port={name}={pair[side]}" for name, pair in addresses.items()),
             )
             for side, command in enumerate((["plant"], ["run", "--start"]))
         )
         ends_afloat = bool(scenario.world.plant.launch) or scenario.config.mission.limits.at_end != "stop"
-        if stand_in:
-            controller = stand_in({name: pair[1] for name, pair in ends.items()})
-        return Pair(folder / "log.txt", pace is None, progress).run(plant, controller, ends_afloat)
+        if substitute_command:
+            controller = substitute_command({name: pair[1] for name, pair in addresses.items()})
+        return ProcessPair(folder / "log.txt", pace is None, progress).run(plant, controller, ends_afloat)
 
 
-def _check_imu_line(config: VehicleConfig, sensors: Sensors) -> None:
+def _check_imu_baud(config: VehicleConfig, sensors: Sensors) -> None:
+    """Raise `InputError` if the IMU's simulated serial line is too slow for its packets at their rate."""
     imu = config.host.serial.imu
     packet = DEVICES[imu.device].encode(Imu((1, 0, 0, 0), (0, 0, 0), (0, 0, 0), True, 0.0))
     rate_hz = sensors.imu.rate_hz or 1 / config.mission.period_s
-    needed = len(packet) * BITS_PER_BYTE * rate_hz
-    if config.host.link == "serial" and sensors.baud_delay and needed > imu.baud:
-        raise InputError(f"serial.imu.baud: {imu.device} at {rate_hz:g} Hz needs over {needed:.0f} baud; raise it")
+    needed_baud = len(packet) * BITS_PER_BYTE * rate_hz
+    if config.host.link == "serial" and sensors.baud_delay and needed_baud > imu.baud:
+        raise InputError(f"serial.imu.baud: {imu.device} at {rate_hz:g} Hz needs over {needed_baud:.0f} baud; raise it")
 
 
 def rehearse(scenario: Scenario) -> None:
-    """Sets both sides up here, so that a bad scenario is refused before anything starts."""
+    """Raise `InputError` if the scenario cannot run on the bench.
+
+    The controller and the plant are both set up once in this process, so that a bad scenario is refused before any
+    other process starts.
+    """
     if scenario.trial:
         raise InputError("trial: a trial has no controller to test; use planesman sim")
     scenario = scenario.with_bench_defaults()
     config, world = scenario.config, scenario.world
     prepare_flight(config, start=True)
     Plant(config, world)
-    _check_imu_line(config, world.sensors)
+    _check_imu_baud(config, world.sensors)
     ports = [table.removeprefix("serial.") for table in config.ports]
     for number, fault in enumerate(world.faults):
         if fault.kind in SIM_KINDS:
@@ -116,33 +131,41 @@ def rehearse(scenario: Scenario) -> None:
 def run_bench(
     scenario: Scenario, name: str, folder: Path, pace: float | None, progress: Callable[[float], None]
 ) -> tuple[Summary, Recording | None]:
-    """`pace` is None for lockstep. Returns the summary, and the recording if there is one."""
-    ending = run_pair(scenario, folder, pace, progress)
+    """Run a scenario on the bench, and return its summary, and its recording if there is one.
+
+    The run's files go to `folder`. `pace` is in simulated seconds per wall-clock second, or None for lockstep.
+    `progress` receives the simulated time.
+    """
+    end_reason = run_pair(scenario, folder, pace, progress)
     try:
         recording = read_recording(folder)
-    except InputError:  # it ended before the first tick
+    except InputError:  # the run ended before the first tick
         recording = None
-    return _summary(scenario, name, folder, pace, ending, recording), recording
+    return _summarise_run(scenario, name, folder, pace, end_reason, recording), recording
 
 
-class _Reading:
-    """One pass through a recording, which scores and times it a block at a time."""
+class _RecordingAnalysis:
+    """The score, the loop's timing and the final state of a run, from one pass through its recording.
+
+    The recording is read a block at a time. `end_s` is the time since launch at which the plant ended.
+    """
 
     def __init__(self, scenario: Scenario, recording: Recording | None, pace: float | None, end_s: float) -> None:
         self.score = Score(scenario.config.mission, scenario.world.plant.launch)
         self.timing = TickTiming(scenario.config.period_ns, pace)
         self.mission_s, self.hazards = 0.0, 0
-        self.last: np.void | None = None  # true state
+        self.last_truth: np.void | None = None  # the true state at the end
         if recording:
-            ticks = self._timed(recording.tick_blocks(), end_s if pace else math.inf)
+            ticks = self._accumulate_timing(recording.tick_blocks(), end_s if pace else math.inf)
             for block in paired(recording.truth_blocks(), ticks):
-                self.score.add_paired(*block)
-                self.last = block[0][-1]
-        if recording and self.last is None:  # it never got under way
+                self.score.add_recorded_ticks(*block)
+                self.last_truth = block[0][-1]
+        if recording and self.last_truth is None:  # the vehicle never got under way
             for truth in recording.truth_blocks():
-                self.last = truth[-1]
+                self.last_truth = truth[-1]
 
-    def _timed(self, blocks: Iterator[np.ndarray], end_s: float) -> Iterator[np.ndarray]:
+    def _accumulate_timing(self, blocks: Iterator[np.ndarray], end_s: float) -> Iterator[np.ndarray]:
+        """Yield the blocks of ticks unchanged, while adding up their timing and noting the last time and hazards."""
         for ticks in blocks:
             self.timing.add(before_the_end(ticks, end_s))
             self.mission_s, self.hazards = float(ticks["mission_s"][-1]), int(ticks["hazards"][-1])
@@ -165,43 +188,49 @@ def _read_plant_result(folder: Path) -> _PlantResult:
     return cast(_PlantResult, json.loads(path.read_text())) if path.exists() else {}
 
 
-def _summary(
-    scenario: Scenario, name: str, folder: Path, pace: float | None, ending: str, recording: Recording | None
+def _summarise_run(
+    scenario: Scenario, name: str, folder: Path, pace: float | None, end_reason: str, recording: Recording | None
 ) -> Summary:
+    """Judge a finished run on the bench from its recording and the plant's result, and return its summary.
+
+    `end_reason` is what the processes showed. It is corrected where the files show more, such as a grounding.
+    """
     plant = _read_plant_result(folder)
-    read = _Reading(scenario, recording, pace, plant.get("sim_time_s", math.inf))
+    analysis = _RecordingAnalysis(scenario, recording, pace, plant.get("sim_time_s", math.inf))
     events = recording.events if recording else []
-    # A controller that ends with no word of why has crashed, whatever its exit status.
-    if ending == "stopped" and not any(
+    # A controller that ends without recording a reason has crashed, whatever its exit status.
+    if end_reason == "stopped" and not any(
         e["kind"] == "mode" and e["mode"] in ("stop", "abort", "disarmed") for e in events
     ):
-        ending = "interrupted" if any(event["kind"] == "end" for event in events) else "controller_died"
-    ending = ending if plant or ending == "interrupted" else "plant_died"
+        end_reason = "interrupted" if any(event["kind"] == "end" for event in events) else "controller_died"
+    end_reason = end_reason if plant or end_reason == "interrupted" else "plant_died"
     latencies = Durations.saved_in(folder / LATENCIES_FILE) if plant else Durations()
 
-    score, sim_time_s = read.score, plant.get("sim_time_s", read.mission_s)
-    recovering = is_recovery(scenario, events) or ending == "controller_died"
+    score, sim_time_s = analysis.score, plant.get("sim_time_s", analysis.mission_s)
+    recovering = is_recovery(scenario, events) or end_reason == "controller_died"
     first_failsafe_s = min((event["mission_s"] for event in failsafes_of(events)), default=math.inf)
     if not scenario.world.plant.launch and 0 < score.c.broached_s < first_failsafe_s:
-        ending = "surfaced"
-    elif plant.get("recovery") in ("grounded", "diverged") and ending != "controller_died":
-        ending = plant["recovery"]
-    cut_short = bool(scenario.world.duration_s) and "duration" in (ending, plant.get("recovery"))
-    last = np.zeros(1, TRUTH_DTYPE)[0] if read.last is None else read.last
+        end_reason = "surfaced"
+    elif plant.get("recovery") in ("grounded", "diverged") and end_reason != "controller_died":
+        end_reason = plant["recovery"]
+    cut_short = bool(scenario.world.duration_s) and "duration" in (end_reason, plant.get("recovery"))
+    last_truth = np.zeros(1, TRUTH_DTYPE)[0] if analysis.last_truth is None else analysis.last_truth
     metrics: RunMetrics = {
         "sim_time_s": sim_time_s,
         "wall_time_s": plant.get("wall_time_s", 0.0),
-        **score.figures(last, recovering and read.last is not None and ending != "interrupted"),
+        **score.final_metrics(
+            last_truth, recovering and analysis.last_truth is not None and end_reason != "interrupted"
+        ),
     }
     details: RunDetails = {
         "link": scenario.config.host.link,
-        "timing": read.timing.figures(latencies),
+        "timing": analysis.timing.figures(latencies),
         "actuator_timeouts_s": plant.get("actuator_timeouts_s", []),
         "shutdown": plant.get("shutdown"),
     }
     centred_by = plant["shutdown"]["centred_by"] if "shutdown" in plant else None
     wanted = scenario.expect.centred_by
-    lost = sum(event["count"] for event in events if event["kind"] == "dropped")
+    records_lost = sum(event["count"] for event in events if event["kind"] == "dropped")
     checks = [
         *timing_checks(details["timing"], scenario, pace),
         check(
@@ -210,6 +239,6 @@ def _summary(
             wanted or "either",
             centred_by == wanted if wanted else centred_by,
         ),
-        check("records lost", lost, 0, lost == 0),
+        check("records lost", records_lost, 0, records_lost == 0),
     ]
-    return summarise(scenario, name, ending, events, metrics, details, checks, read.hazards, cut_short)
+    return summarise(scenario, name, end_reason, events, metrics, details, checks, analysis.hazards, cut_short)

@@ -13,10 +13,11 @@ from ctrl_core.vehicles.description import Vehicle
 from firmware_host.recording.reader import read_recording
 from hil.runners.replay import replay
 
-KEPT_STEP_S = 0.1  # the interval at which a recording's ticks are kept
+SAMPLE_INTERVAL_S = 0.1  # the interval at which a recording's ticks are kept
 
 
 def _is_recording(path: Path) -> bool:
+    """Return whether the path names a run's folder or an MCAP file, and not a table."""
     return path.is_dir() or path.suffix.lower() == ".mcap"
 
 
@@ -25,11 +26,13 @@ def read_dive(path: Path, vehicle: Vehicle, columns: list[str]) -> Dive:
     if not _is_recording(path):
         return dive_from_log(read_log(path, columns), vehicle)
     recording = read_recording(path)
-    flown = recording.header.get("settings", {}).get("vehicle")
-    if flown is None:
+    recorded_vehicle = recording.header.get("settings", {}).get("vehicle")
+    if recorded_vehicle is None:
         raise InputError(f"{path}: this is not the controller's recording; give the run's folder")
-    if len(flown["planes"]) != len(vehicle.planes):
-        raise InputError(f"{path}: it was flown with {len(flown['planes'])} planes; give a --vehicle with as many")
+    if len(recorded_vehicle["planes"]) != len(vehicle.planes):
+        raise InputError(
+            f"{path}: it was flown with {len(recorded_vehicle['planes'])} planes; give a --vehicle with as many"
+        )
     return dive_from_ticks(recording.ticks, str(path), vehicle)
 
 
@@ -43,17 +46,19 @@ def renavigate_log(path: Path, columns: list[str], overrides: Document) -> Renav
 def _renavigate_recording(run: Path, overrides: Document) -> RenavigationResult:
     """Replay a recording, and keep a few ticks a second and those on either side of each fix."""
     kept: list[np.ndarray] = []
-    last: list[np.ndarray] = []
+    previous_tick: list[np.ndarray] = []
 
-    def keep(block: np.ndarray) -> None:
-        ticks = np.concatenate([*last, block])
-        fixed = np.diff(ticks["fixes"]) > 0
-        wanted = np.append(not last, fixed | (np.diff(ticks["time_s"] // KEPT_STEP_S) > 0)) | np.append(fixed, False)
+    def keep_samples(block: np.ndarray) -> None:
+        """Keep the block's first tick in each sample interval, and the ticks just before and after each fix."""
+        ticks = np.concatenate([*previous_tick, block])
+        new_fix = np.diff(ticks["fixes"]) > 0
+        new_interval = np.diff(ticks["time_s"] // SAMPLE_INTERVAL_S) > 0
+        wanted = np.append(not previous_tick, new_fix | new_interval) | np.append(new_fix, False)
         if wanted.any():
             kept.append(ticks[wanted])
-        last[:] = [ticks[-1:]]
+        previous_tick[:] = [ticks[-1:]]
 
-    whole = replay(run, overrides, keep)["whole"]
+    is_complete = replay(run, overrides, keep_samples)["whole"]
     if not kept:
         raise InputError(f"{run}: the recording has no ticks; give that of a dive")
-    return RenavigationResult(np.concatenate(kept), [] if whole else ["the recording is cut short or damaged"])
+    return RenavigationResult(np.concatenate(kept), [] if is_complete else ["the recording is cut short or damaged"])

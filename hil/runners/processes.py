@@ -1,4 +1,4 @@
-"""Starts `planesman plant` and `planesman run`, and sees that when one ends, both do."""
+"""Starts `planesman plant` and `planesman run` as processes, and ends both when either ends."""
 
 import contextlib
 import json
@@ -16,11 +16,12 @@ from firmware_host.runtime.children import BAD_INPUT, reap
 from firmware_host.runtime.realtime import end_with_parent
 from sim_plant.emulator.process import RUN_TO_REST_SIGNAL
 
-CLOSING_PATIENCE_S = 600.0  # the plant is writing its recording
+PLANT_EXIT_TIMEOUT_S = 600.0  # long, because the plant may still be writing its recording
 
 
-def _start(command: list[str], stdout: int) -> subprocess.Popen[bytes]:
-    # Its own session keeps Ctrl-C with the bench, which then ends the two in the right order.
+def _start_process(command: list[str], stdout: int) -> subprocess.Popen[bytes]:
+    """Start a command with its stderr piped, as a process that is terminated if this one dies."""
+    # In its own session it does not get Ctrl-C. The bench does, and then ends the two in the right order.
     return subprocess.Popen(
         command,
         stdin=subprocess.DEVNULL,
@@ -31,64 +32,76 @@ def _start(command: list[str], stdout: int) -> subprocess.Popen[bytes]:
     )
 
 
-class Pair:
-    """`log` gets what the two write to stderr. `progress` is given the simulated time."""
+class ProcessPair:
+    """The plant's process and the controller's process, started, watched and ended together for one run.
+
+    What the two write to stderr is appended to the file `log`. `progress` receives the simulated time.
+    """
 
     def __init__(self, log: Path, lockstep: bool, progress: Callable[[float], None]) -> None:
-        self._log, self._lockstep, self._progress = log, lockstep, progress
-        self._streams: dict[int, bytearray] = {}
-        self._complaints: list[str] = []
+        self._log_path, self._lockstep, self._progress = log, lockstep, progress
+        self._partial_lines: dict[int, bytearray] = {}  # the unfinished line of each open pipe, by descriptor
+        self._error_messages: list[str] = []
         self._pipes: list[IO[bytes]] = []
-        self._news_stream = -1
+        self._status_descriptor = -1  # of the plant's stdout
         self._controller: subprocess.Popen[bytes] | None = None
-        self._ready = self._interrupted = False
-        self._plant_ending = ""
+        self._plant_ready = self._interrupted = False
+        self._plant_end_reason = ""
 
     def run(self, plant_command: list[str], controller_command: list[str], ends_afloat: bool) -> str:
-        """Returns what ended the run. If it `ends_afloat`, or badly, the plant goes on alone until it is at rest."""
-        with self._catching_signals(), self._process(plant_command, subprocess.PIPE) as plant:
-            self._news_stream = plant.stdout.fileno() if plant.stdout else -1
-            if not self._lockstep:  # in lockstep the controller waits for the plant itself, so they set up together
-                self._listen_until(lambda: self._ready or self._interrupted or plant.poll() is not None)
-            ending = "interrupted" if self._interrupted else "plant_died"
-            if (self._ready or self._lockstep) and not self._interrupted:
-                with self._process(controller_command, subprocess.DEVNULL) as self._controller:
-                    ending = self._watch(plant, self._controller)
-                    self._end(self._controller, 15.0)
-                    if ending in ("stopped", "controller_died") and (ends_afloat or self._controller.returncode):
-                        plant.send_signal(RUN_TO_REST_SIGNAL)
-            self._end(plant, CLOSING_PATIENCE_S)
-            # The controller's recorder shares its stderr, so the end of that stream means a closed recording.
-            self._listen_until(lambda: not self._streams, 30.0)
-        if BAD_INPUT in (plant.returncode, self._controller and self._controller.returncode):
-            raise InputError(self._complaints[-1] if self._complaints else f"set-up failed; see {self._log}")
-        return "plant_died" if plant.returncode not in (0, 1) and ending != "interrupted" else ending
+        """Run the two commands until either ends, and return why the run ended.
 
-    def _watch(self, plant: subprocess.Popen[bytes], controller: subprocess.Popen[bytes]) -> str:
+        If the controller ends first, and either it failed or the mission `ends_afloat`, the plant goes on alone until
+        the vehicle is at rest. `InputError` is raised if either process refuses its input.
+        """
+        with self._catch_interrupts(), self._child_process(plant_command, subprocess.PIPE) as plant:
+            self._status_descriptor = plant.stdout.fileno() if plant.stdout else -1
+            if not self._lockstep:  # in lockstep the controller waits for the plant itself, so they set up together
+                self._read_output_until(lambda: self._plant_ready or self._interrupted or plant.poll() is not None)
+            end_reason = "interrupted" if self._interrupted else "plant_died"
+            if (self._plant_ready or self._lockstep) and not self._interrupted:
+                with self._child_process(controller_command, subprocess.DEVNULL) as self._controller:
+                    end_reason = self._wait_for_end(plant, self._controller)
+                    self._terminate(self._controller, 15.0)
+                    if end_reason in ("stopped", "controller_died") and (ends_afloat or self._controller.returncode):
+                        plant.send_signal(RUN_TO_REST_SIGNAL)
+            self._terminate(plant, PLANT_EXIT_TIMEOUT_S)
+            # The controller's recorder shares its stderr, so the end of that stream means a closed recording.
+            self._read_output_until(lambda: not self._partial_lines, 30.0)
+        if BAD_INPUT in (plant.returncode, self._controller and self._controller.returncode):
+            raise InputError(
+                self._error_messages[-1] if self._error_messages else f"set-up failed; see {self._log_path}"
+            )
+        return "plant_died" if plant.returncode not in (0, 1) and end_reason != "interrupted" else end_reason
+
+    def _wait_for_end(self, plant: subprocess.Popen[bytes], controller: subprocess.Popen[bytes]) -> str:
+        """Wait until the run ends or is interrupted, and return the reason."""
         while True:
-            self._listen(0.02)
+            self._read_output(0.02)
             if self._interrupted:
                 return "interrupted"
             if plant.poll() is not None:
                 return "plant_died"
-            if self._plant_ending not in ("", "controller_ended"):
-                return self._plant_ending
-            if self._ready and controller.poll() is not None:
-                self._listen(0.05)  # in lockstep the plant's end also ends the controller
-                if self._plant_ending not in ("", "controller_ended"):
-                    return self._plant_ending
+            if self._plant_end_reason not in ("", "controller_ended"):
+                return self._plant_end_reason
+            if self._plant_ready and controller.poll() is not None:
+                self._read_output(0.05)  # in lockstep the plant's end also ends the controller
+                if self._plant_end_reason not in ("", "controller_ended"):
+                    return self._plant_end_reason
                 return "stopped" if controller.returncode in (0, 1) else "controller_died"
 
-    def _end(self, process: subprocess.Popen[bytes], patience_s: float) -> None:
+    def _terminate(self, process: subprocess.Popen[bytes], timeout_s: float) -> None:
+        """Ask a process to end, even a suspended one, and read the output until it does or the time-out passes."""
         process.terminate()
         process.send_signal(signal.SIGCONT)
-        self._listen_until(lambda: process.poll() is not None, patience_s)
+        self._read_output_until(lambda: process.poll() is not None, timeout_s)
 
     @contextlib.contextmanager
-    def _process(self, command: list[str], stdout: int) -> Iterator[subprocess.Popen[bytes]]:
-        process = _start(command, stdout)
+    def _child_process(self, command: list[str], stdout: int) -> Iterator[subprocess.Popen[bytes]]:
+        """Start a command and yield its process, with its pipes added to those that are read. End it on exit."""
+        process = _start_process(command, stdout)
         self._pipes += [pipe for pipe in (process.stdout, process.stderr) if pipe]
-        self._streams |= {pipe.fileno(): bytearray() for pipe in (process.stdout, process.stderr) if pipe}
+        self._partial_lines |= {pipe.fileno(): bytearray() for pipe in (process.stdout, process.stderr) if pipe}
         try:
             yield process
         finally:
@@ -96,46 +109,55 @@ class Pair:
             reap(process, 2.0)
 
     @contextlib.contextmanager
-    def _catching_signals(self) -> Iterator[None]:
+    def _catch_interrupts(self) -> Iterator[None]:
+        """Make SIGINT, SIGTERM and SIGHUP only set a flag. On exit, restore their handlers and close the pipes."""
+
         def interrupt(*_: object) -> None:
             self._interrupted = True
 
-        before = {number: signal.signal(number, interrupt) for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)}
+        old_handlers = {
+            number: signal.signal(number, interrupt) for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
+        }
         try:
             yield
         finally:
-            for number, handler in before.items():
+            for number, handler in old_handlers.items():
                 signal.signal(number, handler)
             for pipe in self._pipes:
                 pipe.close()
 
-    def _listen_until(self, done: Callable[[], bool], patience_s: float = 120.0) -> None:
-        give_up = time.monotonic() + patience_s
-        while not done() and time.monotonic() < give_up:
-            self._listen(0.02)
+    def _read_output_until(self, done: Callable[[], bool], timeout_s: float = 120.0) -> None:
+        """Read the processes' output until `done` returns true or the time-out passes."""
+        deadline = time.monotonic() + timeout_s
+        while not done() and time.monotonic() < deadline:
+            self._read_output(0.02)
 
-    def _listen(self, timeout_s: float) -> None:
-        for stream in select.select(list(self._streams), [], [], timeout_s)[0]:
-            if not (data := os.read(stream, 65536)):
-                del self._streams[stream]
+    def _read_output(self, timeout_s: float) -> None:
+        """Wait up to `timeout_s` for output from the processes, and handle each complete line."""
+        for descriptor in select.select(list(self._partial_lines), [], [], timeout_s)[0]:
+            if not (data := os.read(descriptor, 65536)):
+                del self._partial_lines[descriptor]
                 continue
-            *lines, rest = (self._streams[stream] + data).split(b"\n")
-            self._streams[stream] = rest
+            *lines, rest = (self._partial_lines[descriptor] + data).split(b"\n")
+            self._partial_lines[descriptor] = rest
             for line in lines:
-                (self._hear_news if stream == self._news_stream else self._hear_log)(line.decode(errors="replace"))
+                handle = self._handle_status_line if descriptor == self._status_descriptor else self._handle_log_line
+                handle(line.decode(errors="replace"))
 
-    def _hear_log(self, line: str) -> None:
-        with self._log.open("a", encoding="utf-8") as log:
+    def _handle_log_line(self, line: str) -> None:
+        """Append a line of stderr to the log, and keep it if it is one of planesman's error messages."""
+        with self._log_path.open("a", encoding="utf-8") as log:
             print(line, file=log)
         if line.startswith("planesman: "):
-            self._complaints.append(line.removeprefix("planesman: "))
+            self._error_messages.append(line.removeprefix("planesman: "))
 
-    def _hear_news(self, line: str) -> None:
-        news = json.loads(line)
-        self._ready |= "ready" in news
-        self._plant_ending = news.get("ended", self._plant_ending)
-        if news.get("time_s"):
-            self._progress(news["time_s"])
-        # In lockstep a stall is a turn withheld, which repeats exactly; a signal would not.
-        if "signal" in news and self._controller and (news["signal"] == "SIGKILL" or not self._lockstep):
-            self._controller.send_signal(signal.Signals[news["signal"]])
+    def _handle_status_line(self, line: str) -> None:
+        """Act on a JSON status line from the plant: its readiness, time or end, or a signal for the controller."""
+        status = json.loads(line)
+        self._plant_ready |= "ready" in status
+        self._plant_end_reason = status.get("ended", self._plant_end_reason)
+        if status.get("time_s"):
+            self._progress(status["time_s"])
+        # In lockstep the plant stalls the controller by withholding its turn. That repeats exactly; a signal would not.
+        if "signal" in status and self._controller and (status["signal"] == "SIGKILL" or not self._lockstep):
+            self._controller.send_signal(signal.Signals[status["signal"]])

@@ -12,7 +12,11 @@ from sim_plant.world.faults import SIM_KINDS
 
 
 def fly_case(scenario: Scenario, name: str, parent: Path) -> Summary:
-    """On the bench, unless its fault is one that no wire can cause. Reports are left to `planesman report`."""
+    """Run one case of a suite, save its results in a new folder under `parent`, and return its summary.
+
+    It runs on the bench in lockstep, or in `sim` if it has a fault that no link can cause. No report is written;
+    `planesman report` does that.
+    """
     in_sim = any(fault.kind in SIM_KINDS for fault in scenario.world.faults)
     if not in_sim:
         rehearse(scenario)

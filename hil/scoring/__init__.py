@@ -1,1 +1,1 @@
-"""Judging a run, by the plant's truth."""
+"""A run's metrics, checks and verdict, measured from the plant's true state."""

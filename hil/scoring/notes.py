@@ -1,4 +1,4 @@
-"""What a scenario asked for that its run did not put to the test. A pass says nothing about these."""
+"""Notes on what a scenario asked for that its run did not test. A pass says nothing about those things."""
 
 from collections.abc import Iterator
 
@@ -7,10 +7,14 @@ import numpy as np
 from hil.definitions.expectations import TimingBudgets
 from hil.definitions.scenario import Scenario
 
-PATH_SAMPLES = 200
+PATH_SAMPLES = 200  # the number of points of the path at which the terrain grid is checked for data
 
 
-def untested(scenario: Scenario, sim_time_s: float, on_bench: bool, last_m: list[float]) -> Iterator[str]:
+def untested_notes(scenario: Scenario, sim_time_s: float, on_bench: bool, end_position_m: list[float]) -> Iterator[str]:
+    """Yield a note for each part of the scenario that the run did not test.
+
+    These are faults that were due after its end, expectations that only the bench judges, and missing terrain.
+    """
     for number, fault in enumerate(scenario.world.faults):
         if fault.at_s > sim_time_s:
             yield f"faults.{number} never struck: the run ended at {sim_time_s:.1f} s"
@@ -20,7 +24,7 @@ def untested(scenario: Scenario, sim_time_s: float, on_bench: bool, last_m: list
         yield "timing budgets are judged only by hil"
     if (grid := scenario.grid) is not None:
         yield from grid.notes
-        if grid.is_outside_window(np.array([last_m[:2]])).any():
+        if grid.is_outside_window(np.array([end_position_m[:2]])).any():
             yield "the vehicle left the part of terrain.grid that was read, and had no floor there"
         curve = scenario.config.mission.curve
         north, east, _ = curve.sample(np.linspace(0, curve.length_m, PATH_SAMPLES))[0].T

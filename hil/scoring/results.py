@@ -1,4 +1,4 @@
-"""What a finished run leaves behind and prints."""
+"""Saves, reads and prints a run's summary."""
 
 import json
 from collections.abc import Iterator, Mapping
@@ -8,10 +8,14 @@ from typing import cast
 from ctrl_core.files.schema import FORMATS
 from hil.scoring.summary import LoopTiming, Recovery, Summary
 
-SUMMARY, REPORT, SCENARIO_FILE = "summary.json", "report.html", "scenario.toml"
+# The files in a run's folder.
+SUMMARY = "summary.json"
+REPORT = "report.html"
+SCENARIO_FILE = "scenario.toml"
 
 
 def save_summary(folder: Path, summary: Summary) -> None:
+    """Set the summary's `folder` key, and write the summary to `summary.json` in that folder."""
     summary["folder"] = str(folder)
     (folder / SUMMARY).write_text(json.dumps(summary, indent=2) + "\n", encoding="utf-8")
 
@@ -33,6 +37,7 @@ def lookup(document: Mapping[str, object], dotted: str) -> object:
 
 
 def shown(value: object) -> str:
+    """Return a value as text for a user, with a float rounded to four significant digits."""
     return f"{value:.4g}" if isinstance(value, float) else str(value)
 
 
@@ -51,6 +56,7 @@ def _timing_lines(timing: LoopTiming) -> Iterator[str]:
 
 
 def summary_lines(summary: Summary) -> Iterator[str]:
+    """Yield the lines of a summary as a terminal shows it: the verdict, main metrics, failed checks and notes."""
     tracking, navigation, fins = summary["tracking"], summary["navigation"], summary["fins"]
     yield f"{'PASSED' if summary['passed'] else 'FAILED'}  {summary['scenario']}: {summary['message']}"
     if "trial" not in summary:
@@ -86,4 +92,5 @@ def summary_lines(summary: Summary) -> Iterator[str]:
 
 
 def print_summary(summary: Summary, as_json: bool) -> None:
+    """Print a summary to stdout, as JSON or as lines for a person to read."""
     print(json.dumps(summary, indent=2) if as_json else "\n".join(summary_lines(summary)))

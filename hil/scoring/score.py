@@ -1,4 +1,4 @@
-"""The figures of a run, from the plant's true state."""
+"""Computes a run's metrics from the plant's true state."""
 
 import math
 from collections.abc import Iterable, Iterator
@@ -17,28 +17,30 @@ from hil.scoring.summary import FlightMetrics, Recovery
 from sim_plant.plant import TRUTH_DTYPE
 from sim_plant.world.plant import Launch
 
-WINDOW_S = 300.0  # on the BB2
-STOPPED_SHARE = 0.02  # of the propeller's cruising speed, above its least
+WINDOW_S = 300.0  # the time over which headway and plane activity are averaged; for the BB2, and Froude-scaled
+# The propeller counts as stopped within this share of its cruising speed above its minimum speed.
+STOPPED_SHARE = 0.02
 
 
 def paired(truth: Iterable[np.ndarray], ticks: Iterable[np.ndarray]) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-    """Blocks of true states, with the tick that follows each, or else the last. Both logs are read to their ends.
+    """Yield blocks of true states, each with an equally long block of the controller's ticks that match them in time.
 
-    They were kept on different clocks, and each counts its time from launch.
+    A state is matched with the first tick at or after it, or with the last tick if there is none. The two logs were
+    kept on different clocks, and each counts its time from launch. Both are read to their ends.
     """
     under_way = filter(len, (block[block["mission_s"] > 0] for block in ticks))
-    if (held := next(under_way, None)) is None:
+    if (tick_block := next(under_way, None)) is None:
         return
     for states in truth:
         while len(states):
-            rows = np.searchsorted(held["mission_s"], states["time_s"] - 1e-6)
-            count = int(np.searchsorted(rows, len(held)))
+            rows = np.searchsorted(tick_block["mission_s"], states["time_s"] - 1e-6)
+            count = int(np.searchsorted(rows, len(tick_block)))
             if count:
-                yield states[:count], held[rows[:count]]
-            elif (following := next(under_way, None)) is not None:
-                held = following
+                yield states[:count], tick_block[rows[:count]]
+            elif (next_block := next(under_way, None)) is not None:
+                tick_block = next_block
             else:
-                yield states, held[rows - 1]
+                yield states, tick_block[rows - 1]
                 break
             states = states[count:]
     for _ in under_way:
@@ -46,11 +48,15 @@ def paired(truth: Iterable[np.ndarray], ticks: Iterable[np.ndarray]) -> Iterator
 
 
 class Score:
-    """Owns one `cl_score`, as `c`. `table` is the mission's, if it has been made already."""
+    """The running totals from which one run's metrics are computed. `c` is the C `cl_score` that holds them.
+
+    `launch` is the scenario's launch from the surface, if it has one. Pass the mission's `table` if it has been built
+    already, to save building it again.
+    """
 
     def __init__(self, mission: Mission, launch: Launch | None, table: MissionTable | None = None) -> None:
         curve, vehicle = mission.curve, mission.vehicle
-        first, final_m = curve.segments[0][0], curve.segments[-1][-1, 2]
+        start_m, final_depth_m = curve.segments[0][0], curve.segments[-1][-1, 2]
         self._vehicle, self._period_s = vehicle, mission.period_s
         self._table = ffi.from_buffer("pm_path_cell[]", (table or mission_table(mission)).cells)
         self.c: Any = ffi.new("cl_score *")
@@ -64,66 +70,74 @@ class Score:
                     "length_m": curve.length_m,
                     "cells_per_m": count / curve.length_m,
                 },
-                "final_depth_m": final_m,
-                "descent": np.sign(round(final_m - first[2], 6)),
+                "final_depth_m": final_depth_m,
+                "descent_sign": np.sign(round(final_depth_m - start_m[2], 6)),
                 "surface_depth_m": vehicle.surface_depth_m,
                 "planes": len(vehicle.planes),
-                "min_depth_m": first[2],
-                "max_depth_m": 0 if launch else first[2],
+                "min_depth_m": start_m[2],
+                "max_depth_m": 0 if launch else start_m[2],
                 "min_altitude_m": math.inf,
-                "tracking": {"depth_m": first[2]},
+                "tracking": {"path_depth_m": start_m[2]},
                 "windows": {"length_s": WINDOW_S * time_scale(vehicle), "least_headway_mps": math.inf},
                 "recovery": {
-                    "launch_m": launch.position_m if launch else first[:2],
-                    "rise_m": 2 * awash_m(vehicle),
+                    "launch_m": launch.position_m if launch else start_m[:2],
+                    "min_rise_m": 2 * awash_m(vehicle),
                     "stopped_rps": propeller.min_rps + STOPPED_SHARE * mission.speed_mps * propeller.rev_per_m,
                 },
             },
         )
 
-    def add_paired(self, truth: np.ndarray, ticks: np.ndarray) -> None:
-        """Takes what `paired` gives."""
+    def add_recorded_ticks(self, truth: np.ndarray, ticks: np.ndarray) -> None:
+        """Score a block of true states and their recorded ticks, as `pair_truth_with_ticks` yields them.
+
+        Each estimated position is extrapolated to the time of its true state. A state more than two periods after its
+        tick is scored as if the controller had stopped.
+        """
         outputs = np.zeros(len(truth), OUTPUTS_DTYPE)
         for name in OUTPUTS_DTYPE.names or ():
             outputs[name] = ticks[name]
         outputs["position_m"] += outputs["velocity_mps"] * (truth["time_s"] - outputs["mission_s"])[:, None]
-        gone = truth["time_s"] > ticks["mission_s"] + 2 * self._period_s
-        outputs["mode"][gone], outputs["on_path"][gone] = MODES.index("stop"), False
+        controller_gone = truth["time_s"] > ticks["mission_s"] + 2 * self._period_s
+        outputs["mode"][controller_gone], outputs["on_path"][controller_gone] = MODES.index("stop"), False
         states = ffi.from_buffer("sp_truth[]", np.ascontiguousarray(truth.astype(TRUTH_DTYPE)))
         lib.cl_score_ticks(self.c, states, ffi.from_buffer("pm_outputs[]", outputs), len(truth))
 
-    def figures(self, last: np.void, recovering: bool) -> FlightMetrics:
-        """`last` is the true state at the end."""
+    def final_metrics(self, last_truth: np.void, recovering: bool) -> FlightMetrics:
+        """Close the last time window, and return the metrics of the finished run.
+
+        `last_truth` is the true state at the end. The `recovery` section is included only if `recovering` is true.
+        """
         lib.cl_close_window(self.c)
         c, tracking, navigation, windows = self.c, self.c.tracking, self.c.navigation, self.c.windows
-        on_path, following = max(tracking.samples, 1), max(navigation.samples, 1)
-        travel_deg = math.degrees(last["travel_rad"])
-        steered_s = c.recovery.powered_s if recovering else float(last["time_s"])
+        path_samples, follow_samples = max(tracking.samples, 1), max(navigation.samples, 1)
+        travel_deg = math.degrees(last_truth["travel_rad"])
+        steered_s = c.recovery.last_powered_s if recovering else float(last_truth["time_s"])
+        below_path_m = float(last_truth["position_m"][2]) - tracking.path_depth_m
         metrics: FlightMetrics = {
-            "end_m": last["position_m"].tolist(),
+            "end_m": last_truth["position_m"].tolist(),
             "tracking": {
                 "overshoot_m": abs(tracking.overshoot_m),  # a level path gives -0.0
                 "max_cross_track_m": math.sqrt(tracking.max_cross_track2),
-                "rms_cross_track_m": math.sqrt(tracking.sum_cross_track2 / on_path),
+                "rms_cross_track_m": math.sqrt(tracking.sum_cross_track2 / path_samples),
                 "max_control_error_m": math.sqrt(tracking.max_control2),
-                "rms_control_error_m": math.sqrt(tracking.sum_control2 / on_path),
+                "rms_control_error_m": math.sqrt(tracking.sum_control2 / path_samples),
                 "min_depth_m": c.min_depth_m,
                 "max_depth_m": c.max_depth_m,
-                "min_altitude_m": _finite(c.min_altitude_m),
+                "min_altitude_m": _finite_or_none(c.min_altitude_m),
                 "distance_m": navigation.distance_m,
                 "rms_altitude_error_m": math.sqrt(tracking.sum_altitude2 / tracking.altitude_samples)
                 if tracking.altitude_samples
                 else None,
-                "least_headway_mps": _finite(windows.least_headway_mps),
-                "sunk_m": float(last["position_m"][2]) - tracking.depth_m if last["velocity_mps"][2] > 0 else 0.0,
+                "least_headway_mps": _finite_or_none(windows.least_headway_mps),
+                "sunk_m": below_path_m if last_truth["velocity_mps"][2] > 0 else 0.0,
             },
             "navigation": {
                 "max_horizontal_error_m": math.sqrt(navigation.max_horizontal2),
-                "rms_horizontal_error_m": math.sqrt(navigation.sum_horizontal2 / following),
+                "rms_horizontal_error_m": math.sqrt(navigation.sum_horizontal2 / follow_samples),
                 "max_depth_error_m": navigation.max_vertical_m,
                 "drift_percent": 100 * math.sqrt(navigation.last_horizontal2) / (navigation.distance_m or math.inf),
-                "mean_stated_m": navigation.sum_stated_m / following,
-                "within_stated_percent": 100 * navigation.within_stated / following,
+                "mean_stated_m": navigation.sum_radius_m / follow_samples,
+                "within_stated_percent": 100 * navigation.within_radius / follow_samples,
             },
             "fins": {
                 "travel_deg": travel_deg,
@@ -133,21 +147,22 @@ class Score:
             },
         }
         if recovering:
-            metrics["recovery"] = self._recovery(last)
+            metrics["recovery"] = self._recovery_metrics(last_truth)
         return metrics
 
-    def _recovery(self, last: np.void) -> Recovery:
+    def _recovery_metrics(self, last_truth: np.void) -> Recovery:
+        """Return the summary's `recovery` section: the state in which the vehicle ended, and how far it went."""
         recovery = self.c.recovery
-        grounded = last["altitude_m"] < self._vehicle.keel_m
+        grounded = last_truth["altitude_m"] < self._vehicle.keel_m
         return {
-            "state": "grounded" if grounded else "afloat" if last["afloat"] else "submerged",
-            "under_power": bool(last["propeller_rps"] > recovery.stopped_rps),
-            "aborted": bool(last["aborted"]),
-            "time_s": recovery.afloat_s,
+            "state": "grounded" if grounded else "afloat" if last_truth["afloat"] else "submerged",
+            "under_power": bool(last_truth["propeller_rps"] > recovery.stopped_rps),
+            "aborted": bool(last_truth["aborted"]),
+            "time_s": recovery.afloat_since_s,
             "max_depth_m": self.c.max_depth_m,
-            "distance_m": recovery.strayed_m,
+            "distance_m": recovery.max_excursion_m,
         }
 
 
-def _finite(value: float) -> float | None:
+def _finite_or_none(value: float) -> float | None:
     return value if math.isfinite(value) else None

@@ -1,4 +1,4 @@
-"""Turns a run's figures and events into its summary, with every check that it was held to."""
+"""Turns a run's metrics and events into its summary, with every check and the verdict."""
 
 import itertools
 from collections.abc import Iterator
@@ -8,13 +8,13 @@ from ctrl_core.files.schema import FORMAT
 from ctrl_core.kernel.binding import HAZARDS, hazard_names
 from ctrl_core.onboard.events import Event, ModeEvent, mode_events
 from hil.definitions.scenario import Scenario
-from hil.scoring.checks import check, figure_checks, hazard_checks, recovery_checks, soundness
-from hil.scoring.notes import untested
+from hil.scoring.checks import check, hazard_checks, metric_checks, recovery_checks, undetected_failure_checks
+from hil.scoring.notes import untested_notes
 from hil.scoring.steps import steps_of
 from hil.scoring.summary import Check, RunDetails, RunMetrics, StepResult, Summary
 
-MAX_TOLD = 8
-_MESSAGES = {
+MAX_FAILSAFES_IN_MESSAGE = 8
+_OUTCOME_MESSAGES = {
     "completed": "reached the end of the path",
     "duration": "ran for its whole duration",
     "timed_out": "did not reach the end of the path in four times the time that it should take",
@@ -27,15 +27,18 @@ _MESSAGES = {
     "controller_died": "the controller's process died",
     "plant_died": "the plant's process died",
 }
-# What the ladder does by itself when a rung has missed its aim.
-_ESCALATIONS = ("not_holding", "not_rising")
+# The reasons that the supervisor gives when it escalates because a failsafe level has not met its exit condition.
+_ESCALATION_REASONS = ("not_holding", "not_rising")
 
 
-def outcome_of(scenario: Scenario, ending: str, events: list[Event]) -> str:
-    """`ending` is what ended the run: one of the outcomes, or "stopped" for a vehicle that has come to rest."""
+def outcome_of(scenario: Scenario, end_reason: str, events: list[Event]) -> str:
+    """Return a run's outcome, such as "completed" or "timed_out", from why it ended and from its changes of mode.
+
+    `end_reason` is one of the outcomes, or "stopped" for a vehicle that has come to rest.
+    """
     modes = mode_events(events)
-    if ending not in ("duration", "stopped"):
-        return ending
+    if end_reason not in ("duration", "stopped"):
+        return end_reason
     if not modes:
         return "never_armed"
     if any(event["reason"] == "end_of_path" for event in modes):
@@ -44,22 +47,29 @@ def outcome_of(scenario: Scenario, ending: str, events: list[Event]) -> str:
         return "stopped"
     return (
         "timed_out"
-        if ending == "duration" and not scenario.world.duration_s and modes[-1]["mode"] == "follow"
-        else ending
+        if end_reason == "duration" and not scenario.world.duration_s and modes[-1]["mode"] == "follow"
+        else end_reason
     )
 
 
 def failsafes_of(events: list[Event]) -> list[ModeEvent]:
-    return [event for event in events if event["kind"] == "mode" and event["reason"] in (*HAZARDS, *_ESCALATIONS)]
+    """Return the changes of mode that a hazard or an escalation caused."""
+    return [
+        event for event in events if event["kind"] == "mode" and event["reason"] in (*HAZARDS, *_ESCALATION_REASONS)
+    ]
 
 
 def is_recovery(scenario: Scenario, events: list[Event]) -> bool:
-    """Whether the run goes on until the vehicle has come to rest."""
+    """Return whether the run goes on until the vehicle has come to rest.
+
+    It does if the vehicle was launched from the surface, has entered mode surface, or has had a failsafe act.
+    """
     surfacing = any(event["kind"] == "mode" and event["mode"] == "surface" for event in events)
     return bool(scenario.world.plant.launch or surfacing or failsafes_of(events))
 
 
-def _why_not_armed(events: list[Event], hazards: list[str]) -> str:
+def _explain_arming_failure(events: list[Event], hazards: list[str]) -> str:
+    """Return why the controller never armed, as a suffix for the summary's message, or "" if nothing shows why."""
     if refusals := [event for event in events if event["kind"] == "autopilot" and event.get("refusals")]:
         return f": {refusals[-1]['text']}"
     if set(hazards) - {"altitude_unknown"} == {"dvl_invalid"}:
@@ -72,7 +82,7 @@ def _why_not_armed(events: list[Event], hazards: list[str]) -> str:
 def summarise(
     scenario: Scenario,
     name: str,
-    ending: str,
+    end_reason: str,
     events: list[Event],
     metrics: RunMetrics,
     details: RunDetails,
@@ -85,16 +95,16 @@ def summarise(
     `checks` are those that only the caller can make. `hazards` are the kernel's flags at the end.
     A run is `cut_short` if it was `duration_s` that ended it.
     """
-    outcome = outcome_of(scenario, ending, events)
+    outcome = outcome_of(scenario, end_reason, events)
     modes = mode_events(events)
-    message = _MESSAGES[outcome]
+    message = _OUTCOME_MESSAGES[outcome]
     if outcome == "never_armed":
-        message += _why_not_armed(events, hazard_names(hazards))
+        message += _explain_arming_failure(events, hazard_names(hazards))
     elif outcome == "duration" and not scenario.world.duration_s:
         message = "had not come to rest when time ran out"
     if failsafes := failsafes_of(events):
         message += "; " + ", ".join(
-            f"{e['reason']} led to {e['mode']} at {e['mission_s']:.1f} s" for e in failsafes[:MAX_TOLD]
+            f"{e['reason']} led to {e['mode']} at {e['mission_s']:.1f} s" for e in failsafes[:MAX_FAILSAFES_IN_MESSAGE]
         )
     mode = modes[-1]["mode"] if modes else "disarmed"
     steps = [] if scenario.trial else steps_of(scenario.config.mission, events, metrics["sim_time_s"])
@@ -105,8 +115,8 @@ def summarise(
     checks = [
         *_ending_checks(scenario, outcome, mode, steps, failsafes),
         *hazard_checks(scenario, events),
-        *figure_checks(scenario.expect, metrics),
-        *(() if scenario.trial or not modes else soundness(scenario, metrics, raised, bool(failsafes))),
+        *metric_checks(scenario.expect, metrics),
+        *(() if scenario.trial or not modes else undetected_failure_checks(scenario, metrics, raised, bool(failsafes))),
         *recovery_checks(scenario, metrics.get("recovery"), not cut_short),
         *checks,
     ]
@@ -125,7 +135,7 @@ def summarise(
         "steps": steps,
         "checks": checks,
         "notes": scenario.config.mission.layout.notes
-        + list(untested(scenario, metrics["sim_time_s"], "timing" in details, metrics["end_m"])),
+        + list(untested_notes(scenario, metrics["sim_time_s"], "timing" in details, metrics["end_m"])),
         "events": events,
     }
 
@@ -146,8 +156,8 @@ def _ending_checks(
     ):
         missed = sum(step["do"] == "fix" and not step["completed"] for step in steps)
         yield check("fixes missed", missed, 0, not missed)
-    # Once an expected hazard has acted, where the ladder goes from there is judged by the recovery.
-    surprises = [
+    # After an expected hazard has caused a failsafe, any further ones are judged by the recovery checks instead.
+    unexpected = [
         event["reason"] for event in itertools.takewhile(lambda e: e["reason"] not in expect.hazards, failsafes)
     ]
-    yield check("unexpected failsafes", ", ".join(dict.fromkeys(surprises)) or "none", "none", not surprises)
+    yield check("unexpected failsafes", ", ".join(dict.fromkeys(unexpected)) or "none", "none", not unexpected)

@@ -1,4 +1,4 @@
-/* The floor of the machine: what the loop is measured beside. */
+/* The bare C loops that the benchmarks compare the controller with. They show the best that this computer can do. */
 #define _POSIX_C_SOURCE 200809L
 #include "closed_loop.h"
 
@@ -15,6 +15,7 @@ void cl_echo(int from, int to, const char *reply, int size) {
     }
 }
 
+/* Returns the time on the system's monotonic clock. */
 static int64_t now_ns(void) {
     struct timespec now;
     clock_gettime(CLOCK_MONOTONIC, &now);
