@@ -5,7 +5,7 @@ import time
 import numpy as np
 
 from ctrl_core.files.schema import validate
-from hil.campaign import running
+from hil.campaign import workers
 from hil.campaign.rows import RowFile, store_campaign
 from hil.definitions.campaign import BUILT_IN, Campaign, load_cases
 
@@ -20,9 +20,9 @@ def time_campaign_s(folder, runs, jobs):
     folder.mkdir()
     store_campaign(folder, campaign, BUILT_IN)
     started = time.perf_counter()
-    with running.local_cores(jobs) as (executor, cores):
+    with workers.local_executor(jobs) as (executor, cores):
         rows = RowFile(folder, campaign)
-        running.fly_rows(campaign, BUILT_IN, rows, executor, cores, lambda _: None)
+        workers.fly_rows(campaign, BUILT_IN, rows, executor, cores, lambda _: None)
         rows.close()
     return time.perf_counter() - started
 

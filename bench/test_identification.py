@@ -16,7 +16,7 @@ from ctrl_core.vehicles.description import AXES, load_vehicle
 from ctrl_core.vehicles.scale import time_scale
 from ctrl_core.vehicles.uncertainty import Z_SCORE_95, parameter_value
 from hil.definitions.scenario import parse_scenario
-from hil.runners.proving import fly
+from hil.runners.verification_flights import simulate_flight
 
 # For each vehicle: the log that is fitted, the log that is predicted, the time that splits them if they are the same
 # file, and a linear model's errors as the baseline.
@@ -79,7 +79,7 @@ def test_confidence_interval_coverage(report, name):
     dive["mission"] = [{"do": "weave", "depth_m": depth_m, "length_m": length_m}]
     for seed in range(VARIANT_COUNT):
         true_vehicle = perturb_vehicle(initial_vehicle, np.random.default_rng(seed))
-        flight = fly(parse_scenario(dive | {"seed": seed, "plant": {"vehicle": true_vehicle}}, name))
+        flight = simulate_flight(parse_scenario(dive | {"seed": seed, "plant": {"vehicle": true_vehicle}}, name))
         result = identify(initial_vehicle, [dive_from_ticks(flight.outputs, name, initial_vehicle)])
         for index, parameter in enumerate(result.parameter_set.parameters):
             if parameter.group != "sensors" and is_identifiable(result, index):

@@ -30,7 +30,7 @@ def time_call_ns(function, *arguments):
 
 def time_empty_call_ns():
     """Return the time of a cffi call to a C function that does nothing."""
-    return time_call_ns(bench_lib.cl_nothing)
+    return time_call_ns(bench_lib.cl_empty_call)
 
 
 def median_time_ratio(measure_ns, baseline_ns=time_empty_call_ns):
@@ -63,7 +63,7 @@ def control_law_timer(simulation):
 
 
 def test_empty_cffi_call(benchmark):
-    benchmark(bench_lib.cl_nothing)
+    benchmark(bench_lib.cl_empty_call)
 
 
 def test_kernel_tick(benchmark, report):

@@ -10,7 +10,7 @@ import pytest
 from flooding import flooded_address
 
 from hil.latency import compare, measure
-from hil.latency.misses import deadline_misses
+from hil.latency.deadline_misses import measure_deadline_misses
 
 RUNS = 5
 
@@ -18,13 +18,13 @@ RUNS = 5
 @pytest.mark.parametrize("link", ["serial", "mavlink"])
 def test_sensor_to_fin_latency(report, link):
     """Report the latency from a sensor's message to the fin command, relative to an echo in C, and by stage."""
-    comparison = compare.link_latency(link, seconds=2, repeats=RUNS)
+    comparison = compare.measure_link_latency(link, seconds=2, repeats=RUNS)
     for percentile in (50, 99):
         ratios = [
             np.percentile(a, percentile) / np.percentile(b, percentile)
-            for a, b in zip(comparison.loop, comparison.floor, strict=True)
+            for a, b in zip(comparison.loop_ns, comparison.bare_c_ns, strict=True)
         ]
-        values = comparison.at(percentile)
+        values = comparison.compare_percentile(percentile)
         detail = "{loop_us:.0f} µs beside {floor_us:.0f} µs; ".format(**values)
         detail += "by run, " + ", ".join(f"{ratio:.2f}" for ratio in ratios)
         name, value = (f"median, worst of {RUNS} runs", max(ratios)) if percentile == 50 else ("p99", values["ratio"])
@@ -39,8 +39,8 @@ def test_sensor_to_fin_latency(report, link):
 
 def test_timer_lateness(report):
     """Report the 99th percentile of how late the loop wakes, relative to a loop in C."""
-    comparison = compare.timer_lateness(seconds=2, repeats=3)
-    lateness = comparison.at(99)
+    comparison = compare.measure_timer_lateness(seconds=2, repeats=3)
+    lateness = comparison.compare_percentile(99)
     detail = "{loop_us} µs beside {floor_us} µs; ".format(**lateness) + comparison.rights
     report("Timer lateness at p99, over a C loop's", lateness["ratio"], 1.5, detail)
 
@@ -56,10 +56,10 @@ def test_deadline_misses(report, load):
     """Report how many more deadlines the loop misses than C: idle, under load, and under a flood of datagrams."""
     with contextlib.ExitStack() as stack:
         if load == "loaded":
-            stack.enter_context(measure.loaded())
+            stack.enter_context(measure.background_load())
         changes = {"ground_station.listen": stack.enter_context(flooded_address())} if load == "flooded" else {}
         started, stolen_before_s = time.monotonic(), steal_time_s()
-        misses = deadline_misses(seconds=10, repeats=1, changes=changes)
+        misses = measure_deadline_misses(seconds=10, repeats=1, changes=changes)
         stolen_fraction = (steal_time_s() - stolen_before_s) / (time.monotonic() - started)
     detail = (
         "{loop_percent} % beside {floor_percent} %, of {ticks} ticks".format(**misses)

@@ -15,7 +15,7 @@ from firmware_host.configuration.host import HostSettings
 from firmware_host.devices import messages
 from firmware_host.devices.table import DEVICES
 from firmware_host.ground import modes
-from firmware_host.ground.parameters import parameters_of
+from firmware_host.ground.parameters import adjustable_parameters
 from hil.definitions.campaign import Campaign
 from hil.definitions.scenario import TrialAndExpectations
 from planesman.cli.main import COMMANDS
@@ -32,7 +32,7 @@ def declared():
         "campaign file keys": set(_file_keys(Campaign, "")),
         "decode formats": set(DEVICES),
         "decode fields": {f"{kind.__name__.lower()}.{field}" for kind in kinds for field in kind._fields},
-        "station parameters": {parameter.name for parameter in parameters_of(scenario().config)},
+        "station parameters": {parameter.name for parameter in adjustable_parameters(scenario().config)},
         "station modes": {f"{name} = {mode.px4 >> 16 & 0xFF}.{mode.px4 >> 24}" for name, mode in modes.MODES.items()},
         "modes": {f"{name} = {number}" for number, name in enumerate(MODES)},
         "hazards": set(HAZARDS),

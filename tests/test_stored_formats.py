@@ -16,7 +16,7 @@ from flying import fly
 from ctrl_core.files.release import RELEASE
 from firmware_host.recording.reader import read_recording
 from hil.report.drawing import draw_report
-from hil.report.export import export
+from hil.report.export import export_csv
 from hil.runners.replay import replay
 
 FORMATS = Path(__file__).parent / "formats"
@@ -40,7 +40,7 @@ def is_ours(stored):
 def test_export_gives_every_row_and_the_old_columns(stored, run):
     recording = read_recording(stored / run)
     written = {
-        path.name: list(csv.DictReader(path.read_text().splitlines())) for path in export(recording, stored / "csv")
+        path.name: list(csv.DictReader(path.read_text().splitlines())) for path in export_csv(recording, stored / "csv")
     }
     assert recording.complete
     for name, was in loaded(stored / "exports.json")[run].items():

@@ -3,7 +3,7 @@
 from flying import plant_of, scenario
 
 from ctrl_core.kernel.binding import MODES, Kernel
-from firmware_host.runtime.prepare import prepare_flight
+from firmware_host.runtime.prepare import prepare_loop_spec
 from sim_plant.emulator.rig import Rig
 
 
@@ -18,9 +18,9 @@ class Wired:
 
     def restart(self):
         """A new controller, which knows nothing of the last."""
-        flight = prepare_flight(self.scenario.config, self._start)
-        self.kernel = Kernel(flight.kernel_config)
-        self.loop = flight.loop(self.kernel, self, self.send, self)
+        loop_spec = prepare_loop_spec(self.scenario.config, self._start)
+        self.kernel = Kernel(loop_spec.kernel_config)
+        self.loop = loop_spec.build_loop(self.kernel, self, self.send, self)
         return self
 
     def run(self, seconds):
@@ -64,5 +64,5 @@ class Wired:
     def write(self, port, data):
         self.inbox.append((port, data))
 
-    def reopen(self, now_ns):
+    def reopen_lost_ports(self, now_ns):
         pass

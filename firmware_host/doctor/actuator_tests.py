@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 from ctrl_core.errors import InputError
 from firmware_host.configuration.vehicle_config import VehicleConfig
-from firmware_host.doctor.dockside import ActuatorLink
+from firmware_host.doctor.actuator_link import ActuatorLink
 from firmware_host.doctor.findings import Finding
-from firmware_host.runtime.wires import PortSpec
+from firmware_host.runtime.port_set import PortSpec
 
 
 class ActuatorTest(NamedTuple):
@@ -31,7 +31,7 @@ PLANES_TEST = ActuatorTest(
     "move planes",
     lambda link: link.move_planes(_tell_operator),
 )
-ABORT = ActuatorTest(
+ABORT_TEST = ActuatorTest(
     "abort",
     "The abort output will fire: a weight will drop, or ballast blow. Stand clear",
     "fire abort",
@@ -45,7 +45,7 @@ def choose_tests(config: VehicleConfig, *, move_planes: bool, fire_abort: bool) 
         raise InputError("--move-planes: with rate targets the planes are the autopilot's; use its own actuator test")
     if fire_abort and not config.mission.can_abort:
         raise InputError("--fire-abort: the configuration has no abort output; add outputs.abort")
-    return [test for test, requested in ((PLANES_TEST, move_planes), (ABORT, fire_abort)) if requested]
+    return [test for test, requested in ((PLANES_TEST, move_planes), (ABORT_TEST, fire_abort)) if requested]
 
 
 def run_with_consent(test: ActuatorTest, config: VehicleConfig, port: PortSpec, findings: list[Finding]) -> Finding:

@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 from firmware_host.doctor.findings import Finding
 from firmware_host.runtime import realtime
-from firmware_host.runtime.children import reap, start_child
+from firmware_host.runtime.child_processes import start_child, wait_or_kill
 from firmware_host.runtime.clocks import WallClock
-from firmware_host.runtime.wires import Wires
+from firmware_host.runtime.port_set import PortSet
 
 PROBE_PERIOD_NS = 1_000_000  # how long the probe sleeps each time
 MAX_JITTER_FRACTION = 0.25  # the lateness allowed at the 99th percentile, as a fraction of the loop's period
@@ -18,7 +18,7 @@ _RAISE_LIMIT_ADVICE = (
 )
 
 
-class Probe(NamedTuple):
+class JitterProbe(NamedTuple):
     """The spec of a child process that requests real-time rights, and measures for `seconds` how late it wakes."""
 
     priority: int
@@ -27,8 +27,8 @@ class Probe(NamedTuple):
 
     def serve(self, pipe: int) -> None:
         """Run the measurement, and write the rights granted and the sorted wake-up delays to `pipe` as JSON."""
-        granted = realtime.claim(self.priority, self.core)
-        clock, late_ns, due_ns = WallClock(Wires([])), [], 0
+        granted = realtime.request_rights(self.priority, self.core)
+        clock, late_ns, due_ns = WallClock(PortSet([])), [], 0
         while due_ns < self.seconds * 1e9:
             due_ns = clock.now() + PROBE_PERIOD_NS
             late_ns.append(clock.wait(due_ns)[0] - due_ns)
@@ -36,7 +36,7 @@ class Probe(NamedTuple):
             json.dump([granted, sorted(late_ns)], file)
 
 
-def judge_machine(granted: dict[str, str], late_ns: list[int], period_ns: int) -> list[Finding]:
+def check_probe_results(granted: dict[str, str], late_ns: list[int], period_ns: int) -> list[Finding]:
     """Return a finding for each real-time right that was requested, and one for the wake-up jitter.
 
     `late_ns` holds the measured wake-up delays in ascending order. `period_ns` is the control loop's period.
@@ -64,7 +64,7 @@ def judge_machine(granted: dict[str, str], late_ns: list[int], period_ns: int) -
     ]
 
 
-def check_machine(probe: Probe, period_ns: int) -> list[Finding]:
+def check_machine(probe: JitterProbe, period_ns: int) -> list[Finding]:
     """Run the probe in a child process, and return the findings on real-time rights and wake-up jitter."""
     read_end, write_end = os.pipe()
     child = start_child(pickle.dumps(probe), write_end)
@@ -72,5 +72,5 @@ def check_machine(probe: Probe, period_ns: int) -> list[Finding]:
         with open(read_end) as pipe:
             granted, late_ns = json.load(pipe)
     finally:
-        reap(child)
-    return judge_machine(granted, late_ns, period_ns)
+        wait_or_kill(child)
+    return check_probe_results(granted, late_ns, period_ns)

@@ -9,7 +9,7 @@ from firmware_host.devices.table import DEVICES
 from firmware_host.doctor.findings import Finding
 from firmware_host.links.serial import SensorUnit
 from firmware_host.ports import BITS_PER_BYTE, has_baud, listen_to_port
-from firmware_host.runtime.wires import PortSpec
+from firmware_host.runtime.port_set import PortSpec
 
 COMMON_BAUDS = (4800, 9600, 19200, 38400, 57600, 115200, 230400, 460800, 921600)
 MAX_LINE_LOAD = 0.8  # the fraction of a serial line's capacity that may be used
@@ -27,7 +27,7 @@ def _decode_readings(device: str, kinds: Sequence[str], data: bytes) -> list[Mes
     return [message for message in DEVICES[device].decoder().feed(data) if isinstance(message, wanted)]
 
 
-def identify(data: bytes) -> str | None:
+def identify_protocol(data: bytes) -> str | None:
     """Return the name of the protocol that decodes the most readings from `data`, or None if none decodes any."""
     counts = {name: len(_decode_readings(name, device.kinds, data)) for name, device in DEVICES.items()}
     counts["mavlink"] = len(MavlinkDecoder().feed(data))
@@ -58,9 +58,9 @@ def _diagnose_missing_readings(name: str, device: str, data: bytes, seconds: flo
 
     The output may be turned off, the port may have another device on it, or nothing may be decodable.
     """
-    if DEVICES[device].decoder().feed(data) and identify(data) in (None, device):
+    if DEVICES[device].decoder().feed(data) and identify_protocol(data) in (None, device):
         return Finding(f"{name} protocol", False, f"{device}, with no {name} readings", "turn that output on")
-    if other_protocol := identify(data):
+    if other_protocol := identify_protocol(data):
         fix = f"set serial.{name}.device, or swap the ports"
         return Finding(f"{name} protocol", False, f"speaks {other_protocol}, not {device}", fix)
     found = f"{len(data)} bytes in {seconds:g} s, and no {device} in them"
@@ -83,7 +83,7 @@ def _check_content(device: str, readings: Sequence[Message]) -> Iterator[Finding
         yield Finding("gnss content", bool(positions), positions[-1] if positions else "no fix", fix)
 
 
-def judge_sensor(
+def check_sensor_data(
     name: str, device: str, data: bytes, seconds: float, needed_hz: float, baud: int | None
 ) -> Iterator[Finding]:
     """Yield findings on the protocol, rate, content and baud budget of `data`, which was captured over `seconds`.
@@ -106,7 +106,9 @@ def judge_sensor(
         yield check_baud_budget(name, len(data) / seconds * max(needed_hz / (rate_hz or needed_hz), 1), baud)
 
 
-def check_unit(unit: SensorUnit, spec: PortSpec, seconds: float, needed_hz: Mapping[str, float]) -> Iterator[Finding]:
+def check_sensor_unit(
+    unit: SensorUnit, spec: PortSpec, seconds: float, needed_hz: Mapping[str, float]
+) -> Iterator[Finding]:
     """Listen to one physical sensor's port, and yield the findings for each kind of sensor that it serves as.
 
     If its bytes cannot be decoded, the other common baud rates are tried. `needed_hz` is the rate needed of each kind.
@@ -114,11 +116,13 @@ def check_unit(unit: SensorUnit, spec: PortSpec, seconds: float, needed_hz: Mapp
     device = DEVICES[unit.device]
     data, baud = capture_port(spec, seconds, device.request), spec.baud if has_baud(spec.address) else None
     # Bytes that no protocol can decode suggest a wrong baud rate.
-    if baud and data and not (identify(data) or device.decoder().feed(data)):
+    if baud and data and not (identify_protocol(data) or device.decoder().feed(data)):
         for trial_baud in set(COMMON_BAUDS) - {baud}:
-            if other_protocol := identify(capture_port(spec._replace(baud=trial_baud), 0.5, device.request)):
+            if other_protocol := identify_protocol(capture_port(spec._replace(baud=trial_baud), 0.5, device.request)):
                 found = f"speaks {other_protocol} at {trial_baud} baud"
                 yield Finding(f"{unit.name} protocol", False, found, f"set serial.{unit.name}.baud to that")
                 return
     for kind in unit.kinds:
-        yield from judge_sensor(kind, unit.device, data, seconds, needed_hz[kind], baud if kind == unit.name else None)
+        yield from check_sensor_data(
+            kind, unit.device, data, seconds, needed_hz[kind], baud if kind == unit.name else None
+        )

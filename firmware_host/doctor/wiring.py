@@ -5,11 +5,11 @@ from collections.abc import Iterator
 
 from ctrl_core.errors import InputError
 from firmware_host.configuration.vehicle_config import VehicleConfig
-from firmware_host.doctor.dockside import ActuatorLink
+from firmware_host.doctor.actuator_link import ActuatorLink
 from firmware_host.doctor.findings import Finding
-from firmware_host.doctor.sensors import check_latency_timer, check_unit
+from firmware_host.doctor.sensors import check_latency_timer, check_sensor_unit
 from firmware_host.links.serial import ALTIMETER_TIMEOUT_S
-from firmware_host.runtime.wires import PortSpec
+from firmware_host.runtime.port_set import PortSpec
 
 # A sensor should send at least this many readings within its time-out.
 READINGS_PER_TIMEOUT = 2
@@ -30,7 +30,7 @@ def _check_port(config: VehicleConfig, name: str, spec: PortSpec, seconds: float
         "altimeter": READINGS_PER_TIMEOUT / ALTIMETER_TIMEOUT_S,
     }
     unit = next(unit for unit in config.units if unit.name == name)
-    yield from check_unit(unit, spec, seconds, needed_hz)
+    yield from check_sensor_unit(unit, spec, seconds, needed_hz)
 
 
 def check_wiring(config: VehicleConfig, specs: tuple[PortSpec, ...], seconds: float) -> Iterator[Finding]:

@@ -8,14 +8,14 @@ from typing import Any
 
 from ctrl_core.settings.mission import Mission
 from firmware_host.devices.mavlink import dialect
-from firmware_host.ground.helm import BUSY, NO_ANSWER, Helm
-from firmware_host.ground.loader import UploadQueue
+from firmware_host.ground.loop_client import BUSY, NO_ANSWER, LoopClient
 from firmware_host.ground.mission_items import RequestRefused, local_position
 from firmware_host.ground.modes import kernel_mode_of
 from firmware_host.ground.parameters import ParameterProtocol
-from firmware_host.ground.radio import Radio, Request
 from firmware_host.ground.rate_limiter import Clock, RateLimiter
+from firmware_host.ground.station_link import Request, StationLink
 from firmware_host.ground.telemetry import Telemetry
+from firmware_host.ground.upload_queue import UploadQueue
 
 MAX_FIXES_PER_S = 5
 # The commands that each request one fixed message, and that message's id.
@@ -55,8 +55,8 @@ class CommandProtocol:
     def __init__(
         self,
         mission: Mission,
-        link: Radio,
-        loop: Helm,
+        link: StationLink,
+        loop: LoopClient,
         telemetry: Telemetry,
         parameters: ParameterProtocol,
         uploads: UploadQueue,

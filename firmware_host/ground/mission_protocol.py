@@ -12,8 +12,7 @@ from ctrl_core.kernel.binding import MODES, hazard_names
 from ctrl_core.settings.mission import Mission
 from firmware_host.devices.mavlink import dialect
 from firmware_host.ground.download import fences_as_items, steps_as_items
-from firmware_host.ground.helm import Helm
-from firmware_host.ground.loader import PlanningTask, UploadJob, UploadQueue
+from firmware_host.ground.loop_client import LoopClient
 from firmware_host.ground.mission_items import (
     MAX_ITEMS,
     MissionItemInt,
@@ -30,8 +29,9 @@ from firmware_host.ground.mission_update import (
 )
 from firmware_host.ground.parameters import ParameterProtocol
 from firmware_host.ground.progress import MissionProgress, locate_item_ends
-from firmware_host.ground.radio import Radio, Request
 from firmware_host.ground.rate_limiter import Clock
+from firmware_host.ground.station_link import Request, StationLink
+from firmware_host.ground.upload_queue import PlanningTask, UploadJob, UploadQueue
 
 ITEM_TIMEOUT_S = 0.5  # an item that has not come after this long is requested again
 MAX_REQUESTS = 6  # for each item, before the upload is abandoned
@@ -72,8 +72,8 @@ class MissionProtocol:
     def __init__(
         self,
         mission: Mission,
-        link: Radio,
-        loop: Helm,
+        link: StationLink,
+        loop: LoopClient,
         parameters: ParameterProtocol,
         uploads: UploadQueue,
         clock: Clock,

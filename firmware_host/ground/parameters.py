@@ -10,9 +10,9 @@ from ctrl_core.settings.controller import Autopilot
 from ctrl_core.settings.failsafes import Failsafes
 from firmware_host.configuration.vehicle_config import VehicleConfig
 from firmware_host.devices.mavlink import dialect
-from firmware_host.ground.helm import Helm, ResultCallback
-from firmware_host.ground.radio import Radio, Request
+from firmware_host.ground.loop_client import LoopClient, ResultCallback
 from firmware_host.ground.rate_limiter import Clock, RateLimiter
+from firmware_host.ground.station_link import Request, StationLink
 from firmware_host.links.adjustable import ADJUSTABLE_PARAMETERS
 
 GAIN_FACTOR = 4.0  # a gain may be raised or lowered from its configured value by up to this factor
@@ -94,7 +94,7 @@ def _limit_parameters(limits: Failsafes) -> list[Parameter]:
     ]
 
 
-def parameters_of(config: VehicleConfig) -> list[Parameter]:
+def adjustable_parameters(config: VehicleConfig) -> list[Parameter]:
     """Return every parameter that an operator may change on this vehicle, at its configured value."""
     law, propeller = config.mission.controller, config.mission.vehicle.propeller
     slowest, *_, fastest = map(float, scheduled_speeds(config.mission.vehicle))
@@ -114,9 +114,9 @@ class ParameterProtocol:
     A value changes only once the loop has accepted it.
     """
 
-    def __init__(self, config: VehicleConfig, link: Radio, loop: Helm, clock: Clock) -> None:
+    def __init__(self, config: VehicleConfig, link: StationLink, loop: LoopClient, clock: Clock) -> None:
         self._link, self._loop = link, loop
-        self._table = {parameter.name: parameter for parameter in parameters_of(config)}
+        self._table = {parameter.name: parameter for parameter in adjustable_parameters(config)}
         self._pending: dict[str, float] = {}  # the values that the loop has not yet answered
         self._set_by_operator: set[str] = set()  # the names of the parameters that an operator has changed
         # Each new gain restarts the blending of the plane commands, so endless changes would hold the planes still.

@@ -13,7 +13,7 @@ from ctrl_core.onboard.kernel_config.failsafes import supervisor_fields
 from ctrl_core.rotations import euler_from_quaternion
 from firmware_host.configuration.vehicle_config import VehicleConfig
 from firmware_host.devices.mavlink import dialect
-from firmware_host.ground.helm import Helm
+from firmware_host.ground.loop_client import LoopClient
 from firmware_host.ground.mission_items import UNITS_PER_DEGREE, clamp_to_int
 from firmware_host.ground.modes import AVAILABLE_MODES_ID, RawMessage, available_modes_messages, custom_mode_of
 from firmware_host.ground.rate_limiter import Clock
@@ -51,7 +51,7 @@ class Telemetry:
     """
 
     def __init__(
-        self, config: VehicleConfig, loop: Helm, mission_current: Callable[[], list[Any]], clock: Clock
+        self, config: VehicleConfig, loop: LoopClient, mission_current: Callable[[], list[Any]], clock: Clock
     ) -> None:
         mission, settings = config.mission, config.host.ground_station
         self._loop, self._clock, self._origin = loop, clock, mission.geodetic_origin

@@ -7,8 +7,8 @@ import time
 from time import monotonic_ns
 
 from ctrl_core.onboard.loop import Chunks
-from firmware_host.runtime.turns import Turns
-from firmware_host.runtime.wires import Wires
+from firmware_host.runtime.lockstep import LockstepChannel
+from firmware_host.runtime.port_set import PortSet
 
 _libc = ctypes.CDLL(None, use_errno=True)
 _TFD_TIMER_ABSTIME = 1
@@ -20,7 +20,7 @@ class WallClock:
     It runs at `pace` times real time.
     """
 
-    def __init__(self, port_set: Wires, pace: float = 1.0) -> None:
+    def __init__(self, port_set: PortSet, pace: float = 1.0) -> None:
         self._port_set, self._pace, self._paced = port_set, pace, pace != 1
         self._timer = _libc.timerfd_create(time.CLOCK_MONOTONIC, 0)
         if self._timer < 0:
@@ -43,7 +43,7 @@ class WallClock:
         """
         if until_ns != self._armed_ns:
             self._armed_ns = until_ns
-            self._port_set.reopen(self._now_ns)
+            self._port_set.reopen_lost_ports(self._now_ns)
             self._itimerspec[2], self._itimerspec[3] = divmod(
                 self.start_ns + int(until_ns / self._pace) + 1, 1_000_000_000
             )
@@ -56,9 +56,9 @@ class WallClock:
 class LockstepClock:
     """The controller's clock in a lockstep run. Its time advances only when the plant sends a new time."""
 
-    def __init__(self, port_set: Wires, channel: socket.socket, port_count: int) -> None:
+    def __init__(self, port_set: PortSet, channel: socket.socket, port_count: int) -> None:
         self._port_set = port_set
-        self._lockstep = Turns(channel, port_set, port_count)
+        self._lockstep = LockstepChannel(channel, port_set, port_count)
         self._now_ns = 0
 
     def now(self) -> int:
@@ -67,7 +67,7 @@ class LockstepClock:
 
     def wait(self, until_ns: int) -> tuple[int, Chunks]:
         """Let the plant run until `until_ns` or until it sends bytes, and return its time and the bytes."""
-        self._port_set.reopen(self._now_ns)
-        self._lockstep.give(until_ns)
-        self._now_ns, chunks = self._lockstep.take()
+        self._port_set.reopen_lost_ports(self._now_ns)
+        self._lockstep.pass_turn(until_ns)
+        self._now_ns, chunks = self._lockstep.wait_for_turn()
         return self._now_ns, chunks

@@ -15,13 +15,13 @@ from ctrl_core.onboard.loop import Clock
 from firmware_host.ports import Port
 from firmware_host.recording.journal import Journal
 from firmware_host.runtime import realtime
-from firmware_host.runtime.children import BAD_INPUT, load_spec_file, reap, start_child
+from firmware_host.runtime.child_processes import BAD_INPUT, load_spec_file, start_child, wait_or_kill
 from firmware_host.runtime.clocks import LockstepClock, WallClock
-from firmware_host.runtime.flight import ProcessSpec
-from firmware_host.runtime.sidecar import BroadcastingJournal, OrderPort
-from firmware_host.runtime.systemd import ServiceManager
-from firmware_host.runtime.turns import PeerGone, connect_to_plant
-from firmware_host.runtime.wires import Wires
+from firmware_host.runtime.ground_channel import BroadcastingJournal, OrderPort
+from firmware_host.runtime.lockstep import PeerDisconnected, connect_to_plant
+from firmware_host.runtime.loop_spec import ProcessSpec
+from firmware_host.runtime.port_set import PortSet
+from firmware_host.runtime.systemd import SystemdNotifier
 
 RECORDER_PIPE_BYTES = 1 << 20
 
@@ -32,7 +32,7 @@ class StopCondition:
     Creating one installs the signal handlers. `reason` says why the loop stopped, and is empty until then.
     """
 
-    def __init__(self, kernel: Kernel, single_mission: bool, notifier: ServiceManager) -> None:
+    def __init__(self, kernel: Kernel, single_mission: bool, notifier: SystemdNotifier) -> None:
         self._status, self._supervisor = kernel.outputs.status, kernel.c.supervisor
         self._single_mission, self._notifier = single_mission, notifier
         self.reason = ""
@@ -44,7 +44,7 @@ class StopCondition:
 
     def keep_going(self) -> bool:
         """Feed systemd's watchdog, and return whether the loop should continue. The loop calls this at each wake-up."""
-        self._notifier.pat_watchdog()
+        self._notifier.feed_watchdog()
         if (
             (mode := self._status.mode) != lib.PM_MODE_FOLLOW
             and self._single_mission
@@ -61,7 +61,7 @@ def _start_ground_station(spec: bytes, cleanup: contextlib.ExitStack) -> OrderPo
     The process sends one byte when it is ready. If it exits first, as it does on bad settings, the run does not start.
     """
     loop_end, station_end = socket.socketpair(socket.AF_UNIX, socket.SOCK_SEQPACKET)
-    cleanup.callback(reap, start_child(spec, station_end.detach()))
+    cleanup.callback(wait_or_kill, start_child(spec, station_end.detach()))
     cleanup.callback(loop_end.close)
     if not loop_end.recv(1):
         sys.exit(BAD_INPUT)
@@ -73,7 +73,7 @@ def _start_recorder(spec: ProcessSpec, cleanup: contextlib.ExitStack) -> int:
     read_end, write_end = os.pipe()
     with contextlib.suppress(OSError):
         fcntl.fcntl(write_end, fcntl.F_SETPIPE_SZ, RECORDER_PIPE_BYTES)
-    cleanup.callback(reap, start_child(spec.recorder, read_end))
+    cleanup.callback(wait_or_kill, start_child(spec.recorder, read_end))
     return write_end
 
 
@@ -95,10 +95,10 @@ def run_loop(spec: ProcessSpec, cleanup: contextlib.ExitStack) -> int:
     added to `cleanup`.
     """
     plant = connect_to_plant(spec.lockstep) if spec.lockstep else None
-    kernel, notifier = Kernel(spec.loop_spec.kernel_config), ServiceManager()
+    kernel, notifier = Kernel(spec.loop_spec.kernel_config), SystemdNotifier()
     stop = StopCondition(kernel, spec.single_mission, notifier)
     station = _start_ground_station(spec.ground_station, cleanup) if spec.ground_station else None
-    port_set = Wires([port.open for port in spec.ports] + ([_single_use_opener(station)] if station else []))
+    port_set = PortSet([port.open for port in spec.ports] + ([_single_use_opener(station)] if station else []))
     cleanup.callback(port_set.close)
     pipe = _start_recorder(spec, cleanup)
     journal = BroadcastingJournal(pipe, kernel.outputs, station) if station else Journal(pipe, kernel.outputs)
@@ -106,8 +106,8 @@ def run_loop(spec: ProcessSpec, cleanup: contextlib.ExitStack) -> int:
     port_set.on_write = journal.sent.append
 
     if spec.lockstep:
-        realtime.share_core()
-    granted = realtime.claim(spec.priority, spec.core)
+        realtime.pin_to_shared_core()
+    granted = realtime.request_rights(spec.priority, spec.core)
     clock: Clock = LockstepClock(port_set, plant, len(spec.ports)) if plant else WallClock(port_set, spec.pace)
     time_origin: TimeOrigin = {"monotonic_ns": clock.start_ns} if isinstance(clock, WallClock) else {}
     journal.log_event(
@@ -115,11 +115,11 @@ def run_loop(spec: ProcessSpec, cleanup: contextlib.ExitStack) -> int:
     )
     for text in spec.warnings:
         journal.log_event({"kind": "warning", "text": text})
-    loop = spec.loop_spec.loop(kernel, clock, port_set.write, journal)
+    loop = spec.loop_spec.build_loop(kernel, clock, port_set.write, journal)
     notifier.notify(b"READY=1")
     try:
         loop.run(stop.keep_going)
-    except PeerGone:
+    except PeerDisconnected:
         stop.reason = "ended because the plant has gone"
     finally:
         notifier.notify(b"STOPPING=1")

@@ -21,9 +21,9 @@ from firmware_host.links.serial import SerialSpec
 from firmware_host.recording.checkpoint import CheckpointWriter
 from firmware_host.recording.recorder import RecorderSpec
 from firmware_host.recording.ros import encode_planned_path
-from firmware_host.runtime.children import python_command, write_spec_file
-from firmware_host.runtime.flight import Flight, ProcessSpec
-from firmware_host.runtime.wires import PortSpec
+from firmware_host.runtime.child_processes import python_command, write_spec_file
+from firmware_host.runtime.loop_spec import LoopSpec, ProcessSpec
+from firmware_host.runtime.port_set import PortSpec
 
 
 def gauge_spec(config: VehicleConfig) -> GaugeSpec:
@@ -86,12 +86,12 @@ def link_spec(config: VehicleConfig) -> LinkSpec:
     )
 
 
-def prepare_flight(config: VehicleConfig, start: bool) -> Flight:
+def prepare_loop_spec(config: VehicleConfig, start: bool) -> LoopSpec:
     """Compute the kernel configuration, and return it with the control loop's other settings.
 
     With `start`, the vehicle arms and starts its mission as soon as it is ready.
     """
-    return Flight(
+    return LoopSpec(
         kernel_config=build_kernel_config(
             config.mission, start_when_ready=start, external_autopilot=config.host.sends_rate_targets
         ),
@@ -120,9 +120,9 @@ def _pickled_station_spec(config: VehicleConfig) -> bytes | None:
     """Return the pickled spec of the ground station's process, or None if no ground station is configured."""
     if config.host.ground_station is None:
         return None
-    from firmware_host.ground.station import station_spec
+    from firmware_host.ground.server import station_server_spec
 
-    return pickle.dumps(station_spec(config))
+    return pickle.dumps(station_server_spec(config))
 
 
 def _safeguard_warnings(mission: Mission) -> Iterator[str]:
@@ -133,9 +133,9 @@ def _safeguard_warnings(mission: Mission) -> Iterator[str]:
         yield "there is no outputs.abort, so a vehicle that can neither climb nor float is lost"
 
 
-def prepare_launch(
+def prepare_process_spec(
     config: VehicleConfig,
-    loop_spec: Flight,
+    loop_spec: LoopSpec,
     ports: tuple[PortSpec, ...],
     folder: Path,
     *,
@@ -171,7 +171,7 @@ def prepare_launch(
     )
 
 
-def become_loop(spec: ProcessSpec) -> NoReturn:
+def exec_loop_process(spec: ProcessSpec) -> NoReturn:
     """Replace this process with a new Python interpreter that runs the control loop.
 
     This keeps the process id, which systemd and the bench are watching, and unloads NumPy, SciPy and the other large

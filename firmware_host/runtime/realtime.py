@@ -14,7 +14,7 @@ _PR_SET_PDEATHSIG = 1  # prctl: set the signal that this process gets when its p
 _PR_SET_TIMERSLACK = 29  # prctl: set how late a timer may expire, in nanoseconds
 
 
-def claim(priority: int, core: int | None) -> "RealTimeRights":
+def request_rights(priority: int, core: int | None) -> "RealTimeRights":
     """Set this process up for real-time work, and return a description of what was granted or refused.
 
     It always stops the garbage collector and minimises the timer slack. A tick makes no reference cycles, so there is
@@ -47,7 +47,7 @@ def first_core() -> int:
     return min(os.sched_getaffinity(0))
 
 
-def share_core() -> None:
+def pin_to_shared_core() -> None:
     """Pin this process to a CPU core chosen from its parent's process id, so that its siblings choose the same one.
 
     This is for the two sides of a lockstep run. They never run at the same time, and waking another core is slow.
@@ -56,7 +56,7 @@ def share_core() -> None:
     os.sched_setaffinity(0, {cores[os.getppid() % len(cores)]})
 
 
-def release() -> None:
+def release_rights() -> None:
     """Return to ordinary scheduling, unlock the memory and restart the garbage collector. Call it before slow work."""
     os.sched_setscheduler(0, os.SCHED_OTHER | os.SCHED_RESET_ON_FORK, os.sched_param(0))
     _libc.munlockall()
@@ -75,6 +75,6 @@ def _lock_memory() -> bool:
     return True
 
 
-def end_with_parent(signal_number: int) -> None:
+def set_parent_death_signal(signal_number: int) -> None:
     """Ask Linux to send this signal to this process when its parent exits."""
     _libc.prctl(_PR_SET_PDEATHSIG, signal_number, 0, 0, 0)

@@ -5,7 +5,7 @@ import socket
 import time
 
 
-class ServiceManager:
+class SystemdNotifier:
     """The sender of readiness and watchdog messages to systemd. Without systemd it does nothing."""
 
     def __init__(self) -> None:
@@ -23,7 +23,7 @@ class ServiceManager:
         except OSError:
             pass  # if systemd is not listening, its own time-out deals with that
 
-    def pat_watchdog(self) -> None:
+    def feed_watchdog(self) -> None:
         """Tell systemd that the loop is alive, at most four times in each watchdog time-out."""
         if self._interval_ns and (now_ns := time.monotonic_ns()) >= self._due_ns:
             self._due_ns = now_ns + self._interval_ns

@@ -5,7 +5,7 @@ import json
 from ctrl_core.files.schema import FORMAT
 from firmware_host.devices.mavlink import dialect
 
-ACTIONS = "planesman-actions.json"
+ACTIONS_FILE = "planesman-actions.json"
 # The label, description and MAVLink command of each button.
 _BUTTONS = (
     ("Start", "Start the mission, or resume it", dialect.MAV_CMD_MISSION_START),
@@ -14,7 +14,7 @@ _BUTTONS = (
 )
 
 
-def actions() -> str:
+def render_actions() -> str:
     """Return the JSON text of the file that adds Start, Hold and Surface buttons to QGroundControl."""
     entries = [{"label": label, "description": text, "mavCmd": command} for label, text, command in _BUTTONS]
     return (

@@ -13,11 +13,11 @@ from ctrl_core.vehicles.scale import cruising_speed, shallow_depth_m
 
 _ABORT_LINE = "abort = {{ channel = {}, safe_us = 1500, fire_us = 2000 }} # a drop weight; remove it if you have none"
 _TEMPLATE_FOLDER = Path(__file__).parent
-CONFIGURATION = "planesman.toml"
-UNIT = "planesman.service"
+CONFIGURATION_FILE = "planesman.toml"
+UNIT_FILE = "planesman.service"
 
 
-def configuration(vehicle_name: str, link: str) -> str:
+def render_configuration(vehicle_name: str, link: str) -> str:
     """Return the TOML text of a starter configuration, with its speed, depths and distances scaled to the vehicle.
 
     `vehicle_name` is a built-in name or a vehicle file, and `link` is "serial" or "mavlink".
@@ -51,11 +51,11 @@ def _quote_for_systemd(word: str) -> str:
     return json.dumps(word, ensure_ascii=False).replace("%", "%%").replace("$", "$$")
 
 
-def unit(configuration_path: Path, user: str) -> str:
+def render_unit(configuration_path: Path, user: str) -> str:
     """Return the text of a systemd unit that runs this configuration as `user`, who must not be root."""
     if user == "root" or not re.fullmatch(r"[a-z_][a-z0-9_-]{0,31}", user):
         raise InputError(f"--user {user}: name an unprivileged account, such as planesman")
     command = [sys.executable, "-P", "-m", "planesman", "run", str(configuration_path.resolve())]
-    return Template((_TEMPLATE_FOLDER / UNIT).read_text(encoding="utf-8")).substitute(
+    return Template((_TEMPLATE_FOLDER / UNIT_FILE).read_text(encoding="utf-8")).substitute(
         command=" ".join(map(_quote_for_systemd, command)), user=user
     )

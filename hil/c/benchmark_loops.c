@@ -6,7 +6,7 @@
 #include <time.h>
 #include <unistd.h>
 
-void cl_nothing(void) {}
+void cl_empty_call(void) {}
 
 void cl_echo(int from, int to, const char *reply, int size) {
     char packet[4096];

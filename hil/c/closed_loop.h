@@ -25,7 +25,7 @@ void cl_feed_readings(const cl_loop *loop, pm_kernel *kernel, sp_plant *plant);
 int cl_run(cl_loop *loop, pm_kernel *kernel, sp_plant *plant, cl_score *score, int ticks);
 
 /* Does nothing. The time of one call from Python is the unit in which the benchmarks give the kernel's cost. */
-void cl_nothing(void);
+void cl_empty_call(void);
 
 /* Writes the `size` bytes of `reply` to the descriptor `to` after each read from `from`, until either is closed. */
 void cl_echo(int from, int to, const char *reply, int size);

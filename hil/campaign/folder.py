@@ -11,7 +11,7 @@ from ctrl_core.files.schema import validate
 from ctrl_core.files.toml import find_settings_file, parse_overrides
 from ctrl_core.settings.error_prefix import prefix_errors
 from firmware_host.recording.folders import new_run_folder
-from hil.campaign import running
+from hil.campaign import workers
 from hil.campaign.inputs import require_unchanged
 from hil.campaign.rows import (
     CAMPAIGN_FILE,
@@ -38,7 +38,7 @@ def open_campaign(name: str, assignments: list[str]) -> StoredCampaign:
     return StoredCampaign(validate(Campaign, load_cases(path, parse_overrides(assignments)), name), path.parent, {})
 
 
-def results_folder(name: str, campaign: Campaign, inputs_folder: Path, out: Path | None) -> Path:
+def prepare_results_folder(name: str, campaign: Campaign, inputs_folder: Path, out: Path | None) -> Path:
     """Return the folder for a campaign's results: the one in which it resumes, or else a new one.
 
     A new folder is made only after the campaign's first groups have been checked, and the campaign is stored in it.
@@ -83,10 +83,10 @@ def fly_remaining_rows(
             )
         return
     with (
-        running.cluster_executor(scheduler) if scheduler else running.local_cores(jobs) as (executor, cores),
+        workers.cluster_executor(scheduler) if scheduler else workers.local_executor(jobs) as (executor, cores),
         contextlib.closing(RowFile(folder, campaign)) as rows,
         progress_bar as progress,
     ):
         if len(rows) < campaign.rows:
             require_unchanged(stored.digests, inputs_folder)
-        running.fly_rows(campaign, inputs_folder.resolve(), rows, executor, cores, progress)
+        workers.fly_rows(campaign, inputs_folder.resolve(), rows, executor, cores, progress)

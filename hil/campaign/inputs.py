@@ -46,7 +46,7 @@ def _digest_if_file(name: str, folder: Path) -> str | None:
     return None
 
 
-def digests(campaign: Document, folder: Path) -> dict[str, str]:
+def file_digests(campaign: Document, folder: Path) -> dict[str, str]:
     """Return the SHA-256 digest of each file that a campaign's settings name, by that name."""
     return {name: digest for name in sorted(set(_strings_in(campaign))) if (digest := _digest_if_file(name, folder))}
 

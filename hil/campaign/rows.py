@@ -13,13 +13,13 @@ from ctrl_core.errors import InputError
 from ctrl_core.files.release import FIRST_RELEASE, RELEASE
 from ctrl_core.files.schema import FORMAT, Document, require_format, validate
 from ctrl_core.files.text import escape_spreadsheet_formula
-from hil.campaign.inputs import digests
+from hil.campaign.inputs import file_digests
 from hil.definitions.campaign import Campaign
 
 CAMPAIGN_FILE = "campaign.json"
 ROWS_FILE = "rows.csv"
 # The dotted keys of a run's summary that become columns of its row: the metrics, and then the recovery.
-FIGURES = (
+METRIC_COLUMNS = (
     "sim_time_s",
     *(
         f"tracking.{name}_m"
@@ -28,7 +28,7 @@ FIGURES = (
     *("navigation.drift_percent", "fins.travel_deg", "fins.mean_rate_degps", "fins.max_deg"),
     *("navigation.within_stated_percent", "navigation.mean_stated_m", "navigation.rms_horizontal_error_m"),
 )
-RECOVERY = tuple(f"recovery.{name}" for name in ("state", "aborted", "time_s", "max_depth_m", "distance_m"))
+RECOVERY_COLUMNS = tuple(f"recovery.{name}" for name in ("state", "aborted", "time_s", "max_depth_m", "distance_m"))
 
 
 class StoredCampaign(NamedTuple):
@@ -63,7 +63,7 @@ def store_campaign(folder: Path, campaign: Campaign, inputs_folder: Path) -> Non
         "format": FORMAT,
         "version": RELEASE,
         "files": os.path.relpath(inputs_folder.resolve(), folder.resolve()),  # so that the two can be moved together
-        "digests": digests(document, inputs_folder),
+        "digests": file_digests(document, inputs_folder),
         "campaign": document,
     }
     (folder / CAMPAIGN_FILE).write_text(json.dumps(stored), encoding="utf-8")
@@ -90,8 +90,8 @@ class RowFile:
             "group",
             "passed",
             "outcome",
-            *FIGURES,
-            *RECOVERY,
+            *METRIC_COLUMNS,
+            *RECOVERY_COLUMNS,
             *("lost", "hopeless", "cut_short", "needless_abort"),
             "hazards",
             "message",

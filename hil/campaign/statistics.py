@@ -18,11 +18,11 @@ OVERSHOOT = "tracking.overshoot_m"
 CROSS_TRACK = "tracking.max_cross_track_m"
 PLANE_RATE = "fins.mean_rate_degps"
 # The metrics whose distribution over each group is reported.
-DISTRIBUTED = (CONTROL_ERROR, OVERSHOOT, CROSS_TRACK, PLANE_RATE)
+DISTRIBUTION_METRICS = (CONTROL_ERROR, OVERSHOOT, CROSS_TRACK, PLANE_RATE)
 WORST_RUNS_LISTED = 10  # for each group
 
 
-def failure_interval(failures: int, runs: int) -> list[float]:
+def failure_rate_interval(failures: int, runs: int) -> list[float]:
     """Return the lower and upper ends of the 95 % confidence interval of a failure rate.
 
     It is the exact Clopper-Pearson interval, which is still valid when there are no failures at all.
@@ -52,7 +52,7 @@ def _distribution(values: Sequence[float]) -> Distribution:
     return {"p50": p50, "p99": p99, "max": largest}
 
 
-class Tally:
+class CampaignStatistics:
     """The statistics of each group of a campaign, gathered from the rows in its folder.
 
     `values[metric][group]` holds each run's value, for the metrics in `DISTRIBUTION_METRICS`.
@@ -72,7 +72,7 @@ class Tally:
             self._failures[group] += failed
             if row.get("recovery.state"):
                 _count_recovery(self._recoveries[group], row)
-            for name in DISTRIBUTED if row[CONTROL_ERROR] else ():
+            for name in DISTRIBUTION_METRICS if row[CONTROL_ERROR] else ():
                 self.values[name][group].append(float(row[name]))
             entry = (failed, float(row[CONTROL_ERROR] or 0), int(row["row"]), row["message"])
             self._worst[group] = heapq.nlargest(WORST_RUNS_LISTED, [*self._worst[group], entry])
@@ -107,7 +107,7 @@ class Tally:
             "name": name,
             "runs": runs,
             "failures": failures,
-            "failure_rate_95": failure_interval(failures, runs),
+            "failure_rate_95": failure_rate_interval(failures, runs),
             "outcomes": dict(self._outcomes[name]),
             **self._optional_statistics(name),
             "worst": [

@@ -22,7 +22,7 @@ def serve_echo(input_address: str, output_address: str, first_message_hex: str, 
     input_port, reply = open_port(input_address), bytes.fromhex(reply_hex)
     output_port = input_port if output_address == input_address else open_port(output_address)
     output_port.write(bytes.fromhex(first_message_hex))
-    realtime.claim(int(priority), None)
+    realtime.request_rights(int(priority), None)
     lib.cl_echo(input_port.fileno(), output_port.fileno(), reply, len(reply))
 
 
@@ -36,7 +36,7 @@ class TimerLoopSpec(NamedTuple):
     def serve(self, pipe: int) -> None:
         """Run the loop, then write its start time and each wake-up's lateness to `pipe`, as 64-bit nanoseconds."""
         late_ns = array("q", bytes(8 * self.ticks))
-        realtime.claim(self.priority, None)
+        realtime.request_rights(self.priority, None)
         start_ns = array("q", [time.monotonic_ns()])
         lib.cl_sleep_loop(self.period_ns, ffi.from_buffer("int64_t[]", late_ns), self.ticks)
         with open(pipe, "wb") as file:

@@ -13,19 +13,19 @@ Progress = Callable[[], None]  # called after each repeat
 
 
 @dataclass
-class Comparison:
+class DelaySamples:
     """The samples of one kind of delay, for the controller's loop and for bare C, with an array for each repeat."""
 
-    loop: list[np.ndarray] = field(default_factory=list)  # the controller's delays
-    floor: list[np.ndarray] = field(default_factory=list)  # bare C's
+    loop_ns: list[np.ndarray] = field(default_factory=list)  # the controller's delays
+    bare_c_ns: list[np.ndarray] = field(default_factory=list)  # bare C's
     ticks: list[np.ndarray] = field(default_factory=list)  # the recorded ticks; only for a link's latency
     rights: str = ""  # the real-time rights that the loop was granted, in words
 
-    def at(self, percentile: int) -> PercentileComparison:
+    def compare_percentile(self, percentile: int) -> PercentileComparison:
         """Return one percentile of the delay for the loop and for bare C, each as its median over the repeats."""
         loop_us, bare_c_us = (
             float(np.median([np.percentile(values, percentile) for values in repeats])) / 1e3
-            for repeats in (self.loop, self.floor)
+            for repeats in (self.loop_ns, self.bare_c_ns)
         )
         return {
             "loop_us": round(loop_us, 1),
@@ -41,7 +41,7 @@ class Comparison:
         ticks = np.concatenate(self.ticks)
         until_command_ns = ticks["done_ns"] - ticks["woke_ns"]
         stages = {
-            "link and wake-ups": np.median(np.concatenate(self.loop)) - np.median(ticks["compute_ns"]),
+            "link and wake-ups": np.median(np.concatenate(self.loop_ns)) - np.median(ticks["compute_ns"]),
             "decode": np.median(ticks["decode_ns"]),
             "kernel": np.median(until_command_ns - ticks["decode_ns"]),
             "encode and write": np.median(ticks["compute_ns"] - until_command_ns),
@@ -50,33 +50,33 @@ class Comparison:
 
     def link_summary(self) -> LinkLatency:
         """Return the section of the benchmark's summary for the link that was measured."""
-        return {"p50": self.at(50), "p99": self.at(99), "stages_us": self.stages_us()}
+        return {"p50": self.compare_percentile(50), "p99": self.compare_percentile(99), "stages_us": self.stages_us()}
 
 
-def link_latency(link: str, seconds: float, repeats: int, progress: Progress = lambda: None) -> Comparison:
+def measure_link_latency(link: str, seconds: float, repeats: int, progress: Progress = lambda: None) -> DelaySamples:
     """Measure the latency from sensor packet to fin command on one link, for the controller and a bare C echo.
 
     Each of the two runs for `seconds` in each repeat.
     """
-    measurements = Comparison()
+    measurements = DelaySamples()
     for _ in range(repeats):
         ticks, latencies, measurements.rights, _ = measure.run_controller(link, "imu", seconds)
         measurements.ticks.append(ticks)
-        measurements.loop.append(latencies)
-        measurements.floor.append(measure.run_c_echo(link, seconds))
+        measurements.loop_ns.append(latencies)
+        measurements.bare_c_ns.append(measure.run_c_echo(link, seconds))
         progress()
     return measurements
 
 
-def timer_lateness(seconds: float, repeats: int, progress: Progress = lambda: None) -> Comparison:
+def measure_timer_lateness(seconds: float, repeats: int, progress: Progress = lambda: None) -> DelaySamples:
     """Measure how late a 1 kHz timer wakes the controller's loop, and a bare C loop.
 
     Each of the two runs for `seconds` in each repeat.
     """
-    measurements = Comparison()
+    measurements = DelaySamples()
     for _ in range(repeats):
         ticks, _, measurements.rights, _ = measure.run_controller("serial", "timer", seconds)
-        measurements.loop.append(ticks["timer_late_ns"])
-        measurements.floor.append(measure.run_c_timer_loop(seconds, LoopSettings().priority).late_ns)
+        measurements.loop_ns.append(ticks["timer_late_ns"])
+        measurements.bare_c_ns.append(measure.run_c_timer_loop(seconds, LoopSettings().priority).late_ns)
         progress()
     return measurements

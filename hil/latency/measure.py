@@ -18,10 +18,10 @@ from firmware_host.links.pulses import PulseConverter
 from firmware_host.links.serial import MAESTRO_STEPS_PER_US
 from firmware_host.mavlink.ardusub import ArduSub
 from firmware_host.mavlink.profiles import ProfileSpec
-from firmware_host.runtime.children import python_command, reap, start_child
+from firmware_host.runtime.child_processes import python_command, start_child, wait_or_kill
 from hil.definitions.scenario import Scenario, load_scenario
 from hil.latency.bare_c import LoadSpec, TimerLoopSpec
-from hil.runners.bench import run_bench, run_pair
+from hil.runners.bench import run_bench, run_process_pair
 from sim_plant.emulator.process import LATENCIES_FILE
 
 PERIOD_NS = 1_000_000
@@ -117,7 +117,7 @@ def run_c_echo(link: str, seconds: float) -> np.ndarray:
         )
 
     with tempfile.TemporaryDirectory(prefix="planesman-") as folder:
-        if run_pair(scenario, Path(folder), 1.0, lambda _: None, echo_command) == "interrupted":
+        if run_process_pair(scenario, Path(folder), 1.0, lambda _: None, echo_command) == "interrupted":
             raise KeyboardInterrupt
         return np.asarray(np.load(Path(folder, LATENCIES_FILE))[WARM_UP_TICKS:])
 
@@ -131,16 +131,16 @@ def run_c_timer_loop(seconds: float, priority: int) -> TimerMeasurement:
             times_ns = np.frombuffer(pipe.read(), np.int64)
             return TimerMeasurement(int(times_ns[0]), times_ns[1:])
     finally:
-        reap(child, 1.0)
+        wait_or_kill(child, 1.0)
 
 
 @contextlib.contextmanager
-def loaded() -> Iterator[None]:
+def background_load() -> Iterator[None]:
     """Keep every core, and the disk under the working folder, busy for as long as the context lasts."""
     with contextlib.ExitStack() as stack:
         folder = stack.enter_context(tempfile.TemporaryDirectory(prefix="planesman-", dir="."))
         for file in [*len(os.sched_getaffinity(0)) * [None], f"{folder}/load"]:
             read_end, write_end = os.pipe()
-            stack.callback(reap, start_child(pickle.dumps(LoadSpec(file)), read_end))
+            stack.callback(wait_or_kill, start_child(pickle.dumps(LoadSpec(file)), read_end))
             stack.callback(os.close, write_end)
         yield

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from hil.paper import figures
 from hil.paper.flights import Flights
-from hil.paper.results import COLUMN_HEADERS, REPRODUCTION_RULE, Result, cells_of
+from hil.paper.results import COLUMN_HEADERS, REPRODUCTION_RULE, Result, table_row
 from hil.report import html
 
 TITLE = "The paper's experiments, flown again"
@@ -51,7 +51,7 @@ def write_paper_page(path: Path, flights: Flights, results: list[Result]) -> Non
         html.paragraph(_INTRODUCTION),
         html.heading(f"{len(comparable) - len(not_reproduced)} of {len(comparable)} published results reproduce"),
         html.paragraph(f"{REPRODUCTION_RULE} These do not:"),
-        html.table([*COLUMN_HEADERS[:3], "Why"], ([*cells_of(result)[:3], result.why] for result in not_reproduced)),
+        html.table([*COLUMN_HEADERS[:3], "Why"], ([*table_row(result)[:3], result.why] for result in not_reproduced)),
     ]
     with html.plot_style():
         for experiment, (title, description, draw) in _EXPERIMENTS.items():
@@ -60,7 +60,7 @@ def write_paper_page(path: Path, flights: Flights, results: list[Result]) -> Non
                 html.heading(title),
                 html.paragraph(description),
                 html.embedded_image(title, draw(flights)),
-                html.table(COLUMN_HEADERS, map(cells_of, experiment_results)),
+                html.table(COLUMN_HEADERS, map(table_row, experiment_results)),
                 *(
                     html.paragraph(f"{result.name}. {result.why}")
                     for result in experiment_results

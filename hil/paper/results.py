@@ -205,7 +205,7 @@ def _format_value(value: float | None, unit: str) -> str:
     return f"{round(value, places) + 0.0:g} {unit}"
 
 
-def cells_of(result: Result) -> list[str]:
+def table_row(result: Result) -> list[str]:
     """Return a result as a table row, with a text for each of `COLUMN_HEADERS`."""
     values = (_format_value(value, result.unit) for value in (result.published, result.here, result.extended))
     return [result.name, *values, {True: "yes", False: "no", None: "–"}[result.reproduces]]

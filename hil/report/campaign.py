@@ -6,10 +6,10 @@ from pathlib import Path
 import numpy as np
 from matplotlib.figure import Figure
 
-from hil.campaign.statistics import DISTRIBUTED, Tally
+from hil.campaign.statistics import DISTRIBUTION_METRICS, CampaignStatistics
 from hil.campaign.summary import CampaignSummary, GroupSummary
 from hil.report import html
-from hil.scoring.results import REPORT
+from hil.scoring.results import REPORT_FILE
 
 MAX_PLOTTED_GROUPS = 20
 # One for each metric whose distribution is plotted, in the same order.
@@ -21,15 +21,15 @@ _AXIS_LABELS = (
 )
 
 
-def _plot_distributions(tally: Tally) -> Figure:
+def _plot_distributions(statistics: CampaignStatistics) -> Figure:
     """Plot, for each metric and group, the fraction of runs at or above each value.
 
     The scale is logarithmic, because the rare large values are the ones that put a vehicle at risk.
     """
     figure = Figure(figsize=(10, 6.4), layout="constrained")
     panels = figure.subplots(2, 2, squeeze=False)
-    for panel, name, axis_label in zip(panels.flat, DISTRIBUTED, _AXIS_LABELS, strict=True):
-        for group, values in list(tally.values[name].items())[:MAX_PLOTTED_GROUPS]:
+    for panel, name, axis_label in zip(panels.flat, DISTRIBUTION_METRICS, _AXIS_LABELS, strict=True):
+        for group, values in list(statistics.values[name].items())[:MAX_PLOTTED_GROUPS]:
             panel.step(
                 np.sort(values),
                 1 - np.arange(len(values)) / len(values),
@@ -47,7 +47,7 @@ def _control_error_cells(group: GroupSummary) -> list[float | None]:
     return [errors["p50"], errors["p99"], errors["max"]] if errors else [None, None, None]
 
 
-def write_campaign_report(folder: Path, title: str, tally: Tally, summary: CampaignSummary) -> None:
+def write_campaign_report(folder: Path, title: str, statistics: CampaignStatistics, summary: CampaignSummary) -> None:
     """Write a campaign's report into `folder`: its groups' statistics, their distributions and their worst runs."""
     groups = summary["groups"]
     group_rows = (
@@ -72,12 +72,12 @@ def write_campaign_report(folder: Path, title: str, tally: Tally, summary: Campa
         "Outcomes",
     ]
     parts = [html.table(header, group_rows)]
-    if tally.values[DISTRIBUTED[0]]:
+    if statistics.values[DISTRIBUTION_METRICS[0]]:
         with html.plot_style():
             suffix = f" (the first {MAX_PLOTTED_GROUPS} groups)" if len(groups) > MAX_PLOTTED_GROUPS else ""
             parts += [
                 html.heading(f"Distributions{suffix}"),
-                html.embedded_image("Distributions", _plot_distributions(tally)),
+                html.embedded_image("Distributions", _plot_distributions(statistics)),
             ]
     for group in groups:
         rows = (
@@ -93,4 +93,4 @@ def write_campaign_report(folder: Path, title: str, tally: Tally, summary: Campa
             html.heading(f"Worst runs: {group['name']}"),
             html.table(["", "Control error (m)", "Outcome", "To fly it again"], rows),
         ]
-    html.write_page(folder / REPORT, title, parts)
+    html.write_page(folder / REPORT_FILE, title, parts)

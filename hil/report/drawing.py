@@ -7,7 +7,7 @@ from pathlib import Path
 from firmware_host.recording.reader import Recording
 from hil.report.page import write_report
 from hil.report.runs import Run
-from hil.scoring.results import REPORT
+from hil.scoring.results import REPORT_FILE
 
 
 def can_plot() -> bool:
@@ -22,4 +22,4 @@ def draw_report(folder: Path, recording: Recording | None) -> None:
     """Write the HTML report of a run into its folder. Do nothing if no tick was recorded."""
     if recording is None or not recording.has_ticks:
         return
-    write_report([Run.of(folder, recording)], folder / REPORT)
+    write_report([Run.from_recording(folder, recording)], folder / REPORT_FILE)

@@ -15,7 +15,7 @@ from firmware_host.recording.enum_names import EnumNames
 from firmware_host.recording.layout import TICK_DTYPE
 from firmware_host.recording.reader import Recording
 from hil.report.runs import Run
-from hil.report.tracks import Track, placer, write_tracks
+from hil.report.tracks import Track, degrees_converter, write_tracks
 
 TRACK_FILES = ("track.geojson", "track.kml")
 _NED = ("north", "east", "down")
@@ -65,7 +65,7 @@ def _write_csv(path: Path, header: Iterable[str], rows: Iterable[Iterable[object
         writer.writerows([*row, FORMAT] for row in rows)
 
 
-def export(recording: Recording, folder: Path) -> list[Path]:
+def export_csv(recording: Recording, folder: Path) -> list[Path]:
     """Write a recording's ticks, events and any true states as CSV files in `folder`, and return the files.
 
     No existing file is replaced.
@@ -98,8 +98,8 @@ def export(recording: Recording, folder: Path) -> list[Path]:
 
 def export_tracks(source: Path, recording: Recording, folder: Path) -> list[Path]:
     """Write a run's flown, navigated and planned tracks into `folder`, and return the files."""
-    run = Run.of(source, recording)
-    to_degrees = placer(run.scenario.config.mission.geodetic_origin, run.grid)
+    run = Run.from_recording(source, recording)
+    to_degrees = degrees_converter(run.scenario.config.mission.geodetic_origin, run.grid)
     if to_degrees is None:
         raise InputError("the run has no origin, and no chart that says where it is")
     # The track is that of the ticks after launch. A run that never launched still has a position, so all are used.

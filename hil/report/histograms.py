@@ -5,7 +5,7 @@ from html import escape
 
 import numpy as np
 
-from hil.scoring.durations import RESOLUTION_NS, Durations
+from hil.scoring.durations import RESOLUTION_NS, DurationHistogram
 
 BINS = 80
 # Sizes in SVG units.
@@ -16,7 +16,7 @@ BOTTOM_MARGIN = 22  # holds the labels of the durations
 PADDING = 16  # above the plot; twice as much is left on its right
 
 
-def histogram_svg(title: str, durations_by_colour: dict[str, Durations]) -> str:
+def histogram_svg(title: str, durations_by_colour: dict[str, DurationHistogram]) -> str:
     """Return an HTML figure with a histogram for each set of durations, in the colour that is its key.
 
     The result is empty if there are no durations.

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ctrl_core.files.schema import FORMAT
-from hil.scoring.results import shown
+from hil.scoring.results import format_value
 
 if TYPE_CHECKING:  # a run's report must work without Matplotlib
     from matplotlib.figure import Figure
@@ -82,7 +82,7 @@ def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
     def cell(value: object) -> str:
         """Return a value as a table cell, which is empty for None."""
         verdict_class = f' class="{value}"' if value in ("passed", "FAILED") else ""
-        text = "" if value is None else shown(value)
+        text = "" if value is None else format_value(value)
         length_class = " class=short" if len(text) <= MAX_UNWRAPPED_CHARACTERS else ""
         return f"<td{verdict_class or length_class}>{escape(text)}</td>"
 

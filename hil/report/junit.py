@@ -6,7 +6,7 @@ from xml.etree.ElementTree import Element, ElementTree, SubElement, indent
 from ctrl_core.errors import InputError
 from ctrl_core.files.schema import FORMAT
 from ctrl_core.files.text import sanitise_for_xml
-from hil.scoring.results import shown
+from hil.scoring.results import format_value
 from hil.scoring.summary import Summary
 
 
@@ -39,7 +39,7 @@ def write_junit(summaries: list[Summary], path: Path) -> None:
         for check in checks:
             case = SubElement(suite, "testcase", classname=name, name=check["name"])
             if not check["passed"]:
-                message = f"{shown(check['value'])}, wanted {check['wanted']}"
+                message = f"{format_value(check['value'])}, wanted {check['wanted']}"
                 SubElement(case, "failure", message=message).text = summary["message"]
     for element in root.iter():
         element.attrib = {key: sanitise_for_xml(value) for key, value in element.attrib.items()}

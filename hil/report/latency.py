@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from hil.latency.compare import Comparison
+from hil.latency.compare import DelaySamples
 from hil.report import html
 
 
@@ -24,7 +24,7 @@ def _draw_histogram(panel: Any, values_ns: np.ndarray, **style: Any) -> None:
         panel.legend()
 
 
-def plot_latency(links: dict[str, Comparison], timer: Comparison, path: Path) -> None:
+def plot_latency(links: dict[str, DelaySamples], timer: DelaySamples, path: Path) -> None:
     """Save a picture of each link's latency and the timer's lateness, beside those of bare C.
 
     The last panel divides each link's median latency into its stages.
@@ -37,8 +37,8 @@ def plot_latency(links: dict[str, Comparison], timer: Comparison, path: Path) ->
             "timer lateness (µs)": timer,
         }
         for panel, (title, comparison) in zip(panels, by_title.items(), strict=True):
-            _draw_histogram(panel, np.concatenate(comparison.loop), label="planesman")
-            _draw_histogram(panel, np.concatenate(comparison.floor), label="bare C")
+            _draw_histogram(panel, np.concatenate(comparison.loop_ns), label="planesman")
+            _draw_histogram(panel, np.concatenate(comparison.bare_c_ns), label="bare C")
             panel.set_xlabel(title)
         bar_starts = np.zeros(len(links))
         breakdowns = [comparison.stages_us() for comparison in links.values()]

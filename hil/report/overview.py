@@ -8,13 +8,13 @@ import numpy as np
 
 from hil.report import html, timeline
 from hil.report.traces import Traces
-from hil.scoring.durations import Durations
-from hil.scoring.results import describe_recovery, lookup, shown
+from hil.scoring.durations import DurationHistogram
+from hil.scoring.results import describe_recovery, format_value, lookup
 from hil.scoring.summary import Check
-from hil.scoring.verdict import failsafes_of
+from hil.scoring.verdict import failsafe_events
 
 # The rows of the table of metrics: each row's label, and the dotted key of its value in the summary.
-_FIGURES = {
+_METRIC_KEYS = {
     "Simulated time (s)": "sim_time_s",
     "Overshoot (m)": "tracking.overshoot_m",
     "Largest cross-track error (m)": "tracking.max_cross_track_m",
@@ -59,7 +59,7 @@ def _metrics_of(traces: Traces) -> Mapping[str, object]:
     """
     return traces.run.summary or {
         "tracking": {"max_control_error_m": _column_extreme(traces, "ticks", "control_error")},
-        "timing": traces.timing.figures(Durations()) if traces.timing else None,
+        "timing": traces.timing.summary(DurationHistogram()) if traces.timing else None,
     }
 
 
@@ -103,7 +103,7 @@ def _caveats(traces: Traces) -> Iterator[str]:
 
 def _describe_outcome(traces: Traces) -> str:
     """Return a sentence on the run's first failsafe and its last mode, for a run that has no verdict."""
-    failsafes = failsafes_of(traces.run.recording.events)
+    failsafes = failsafe_events(traces.run.recording.events)
     if not (modes := timeline.mode_spans(traces)):
         return "it recorded no change of mode"
     first_failsafe = (
@@ -132,7 +132,7 @@ def verdict_box(traces: Traces, is_only_run: bool) -> str:
     parts = [f'<p class="said"><strong>{word}</strong> {name}{message}</p>']
     checks = summary["checks"] if summary else []
     if failed := [check for check in checks if not check["passed"]]:
-        reasons = (f"{c['name']}: {shown(c['value'])}, wanted {c['wanted']}" for c in failed)
+        reasons = (f"{c['name']}: {format_value(c['value'])}, wanted {c['wanted']}" for c in failed)
         parts.append(html.bullet_list(reasons, "reasons"))
     tiles = (f"<div><dd>{escape(value)}</dd><dt>{name}</dt></div>" for name, value in _headline_values(traces).items())
     parts += [f"<dl>{''.join(tiles)}</dl>", html.bullet_list(_caveats(traces), "caveats")]
@@ -165,7 +165,7 @@ def metrics_table(runs: Sequence[Traces]) -> str:
         ["Link", *(traces.run.scenario.config.host.link if traces.timing else None for traces in runs)],
         *(
             [title, *(_round_if_large(lookup(summary, key)) for summary in summaries)]
-            for title, key in _FIGURES.items()
+            for title, key in _METRIC_KEYS.items()
         ),
     ]
     filled_rows = [row for row in rows if any(value is not None for value in row[1:])]

@@ -154,7 +154,7 @@ def _run_document(traces: Traces, run_index: int, run_count: int, centre: dict[s
     rows = np.linspace(0, len(path_m) - 1, min(len(path_m), MAP_PATH_POINTS // run_count)).astype(int)
     tables = traces.tables | {"path": {"north": path_m[rows, 0], "east": path_m[rows, 1]}}
     lanes = {
-        "step": timeline.steps(traces),
+        "step": timeline.step_spans(traces),
         "mode": timeline.mode_spans(traces),
         "hazard": timeline.hazard_spans(traces),
     }

@@ -14,8 +14,8 @@ from ctrl_core.onboard.events import Event
 from ctrl_core.terrain.grid import Grid
 from firmware_host.recording.reader import Recording, folder_of_run
 from hil.definitions.scenario import Scenario, parse_recorded_scenario
-from hil.scoring.durations import Durations
-from hil.scoring.results import SUMMARY, read_summary
+from hil.scoring.durations import DurationHistogram
+from hil.scoring.results import SUMMARY_FILE, read_summary
 from hil.scoring.summary import Summary
 from sim_plant.emulator.process import LATENCIES_FILE
 
@@ -53,23 +53,23 @@ class Run:
     recording: Recording
     scenario: Scenario  # with the last mission and fences that a ground station uploaded
     summary: Summary | None  # a run on a real vehicle has none
-    latencies: Durations | None  # from sensor to fin, if the emulator measured them
+    latencies: DurationHistogram | None  # from sensor to fin, if the emulator measured them
 
     @classmethod
-    def of(cls, source: Path, recording: Recording) -> Self:
+    def from_recording(cls, source: Path, recording: Recording) -> Self:
         """Return the run that a recording belongs to. `source` is the run's folder, or the recording's file."""
         if "settings" not in recording.header or not recording.has_ticks:
             raise InputError(f"{source}: it holds no ticks of the controller; give the run's folder")
         scenario = parse_recorded_scenario(_settings_after_uploads(recording), str(source))
         if (folder := folder_of_run(source)) is None:
             return cls(source.stem, recording, scenario, None, None)
-        summary = _read_if_exists(folder / SUMMARY, read_summary)
+        summary = _read_if_exists(folder / SUMMARY_FILE, read_summary)
         return cls(
             folder.resolve().name,
             recording,
             scenario,
             summary,
-            _read_if_exists(folder / LATENCIES_FILE, Durations.saved_in),
+            _read_if_exists(folder / LATENCIES_FILE, DurationHistogram.from_file),
         )
 
     @property

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 from ctrl_core.onboard.events import Event, describe_event, mode_events
 from hil.report.traces import Traces
-from hil.scoring.steps import steps_of
-from hil.scoring.verdict import failsafes_of
+from hil.scoring.steps import step_results
+from hil.scoring.verdict import failsafe_events
 
 MAX_EVENTS = 1000  # the most that are shown of one run
 MAX_TEXT_LENGTH = 300  # the most characters that are shown of one event
@@ -51,7 +51,7 @@ def _event_mark(traces: Traces, event: Event) -> EventMark:
     return EventMark(
         time_s,
         text[:MAX_TEXT_LENGTH],
-        ALARM if failsafes_of([event]) else _TONE_BY_EVENT_KIND.get(event["kind"], PLAIN),
+        ALARM if failsafe_events([event]) else _TONE_BY_EVENT_KIND.get(event["kind"], PLAIN),
         event["kind"],
     )
 
@@ -82,13 +82,13 @@ def mode_spans(traces: Traces) -> list[TimeSpan]:
             start_s,
             end_s,
             event["mode"],
-            ALARM if failsafes_of([event]) else GOOD if event["mode"] == "follow" else PLAIN,
+            ALARM if failsafe_events([event]) else GOOD if event["mode"] == "follow" else PLAIN,
         )
         for event, start_s, end_s in zip(changes, times_s, times_s[1:], strict=False)
     ]
 
 
-def steps(traces: Traces) -> Iterator[TimeSpan]:
+def step_spans(traces: Traces) -> Iterator[TimeSpan]:
     """Yield a time span for each step of the last mission that was started. A manoeuvring trial has none.
 
     An unfinished step ends when the vehicle last left the mode `follow`.
@@ -100,7 +100,7 @@ def steps(traces: Traces) -> Iterator[TimeSpan]:
     events = [event for event in traces.run.recording.events if traces.time_of(event) >= traces.upload_s]
     if any(span.start_s < traces.upload_s < span.end_s for span in follow_spans):
         events.insert(0, {"kind": "mode", "mode": "follow", "reason": "operator", "mission_s": traces.upload_s})
-    for number, step in enumerate(steps_of(traces.run.scenario.config.mission, events, traces.end_s)):
+    for number, step in enumerate(step_results(traces.run.scenario.config.mission, events, traces.end_s)):
         start_s, end_s = step["start_s"], step["end_s"]
         if start_s is not None and end_s is not None:
             end_s = end_s if step["completed"] or follow_end_s <= start_s else min(end_s, follow_end_s)

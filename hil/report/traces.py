@@ -8,10 +8,10 @@ import numpy as np
 from ctrl_core.arrays import Array
 from ctrl_core.onboard.events import Event
 from firmware_host.recording.enum_names import EnumNames
+from hil.report.decimation import MinMaxDecimator
 from hil.report.runs import Run
-from hil.report.thinning import Thinner
 from hil.scoring.durations import TickTiming
-from hil.scoring.score import paired
+from hil.scoring.score import pair_truth_with_ticks
 
 Columns = dict[str, Array]
 PATH_SAMPLES_PER_RADIUS = 30  # samples of the planned path, in a length of one minimum turning radius
@@ -54,7 +54,7 @@ class Traces:
         self.path_m, self._tangents, _ = curve.sample(np.linspace(0, curve.length_m, count))
         self._path_spacing_m = curve.length_m / (count - 1)
         self._follow_mode = EnumNames.from_header(run.recording.header).modes.index("follow")
-        self._states, self._ticks = Thinner(max_values * 3 // 5), Thinner(max_values * 2 // 5)
+        self._states, self._ticks = MinMaxDecimator(max_values * 3 // 5), MinMaxDecimator(max_values * 2 // 5)
         self.timing = (
             TickTiming(run.scenario.config.period_ns, run.recording.header.get("pace")) if run.has_timing else None
         )
@@ -62,8 +62,10 @@ class Traces:
         with np.errstate(all="ignore"):  # an estimate that has diverged is not finite
             self._read_recording()
         self.tables = {"states": self._states.columns(), "ticks": self._ticks.columns()}
-        self.decimation_interval_s = max(self._states.group, self._ticks.group) * run.scenario.config.mission.period_s
-        self.is_decimated = max(self._states.group, self._ticks.group) > 2
+        self.decimation_interval_s = (
+            max(self._states.group_size, self._ticks.group_size) * run.scenario.config.mission.period_s
+        )
+        self.is_decimated = max(self._states.group_size, self._ticks.group_size) > 2
         self.end_s = max(float(table["time"][-1]) for table in self.tables.values())
         # The time of the last upload. Before it, the vehicle flew another mission than the scenario's.
         self.upload_s = self.time_of(run.last_upload) if run.last_upload else -math.inf
@@ -82,7 +84,7 @@ class Traces:
     def _read_recording(self) -> None:
         """Fill the tables of states and of ticks from the recording."""
         recording = self.run.recording
-        for truth, ticks in paired(recording.truth_blocks(), self._add_and_yield_ticks_after_launch()):
+        for truth, ticks in pair_truth_with_ticks(recording.truth_blocks(), self._add_and_yield_ticks_after_launch()):
             self._states.add(
                 self._state_columns(truth, truth["time_s"], truth["motion"][:, 3:])
                 | self._true_error_columns(truth, ticks)

@@ -56,7 +56,7 @@ class Track(NamedTuple):
         )
 
 
-def placer(origin: Origin | None, grid: Grid | None) -> DegreesConverter | None:
+def degrees_converter(origin: Origin | None, grid: Grid | None) -> DegreesConverter | None:
     """Return a function from north and east to latitude and longitude, or None if nothing georeferences them.
 
     A chart's own map projection is used first, then `origin`, and then the chart's origin.

@@ -10,7 +10,7 @@ from ctrl_core.offline.planning.proof import Route
 from ctrl_core.offline.planning.scenario import relative_to, scenario_text
 from ctrl_core.terrain.generated import GENERATED_CANYON
 from ctrl_core.vehicles.description import BUILT_IN
-from hil.report.tracks import Track, check_track_name, placer, write_tracks
+from hil.report.tracks import Track, check_track_name, degrees_converter, write_tracks
 from hil.routes.options import PlannedRoute
 
 PICTURE_SOFTWARE_TAG = "planesman plan"  # in the metadata of the pictures that are drawn here
@@ -23,7 +23,7 @@ def check_outputs(out: Path | None, picture: Path | None, tracks: list[Path]) ->
     for flag, path in named:
         if path and paths.count(path.resolve()) > 1:
             raise InputError(f"{path} is named for two outputs: give another {flag}")
-        if path and path.exists() and not (flag == "--picture" and _is_our_picture(path)):
+        if path and path.exists() and not (flag == "--picture" and _was_drawn_by_plan(path)):
             raise InputError(f"{path} exists: remove it, or give another {flag}")
     for path in tracks:
         check_track_name(path)
@@ -33,7 +33,7 @@ def check_outputs(out: Path | None, picture: Path | None, tracks: list[Path]) ->
             raise InputError(f"{picture}: end a picture's name in .png")
 
 
-def _is_our_picture(path: Path) -> bool:
+def _was_drawn_by_plan(path: Path) -> bool:
     """Return whether `plan` drew the file."""
     return path.is_file() and f"Software\0{PICTURE_SOFTWARE_TAG}".encode() in read_head(path)
 
@@ -41,7 +41,7 @@ def _is_our_picture(path: Path) -> bool:
 def write_outputs(planned: PlannedRoute, out: Path | None, picture: Path | None, tracks: list[Path]) -> list[Path]:
     """Write the files that are asked for, and return them. The route's notes go to stderr."""
     route = planned.route
-    to_degrees = placer(planned.origin, route.request.grid)
+    to_degrees = degrees_converter(planned.origin, route.request.grid)
     if tracks and to_degrees is None:
         raise InputError("--track needs to know where on Earth the route is: give --origin LAT,LON")
     for note in planned.notes:

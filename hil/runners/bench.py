@@ -16,17 +16,17 @@ from firmware_host.devices.messages import Imu
 from firmware_host.devices.table import DEVICES
 from firmware_host.ports import BITS_PER_BYTE, is_network
 from firmware_host.recording.reader import Recording, read_recording
-from firmware_host.runtime.children import python_command
-from firmware_host.runtime.prepare import prepare_flight
+from firmware_host.runtime.child_processes import python_command
+from firmware_host.runtime.prepare import prepare_loop_spec
 from hil.definitions.scenario import Scenario
 from hil.runners.processes import ProcessPair
 from hil.scoring.checks import check
-from hil.scoring.durations import Durations, TickTiming
+from hil.scoring.durations import DurationHistogram, TickTiming
 from hil.scoring.results import SCENARIO_FILE
-from hil.scoring.score import Score, paired
+from hil.scoring.score import Score, pair_truth_with_ticks
 from hil.scoring.summary import RunDetails, RunMetrics, Shutdown, Summary
-from hil.scoring.timing import before_the_end, timing_checks
-from hil.scoring.verdict import failsafes_of, is_recovery, summarise
+from hil.scoring.timing import drop_ticks_after_plant_end, timing_checks
+from hil.scoring.verdict import failsafe_events, is_recovery, summarise
 from sim_plant.emulator.process import LATENCIES_FILE, RESULT_FILE
 from sim_plant.plant import TRUTH_DTYPE, Plant
 from sim_plant.world.faults import SIM_KINDS
@@ -53,7 +53,7 @@ def _port_addresses(address: str | None, pty_path: Path) -> tuple[str, str]:
     return f"{scheme}in:{host_and_port}", f"{scheme}:{host_and_port}"
 
 
-def run_pair(
+def run_process_pair(
     scenario: Scenario,
     folder: Path,
     pace: float | None,
@@ -99,7 +99,7 @@ def _check_imu_baud(config: VehicleConfig, sensors: Sensors) -> None:
         raise InputError(f"serial.imu.baud: {imu.device} at {rate_hz:g} Hz needs over {needed_baud:.0f} baud; raise it")
 
 
-def rehearse(scenario: Scenario) -> None:
+def validate_for_bench(scenario: Scenario) -> None:
     """Raise `InputError` if the scenario cannot run on the bench.
 
     The controller and the plant are both set up once in this process, so that a bad scenario is refused before any
@@ -109,7 +109,7 @@ def rehearse(scenario: Scenario) -> None:
         raise InputError("trial: a trial has no controller to test; use planesman sim")
     scenario = scenario.with_bench_defaults()
     config, world = scenario.config, scenario.world
-    prepare_flight(config, start=True)
+    prepare_loop_spec(config, start=True)
     Plant(config, world)
     _check_imu_baud(config, world.sensors)
     ports = [table.removeprefix("serial.") for table in config.ports]
@@ -136,7 +136,7 @@ def run_bench(
     The run's files go to `folder`. `pace` is in simulated seconds per wall-clock second, or None for lockstep.
     `progress` receives the simulated time.
     """
-    end_reason = run_pair(scenario, folder, pace, progress)
+    end_reason = run_process_pair(scenario, folder, pace, progress)
     try:
         recording = read_recording(folder)
     except InputError:  # the run ended before the first tick
@@ -157,7 +157,7 @@ class _RecordingAnalysis:
         self.last_truth: np.void | None = None  # the true state at the end
         if recording:
             ticks = self._accumulate_timing(recording.tick_blocks(), end_s if pace else math.inf)
-            for block in paired(recording.truth_blocks(), ticks):
+            for block in pair_truth_with_ticks(recording.truth_blocks(), ticks):
                 self.score.add_recorded_ticks(*block)
                 self.last_truth = block[0][-1]
         if recording and self.last_truth is None:  # the vehicle never got under way
@@ -167,7 +167,7 @@ class _RecordingAnalysis:
     def _accumulate_timing(self, blocks: Iterator[np.ndarray], end_s: float) -> Iterator[np.ndarray]:
         """Yield the blocks of ticks unchanged, while adding up their timing and noting the last time and hazards."""
         for ticks in blocks:
-            self.timing.add(before_the_end(ticks, end_s))
+            self.timing.add(drop_ticks_after_plant_end(ticks, end_s))
             self.mission_s, self.hazards = float(ticks["mission_s"][-1]), int(ticks["hazards"][-1])
             yield ticks
 
@@ -204,11 +204,11 @@ def _summarise_run(
     ):
         end_reason = "interrupted" if any(event["kind"] == "end" for event in events) else "controller_died"
     end_reason = end_reason if plant or end_reason == "interrupted" else "plant_died"
-    latencies = Durations.saved_in(folder / LATENCIES_FILE) if plant else Durations()
+    latencies = DurationHistogram.from_file(folder / LATENCIES_FILE) if plant else DurationHistogram()
 
     score, sim_time_s = analysis.score, plant.get("sim_time_s", analysis.mission_s)
     recovering = is_recovery(scenario, events) or end_reason == "controller_died"
-    first_failsafe_s = min((event["mission_s"] for event in failsafes_of(events)), default=math.inf)
+    first_failsafe_s = min((event["mission_s"] for event in failsafe_events(events)), default=math.inf)
     if not scenario.world.plant.launch and 0 < score.c.broached_s < first_failsafe_s:
         end_reason = "surfaced"
     elif plant.get("recovery") in ("grounded", "diverged") and end_reason != "controller_died":
@@ -224,7 +224,7 @@ def _summarise_run(
     }
     details: RunDetails = {
         "link": scenario.config.host.link,
-        "timing": analysis.timing.figures(latencies),
+        "timing": analysis.timing.summary(latencies),
         "actuator_timeouts_s": plant.get("actuator_timeouts_s", []),
         "shutdown": plant.get("shutdown"),
     }

@@ -12,8 +12,8 @@ from pathlib import Path
 from typing import IO
 
 from ctrl_core.errors import InputError
-from firmware_host.runtime.children import BAD_INPUT, reap
-from firmware_host.runtime.realtime import end_with_parent
+from firmware_host.runtime.child_processes import BAD_INPUT, wait_or_kill
+from firmware_host.runtime.realtime import set_parent_death_signal
 from sim_plant.emulator.process import RUN_TO_REST_SIGNAL
 
 PLANT_EXIT_TIMEOUT_S = 600.0  # long, because the plant may still be writing its recording
@@ -28,7 +28,7 @@ def _start_process(command: list[str], stdout: int) -> subprocess.Popen[bytes]:
         stdout=stdout,
         stderr=subprocess.PIPE,
         start_new_session=True,
-        preexec_fn=lambda: end_with_parent(signal.SIGTERM),
+        preexec_fn=lambda: set_parent_death_signal(signal.SIGTERM),
     )
 
 
@@ -106,7 +106,7 @@ class ProcessPair:
             yield process
         finally:
             process.terminate()
-            reap(process, 2.0)
+            wait_or_kill(process, 2.0)
 
     @contextlib.contextmanager
     def _catch_interrupts(self) -> Iterator[None]:

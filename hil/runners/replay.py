@@ -16,7 +16,7 @@ from ctrl_core.onboard.events import Event
 from ctrl_core.onboard.loop import Chunks, Timing
 from firmware_host.recording import layout
 from firmware_host.recording.reader import MessageReader, read_recording, recording_parts
-from firmware_host.runtime.prepare import prepare_flight
+from firmware_host.runtime.prepare import prepare_loop_spec
 from hil.definitions.scenario import Scenario, parse_recorded_scenario
 from hil.runners.trials import simulation_of
 
@@ -160,10 +160,10 @@ def replay(run: Path, overrides: Document, sink: OutputSink = lambda _: None) ->
     if header["source"] == "sim":
         return _replay_simulation(scenario, run, sink)
 
-    flight = prepare_flight(scenario.config, header["start"])
-    kernel, differences = Kernel(flight.kernel_config), CommandDifferences()
+    loop_spec = prepare_loop_spec(scenario.config, header["start"])
+    kernel, differences = Kernel(loop_spec.kernel_config), CommandDifferences()
     playback = _Playback()
-    loop = flight.loop(kernel, playback, playback.send, playback)
+    loop = loop_spec.build_loop(kernel, playback, playback.send, playback)
     outputs = np.frombuffer(ffi.buffer(kernel.outputs), layout.OUTPUTS_DTYPE)
     for playback.wake_up in _read_wake_ups(messages, itertools.chain(first, stream)):
         loop.step()

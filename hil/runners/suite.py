@@ -4,7 +4,7 @@ from pathlib import Path
 
 from firmware_host.recording.folders import new_run_folder
 from hil.definitions.scenario import Scenario
-from hil.runners.bench import rehearse, run_bench
+from hil.runners.bench import run_bench, validate_for_bench
 from hil.runners.simulation import Simulation
 from hil.scoring.results import SCENARIO_FILE, save_summary
 from hil.scoring.summary import Summary
@@ -19,7 +19,7 @@ def fly_case(scenario: Scenario, name: str, parent: Path) -> Summary:
     """
     in_sim = any(fault.kind in SIM_KINDS for fault in scenario.world.faults)
     if not in_sim:
-        rehearse(scenario)
+        validate_for_bench(scenario)
     folder = new_run_folder(None, name, parent)
     if in_sim:
         simulation = Simulation(scenario)

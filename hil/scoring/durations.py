@@ -12,7 +12,7 @@ BLOCK_SAMPLES = 1 << 16  # how many values are read from a file at once
 _PERCENTILES = (50, 99, 99.9, 100)
 
 
-class Durations:
+class DurationHistogram:
     """A histogram of durations, each rounded to `RESOLUTION_NS`."""
 
     def __init__(self) -> None:
@@ -20,7 +20,7 @@ class Durations:
         self.counts: np.ndarray = np.zeros(0)  # how often each occurred
 
     @classmethod
-    def saved_in(cls, path: Path) -> "Durations":
+    def from_file(cls, path: Path) -> "DurationHistogram":
         """Return the histogram of the durations, in nanoseconds, that a `.npy` file holds."""
         histogram = cls()
         for block in _read_blocks(path):
@@ -65,7 +65,7 @@ class TickTiming:
         self._period_ns, self._pace = period_ns, pace
         self._misses = 0
         self._last_woke_ns = np.zeros(0, np.int64)
-        self.jitter, self.compute = Durations(), Durations()
+        self.jitter, self.compute = DurationHistogram(), DurationHistogram()
 
     def add(self, ticks: np.ndarray) -> None:
         """Add the next block of recorded ticks. Those before launch are ignored."""
@@ -76,7 +76,7 @@ class TickTiming:
         self.jitter.add(np.abs(np.diff(woke_ns) - self._period_ns) / (self._pace or 1))
         self.compute.add(ticks["compute_ns"][under_way])
 
-    def figures(self, latency: Durations) -> LoopTiming:
+    def summary(self, latency: DurationHistogram) -> LoopTiming:
         """Return the `timing` section of a run's summary. `latency` holds the latencies that the plant measured."""
         return {
             "pace": self._pace or "lockstep",

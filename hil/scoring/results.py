@@ -9,15 +9,15 @@ from ctrl_core.files.schema import FORMATS
 from hil.scoring.summary import LoopTiming, Recovery, Summary
 
 # The files in a run's folder.
-SUMMARY = "summary.json"
-REPORT = "report.html"
+SUMMARY_FILE = "summary.json"
+REPORT_FILE = "report.html"
 SCENARIO_FILE = "scenario.toml"
 
 
 def save_summary(folder: Path, summary: Summary) -> None:
     """Set the summary's `folder` key, and write the summary to `summary.json` in that folder."""
     summary["folder"] = str(folder)
-    (folder / SUMMARY).write_text(json.dumps(summary, indent=2) + "\n", encoding="utf-8")
+    (folder / SUMMARY_FILE).write_text(json.dumps(summary, indent=2) + "\n", encoding="utf-8")
 
 
 def read_summary(path: Path) -> Summary:
@@ -36,7 +36,7 @@ def lookup(document: Mapping[str, object], dotted: str) -> object:
     return node
 
 
-def shown(value: object) -> str:
+def format_value(value: object) -> str:
     """Return a value as text for a user, with a float rounded to four significant digits."""
     return f"{value:.4g}" if isinstance(value, float) else str(value)
 
@@ -77,7 +77,7 @@ def summary_lines(summary: Summary) -> Iterator[str]:
             f"deepest {recovery['max_depth_m']:.1f} m, farthest {recovery['distance_m']:.0f} m"
         )
     for name, value in summary.get("trial", {}).items():
-        yield f"  trial        {name}: {shown(value)}"
+        yield f"  trial        {name}: {format_value(value)}"
     if timing := summary.get("timing"):
         yield from _timing_lines(timing)
     for event in summary["events"]:
@@ -85,7 +85,7 @@ def summary_lines(summary: Summary) -> Iterator[str]:
             yield f"  real time    {event['text']}"
     for entry in summary["checks"]:
         if not entry["passed"]:
-            yield f"  failed       {entry['name']}: {shown(entry['value'])}, wanted {entry['wanted']}"
+            yield f"  failed       {entry['name']}: {format_value(entry['value'])}, wanted {entry['wanted']}"
     yield from (f"  note         {note}" for note in summary["notes"])
     if "folder" in summary:
         yield f"  results      {summary['folder']}"

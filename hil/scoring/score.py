@@ -22,7 +22,9 @@ WINDOW_S = 300.0  # the time over which headway and plane activity are averaged;
 STOPPED_SHARE = 0.02
 
 
-def paired(truth: Iterable[np.ndarray], ticks: Iterable[np.ndarray]) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+def pair_truth_with_ticks(
+    truth: Iterable[np.ndarray], ticks: Iterable[np.ndarray]
+) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     """Yield blocks of true states, each with an equally long block of the controller's ticks that match them in time.
 
     A state is matched with the first tick at or after it, or with the last tick if there is none. The two logs were

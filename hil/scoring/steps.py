@@ -16,7 +16,7 @@ def _got_fix(events: list[Event], stop_s: float) -> bool:
     return not no_fix_events or (no_fix_events[-1]["kind"] == "recovery" and no_fix_events[-2]["mission_s"] < stop_s)
 
 
-def steps_of(mission: Mission, events: list[Event], end_s: float) -> list[StepResult]:
+def step_results(mission: Mission, events: list[Event], end_s: float) -> list[StepResult]:
     """Return each mission step's start and end times, and whether it was completed.
 
     A step that was never reached has no times. One that was cut short ends with the run, at `end_s`.

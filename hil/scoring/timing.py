@@ -10,7 +10,7 @@ from hil.scoring.summary import Check, LoopTiming
 DEFAULT_BUDGET_SHARES = {"jitter": 0.5, "compute": 0.5, "latency": 1.0}
 
 
-def before_the_end(ticks: np.ndarray, end_s: float) -> np.ndarray:
+def drop_ticks_after_plant_end(ticks: np.ndarray, end_s: float) -> np.ndarray:
     """Return the ticks without those that only the timer caused after the plant had ended, at `end_s`.
 
     Once the plant is silent, the fallback timer keeps the loop ticking until it is told to stop. That is not jitter. A

@@ -10,7 +10,7 @@ from ctrl_core.onboard.events import Event, ModeEvent, mode_events
 from hil.definitions.scenario import Scenario
 from hil.scoring.checks import check, hazard_checks, metric_checks, recovery_checks, undetected_failure_checks
 from hil.scoring.notes import untested_notes
-from hil.scoring.steps import steps_of
+from hil.scoring.steps import step_results
 from hil.scoring.summary import Check, RunDetails, RunMetrics, StepResult, Summary
 
 MAX_FAILSAFES_IN_MESSAGE = 8
@@ -52,7 +52,7 @@ def outcome_of(scenario: Scenario, end_reason: str, events: list[Event]) -> str:
     )
 
 
-def failsafes_of(events: list[Event]) -> list[ModeEvent]:
+def failsafe_events(events: list[Event]) -> list[ModeEvent]:
     """Return the changes of mode that a hazard or an escalation caused."""
     return [
         event for event in events if event["kind"] == "mode" and event["reason"] in (*HAZARDS, *_ESCALATION_REASONS)
@@ -65,7 +65,7 @@ def is_recovery(scenario: Scenario, events: list[Event]) -> bool:
     It does if the vehicle was launched from the surface, has entered mode surface, or has had a failsafe act.
     """
     surfacing = any(event["kind"] == "mode" and event["mode"] == "surface" for event in events)
-    return bool(scenario.world.plant.launch or surfacing or failsafes_of(events))
+    return bool(scenario.world.plant.launch or surfacing or failsafe_events(events))
 
 
 def _explain_arming_failure(events: list[Event], hazards: list[str]) -> str:
@@ -102,12 +102,12 @@ def summarise(
         message += _explain_arming_failure(events, hazard_names(hazards))
     elif outcome == "duration" and not scenario.world.duration_s:
         message = "had not come to rest when time ran out"
-    if failsafes := failsafes_of(events):
+    if failsafes := failsafe_events(events):
         message += "; " + ", ".join(
             f"{e['reason']} led to {e['mode']} at {e['mission_s']:.1f} s" for e in failsafes[:MAX_FAILSAFES_IN_MESSAGE]
         )
     mode = modes[-1]["mode"] if modes else "disarmed"
-    steps = [] if scenario.trial else steps_of(scenario.config.mission, events, metrics["sim_time_s"])
+    steps = [] if scenario.trial else step_results(scenario.config.mission, events, metrics["sim_time_s"])
     if cut_short and not scenario.world.plant.launch:
         metrics = metrics.copy()
         metrics.pop("recovery", None)

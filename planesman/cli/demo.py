@@ -9,7 +9,7 @@ from hil.definitions.scenario import load_scenario
 from hil.report.page import write_report
 from hil.report.runs import Run
 from hil.runners.bench import run_bench
-from hil.scoring.results import REPORT, save_summary, summary_lines
+from hil.scoring.results import REPORT_FILE, save_summary, summary_lines
 from hil.scoring.summary import Summary
 from planesman.cli.progress import scenario_progress_bar
 
@@ -26,7 +26,7 @@ def _run_lane_change(parent: Path, name: str, overrides: Document, pace: float |
     save_summary(folder, summary)
     if recording is None or summary["outcome"] not in ("completed", "duration"):
         sys.exit("\n".join(summary_lines(summary)))
-    return summary, Run.of(folder, recording)
+    return summary, Run.from_recording(folder, recording)
 
 
 def main() -> int:
@@ -37,7 +37,7 @@ def main() -> int:
         for name in PAPER_OVERSHOOT_M
     }
     timed, timed_run = _run_lane_change(folder, "real-time", REAL_TIME_OVERRIDES, 1.0)
-    write_report([*(run for _, run in runs.values()), timed_run], folder / REPORT)
+    write_report([*(run for _, run in runs.values()), timed_run], folder / REPORT_FILE)
 
     print("\nLane change of the BB2 at 2 m/s, controller and plant in two processes over pseudo-terminals")
     print(f"  {'overshoot':<16}{'here':>8}{'paper':>9}")
@@ -53,7 +53,7 @@ def main() -> int:
         ),
         sep="\n",
     )
-    print(f"\nReport: {folder / REPORT}")
+    print(f"\nReport: {folder / REPORT_FILE}")
     # The timing verdict judges this computer and not the installation, so it does not fail the demo.
     return 0 if all(summary["passed"] for summary, _ in runs.values()) else 1
 

@@ -5,8 +5,8 @@ import time
 from collections.abc import Callable
 
 from firmware_host.runtime.clocks import WallClock
-from firmware_host.runtime.turns import PeerGone, Turns
-from firmware_host.runtime.wires import Wires
+from firmware_host.runtime.lockstep import LockstepChannel, PeerDisconnected
+from firmware_host.runtime.port_set import PortSet
 from sim_plant.emulator.rig import Rig
 
 KeepGoing = Callable[[], bool]
@@ -14,9 +14,9 @@ KeepGoing = Callable[[], bool]
 LAST_COMMAND_WAIT_S = 0.05
 
 
-def run_paced(rig: Rig, wires: Wires, pace: float, keep_going: KeepGoing) -> None:
+def run_paced(rig: Rig, port_set: PortSet, pace: float, keep_going: KeepGoing) -> None:
     """Run the rig at `pace` times real time, for as long as `keep_going` returns true."""
-    clock = WallClock(wires, pace)
+    clock = WallClock(port_set, pace)
     due_ns = 0
     while keep_going():
         now_ns, chunks = clock.wait(due_ns)
@@ -28,7 +28,7 @@ def run_paced(rig: Rig, wires: Wires, pace: float, keep_going: KeepGoing) -> Non
         rig.transmit()
 
 
-def run_lockstep(rig: Rig, wires: Wires, listener: socket.socket, keep_going: KeepGoing) -> None:
+def run_lockstep(rig: Rig, port_set: PortSet, listener: socket.socket, keep_going: KeepGoing) -> None:
     """Wait for the controller to connect to `listener`, and then run the rig in lockstep with it.
 
     The run ends when the controller ends, or when `keep_going` returns false.
@@ -43,19 +43,19 @@ def run_lockstep(rig: Rig, wires: Wires, listener: socket.socket, keep_going: Ke
                 return
     with channel:
         try:
-            _run_turns(rig, Turns(channel, wires, len(wires.ports)), keep_going)
-        except PeerGone:
+            _run_turns(rig, LockstepChannel(channel, port_set, len(port_set.ports)), keep_going)
+        except PeerDisconnected:
             return
 
 
-def _run_turns(rig: Rig, turns: Turns, keep_going: KeepGoing) -> None:
+def _run_turns(rig: Rig, lockstep: LockstepChannel, keep_going: KeepGoing) -> None:
     """Take turns with the controller until `keep_going` returns false.
 
     In each turn the rig receives the controller's bytes. It then runs until it has sent something, or has reached the
     time that the controller is waiting for.
     """
     while True:
-        until_ns, chunks = turns.take()
+        until_ns, chunks = lockstep.wait_for_turn()
         rig.receive(chunks, time.perf_counter_ns())
         while True:
             if not keep_going():
@@ -65,14 +65,14 @@ def _run_turns(rig: Rig, turns: Turns, keep_going: KeepGoing) -> None:
                 rig.next_event_ns() if rig.controller_stalled else min(rig.next_event_ns(), max(until_ns, now_ns))
             )
             if rig.controller_killed:
-                turns.await_end()
+                lockstep.wait_for_disconnect()
             # A stalled controller gets no turn, and finds its ports full afterwards.
-            if not rig.controller_stalled and (rig.transmit(turns.peer_listens) or rig.plant.c.now_ns >= until_ns):
+            if not rig.controller_stalled and (rig.transmit(lockstep.peer_has_port) or rig.plant.c.now_ns >= until_ns):
                 break
-        turns.give(rig.plant.c.now_ns)
+        lockstep.pass_turn(rig.plant.c.now_ns)
 
 
-def receive_last_commands(rig: Rig, wires: Wires, controller_ended: Callable[[], bool], timeout_s: float) -> None:
+def receive_last_commands(rig: Rig, port_set: PortSet, controller_ended: Callable[[], bool], timeout_s: float) -> None:
     """Pass the controller's commands to the rig until the controller has ended, or for `timeout_s` at most.
 
     Simulated time stands still while the controller shuts down, so that its last command is seen.
@@ -81,5 +81,5 @@ def receive_last_commands(rig: Rig, wires: Wires, controller_ended: Callable[[],
     while time.monotonic() < deadline:
         if controller_ended():
             deadline = min(deadline, time.monotonic() + LAST_COMMAND_WAIT_S)
-        rig.receive(wires.read(0.01), None)
+        rig.receive(port_set.read(0.01), None)
         time.sleep(0.005)

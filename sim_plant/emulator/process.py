@@ -19,7 +19,7 @@ from firmware_host.ports import Port
 from firmware_host.recording import layout
 from firmware_host.recording.writer import RecordingWriter
 from firmware_host.runtime import realtime
-from firmware_host.runtime.wires import Wires
+from firmware_host.runtime.port_set import PortSet
 from sim_plant.emulator.pacing import receive_last_commands, run_lockstep, run_paced
 from sim_plant.emulator.rig import Rig
 from sim_plant.plant import ARMING_TIMEOUT_S, TRUTH_DTYPE, Plant
@@ -50,8 +50,8 @@ class Emulator:
         report_status: Callable[[Document], None],
     ) -> None:
         self._config, self._world, self._report_status = config, world, report_status
-        self._wires = Wires(openers)
-        self._rig = Rig(config, world, plant, self._wires, lambda name: report_status({"signal": name}))
+        self._port_set = PortSet(openers)
+        self._rig = Rig(config, world, plant, self._port_set, lambda name: report_status({"signal": name}))
         self._stop_requested = self._run_to_rest = False
         signal.signal(RUN_TO_REST_SIGNAL, self._on_run_to_rest_signal)
         self._next_status_at = 0.0
@@ -64,7 +64,7 @@ class Emulator:
         return self
 
     def __exit__(self, *_: object) -> None:
-        self._wires.close()
+        self._port_set.close()
 
     def run(self, folder: Path, pace: float, lockstep: str | None, supervised: bool) -> Document:
         """Run the rig to the end, write the truth, the latencies and the result to `folder`, and return the result.
@@ -85,15 +85,15 @@ class Emulator:
                 listener.bind(lockstep)
                 cleanup.callback(Path(lockstep).unlink)
                 listener.listen(1)
-                realtime.share_core()
-                realtime.claim(0, None)
+                realtime.pin_to_shared_core()
+                realtime.request_rights(0, None)
                 self._report_status({"ready": True})
-                run_lockstep(rig, self._wires, listener, self._keep_going)
+                run_lockstep(rig, self._port_set, listener, self._keep_going)
             else:
-                realtime.claim(max(self._config.host.loop.priority - 1, 0), realtime.first_core())
+                realtime.request_rights(max(self._config.host.loop.priority - 1, 0), realtime.first_core())
                 self._report_status({"ready": True})
-                run_paced(rig, self._wires, pace, self._keep_going)
-                realtime.release()
+                run_paced(rig, self._port_set, pace, self._keep_going)
+                realtime.release_rights()
             result = self._finish(supervised)
             self._spool_logs()
             self._write_truth(folder)
@@ -155,7 +155,7 @@ class Emulator:
             "wall_time_s": time.monotonic() - self._launched_at if self._launched_at else 0.0,
         }
         self._report_status({"ended": result["outcome"]})
-        receive_last_commands(rig, self._wires, lambda: self._stop_requested or not supervised, SHUTDOWN_TIMEOUT_S)
+        receive_last_commands(rig, self._port_set, lambda: self._stop_requested or not supervised, SHUTDOWN_TIMEOUT_S)
         # A vehicle that was never launched is held, and would never come to rest.
         if self._run_to_rest and result["outcome"] == "controller_ended" and rig.mission_ns >= 0:
             while not self._outcome():

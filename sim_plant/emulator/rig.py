@@ -7,7 +7,7 @@ from collections.abc import Callable
 
 from ctrl_core.onboard.loop import Chunks
 from firmware_host.configuration.vehicle_config import VehicleConfig
-from firmware_host.runtime.wires import Wires
+from firmware_host.runtime.port_set import PortSet
 from sim_plant._native import ffi
 from sim_plant.emulator.ardusub import ArduSub
 from sim_plant.emulator.device_interface import EmulatedDevices
@@ -39,9 +39,14 @@ class Rig:
     """
 
     def __init__(
-        self, config: VehicleConfig, world: World, plant: Plant, wires: Wires, signal_controller: Callable[[str], None]
+        self,
+        config: VehicleConfig,
+        world: World,
+        plant: Plant,
+        port_set: PortSet,
+        signal_controller: Callable[[str], None],
     ) -> None:
-        self.plant, self._wires, self._signal_controller = plant, wires, signal_controller
+        self.plant, self._port_set, self._signal_controller = plant, port_set, signal_controller
         self._port_names = [table.removeprefix("serial.") for table in config.ports]
         self._lines = [
             SerialLine(baud if world.sensors.baud_delay else None, world.seed + number)
@@ -110,7 +115,7 @@ class Rig:
             self._timed_out = self.devices.timed_out
             self.timeout_times_s += [mission_ns / 1e9] if self._timed_out and mission_ns >= 0 else []
         self._log_truth(mission_ns)
-        self._wires.reopen(now_ns)
+        self._port_set.reopen_lost_ports(now_ns)
 
     def transmit(self, is_listening: Callable[[int], bool] | None = None) -> bool:
         """Write to the ports the packets whose baud delay has passed, and return whether any was written.
@@ -129,7 +134,7 @@ class Rig:
             if packets and (is_listening is None or is_listening(port)):
                 if has_imu and not (self._imu_sent_ns and self._latency_from_oldest):
                     self._imu_sent_ns = time.perf_counter_ns()
-                self._wires.write(port, packets)
+                self._port_set.write(port, packets)
                 wrote = True
         return wrote
 
@@ -199,10 +204,10 @@ class Rig:
             port_faults = [fault for fault in faults if fault.target == name]
             line.corrupt_probability = max((fault.share or 0 for fault in port_faults), default=0)
             if any(fault.kind == "unplug" for fault in port_faults):
-                self._wires.unplugged.add(port)
-                self._wires.drop(port)
+                self._port_set.unplugged.add(port)
+                self._port_set.disconnect(port)
             else:
-                self._wires.unplugged.discard(port)
+                self._port_set.unplugged.discard(port)
         kinds = {fault.kind for fault in faults}
         if "kill" in kinds and not self.controller_killed:
             self.controller_killed = True

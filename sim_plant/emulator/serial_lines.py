@@ -9,7 +9,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from firmware_host.ports import BITS_PER_BYTE, Port, StreamPort
-from firmware_host.runtime.wires import PortSpec
+from firmware_host.runtime.port_set import PortSpec
 
 MAX_QUEUED_PACKETS = 256  # a device whose baud rate is too low fills its queue, and then drops new packets
 

@@ -6,7 +6,7 @@ from processes import arrived
 
 from ctrl_core import InputError
 from firmware_host.ports import open_port
-from firmware_host.runtime.wires import PortSpec, Wires
+from firmware_host.runtime.port_set import PortSet, PortSpec
 from hil.runners.bench import free_port
 from sim_plant.emulator.serial_lines import PseudoTerminal
 
@@ -40,29 +40,29 @@ def test_refusals(address, named):
 
 def test_a_port_that_vanishes_and_returns_is_reopened(tmp_path):
     device = PseudoTerminal(tmp_path / "port")
-    wires = Wires([PortSpec("test", str(tmp_path / "port"), 115200).open])
+    port_set = PortSet([PortSpec("test", str(tmp_path / "port"), 115200).open])
     device.close()
-    assert wires.read(10) == [(0, b"")]
-    wires.write(0, b"lost, and no harm done")
-    wires.reopen(0)
+    assert port_set.read(10) == [(0, b"")]
+    port_set.write(0, b"lost, and no harm done")
+    port_set.reopen_lost_ports(0)
     device = PseudoTerminal(tmp_path / "port")
-    wires.reopen(10**9)
+    port_set.reopen_lost_ports(10**9)
     device.write(b"back")
-    assert wires.read(10) == [(0, b"back")]
+    assert port_set.read(10) == [(0, b"back")]
 
 
 def test_a_tcp_device_that_restarts_is_reconnected():
     place = f"127.0.0.1:{free_port(socket.SOCK_STREAM)}"
     device = open_port(f"tcpin:{place}")
-    wires = Wires([PortSpec("test", f"tcp:{place}", 0).open])
+    port_set = PortSet([PortSpec("test", f"tcp:{place}", 0).open])
     read(device)
     device.close()
-    assert wires.read(10) == [(0, b"")]
+    assert port_set.read(10) == [(0, b"")]
     device = open_port(f"tcpin:{place}")
-    wires.reopen(0)
+    port_set.reopen_lost_ports(0)
     read(device)
     device.write(b"back")
-    assert wires.read(10) == [(0, b"back")]
+    assert port_set.read(10) == [(0, b"back")]
 
 
 def test_a_listening_udp_port_keeps_to_its_first_peer(monkeypatch):

@@ -17,11 +17,13 @@ if TYPE_CHECKING:
 
 def _print_groups(summary: "CampaignSummary") -> None:
     """Print each group's failure rate, its control error and its worst row."""
-    from hil.scoring.results import shown
+    from hil.scoring.results import format_value
 
     for group in summary["groups"]:
         low, high = group["failure_rate_95"]
-        errors = ", ".join(f"{key} {shown(value)}" for key, value in group.get("max_control_error_m", {}).items())
+        errors = ", ".join(
+            f"{key} {format_value(value)}" for key, value in group.get("max_control_error_m", {}).items()
+        )
         print(
             f"{group['name']}: {group['failures']} of {group['runs']} failed ({low:.2%} to {high:.2%});",
             f"control error (m) {errors}" if "max_control_error_m" in group else "none set off",
@@ -54,11 +56,11 @@ def command(
     with gc_paused():
         from concurrent.futures import BrokenExecutor
 
-        from hil.campaign.folder import fly_remaining_rows, open_campaign, results_folder
+        from hil.campaign.folder import fly_remaining_rows, open_campaign, prepare_results_folder
         from hil.campaign.inputs import require_unchanged
-        from hil.campaign.statistics import Tally
+        from hil.campaign.statistics import CampaignStatistics
         from hil.report.drawing import can_plot
-        from hil.scoring.results import SUMMARY
+        from hil.scoring.results import SUMMARY_FILE
         from planesman.cli.commands.sim import simulate_and_exit
         from planesman.cli.progress import progress_bar
 
@@ -68,19 +70,19 @@ def command(
             raise InputError(f"--row {row}: this campaign's rows are 0 to {campaign.rows - 1}")
         require_unchanged(digests, files)
         simulate_and_exit(campaign.scenario_of(row, files), f"{Path(name).stem}-row-{row}", out, as_json, record=True)
-    folder = results_folder(name, campaign, files, out)
+    folder = prepare_results_folder(name, campaign, files, out)
     try:
         fly_remaining_rows(folder, campaign, files, scheduler, jobs, progress_bar(name, campaign.rows))
     except (KeyboardInterrupt, BrokenExecutor):
         print(f"planesman: interrupted; resume with: planesman campaign {folder}", file=sys.stderr)
         raise typer.Exit(1) from None
-    tally = Tally(folder)
-    summary = tally.summary()
-    (folder / SUMMARY).write_text(json.dumps(summary, indent=2) + "\n", encoding="utf-8")
+    statistics = CampaignStatistics(folder)
+    summary = statistics.summary()
+    (folder / SUMMARY_FILE).write_text(json.dumps(summary, indent=2) + "\n", encoding="utf-8")
     if can_plot():
         from hil.report.campaign import write_campaign_report
 
-        write_campaign_report(folder, campaign.description or name, tally, summary)
+        write_campaign_report(folder, campaign.description or name, statistics, summary)
     if as_json:
         print(json.dumps(summary, indent=2))
     else:

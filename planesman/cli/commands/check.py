@@ -17,10 +17,10 @@ def command(
         from ctrl_core.offline.design.check import check
         from ctrl_core.offline.design.reporting import check_document, check_lines
         from hil.definitions.scenario import load_scenario
-        from hil.runners.proving import setting_of
+        from hil.runners.verification_flights import check_environment_of
 
     scenario = load_scenario(name, assignments or ())
     with prefix_errors(name):
-        result = check(scenario.config.mission, setting_of(scenario))
+        result = check(scenario.config.mission, check_environment_of(scenario))
     print(json.dumps(check_document(name, result), indent=2) if as_json else "\n".join(check_lines(name, result)))
     raise typer.Exit(0 if result.passed else 1)

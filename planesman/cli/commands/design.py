@@ -31,9 +31,9 @@ def command(
         from ctrl_core.offline.design.reporting import to_json_types
         from ctrl_core.vehicles.description import load_vehicle
         from firmware_host.recording.folders import new_run_folder
-        from hil.runners.proving import prove
+        from hil.runners.verification_flights import simulate_in_calm_water
 
-    result = design(load_vehicle(name), speed, depth, preset, prove)
+    result = design(load_vehicle(name), speed, depth, preset, simulate_in_calm_water)
     folder = new_run_folder(out, f"{Path(name).stem}-design")
     (folder / CONTROLLER_FILE).write_text(result.as_toml(), encoding="utf-8")
     if importlib.util.find_spec("matplotlib"):

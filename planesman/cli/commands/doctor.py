@@ -30,20 +30,20 @@ def command(
         from ctrl_core.files.schema import FORMAT
         from firmware_host.configuration.vehicle_config import load_config
         from firmware_host.doctor.actuator_tests import choose_tests, run_with_consent
-        from firmware_host.doctor.machine import Probe, check_machine
+        from firmware_host.doctor.machine import JitterProbe, check_machine
         from firmware_host.doctor.wiring import check_wiring
-        from firmware_host.runtime.prepare import port_specs, prepare_flight
+        from firmware_host.runtime.prepare import port_specs, prepare_loop_spec
 
     config = load_config(name or "lane-change", options.overrides_from(assignments, ports=ports))
     with prefix_errors(name or "doctor"):
-        prepare_flight(config, start=False)
+        prepare_loop_spec(config, start=False)
     specs = port_specs(config, name or "doctor") if name or ports or move_planes or fire_abort else ()
     tests = choose_tests(config, move_planes=move_planes, fire_abort=fire_abort)
-    findings = check_machine(Probe(config.host.loop.priority, config.host.loop.core, seconds), config.period_ns)
+    findings = check_machine(JitterProbe(config.host.loop.priority, config.host.loop.core, seconds), config.period_ns)
     findings += check_wiring(config, specs, seconds) if specs else ()
     for test in tests:
         findings.append(run_with_consent(test, config, specs[-1], findings))
     passed = all(finding.passed for finding in findings)
     result = {"format": FORMAT, "passed": passed, "findings": [finding._asdict() for finding in findings]}
-    print(json.dumps(result, indent=2) if as_json else "\n".join(finding.line() for finding in findings))
+    print(json.dumps(result, indent=2) if as_json else "\n".join(finding.as_text() for finding in findings))
     raise typer.Exit(0 if passed else 1)

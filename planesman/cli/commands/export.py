@@ -18,12 +18,12 @@ def command(
     """Write a run's ticks, events and true state as CSV, and its track as GeoJSON and KML."""
     with gc_paused():
         from firmware_host.recording.reader import read_recording
-        from hil.report.export import TRACK_FILES, export, export_tracks
+        from hil.report.export import TRACK_FILES, export_csv, export_tracks
 
     recording, folder = read_recording(run), out or (run.parent if run.is_file() else run)
     if existing := [folder / name for name in TRACK_FILES if (folder / name).exists()]:
         raise InputError(f"{existing[0]}: it exists; remove it, or give another folder with --out")
-    print(*export(recording, folder), sep="\n")
+    print(*export_csv(recording, folder), sep="\n")
     if not recording.complete:
         print("planesman: the recording is incomplete; what survives is exported", file=sys.stderr)
     try:

@@ -23,7 +23,7 @@ def command(
         from hil.definitions.scenario import load_scenario
         from hil.report.drawing import draw_report
         from hil.report.junit import check_junit_path, write_junit
-        from hil.runners.bench import rehearse, run_bench
+        from hil.runners.bench import run_bench, validate_for_bench
         from hil.scoring.results import print_summary, save_summary
         from planesman.cli.progress import scenario_progress_bar
 
@@ -31,7 +31,7 @@ def command(
     factor = options.parse_pace(pace)
     check_junit_path(junit)
     with prefix_errors(name):
-        rehearse(scenario)
+        validate_for_bench(scenario)
     folder = new_run_folder(out, name)
     with scenario_progress_bar(name, scenario) as progress:
         summary, recording = run_bench(scenario, name, folder, factor, progress)

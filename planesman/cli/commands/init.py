@@ -18,14 +18,14 @@ def command(
     """Write a commented starter configuration, a systemd unit that runs it, and QGroundControl's actions."""
     with gc_paused():
         from firmware_host.service import starter
-        from firmware_host.service.actions import ACTIONS, actions
+        from firmware_host.service.actions import ACTIONS_FILE, render_actions
 
     if link not in ("serial", "mavlink"):
         raise InputError(f"--link {link}: use serial or mavlink")
     files = {
-        folder / starter.CONFIGURATION: starter.configuration(vehicle, link),
-        folder / starter.UNIT: starter.unit(folder / starter.CONFIGURATION, user),
-        folder / ACTIONS: actions(),
+        folder / starter.CONFIGURATION_FILE: starter.render_configuration(vehicle, link),
+        folder / starter.UNIT_FILE: starter.render_unit(folder / starter.CONFIGURATION_FILE, user),
+        folder / ACTIONS_FILE: render_actions(),
     }
     if existing := [path for path in files if path.exists()]:
         raise InputError(f"{existing[0]}: it exists; move it away, or name another folder")

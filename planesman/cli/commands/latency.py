@@ -44,26 +44,26 @@ def command(
     with gc_paused():
         from ctrl_core.files.schema import FORMAT
         from firmware_host.recording.folders import new_run_folder
-        from hil.latency.compare import link_latency, timer_lateness
-        from hil.latency.misses import deadline_misses
+        from hil.latency.compare import measure_link_latency, measure_timer_lateness
+        from hil.latency.deadline_misses import measure_deadline_misses
         from hil.report.drawing import can_plot
-        from hil.scoring.results import SUMMARY
+        from hil.scoring.results import SUMMARY_FILE
         from planesman.cli.progress import progress_bar
 
     folder, done = new_run_folder(out, "latency"), itertools.count(1)
     with progress_bar("latency", (len(LINKS) + 2) * repeats) as progress:
-        links = {link: link_latency(link, seconds, repeats, lambda: progress(next(done))) for link in LINKS}
-        timer = timer_lateness(seconds, repeats, lambda: progress(next(done)))
-        misses = deadline_misses(seconds, repeats, progress=lambda: progress(next(done)))
+        links = {link: measure_link_latency(link, seconds, repeats, lambda: progress(next(done))) for link in LINKS}
+        timer = measure_timer_lateness(seconds, repeats, lambda: progress(next(done)))
+        misses = measure_deadline_misses(seconds, repeats, progress=lambda: progress(next(done)))
     summary: LatencySummary = {
         "format": FORMAT,
         "rights": timer.rights,
         "serial": links["serial"].link_summary(),
         "mavlink": links["mavlink"].link_summary(),
-        "timer": {"p50": timer.at(50), "p99": timer.at(99), "misses": misses},
+        "timer": {"p50": timer.compare_percentile(50), "p99": timer.compare_percentile(99), "misses": misses},
         "folder": str(folder),
     }
-    (folder / SUMMARY).write_text(json.dumps(summary, indent=2) + "\n", encoding="utf-8")
+    (folder / SUMMARY_FILE).write_text(json.dumps(summary, indent=2) + "\n", encoding="utf-8")
     if can_plot():
         from hil.report.latency import plot_latency
 

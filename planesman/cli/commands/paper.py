@@ -18,9 +18,9 @@ LINE_WIDTH = 110
 
 def _print_table(results: list["Result"]) -> None:
     """Print the results in columns, and then the reason for each one that does not reproduce."""
-    from hil.paper.results import COLUMN_HEADERS, cells_of
+    from hil.paper.results import COLUMN_HEADERS, table_row
 
-    rows = [list(COLUMN_HEADERS), *map(cells_of, results)]
+    rows = [list(COLUMN_HEADERS), *map(table_row, results)]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     for name, *cells in rows:
         print(name.ljust(widths[0]), *map(str.rjust, cells, widths[1:]), sep="  ")

@@ -37,7 +37,7 @@ def _report_to_user(status: "Document") -> None:
 
 def _serve_ardupilot(scenario: "Scenario", plant: "Plant", address: str, out: Path | None) -> int:
     """Act as the JSON simulator of real ArduPilot firmware until the run ends, and return the exit status."""
-    from firmware_host.ground.radio import listen
+    from firmware_host.ground.station_link import bind_udp_socket
     from firmware_host.recording.folders import new_run_folder
     from sim_plant.emulator.json_simulator import JsonSimulator, serve
     from sim_plant.emulator.process import RESULT_FILE
@@ -45,7 +45,7 @@ def _serve_ardupilot(scenario: "Scenario", plant: "Plant", address: str, out: Pa
     signalled = threading.Event()
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         signal.signal(number, lambda *_: signalled.set())
-    with listen(address, "--ardupilot") as channel:
+    with bind_udp_socket(address, "--ardupilot") as channel:
         folder = new_run_folder(out, "plant")
         _report_to_user({"ready": True})
         result = serve(
@@ -76,7 +76,7 @@ def command(
         from firmware_host.recording.folders import new_run_folder
         from firmware_host.runtime.prepare import port_specs
         from hil.definitions.scenario import load_scenario
-        from hil.scoring.durations import Durations
+        from hil.scoring.durations import DurationHistogram
         from sim_plant.emulator.process import LATENCIES_FILE, Emulator
         from sim_plant.emulator.serial_lines import opener_for
         from sim_plant.plant import Plant
@@ -95,6 +95,6 @@ def command(
         folder = bench_folder or new_run_folder(out, "plant")
         result = emulator.run(folder, factor, lockstep, supervised=bench_folder is not None)
     if not bench_folder:
-        latency = Durations.saved_in(folder / LATENCIES_FILE).percentiles_us()
+        latency = DurationHistogram.from_file(folder / LATENCIES_FILE).percentiles_us()
         print(json.dumps({**result, "latency_us": latency, "folder": str(folder)}, indent=2))
     raise typer.Exit(0 if result["outcome"] in ("duration", "controller_ended") else 1)

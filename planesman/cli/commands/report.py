@@ -12,10 +12,10 @@ from planesman.cli.imports import gc_paused
 def _default_report_path(run: Path) -> Path:
     """Return where one run's report goes: in the run's folder, or beside a recording that has none."""
     from firmware_host.recording.reader import folder_of_run
-    from hil.scoring.results import REPORT
+    from hil.scoring.results import REPORT_FILE
 
     folder = folder_of_run(run)
-    return folder / REPORT if folder else run.with_suffix(".html")
+    return folder / REPORT_FILE if folder else run.with_suffix(".html")
 
 
 def command(
@@ -29,7 +29,7 @@ def command(
         from hil.report.page import write_report
         from hil.report.runs import Run
 
-    loaded = [Run.of(run, read_recording(run)) for run in runs]
+    loaded = [Run.from_recording(run, read_recording(run)) for run in runs]
     # A run's default report shows only that run, so replacing it loses nothing.
     uses_default_path = out is None and len(runs) == 1
     out = out or (_default_report_path(runs[0]) if uses_default_path else Path("overlay.html"))

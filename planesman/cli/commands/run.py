@@ -30,7 +30,7 @@ def command(
     with gc_paused():
         from firmware_host.configuration.vehicle_config import load_config
         from firmware_host.recording.folders import new_run_folder
-        from firmware_host.runtime.prepare import become_loop, port_specs, prepare_flight, prepare_launch
+        from firmware_host.runtime.prepare import exec_loop_process, port_specs, prepare_loop_spec, prepare_process_spec
         from firmware_host.runtime.resume import DiveStart, resume_or_begin
 
     config = load_config(name, options.overrides_from(assignments, link=link, ports=ports))
@@ -41,12 +41,12 @@ def command(
     start |= resume
     factor = options.parse_pace(pace) or 1.0
     with prefix_errors(name):
-        flight = prepare_flight(dive.config, start)
+        loop_spec = prepare_loop_spec(dive.config, start)
     specs = port_specs(dive.config, name)
     folder = bench_folder or new_run_folder(out, name)
-    launch = prepare_launch(
+    process_spec = prepare_process_spec(
         dive.config,
-        flight,
+        loop_spec,
         specs,
         folder,
         start=start,
@@ -55,4 +55,4 @@ def command(
         checkpoint=dive.checkpoint,
         notice=dive.notice,
     )
-    become_loop(launch)
+    exec_loop_process(process_spec)

@@ -9,7 +9,7 @@ from scipy.spatial import KDTree
 
 from ctrl_core.offline.design.check import check
 from ctrl_core.offline.design.reporting import check_lines
-from hil.runners.proving import setting_of
+from hil.runners.verification_flights import check_environment_of
 
 AREA = [[0, 0], [120, 0], [120, 45], [0, 45]]
 SURVEY = {"do": "survey", "area_m": AREA, "spacing_m": 15}
@@ -108,7 +108,7 @@ def test_each_step_has_its_own_speed_depth_and_time():
 def test_check_gives_the_length_and_duration_that_are_flown():
     steps = [SURVEY | {"depth_m": 8, "speed_mps": 1.8}, {"do": "loiter", "for_s": 120}]
     planned = scenario("dive", mission=steps, controller__period_s=0.02)
-    result = check(planned.config.mission, setting_of(planned))
+    result = check(planned.config.mission, check_environment_of(planned))
     _, truth, outputs = mission(*steps)
     flown = truth[outputs["on_path"] > 0]
     assert result.passed and f"{result.length_m:.0f} m long" in list(check_lines("x", result))[1]
@@ -125,7 +125,9 @@ def test_check_judges_each_step_at_its_own_speed_and_depth():
         sea={"current_mps": [0, 1.2], "floor_m": 99},
         duration_s=1,
     )
-    failed = [finding.name for finding in check(slow.config.mission, setting_of(slow)).path if not finding.holds]
+    failed = [
+        finding.name for finding in check(slow.config.mission, check_environment_of(slow)).path if not finding.holds
+    ]
     assert {"current across and against the path", "greatest depth"} <= set(failed)
 
 
@@ -141,4 +143,7 @@ def test_over_the_monterey_canyon_it_gives_up_its_altitude_in_time(reference):
 @pytest.mark.parametrize(("at_end", "warnings"), [("surface", 1), ("stop", 0)])
 def test_check_warns_of_a_climb_into_the_charted_floor(at_end, warnings):
     canyon = scenario("canyon", failsafes__at_end=at_end, duration_s=1)
-    assert sum("could strike" in note for note in check(canyon.config.mission, setting_of(canyon)).notes) == warnings
+    assert (
+        sum("could strike" in note for note in check(canyon.config.mission, check_environment_of(canyon)).notes)
+        == warnings
+    )

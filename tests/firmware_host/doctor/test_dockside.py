@@ -13,11 +13,11 @@ from samples import SAMPLES
 from firmware_host.devices import maestro, ping
 from firmware_host.devices.messages import Fix
 from firmware_host.devices.table import DEVICES
-from firmware_host.doctor import dockside
-from firmware_host.doctor.actuator_tests import ABORT, run_with_consent
-from firmware_host.doctor.sensors import check_unit, judge_sensor
+from firmware_host.doctor import actuator_link
+from firmware_host.doctor.actuator_tests import ABORT_TEST, run_with_consent
+from firmware_host.doctor.sensors import check_sensor_data, check_sensor_unit
 from firmware_host.links.serial import SensorUnit
-from firmware_host.runtime.wires import PortSpec
+from firmware_host.runtime.port_set import PortSpec
 from sim_plant.emulator.serial_lines import PseudoTerminal
 
 
@@ -47,10 +47,10 @@ def failures(findings):
 def test_every_sensor_passes_when_it_is_well_and_fails_when_it_is_another(name, kind):
     encode = DEVICES[name].encoder()
     data = b"".join(encode(SAMPLES[kind]) or encode(SAMPLES["imu"]) for _ in range(10))
-    assert failures(judge_sensor(kind, name, data, 1, 10, 115200)) == {}
-    assert list(failures(judge_sensor(kind, name, data, 1, 13, 115200))) == [f"{kind} rate"]
+    assert failures(check_sensor_data(kind, name, data, 1, 10, 115200)) == {}
+    assert list(failures(check_sensor_data(kind, name, data, 1, 13, 115200))) == [f"{kind} rate"]
     stranger = DEVICES["xsens"].encode(SAMPLES["imu"]) if kind != "imu" else ping.encode(SAMPLES["altimeter"])
-    assert list(failures(judge_sensor(kind, name, 10 * stranger, 1, 10, 115200))) == [f"{kind} protocol"]
+    assert list(failures(check_sensor_data(kind, name, 10 * stranger, 1, 10, 115200))) == [f"{kind} protocol"]
 
 
 @pytest.mark.parametrize(
@@ -63,13 +63,13 @@ def test_every_sensor_passes_when_it_is_well_and_fails_when_it_is_another(name, 
     ],
 )
 def test_a_sensor_that_speaks_but_is_of_no_use(kind, named, data, fix):
-    (found,) = failures(judge_sensor(kind, named, 10 * data, 1, 1, None)).values()
+    (found,) = failures(check_sensor_data(kind, named, 10 * data, 1, 1, None)).values()
     assert fix in found
 
 
 def test_an_altimeter_is_asked(tmp_path):
     with device(tmp_path / "ping", lambda heard: heard.count(ping.REQUEST) * ping.encode(SAMPLES["altimeter"])) as spec:
-        assert failures(check_unit(SensorUnit("ping", ("altimeter",)), spec, 1, {"altimeter": 0.1})) == {}
+        assert failures(check_sensor_unit(SensorUnit("ping", ("altimeter",)), spec, 1, {"altimeter": 0.1})) == {}
 
 
 @pytest.mark.parametrize(("typed", "pulses_us"), [("yes\n", []), ("", []), (None, [2000, 1500])])
@@ -81,10 +81,10 @@ def test_the_abort_fires_only_with_consent_and_is_left_safe(tmp_path, monkeypatc
         targets.extend(order.targets for order in orders if order.targets)
         return b"\0\0" * sum(order.command == maestro.GET_ERRORS for order in orders)
 
-    monkeypatch.setattr(dockside, "FIRING_S", 0.2)
-    monkeypatch.setattr("sys.stdin", io.StringIO(ABORT.consent if typed is None else typed))
+    monkeypatch.setattr(actuator_link, "FIRING_S", 0.2)
+    monkeypatch.setattr("sys.stdin", io.StringIO(ABORT_TEST.consent if typed is None else typed))
     config = scenario(vehicle="remus100", speed_mps=1.5, outputs__abort={"channel": 3}).config
     with device(tmp_path / "servos", answer) as spec:
-        assert run_with_consent(ABORT, config, spec, []).passed == bool(pulses_us)
+        assert run_with_consent(ABORT_TEST, config, spec, []).passed == bool(pulses_us)
     assert list(dict.fromkeys(sent[3] / 4 for sent in targets)) == pulses_us
     assert all(sent[channel] == 4 * 1500 for sent in targets for channel in range(3))

@@ -15,13 +15,13 @@ from ctrl_core.onboard.events import StatusMonitor
 from ctrl_core.onboard.kernel_config.build import build_kernel_config
 from ctrl_core.rotations import quaternion_from_euler
 from firmware_host.configuration.vehicle_config import parse_config
-from firmware_host.ground.helm import Helm
-from firmware_host.ground.loader import at_once
-from firmware_host.ground.radio import Radio
-from firmware_host.ground.station import Station, signing_for
+from firmware_host.ground.loop_client import LoopClient
+from firmware_host.ground.server import StationServer, load_signing
+from firmware_host.ground.station_link import StationLink
+from firmware_host.ground.upload_queue import run_inline
 from firmware_host.links.base import LinkContext
 from firmware_host.links.orders import OrderListener
-from firmware_host.runtime.sidecar import OrderPort
+from firmware_host.runtime.ground_channel import OrderPort
 
 STEP_S = 0.01
 DOCUMENT = {
@@ -48,7 +48,7 @@ class Rig:
 
     step_s = STEP_S
 
-    def __init__(self, cleanup, changes, worker=at_once):
+    def __init__(self, cleanup, changes, worker=run_inline):
         document = {key: value for key, value in (DOCUMENT | changes).items() if value is not None}
         self.vehicle_config = config = self._vehicle(document)
         self.now_s, self.deaf, self.silent, self.depth_m = 0.0, False, False, 50.0
@@ -61,8 +61,8 @@ class Rig:
         self._link = OrderListener(LinkContext(self.kernel, None, self._note))
         self.mav, self.parser = mav.MAVLink(None, 255, 190), mav.MAVLink(None)
         settings = config.host.ground_station
-        radio = Radio(self.udp, settings, signing_for(settings, self.clock), self.clock)
-        self.station = Station(config, radio, Helm(theirs, self.clock), self.clock, worker)
+        link = StationLink(self.udp, settings, load_signing(settings, self.clock), self.clock)
+        self.station = StationServer(config, link, LoopClient(theirs, self.clock), self.clock, worker)
         self.run(0.2)
         self.send(self.mav.heartbeat_encode(mav.MAV_TYPE_GCS, mav.MAV_AUTOPILOT_INVALID, 0, 0, 0))
 
@@ -201,7 +201,7 @@ class FlownRig(Rig):
 @pytest.fixture
 def make_rig():
     with contextlib.ExitStack() as cleanup:
-        yield lambda worker=at_once, flown=False, **changes: (FlownRig if flown else Rig)(cleanup, changes, worker)
+        yield lambda worker=run_inline, flown=False, **changes: (FlownRig if flown else Rig)(cleanup, changes, worker)
 
 
 @pytest.fixture

@@ -11,7 +11,7 @@ from pymavlink.dialects.v20 import common as mav
 from ctrl_core.errors import InputError
 from ctrl_core.files.schema import validate
 from firmware_host.configuration.ground import GroundSettings
-from firmware_host.ground.radio import listen
+from firmware_host.ground.station_link import bind_udp_socket
 
 ACCEPTED, DENIED = mav.MAV_RESULT_ACCEPTED, mav.MAV_RESULT_DENIED
 NOW = 40_000_000_000_000
@@ -221,7 +221,7 @@ def test_a_busy_port_is_named():
     with socket.socket(type=socket.SOCK_DGRAM) as taken:
         taken.bind(("127.0.0.1", 0))
         with pytest.raises(InputError, match=r"ground_station\.listen: 127\.0\.0\.1"):
-            listen(f"127.0.0.1:{taken.getsockname()[1]}")
+            bind_udp_socket(f"127.0.0.1:{taken.getsockname()[1]}")
 
 
 def test_no_field_value_ends_the_station(rig):

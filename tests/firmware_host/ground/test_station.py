@@ -7,8 +7,8 @@ from pymavlink.dialects.v20 import development
 from pymavlink.mavutil import mode_mapping_sub, mode_string_v10
 from scipy.spatial.transform import Rotation
 
-from firmware_host.ground.helm import LoopEnded
-from firmware_host.service.actions import actions
+from firmware_host.ground.loop_client import LoopEnded
+from firmware_host.service.actions import render_actions
 
 ACCEPTED, DENIED = mav.MAV_RESULT_ACCEPTED, mav.MAV_RESULT_DENIED
 # A degree at 45° on WGS 84, from published tables.
@@ -104,7 +104,9 @@ def test_ardusubs_numbers_are_obeyed_and_so_are_the_heartbeats(rig, as_command):
 
 def test_each_of_qgroundcontrols_buttons_does_what_it_says(rig):
     rig.arm()
-    done = {entry["label"]: (rig.command(entry["mavCmd"]), rig.mode) for entry in json.loads(actions())["actions"]}
+    done = {
+        entry["label"]: (rig.command(entry["mavCmd"]), rig.mode) for entry in json.loads(render_actions())["actions"]
+    }
     assert done == {"Start": (ACCEPTED, "follow"), "Hold": (ACCEPTED, "hold"), "Surface": (ACCEPTED, "surface")}
 
 

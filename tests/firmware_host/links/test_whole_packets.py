@@ -16,12 +16,12 @@ from firmware_host.links.base import LinkContext
 from firmware_host.links.pulses import PulseCalibration, PulseConverter
 from firmware_host.mavlink.ardusub import ArduSub
 from firmware_host.mavlink.profiles import ProfileSpec
-from firmware_host.runtime.prepare import prepare_flight
+from firmware_host.runtime.prepare import prepare_loop_spec
 
-FLIGHTS = {link: prepare_flight(scenario(link=link).config, start=True) for link in ("serial", "mavlink")}
+LOOP_SPECS = {link: prepare_loop_spec(scenario(link=link).config, start=True) for link in ("serial", "mavlink")}
 ANGLES, RATES = (0.3, -0.4, 2.5), (0.125, -0.25, 0.5)
 PRESSURE = dialect.MAVLink_scaled_pressure2_message(0, 2000, 0, 900).pack(dialect.MAVLink(None, 1, 1))
-every_link = pytest.mark.parametrize("link", FLIGHTS)
+every_link = pytest.mark.parametrize("link", LOOP_SPECS)
 
 
 def packet(link, time_ms):
@@ -32,8 +32,8 @@ def packet(link, time_ms):
 
 def inputs_after(link, reads, piece=None):
     """Each read comes 10 ms after the last, in pieces of this size."""
-    kernel = Kernel(FLIGHTS[link].kernel_config)
-    connected = FLIGHTS[link].link.connect(LinkContext(kernel, lambda *_: None, lambda _: None))
+    kernel = Kernel(LOOP_SPECS[link].kernel_config)
+    connected = LOOP_SPECS[link].link.connect(LinkContext(kernel, lambda *_: None, lambda _: None))
     for number, data in enumerate(reads):
         for start in range(0, len(data), piece or len(data)):
             connected.receive(0, data[start : start + (piece or len(data))], number * 10_000_000)

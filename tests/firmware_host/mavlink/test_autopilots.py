@@ -8,7 +8,7 @@ from wired import Wired
 from ctrl_core.kernel.binding import Kernel, hazard_names, lib
 from firmware_host.devices.mavlink import dialect, pack_values
 from firmware_host.links.base import LinkContext
-from firmware_host.runtime.prepare import prepare_flight
+from firmware_host.runtime.prepare import prepare_loop_spec
 
 PX4 = {"mavlink__autopilot": "px4"}
 RATES = {**PX4, "mavlink__command": "rates"}
@@ -180,9 +180,9 @@ def test_a_reboot_moves_nothing_and_the_rates_are_asked_for_again(fixes):
 @pytest.mark.parametrize(("format", "north_m"), [(1, 0), (2, 111.1)])
 def test_from_format_2_the_autopilots_frame_is_placed_by_our_origin(format, north_m):
     place = {"latitude_deg": 45, "longitude_deg": 10}
-    flight = prepare_flight(scenario(link="mavlink", format=format, origin=place).config, start=False)
-    kernel = Kernel(flight.kernel_config)
-    link = flight.link.connect(LinkContext(kernel, lambda *_: None, lambda _: None))
+    loop_spec = prepare_loop_spec(scenario(link="mavlink", format=format, origin=place).config, start=False)
+    kernel = Kernel(loop_spec.kernel_config)
+    link = loop_spec.link.connect(LinkContext(kernel, lambda *_: None, lambda _: None))
     for kind, values in (
         (dialect.MAVLink_ekf_status_report_message, (0, 0, 0, 0, 0, 831, 0)),
         (dialect.MAVLink_gps_global_origin_message, (450_010_000, 100_000_000, 0, 0)),
@@ -272,17 +272,17 @@ def test_other_systems_and_components_are_not_listened_to():
 
 @pytest.mark.parametrize(("yaw_rad", "valid"), [(9.9, True), (10.1, False), (float("nan"), False)])
 def test_an_absurd_angle_makes_the_attitude_invalid(yaw_rad, valid):
-    flight = prepare_flight(scenario(link="mavlink").config, start=True)
-    kernel = Kernel(flight.kernel_config)
-    link = flight.link.connect(LinkContext(kernel, lambda *_: None, lambda _: None))
+    loop_spec = prepare_loop_spec(scenario(link="mavlink").config, start=True)
+    kernel = Kernel(loop_spec.kernel_config)
+    link = loop_spec.link.connect(LinkContext(kernel, lambda *_: None, lambda _: None))
     assert link.receive(0, pack_values(dialect.MAVLink_attitude_message, 0, 1, 1, (0, 0, 0, yaw_rad, 0, 0, 0)), 0)
     assert kernel.readings.imu.valid == valid
 
 
 def test_the_real_ardusub_log_goes_through_the_driver(reference):
-    flight = prepare_flight(scenario(link="mavlink", pressure__surface_pa=101_480).config, start=True)
-    kernel, events = Kernel(flight.kernel_config), []
-    link = flight.link.connect(LinkContext(kernel, lambda *_: None, events.append))
+    loop_spec = prepare_loop_spec(scenario(link="mavlink", pressure__surface_pa=101_480).config, start=True)
+    kernel, events = Kernel(loop_spec.kernel_config), []
+    link = loop_spec.link.connect(LinkContext(kernel, lambda *_: None, events.append))
     log, place, first_us, attitudes = reference("devices/captures/ardusub_411.tlog").read_bytes(), 0, None, 0
     while place < len(log):
         (time_us,), end = struct.unpack_from(">Q", log, place), place + 20 + log[place + 9]

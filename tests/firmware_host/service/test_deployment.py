@@ -11,8 +11,8 @@ from flying import fly
 from ctrl_core import InputError
 from firmware_host.devices.messages import Dvl, Imu
 from firmware_host.devices.table import DEVICES
-from firmware_host.doctor.machine import judge_machine
-from firmware_host.doctor.sensors import check_latency_timer, identify, judge_sensor
+from firmware_host.doctor.machine import check_probe_results
+from firmware_host.doctor.sensors import check_latency_timer, check_sensor_data, identify_protocol
 from firmware_host.runtime import systemd as systemd_link
 from firmware_host.service import starter
 
@@ -27,7 +27,7 @@ def failures(findings):
 
 @pytest.mark.parametrize("vehicle", ["bb2", "bb2-model", "remus100"])
 def test_the_starter_configuration_flies(tmp_path, vehicle):
-    (tmp_path / "boat.toml").write_text(starter.configuration(vehicle, "serial"))
+    (tmp_path / "boat.toml").write_text(starter.render_configuration(vehicle, "serial"))
     summary = fly(str(tmp_path / "boat.toml"))
     assert (summary["outcome"], summary["passed"]) == ("completed", True)
 
@@ -50,7 +50,7 @@ def test_the_unit_verifies_and_starts_disarmed(planesman, tmp_path, tool):
 @pytest.mark.parametrize("user", ["root", "a\nExecStartPre=/bin/false"])
 def test_the_service_user_is_checked(tmp_path, user):
     with pytest.raises(InputError, match="unprivileged"):
-        starter.unit(tmp_path, user)
+        starter.render_unit(tmp_path, user)
 
 
 def test_the_watchdog_is_patted_no_more_than_it_needs(tmp_path, monkeypatch):
@@ -58,10 +58,10 @@ def test_the_watchdog_is_patted_no_more_than_it_needs(tmp_path, monkeypatch):
         systemd.bind(str(tmp_path / "notify"))
         monkeypatch.setenv("NOTIFY_SOCKET", str(tmp_path / "notify"))
         monkeypatch.setenv("WATCHDOG_USEC", "4000000")
-        service = systemd_link.ServiceManager()
+        service = systemd_link.SystemdNotifier()
         for tenth in range(25):
             monkeypatch.setattr(systemd_link.time, "monotonic_ns", lambda tenth=tenth: tenth * 10**8)
-            service.pat_watchdog()
+            service.feed_watchdog()
         assert [systemd.recv(99) for _ in range(3)] == 3 * [b"WATCHDOG=1"]
         with pytest.raises(BlockingIOError):
             systemd.recv(99)
@@ -72,21 +72,24 @@ def test_refused_rights_are_named(tmp_path):
         "import json, os, resource; from firmware_host.runtime import realtime\n"
         "for limit in (resource.RLIMIT_RTPRIO, resource.RLIMIT_MEMLOCK): resource.setrlimit(limit, (0, 0))\n"
         "if os.geteuid() == 0: os.setuid(65534)\n"
-        "print(json.dumps(realtime.claim(50, 4095)))"
+        "print(json.dumps(realtime.request_rights(50, 4095)))"
     )
     granted = json.loads(subprocess.check_output([sys.executable, "-c", script]))
-    assert failures(judge_machine(granted, [1000], 10**6)) == ["scheduling", "core", "memory"]
+    assert failures(check_probe_results(granted, [1000], 10**6)) == ["scheduling", "core", "memory"]
 
 
 @pytest.mark.parametrize(("late_us", "failed"), [(249, []), (251, ["wake-up jitter"])])
 def test_jitter_is_judged_against_the_period(late_us, failed):
-    assert failures(judge_machine({"scheduling": "SCHED_FIFO 50"}, 50 * [0] + 50 * [1000 * late_us], 10**6)) == failed
+    assert (
+        failures(check_probe_results({"scheduling": "SCHED_FIFO 50"}, 50 * [0] + 50 * [1000 * late_us], 10**6))
+        == failed
+    )
 
 
 @pytest.mark.parametrize("device", ["vectornav", "xsens", "waterlinked", "pd0", "pd4", "pd6"])
 def test_it_tells_which_protocol_a_port_speaks(device):
     reading = IMU if DEVICES[device].kind == "imu" else Dvl(True, "body", (1, 0, 0), 5)
-    assert identify(5 * DEVICES[device].encode(reading)) == device
+    assert identify_protocol(5 * DEVICES[device].encode(reading)) == device
 
 
 @pytest.mark.parametrize(
@@ -101,7 +104,7 @@ def test_it_tells_which_protocol_a_port_speaks(device):
 )
 def test_rates_and_the_baud_budget(device, sent_hz, needed_hz, failed):
     assert (
-        failures(judge_sensor("imu", "vectornav", sent_hz * DEVICES[device].encode(IMU), 1, needed_hz, 115200))
+        failures(check_sensor_data("imu", "vectornav", sent_hz * DEVICES[device].encode(IMU), 1, needed_hz, 115200))
         == failed
     )
 

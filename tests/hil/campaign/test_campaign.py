@@ -12,8 +12,8 @@ from scipy.stats import binomtest
 
 from ctrl_core import InputError
 from ctrl_core.files.schema import validate
-from hil.campaign.running import fly_row
-from hil.campaign.statistics import failure_interval
+from hil.campaign.statistics import failure_rate_interval
+from hil.campaign.workers import fly_row
 from hil.definitions.campaign import Campaign, load_cases
 
 CAMPAIGN = """\
@@ -128,7 +128,7 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_rows(local, tmp_path):
 
 @pytest.mark.parametrize("failures", [0, 3, 50])
 def test_failure_intervals(failures):
-    assert failure_interval(failures, 50) == pytest.approx(list(binomtest(failures, 50).proportion_ci()))
+    assert failure_rate_interval(failures, 50) == pytest.approx(list(binomtest(failures, 50).proportion_ci()))
 
 
 @pytest.mark.parametrize(

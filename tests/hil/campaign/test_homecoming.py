@@ -7,8 +7,8 @@ from flying import scenario
 
 from ctrl_core import InputError
 from ctrl_core.files.schema import validate
-from hil.campaign.homecoming import is_hopeless
-from hil.campaign.running import fly_row
+from hil.campaign.vehicle_loss import is_hopeless
+from hil.campaign.workers import fly_row
 from hil.definitions.campaign import BUILT_IN, Campaign, load_cases
 from sim_plant.world.faults import _KINDS, WIRE_KINDS
 

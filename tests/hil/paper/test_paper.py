@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pytest
 
-from hil.paper.results import Result, cells_of
+from hil.paper.results import Result, table_row
 from planesman.cli.commands.paper import command
 
 NUMBER = r"-?\d+\.?\d*"
@@ -28,7 +28,7 @@ def test_the_results_the_page_and_the_manual(tmp_path, capsys):
     assert "6 of 10 published results reproduce" in page
 
     manual = (Path(__file__).parents[3] / "docs/paper.md").read_text().replace("\\|", "|")
-    for name, *cells in map(cells_of, results):
+    for name, *cells in map(table_row, results):
         (row,) = re.findall(rf"^\| {re.escape(name)} \|(.*)", manual, flags=re.MULTILINE)
         stated, found = ([float(n) for n in re.findall(NUMBER, text)] for text in (row, " ".join(cells)))
         assert stated == pytest.approx(found, rel=0.02, abs=0.002), name

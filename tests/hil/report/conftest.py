@@ -15,6 +15,6 @@ def recorded(tmp_path_factory):
         folder, simulation = tmp_path_factory.mktemp("run"), Simulation(scenario(name, **changes))
         with simulation.recording(folder) as sink:
             save_summary(folder, simulation.run(name, sink))
-        return Run.of(folder, read_recording(folder))
+        return Run.from_recording(folder, read_recording(folder))
 
     return record

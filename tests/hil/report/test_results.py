@@ -88,7 +88,7 @@ def test_a_damaged_side_file_is_named(tmp_path, name, content):
     run = shutil.copytree(Path(__file__).parents[2] / "formats/1/run", tmp_path / "run")
     (run / name).write_text(content)
     with pytest.raises(InputError, match=f"{name}: .*move it"):
-        Run.of(run, read_recording(run))
+        Run.from_recording(run, read_recording(run))
 
 
 def test_replay_says_when_the_recording_is_cut_short(tmp_path):

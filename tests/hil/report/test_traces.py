@@ -14,9 +14,9 @@ from firmware_host.recording import layout
 from firmware_host.recording.reader import read_recording
 from firmware_host.recording.writer import RecordingWriter
 from hil.report import page, timeline
+from hil.report.decimation import MinMaxDecimator
 from hil.report.export import export_tracks
 from hil.report.runs import Run
-from hil.report.thinning import Thinner
 from hil.report.traces import Traces
 
 EAST = [[0, 0, 50], [0, 900, 50], [300, 1800, 30]]
@@ -28,13 +28,13 @@ def test_thinning_keeps_every_lone_peak_near_its_time(rows, blocks):
     values[1::2] = np.nan
     peaks = {row: (-1) ** number * (number + 1.0) for number, row in enumerate([*range(0, rows - 1, 9973), rows - 1])}
     values[list(peaks)] = list(peaks.values())
-    thinner = Thinner(2000)
+    decimator = MinMaxDecimator(2000)
     for block in np.array_split(np.arange(rows), blocks):
-        thinner.add({"time": times[block], "value": values[block]})
-    time, value = thinner.columns().values()
+        decimator.add({"time": times[block], "value": values[block]})
+    time, value = decimator.columns().values()
     assert min(rows, 500) <= len(time) <= 1002
     assert (time[0], time[-1], (np.diff(time) > 0).all()) == (0, rows - 1, True)
-    assert all(abs(time[value == peak][0] - row) < thinner.group for row, peak in peaks.items())
+    assert all(abs(time[value == peak][0] - row) < decimator.group_size for row, peak in peaks.items())
 
 
 def test_the_lines_agree_with_the_scorer_and_with_scipy(recorded):
@@ -94,11 +94,13 @@ def test_an_uploaded_mission_is_the_one_shown(recorded, tmp_path):
         ticks = np.zeros(len(flown.ticks), layout.TICK_DTYPE)
         ticks[list(flown.ticks.dtype.names)] = flown.ticks
         log.add_records("/tick", ticks)
-    traces = Traces(Run.of(tmp_path / "boat.mcap", read_recording(tmp_path / "boat.mcap")), 50_000)
+    traces = Traces(Run.from_recording(tmp_path / "boat.mcap", read_recording(tmp_path / "boat.mcap")), 50_000)
     table = traces.tables["ticks"]
     assert (traces.path_m[-1].tolist(), traces.run.scenario.config.mission.limits.fence.radius_m) == (
         pytest.approx([900, 0, 40]),
         5000,
     )
     assert table["time"][np.isfinite(table["path_depth"])][0] == pytest.approx(20, abs=0.2)
-    assert [(round(span.start_s), span.text) for span in timeline.steps(traces)] == [(20, "mission.0 goto, unfinished")]
+    assert [(round(span.start_s), span.text) for span in timeline.step_spans(traces)] == [
+        (20, "mission.0 goto, unfinished")
+    ]

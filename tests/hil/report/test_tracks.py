@@ -11,7 +11,7 @@ from ctrl_core.files.points import read_points
 from ctrl_core.terrain.raster import ChartSource
 from ctrl_core.terrain.read import read_grid
 from hil.report.junit import write_junit
-from hil.report.tracks import TOLERANCE_M, Track, placer, write_tracks
+from hil.report.tracks import TOLERANCE_M, Track, degrees_converter, write_tracks
 
 AWKWARD = 'a<b>&"\x00\x1b\ud800\ufffe\uffff]]>é'
 ANGLES = np.linspace(0, 5, 5000)
@@ -21,7 +21,7 @@ ARC = np.column_stack([300 * np.sin(ANGLES), 300 * (1 - np.cos(ANGLES)), 10 + AN
 @pytest.mark.parametrize("name", ["a.kml", "a.geojson"])
 def test_a_track_across_the_antimeridian_is_thinned_and_reads_back(tmp_path, name):
     origin = Origin(-17, 179.998)
-    write_tracks(tmp_path / name, AWKWARD, [Track("flown", ARC)], placer(origin, None))
+    write_tracks(tmp_path / name, AWKWARD, [Track("flown", ARC)], degrees_converter(origin, None))
     rows = read_points(tmp_path / name, origin=origin, z=None).rows
     assert len(rows) < 300
     assert rows[[0, -1]] == pytest.approx(ARC[[0, -1]], abs=2e-3)
@@ -33,7 +33,7 @@ def test_geojson_has_longitude_first_and_is_cut_at_the_antimeridian(tmp_path):
         tmp_path / "a.geojson",
         "",
         [Track("flown", np.array([[0, 0, 5], [0, 190, 7.0]]))],
-        placer(Origin(60, 179.998), None),
+        degrees_converter(Origin(60, 179.998), None),
     )
     west, east = json.loads((tmp_path / "a.geojson").read_text())["features"][0]["geometry"]["coordinates"]
     end = Geodesic.WGS84.Direct(60, 179.998, 90, 190)
@@ -43,8 +43,8 @@ def test_geojson_has_longitude_first_and_is_cut_at_the_antimeridian(tmp_path):
 
 def test_a_route_in_a_charts_own_coordinates_is_placed_by_the_chart():
     grid = read_grid(ChartSource(str(Path(__file__).parents[2] / "cases/routes/utm.tif")))
-    assert placer(None, grid)(8_766_154.4, 433_700.3) == pytest.approx((78.95, 11.9), abs=3e-6)
-    assert placer(None, read_grid(ChartSource("generated-canyon"))) is None
+    assert degrees_converter(None, grid)(8_766_154.4, 433_700.3) == pytest.approx((78.95, 11.9), abs=3e-6)
+    assert degrees_converter(None, read_grid(ChartSource("generated-canyon"))) is None
 
 
 def test_no_character_makes_junit_invalid(tmp_path):

@@ -15,10 +15,10 @@ from processes import PATIENT, PATIENT_FLAGS, started, wait_for
 
 from ctrl_core import InputError
 from firmware_host.recording.reader import read_recording
-from hil.runners.bench import rehearse, run_bench, run_pair
+from hil.runners.bench import run_bench, run_process_pair, validate_for_bench
 from hil.runners.replay import replay
-from hil.scoring.durations import Durations, TickTiming
-from hil.scoring.timing import before_the_end, timing_checks
+from hil.scoring.durations import DurationHistogram, TickTiming
+from hil.scoring.timing import drop_ticks_after_plant_end, timing_checks
 
 
 def bench(folder, pace=None, **changes):
@@ -196,18 +196,18 @@ def test_the_dockside_test_moves_nothing_without_consent_and_never_the_propeller
 def test_budgets_from_both_sides(latency_ms, missed, failed):
     ticks = np.zeros(100, [(name, "i8") for name in ("mission_s", "woke_ns", "missed", "compute_ns")])
     ticks["mission_s"], ticks["woke_ns"], ticks["missed"][50] = 1, np.arange(100) * 50_000_000, missed
-    timed, latencies = TickTiming(50_000_000, 1.0), Durations()
+    timed, latencies = TickTiming(50_000_000, 1.0), DurationHistogram()
     for block in np.split(ticks, 2):
         timed.add(block)
     latencies.add(np.full(100, latency_ms * 10**6))
-    timing = timed.figures(latencies)
+    timing = timed.summary(latencies)
     assert [check["name"] for check in timing_checks(timing, scenario(), 1.0) if not check["passed"]] == failed
 
 
 def test_backstop_ticks_after_the_plant_has_ended_are_not_timed():
     rows = [(9.9, 5, 0), (10.01, -5, 0), (10.1, 5, 0), (10.3, 5, 2)]
     ticks = np.array(rows, [("mission_s", float), ("timer_late_ns", int), ("missed", int)])
-    assert before_the_end(ticks, 10.0)["mission_s"].tolist() == [9.9, 10.01, 10.3]
+    assert drop_ticks_after_plant_end(ticks, 10.0)["mission_s"].tolist() == [9.9, 10.01, 10.3]
 
 
 def test_the_verdict_does_not_suffer_from_a_cap_on_the_recording(tmp_path):
@@ -220,8 +220,8 @@ def test_the_verdict_does_not_suffer_from_a_cap_on_the_recording(tmp_path):
 def test_an_imu_that_its_line_cannot_carry_is_refused():
     changes = {"sensors": "realistic", "controller__period_s": 0.005, "serial__imu__device": "xsens"}
     with pytest.raises(InputError, match=r"serial\.imu\.baud: xsens at 200 Hz"):
-        rehearse(scenario(**changes))
-    rehearse(scenario(**changes, serial__imu__baud=230_400))
+        validate_for_bench(scenario(**changes))
+    validate_for_bench(scenario(**changes, serial__imu__baud=230_400))
 
 
 @pytest.mark.parametrize("link", ["serial", "mavlink"])
@@ -236,6 +236,6 @@ def test_a_mission_with_a_fix_from_launch_to_recovery(tmp_path, link):
 
 @pytest.mark.parametrize("pace", [None, 1.0], ids=["lockstep", "paced"])
 def test_a_controller_that_dies_before_it_speaks_is_not_waited_for(tmp_path, pace):
-    ending = run_pair(scenario(), tmp_path, pace, lambda _: None, lambda _: ["sh", "-c", "exit 3"])
+    ending = run_process_pair(scenario(), tmp_path, pace, lambda _: None, lambda _: ["sh", "-c", "exit 3"])
     assert ending == "controller_died"
     assert json.loads((tmp_path / "plant.json").read_text())["outcome"] == "controller_ended"

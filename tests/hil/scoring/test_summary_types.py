@@ -10,11 +10,11 @@ from flying import fly, scenario
 
 from ctrl_core.onboard.events import Event
 from firmware_host.recording.reader import read_recording
-from hil.campaign.rows import FIGURES, RECOVERY
+from hil.campaign.rows import METRIC_COLUMNS, RECOVERY_COLUMNS
 from hil.campaign.summary import CampaignSummary
-from hil.latency.compare import Comparison
+from hil.latency.compare import DelaySamples
 from hil.latency.summary import LinkLatency
-from hil.report.overview import _FIGURES as REPORTED_FIGURES
+from hil.report.overview import _METRIC_KEYS as REPORTED_FIGURES
 from hil.runners.bench import run_bench
 from hil.runners.replay import ReplaySummary, replay
 from hil.scoring.results import read_summary, save_summary
@@ -95,7 +95,7 @@ def test_every_declared_key_is_written(summaries):
 
 
 def test_the_dotted_keys_of_campaign_rows_and_of_reports_are_declared():
-    assert {*FIGURES, *RECOVERY, *REPORTED_FIGURES.values()} <= declared_keys(Summary)
+    assert {*METRIC_COLUMNS, *RECOVERY_COLUMNS, *REPORTED_FIGURES.values()} <= declared_keys(Summary)
 
 
 @pytest.mark.parametrize("run", sorted(FORMATS.glob("*/*run")), ids=lambda run: f"{run.parent.name}/{run.name}")
@@ -117,7 +117,7 @@ def test_a_campaigns_summary_fits_its_type(planesman, tmp_path):
 
 def test_a_links_latency_fits_its_type():
     ticks = read_recording(FORMATS / "2/vehicle-run").ticks
-    measured = Comparison(loop=[ticks["compute_ns"]], floor=[ticks["compute_ns"] + 1], ticks=[ticks])
+    measured = DelaySamples(loop_ns=[ticks["compute_ns"]], bare_c_ns=[ticks["compute_ns"] + 1], ticks=[ticks])
     assert not mismatches(through_json(measured.link_summary()), LinkLatency)
 
 

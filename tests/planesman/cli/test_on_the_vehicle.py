@@ -67,7 +67,7 @@ def test_run_loads_nothing_of_the_bench_and_its_recording_can_be_studied(planesm
         run.terminate()
         assert run.wait(60) == 0
     modules = imported((tmp_path / "log").read_text())
-    assert {"planesman.cli.commands.run", "ctrl_core.onboard.loop", "firmware_host.ground.station"} <= modules
+    assert {"planesman.cli.commands.run", "ctrl_core.onboard.loop", "firmware_host.ground.server"} <= modules
     assert not of_the_bench(modules)
 
     # The file that plant.vehicle names is not in the working folder. That must not matter.

@@ -110,7 +110,7 @@ def test_fences_from_files_and_the_picture_and_track(planned):
     options = {"waypoints": CASES / "route.gpx", "depth": 6, "keep_out": [Path("reef.geojson")]}
     scenario = tomllib.loads(Path(planned(True, **options, track=[Path("a.kml")])).read_text())
     assert scenario["failsafes"]["keep_out"][0]["polygon_m"][0] == pytest.approx([90, -20], abs=1e-3)
-    assert outputs._is_our_picture(Path("a.png")) and ",-6.000" in Path("a.kml").read_text()
+    assert outputs._was_drawn_by_plan(Path("a.png")) and ",-6.000" in Path("a.kml").read_text()
     Path("a.png").write_text("mine")
     planned(True, waypoints=CASES / "route.kml")
     assert Path("a.png").read_text() == "mine"

@@ -8,7 +8,7 @@ from ctrl_core.errors import InputError
 from ctrl_core.offline.design.check import check as check_in
 from ctrl_core.offline.design.reporting import check_document, check_lines
 from hil.definitions.scenario import load_scenario
-from hil.runners.proving import fly, setting_of
+from hil.runners.verification_flights import check_environment_of, simulate_flight
 
 # North for 1 km, a right angle with a radius of 71 m at its apex, then east for 3 km.
 SHARP = {
@@ -21,7 +21,7 @@ SHARP = {
 
 
 def check(flown):
-    return check_in(flown.config.mission, setting_of(flown))
+    return check_in(flown.config.mission, check_environment_of(flown))
 
 
 def scenario(name="lane-change", **changes):
@@ -50,7 +50,7 @@ def test_a_turn_too_sharp_is_flagged_and_the_boat_converges_again(preset):
     assert stretch.worst_position_m == pytest.approx([1075, 25, 60], abs=0.5)
     assert "cannot be flown" in next(check_lines("sharp", result))
 
-    flight = fly(sharp)
+    flight = simulate_flight(sharp)
     error_m = np.linalg.norm(flight.outputs["cross_track_m"], axis=1)
     assert flight.summary.outcome == "completed"
     assert error_m.max() > 30
@@ -115,7 +115,7 @@ def test_the_flown_error_is_inside_the_bound_when_the_conditions_hold(name, spee
     flown = scenario(name, speed_mps=speed)
     found = check(flown).theorem_1
     assert found.guaranteed
-    assert fly(flown).summary.max_cross_track_m < found.tight_bound_m <= found.ultimate_bound_m
+    assert simulate_flight(flown).summary.max_cross_track_m < found.tight_bound_m <= found.ultimate_bound_m
 
 
 def test_the_rate_error_is_that_of_a_step_in_curvature():

@@ -17,7 +17,7 @@ from ctrl_core.paths.bernstein import Path
 from ctrl_core.settings.controller import ControllerSettings
 from ctrl_core.vehicles.description import Vehicle, load_vehicle
 from hil.definitions.scenario import load_scenario, parse_scenario
-from hil.runners.proving import fly, prove
+from hil.runners.verification_flights import simulate_flight, simulate_in_calm_water
 
 # Speed, depth, and the cross-track error allowed, in lengths.
 PAPER_ALLOWANCE = 0.2  # gains that would hold the helix closer thrash the BB2's planes with realistic sensors
@@ -29,7 +29,7 @@ def flown(name, manoeuvre):
     speed, depth, _ = SHIPPED[name]
     segments = [each.tolist() for each in MANOEUVRES[manoeuvre](load_vehicle(name), depth)]
     scenario = parse_scenario({"vehicle": name, "speed_mps": speed, "path": {"segments": segments}}, name)
-    summary = fly(scenario).summary
+    summary = simulate_flight(scenario).summary
     assert summary.outcome == "completed"
     return summary.max_cross_track_m / scenario.config.mission.vehicle.length_m
 
@@ -38,7 +38,10 @@ def flown(name, manoeuvre):
 @pytest.mark.parametrize("name", SHIPPED)
 def test_each_shipped_vehicle_flies_both_manoeuvres_on_its_designed_file(tmp_path, name, preset):
     speed, depth, allowed = SHIPPED[name]
-    result, file = design(load_vehicle(name), speed, depth, preset, prove), tmp_path / "controller.toml"
+    result, file = (
+        design(load_vehicle(name), speed, depth, preset, simulate_in_calm_water),
+        tmp_path / "controller.toml",
+    )
     assert result.passed
     file.write_text(result.as_toml(), encoding="utf-8")
     assert tomllib.loads(result.as_toml()) == result.document()
@@ -57,7 +60,7 @@ def test_the_default_law_needs_no_controller_file(name):
 def lane_change_on(vehicle, **settings):
     segments = [each.tolist() for each in MANOEUVRES["lane_change"](load_vehicle("remus100"), 5.0)]
     given = {"vehicle": vehicle, "speed_mps": 1.5, "sensors": "realistic", "path": {"segments": segments}}
-    summary = fly(parse_scenario(given | settings, "test")).summary
+    summary = simulate_flight(parse_scenario(given | settings, "test")).summary
     return summary.mean_rate_degps, summary.max_control_error_m
 
 
@@ -65,7 +68,7 @@ def lane_change_on(vehicle, **settings):
 def test_servos_that_are_declared_are_flown_quietly(servo):
     assert lane_change_on("remus100", plant={"servo": servo})[0] > 20
     declared = {"based_on": "remus100", "servo": servo}
-    result = design(validate(Vehicle, declared, "test"), 1.5, 5.0, "extended", prove)
+    result = design(validate(Vehicle, declared, "test"), 1.5, 5.0, "extended", simulate_in_calm_water)
     assert result.passed
     rate_degps, error_m = lane_change_on(declared, controller=result.settings.document())
     assert rate_degps < 2 and error_m < 0.3
@@ -93,7 +96,9 @@ def test_a_guess_from_a_tape_measure_flies_each_remus(true, sizes, fins):
 
 def test_a_design_whose_planes_thrash_fails():
     def late(mission, _):
-        return prove(mission, validate(Vehicle, {"based_on": "remus100", "servo": {"delay_s": 0.35}}, "test"))
+        return simulate_in_calm_water(
+            mission, validate(Vehicle, {"based_on": "remus100", "servo": {"delay_s": 0.35}}, "test")
+        )
 
     failed = [each.name for each in design(load_vehicle("remus100"), 2, 5, "extended", late).findings if not each.holds]
     assert "lane change mean plane rate" in failed
@@ -102,7 +107,7 @@ def test_a_design_whose_planes_thrash_fails():
 @pytest.mark.parametrize(("within", "passes"), [(2.0, True), (11.0, False)])
 def test_a_design_is_proved_across_the_uncertainty(within, passes):
     doubted = {"based_on": "remus100", "uncertainty": {"within": {"planes.1.n": within}, "draws": [[0.5], [-0.5]]}}
-    result = design(validate(Vehicle, doubted, "test"), 1.5, 5.0, "extended", prove)
+    result = design(validate(Vehicle, doubted, "test"), 1.5, 5.0, "extended", simulate_in_calm_water)
     assert (result.passed, result.robustness.unstable_count, len(result.robustness.summaries)) == (
         passes,
         not passes,
@@ -142,7 +147,7 @@ def test_the_linear_delay_margin_is_the_kernels_own(vehicle, speed, preset, serv
 
     def final_swing_deg(share):
         late = load_scenario("lane-change", overrides=settings | {"plant.delay_s": share * margins(loop).delay_s})
-        planes = fly(late).truth["plane_rad"]
+        planes = simulate_flight(late).truth["plane_rad"]
         return math.degrees(np.ptp(planes[-len(planes) // 10 :], axis=0).max())
 
     assert final_swing_deg(0.9) < 0.1
@@ -150,7 +155,7 @@ def test_the_linear_delay_margin_is_the_kernels_own(vehicle, speed, preset, serv
 
 
 def test_a_speed_at_which_the_papers_law_cannot_work_fails():
-    result = design(load_vehicle("bb2"), 1.1, 50.0, "paper", prove)
+    result = design(load_vehicle("bb2"), 1.1, 50.0, "paper", simulate_in_calm_water)
     assert not result.passed
     assert "FAIL  delay margin" in "\n".join(result.lines())
 
@@ -167,7 +172,7 @@ def test_a_speed_at_which_the_papers_law_cannot_work_fails():
 )
 def test_bad_requests_name_the_flag(speed, depth, preset, message):
     with pytest.raises(InputError, match=message):
-        design(load_vehicle("bb2"), speed, depth, preset, prove)
+        design(load_vehicle("bb2"), speed, depth, preset, simulate_in_calm_water)
 
 
 def test_the_command_writes_a_controller_and_a_plot(planesman, tmp_path):

@@ -20,7 +20,7 @@ from ctrl_core.offline.identification.windows import WINDOW_STEPS, cut_windows
 from ctrl_core.vehicles.description import Vehicle, load_vehicle
 from ctrl_core.vehicles.hydrodynamics import hydrodynamics, net_loads
 from hil.definitions.scenario import load_scenario
-from hil.runners.proving import fly
+from hil.runners.verification_flights import simulate_flight
 
 REMUS = load_vehicle("remus100")
 TIME_S = np.arange(0, 60, 0.1)
@@ -72,7 +72,9 @@ def test_another_authors_remus_is_found_from_its_zigzags_and_then_flown(referenc
     written = tomllib.loads(format_toml(fitted.document()))
     assert validate(Vehicle, written, "test") == fitted and len(fitted.uncertainty_samples()) == 8
     case = Path(__file__).parents[3] / "cases" / "vehicles/cross-flow-lane.toml"
-    flight = fly(load_scenario(case, overrides={"vehicle": written, "plant.vehicle": "cross-flow-hull.toml"}))
+    flight = simulate_flight(
+        load_scenario(case, overrides={"vehicle": written, "plant.vehicle": "cross-flow-hull.toml"})
+    )
     assert flight.summary.max_control_error_m < 0.1
 
 

@@ -26,7 +26,7 @@ class PortSpec(NamedTuple):
             raise InputError(f"{self.label}: {error}") from None
 
 
-class Wires:
+class PortSet:
     """A set of numbered ports that are read through one poller, and reopened when they are lost.
 
     Each of the `openers` opens one port. Its argument says whether this is the first attempt. Only that attempt may
@@ -64,7 +64,7 @@ class Wires:
                 if data:
                     chunks.append((number, data))
                 else:
-                    self.drop(number)
+                    self.disconnect(number)
         if self._unreported_losses:
             chunks += self._unreported_losses
             self._unreported_losses = []
@@ -81,10 +81,10 @@ class Wires:
         except BlockingIOError:
             pass
         except OSError:
-            self.drop(number)
+            self.disconnect(number)
         self.on_write((number, data))
 
-    def drop(self, number: int) -> None:
+    def disconnect(self, number: int) -> None:
         """Close a port if it is open, and have the next `read` report it as lost."""
         if port := self.ports[number]:
             self.poller.unregister(port.fileno())
@@ -94,7 +94,7 @@ class Wires:
             with contextlib.suppress(OSError):
                 port.close()
 
-    def reopen(self, now_ns: int) -> None:
+    def reopen_lost_ports(self, now_ns: int) -> None:
         """Try to reopen each lost port that is not in `unplugged`, at most once in `REOPEN_PERIOD_NS`."""
         if now_ns < self._next_reopen_ns:
             return
@@ -107,7 +107,7 @@ class Wires:
     def close(self) -> None:
         """Close every port and the poller."""
         for number in range(len(self.ports)):
-            self.drop(number)
+            self.disconnect(number)
         self.poller.close()
 
     def _attach(self, number: int, port: Port) -> None:

@@ -8,13 +8,13 @@ from ctrl_core.onboard.cadence import Cadence
 from ctrl_core.onboard.loop import Clock, Listener, Loop, Observer
 from firmware_host.links.base import LinkContext, LinkSpec
 from firmware_host.links.orders import OrderListener
-from firmware_host.runtime.wires import PortSpec
+from firmware_host.runtime.port_set import PortSpec
 
 # The loop has stalled if it is late by more than this, and by more than two periods.
 MIN_STALL_NS = 250_000_000
 
 
-class Flight(NamedTuple):
+class LoopSpec(NamedTuple):
     """The settings of a control loop: all that decides its commands, apart from the bytes received and their times."""
 
     kernel_config: KernelConfig
@@ -23,7 +23,7 @@ class Flight(NamedTuple):
     period_ns: int
     tick_on_imu: bool  # whether each IMU packet starts a tick, with the timer as the fallback
 
-    def loop(self, kernel: Kernel, clock: Clock, send: Callable[[int, bytes], None], observer: Observer) -> Loop:
+    def build_loop(self, kernel: Kernel, clock: Clock, send: Callable[[int, bytes], None], observer: Observer) -> Loop:
         """Connect the link, and return a control loop that is ready to run. `send` writes bytes to a numbered port."""
         context = LinkContext(kernel, send, observer.log_event)
         link = self.link.connect(context)
@@ -38,7 +38,7 @@ class ProcessSpec(NamedTuple):
     The children's specs stay pickled, so that the loop's process never imports their modules.
     """
 
-    loop_spec: Flight
+    loop_spec: LoopSpec
     ports: tuple[PortSpec, ...]
     pace: float  # the clock's speed, as a multiple of real time
     lockstep: str | None  # the address of the plant's socket, in a lockstep run

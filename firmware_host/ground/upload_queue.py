@@ -13,10 +13,10 @@ from functools import partial
 from typing import Any
 
 from firmware_host.devices.mavlink import dialect
-from firmware_host.ground.helm import Helm, ResultCallback
+from firmware_host.ground.loop_client import LoopClient, ResultCallback
 from firmware_host.ground.mission_update import MissionUpdate
-from firmware_host.ground.radio import Radio
 from firmware_host.ground.rate_limiter import Clock
+from firmware_host.ground.station_link import StationLink
 
 ACK_DEADLINE_S = 1.0  # an upload that is still loading after this long is acknowledged as accepted
 START_TIMEOUT_S = 10.0  # the operator would not expect the vehicle to start any later than this
@@ -26,7 +26,7 @@ PlanningTask = Callable[[], MissionUpdate]
 TaskSubmitter = Callable[[PlanningTask], "Future[MissionUpdate]"]  # starts a task, as an executor's `submit` does
 
 
-def at_once(task: PlanningTask) -> "Future[MissionUpdate]":
+def run_inline(task: PlanningTask) -> "Future[MissionUpdate]":
     """Run `task` in the calling thread, and return a finished future that holds its result or its exception."""
     future: Future[MissionUpdate] = Future()
     try:
@@ -53,7 +53,7 @@ class UploadJob:
 class UploadQueue:
     """The queue of complete uploads, each of which is planned by `submit` and then sent to the loop."""
 
-    def __init__(self, link: Radio, loop: Helm, clock: Clock, submit: TaskSubmitter) -> None:
+    def __init__(self, link: StationLink, loop: LoopClient, clock: Clock, submit: TaskSubmitter) -> None:
         self._link, self._loop, self._clock, self._submit = link, loop, clock, submit
         self._jobs: deque[UploadJob] = deque()
         self._waiting_start: ResultCallback | None = None

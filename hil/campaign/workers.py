@@ -13,9 +13,9 @@ from pathlib import Path
 
 from ctrl_core.errors import InputError, require_extra
 from ctrl_core.files.schema import FORMAT, Document, validate
-from firmware_host.runtime.realtime import end_with_parent
-from hil.campaign.homecoming import assess_loss
-from hil.campaign.rows import FIGURES, RECOVERY, RowFile
+from firmware_host.runtime.realtime import set_parent_death_signal
+from hil.campaign.rows import METRIC_COLUMNS, RECOVERY_COLUMNS, RowFile
+from hil.campaign.vehicle_loss import assess_loss
 from hil.definitions.campaign import Campaign
 from hil.runners.trials import simulation_of
 from hil.scoring.results import lookup
@@ -45,8 +45,10 @@ def fly_row(document: Document, inputs_folder: Path, row: int) -> Document:
         return input_columns | {"passed": False, "outcome": "invalid", "message": str(error)}
     hazards = dict.fromkeys(event["hazard"] for event in summary["events"] if event["kind"] == "hazard")
     # A run that never armed has errors of zero, which would make the statistics look better than they are.
-    metric_keys = FIGURES if summary["outcome"] != "never_armed" else ()
-    result_columns = {key: lookup(summary, key) for key in ("passed", "outcome", "message", *metric_keys, *RECOVERY)}
+    metric_keys = METRIC_COLUMNS if summary["outcome"] != "never_armed" else ()
+    result_columns = {
+        key: lookup(summary, key) for key in ("passed", "outcome", "message", *metric_keys, *RECOVERY_COLUMNS)
+    }
     is_recovered = False
     if "recovery" in summary:
         loss = assess_loss(scenario, summary, simulation.score)
@@ -60,11 +62,11 @@ def fly_row(document: Document, inputs_folder: Path, row: int) -> Document:
 def _prepare_worker() -> None:
     """Make a worker process ignore Ctrl-C, which its parent handles, and die with its parent."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    end_with_parent(signal.SIGKILL)
+    set_parent_death_signal(signal.SIGKILL)
 
 
 @contextlib.contextmanager
-def local_cores(jobs: int | None) -> Iterator[tuple[Executor, Callable[[], int]]]:
+def local_executor(jobs: int | None) -> Iterator[tuple[Executor, Callable[[], int]]]:
     """Yield a pool of `jobs` worker processes, one for each core by default, and a function that returns its size."""
     jobs = jobs or len(os.sched_getaffinity(0))
     pool = ProcessPoolExecutor(jobs, multiprocessing.get_context("fork"), _prepare_worker)

@@ -22,7 +22,7 @@ MAX_TICKS = 400_000  # the longest flight that `check` keeps in memory
 UNLIMITED_DVL_RANGE_M = 1e5
 
 
-def fly(scenario: Scenario) -> Flight:
+def simulate_flight(scenario: Scenario) -> Flight:
     """Simulate a scenario, and return its main metrics, with the true state and the outputs of each tick under way."""
     truth_bytes, output_bytes = bytearray(), bytearray()  # they grow in place, so a long flight is not copied
 
@@ -45,7 +45,7 @@ def fly(scenario: Scenario) -> Flight:
     return Flight(flight_summary, np.frombuffer(truth_bytes, TRUTH_DTYPE), np.frombuffer(output_bytes, OUTPUTS_DTYPE))
 
 
-def prove(mission: Mission, true_vehicle: Vehicle | None = None) -> Flight:
+def simulate_in_calm_water(mission: Mission, true_vehicle: Vehicle | None = None) -> Flight:
     """Simulate a mission in calm, open water with realistic sensors, and return the flight.
 
     The plant is `true_vehicle` if that is given, and otherwise the mission's own. The DVL always reaches the floor,
@@ -54,10 +54,10 @@ def prove(mission: Mission, true_vehicle: Vehicle | None = None) -> Flight:
     world: Document = {"sensors": {"based_on": "realistic", "dvl": {"range_m": UNLIMITED_DVL_RANGE_M}}}
     if true_vehicle:
         world["plant"] = {"vehicle": true_vehicle.document()}
-    return fly(parse_scenario(mission.document() | world, mission.vehicle.name))
+    return simulate_flight(parse_scenario(mission.document() | world, mission.vehicle.name))
 
 
-def setting_of(scenario: Scenario) -> CheckEnvironment:
+def check_environment_of(scenario: Scenario) -> CheckEnvironment:
     """Return what `check` needs from a scenario: its current, floor, delay and duration, and a way to simulate it."""
     if scenario.trial:
         raise InputError("trial: it follows no path and uses no controller, so there is nothing to check")
@@ -85,6 +85,6 @@ def _simulate_with_ideal_sensors(scenario: Scenario) -> Flight:
     duration_s = min(limit_s, MAX_TICKS * mission.period_s)
     world = world.model_copy(update={"sensors": Sensors(), "faults": [], "duration_s": duration_s})
     mission = mission.model_copy(update={"failsafes": mission.failsafes.model_copy(update={"at_end": "stop"})})
-    flight = fly(replace(scenario, config=replace(scenario.config, mission=mission), world=world))
+    flight = simulate_flight(replace(scenario, config=replace(scenario.config, mission=mission), world=world))
     ended_early = flight.summary.sim_time_s < limit_s - mission.period_s and flight.summary.mode == "follow"
     return flight._replace(cut_short=flight.summary.outcome == "duration" and ended_early)

@@ -55,7 +55,7 @@ class _Order:
         return self.sent_count <= len(self.upload_parts)
 
 
-class Helm:
+class LoopClient:
     """The connection to the control loop, which queues orders and matches the loop's answers to them.
 
     `outputs` holds the kernel's latest outputs, and is all zeros until the first arrive.

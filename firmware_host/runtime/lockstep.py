@@ -9,16 +9,16 @@ from typing import NoReturn
 
 from ctrl_core.errors import InputError
 from ctrl_core.onboard.loop import Chunks
-from firmware_host.runtime.wires import Wires
+from firmware_host.runtime.port_set import PortSet
 
 CONNECT_TIMEOUT_S = 120.0  # how long the controller waits for the plant to start
 
 
-class PeerGone(Exception):
+class PeerDisconnected(Exception):
     """The exception raised when the other side of a lockstep run has ended."""
 
 
-class Turns:
+class LockstepChannel:
     """One end of the socket that passes the turn to run between the controller and the plant.
 
     Each message holds a time, and the number of bytes written to each port during the turn. A pseudo-terminal delivers
@@ -28,18 +28,18 @@ class Turns:
 
     TIMEOUT_S = 2.0  # only a lost datagram takes this long
 
-    def __init__(self, channel: socket.socket, port_set: Wires, port_count: int) -> None:
+    def __init__(self, channel: socket.socket, port_set: PortSet, port_count: int) -> None:
         self._channel, self._port_set, self._port_count = channel, port_set, port_count
         self._message = struct.Struct(f"<q{port_count}i")
         self._zero_counts = [0] * port_count
         # How many bytes the other side wrote to each port in its last turn; negative if it does not have that port.
         self._expected_bytes = self._zero_counts
 
-    def peer_listens(self, port: int) -> bool:
+    def peer_has_port(self, port: int) -> bool:
         """Return whether the other side had this port open at the end of its last turn."""
         return self._expected_bytes[port] >= 0
 
-    def give(self, time_ns: int) -> None:
+    def pass_turn(self, time_ns: int) -> None:
         """Hand the turn to the other side, with a time and the number of bytes written to each port.
 
         The controller sends the time that it is waiting for, and the plant sends the time that it has reached.
@@ -54,21 +54,21 @@ class Turns:
         try:
             self._channel.send(self._message.pack(time_ns, *counts))
         except OSError:
-            raise PeerGone from None
+            raise PeerDisconnected from None
 
-    def await_end(self) -> NoReturn:
+    def wait_for_disconnect(self) -> NoReturn:
         """Keep the turn until the other side disconnects or `TIMEOUT_S` passes, and then raise `PeerDisconnected`."""
         self._channel.settimeout(self.TIMEOUT_S)
         with contextlib.suppress(OSError):
             self._channel.recv(1)
-        raise PeerGone
+        raise PeerDisconnected
 
-    def take(self) -> tuple[int, Chunks]:
+    def wait_for_turn(self) -> tuple[int, Chunks]:
         """Block until the other side hands over the turn, and return its time and the bytes that it wrote."""
         try:
             time_ns, *self._expected_bytes = self._message.unpack(self._channel.recv(self._message.size))
         except (OSError, struct.error):
-            raise PeerGone from None
+            raise PeerDisconnected from None
         # Nearly always, one read finds all the expected bytes.
         chunks = self._port_set.read(0)
         sizes = self._zero_counts.copy()

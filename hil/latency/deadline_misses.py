@@ -44,7 +44,7 @@ def _count_in_one_run(seconds: float, changes: Document) -> tuple[int, int, int]
     return count_in_overlap(controller.ticks["missed"], loop_due_ns), count_in_overlap(c_missed, c_due_ns), periods
 
 
-def deadline_misses(
+def measure_deadline_misses(
     seconds: float, repeats: int, changes: Document | None = None, progress: Callable[[], None] = lambda: None
 ) -> DeadlineMisses:
     """Measure the share of 1 kHz deadlines that the controller's loop and bare C miss when they run together.

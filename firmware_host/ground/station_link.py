@@ -45,7 +45,7 @@ class _Peer:
     sequence: int = 0  # the MAVLink sequence number of the next frame to it
 
 
-def listen(address: str, setting_name: str = "ground_station.listen") -> socket.socket:
+def bind_udp_socket(address: str, setting_name: str = "ground_station.listen") -> socket.socket:
     """Return a UDP socket that is bound to `HOST:PORT`. `setting_name` names the address in the error message."""
     host, port = split_address(address)
     channel = socket.socket(socket.AF_INET6 if ":" in host else socket.AF_INET, socket.SOCK_DGRAM)
@@ -57,7 +57,7 @@ def listen(address: str, setting_name: str = "ground_station.listen") -> socket.
     return channel
 
 
-class Radio:
+class StationLink:
     """The UDP link that receives and authorises ground stations' messages, and sends replies and broadcasts."""
 
     def __init__(self, channel: socket.socket, settings: GroundSettings, signing: Signing | None, clock: Clock) -> None:

@@ -19,7 +19,7 @@ def _min_max_rows(groups: Array) -> Array:
     return np.take_along_axis(groups, order, axis=1).reshape(-1, groups.shape[2])
 
 
-class Thinner:
+class MinMaxDecimator:
     """A table that keeps to about `max_values` values as rows are added, by min-max decimation.
 
     Each group of rows is reduced to two. The groups double in length whenever the table grows too large.
@@ -33,7 +33,7 @@ class Thinner:
         self._names: list[str] = []
         # The rows that are already decimated, and those that do not yet fill a group.
         self._kept = self._pending = np.zeros((0, 0))
-        self.group = 2  # groups of two rows lose nothing
+        self.group_size = 2  # groups of two rows lose nothing
 
     def add(self, columns: dict[str, Array]) -> None:
         """Append a block of rows, given as columns by name. Every block must have the same columns."""
@@ -41,13 +41,13 @@ class Thinner:
         if not self._names:
             self._names, self._kept, self._pending = list(columns), rows[:0], rows[:0]
         rows = np.concatenate([self._pending, rows])
-        grouped_rows = len(rows) - len(rows) % self.group
-        self._kept = np.concatenate([self._kept, self._decimate(rows[:grouped_rows], self.group)])
+        grouped_rows = len(rows) - len(rows) % self.group_size
+        self._kept = np.concatenate([self._kept, self._decimate(rows[:grouped_rows], self.group_size)])
         self._pending = rows[grouped_rows:]
         while self._kept.size > self._max_values and len(self._kept) >= 4:
             grouped_rows = len(self._kept) - len(self._kept) % 4
             self._kept = np.concatenate([self._decimate(self._kept[:grouped_rows], 4), self._kept[grouped_rows:]])
-            self.group *= 2
+            self.group_size *= 2
 
     def columns(self) -> dict[str, Array]:
         """Return the decimated columns by name, including the rows of the last, incomplete group."""

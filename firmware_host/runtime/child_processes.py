@@ -46,14 +46,14 @@ def start_child(spec: bytes, *descriptors: int) -> subprocess.Popen[bytes]:
     inherited = (write_spec_file(spec), *descriptors)
     try:
         # The child has its own session, so that Ctrl-C goes to the loop and the child still gets the last records.
-        command = python_command("firmware_host.runtime.children", *inherited)
+        command = python_command("firmware_host.runtime.child_processes", *inherited)
         return subprocess.Popen(command, pass_fds=inherited, stdin=subprocess.DEVNULL, start_new_session=True)
     finally:
         for descriptor in inherited:
             os.close(descriptor)
 
 
-def reap(child: subprocess.Popen[bytes], timeout_s: float = 10.0) -> None:
+def wait_or_kill(child: subprocess.Popen[bytes], timeout_s: float = 10.0) -> None:
     """Wait up to `timeout_s` for a child process to exit, and kill it if it has not."""
     with contextlib.suppress(subprocess.TimeoutExpired):
         child.wait(timeout_s)

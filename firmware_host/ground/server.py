@@ -16,15 +16,15 @@ from firmware_host.configuration.ground import GroundSettings
 from firmware_host.configuration.vehicle_config import VehicleConfig
 from firmware_host.devices.mavlink import dialect
 from firmware_host.ground.commands import CommandProtocol
-from firmware_host.ground.helm import MAX_ORDERS_PER_S, Helm, LoopEnded
-from firmware_host.ground.loader import TaskSubmitter, UploadQueue, at_once
+from firmware_host.ground.loop_client import MAX_ORDERS_PER_S, LoopClient, LoopEnded
 from firmware_host.ground.mission_protocol import MissionProtocol
 from firmware_host.ground.parameters import ParameterProtocol
-from firmware_host.ground.radio import Radio, Request, listen
 from firmware_host.ground.rate_limiter import Clock
 from firmware_host.ground.signing import Signing
 from firmware_host.ground.signing_key import read_key, read_passphrase
+from firmware_host.ground.station_link import Request, StationLink, bind_udp_socket
 from firmware_host.ground.telemetry import SHORTEST_INTERVAL_S, Telemetry
+from firmware_host.ground.upload_queue import TaskSubmitter, UploadQueue, run_inline
 
 # The server's priority is well below the loop's, even if the loop has no real-time rights.
 # It is still high enough for the server to answer on a busy computer.
@@ -39,14 +39,19 @@ def _severity(event: Event) -> int:
     return int(dialect.MAV_SEVERITY_INFO if routine else dialect.MAV_SEVERITY_WARNING)
 
 
-class Station:
+class StationServer:
     """The vehicle's MAVLink server, which passes each message to its handler and broadcasts telemetry and events.
 
     `submit` runs the slow planning of uploads. By default that is done in the calling thread.
     """
 
     def __init__(
-        self, config: VehicleConfig, link: Radio, loop: Helm, clock: Clock, submit: TaskSubmitter = at_once
+        self,
+        config: VehicleConfig,
+        link: StationLink,
+        loop: LoopClient,
+        clock: Clock,
+        submit: TaskSubmitter = run_inline,
     ) -> None:
         self._link, self._loop = link, loop
         parameters, uploads = ParameterProtocol(config, link, loop, clock), UploadQueue(link, loop, clock, submit)
@@ -90,7 +95,7 @@ class Station:
             self._link.broadcast(message)
 
 
-def signing_for(settings: GroundSettings, clock: Clock) -> Signing | None:
+def load_signing(settings: GroundSettings, clock: Clock) -> Signing | None:
     """Read the configured key and the stamp file, and return the signing state; or None if there is no key."""
     if settings.secret_file is None:
         return None
@@ -107,10 +112,10 @@ class StationServerSpec(NamedTuple):
     def serve(self, descriptor: int) -> None:
         """Run the server until the loop ends. `descriptor` is the file descriptor of the socket to the loop."""
         clock = time.monotonic
-        with socket.socket(fileno=descriptor) as loop_socket, listen(self.settings.listen) as udp_socket:
-            loop = Helm(loop_socket, clock)
-            link = Radio(udp_socket, self.settings, signing_for(self.settings, clock), clock)
-            server = Station(self.config, link, loop, clock, ThreadPoolExecutor(1).submit)
+        with socket.socket(fileno=descriptor) as loop_socket, bind_udp_socket(self.settings.listen) as udp_socket:
+            loop = LoopClient(loop_socket, clock)
+            link = StationLink(udp_socket, self.settings, load_signing(self.settings, clock), clock)
+            server = StationServer(self.config, link, loop, clock, ThreadPoolExecutor(1).submit)
             os.nice(NICENESS)
             with contextlib.suppress(LoopEnded, BrokenPipeError):
                 loop_socket.send(b"R")  # reports that the server is ready
@@ -120,6 +125,6 @@ class StationServerSpec(NamedTuple):
                     select.select([loop_socket, udp_socket], [], [], pause_s)
 
 
-def station_spec(config: VehicleConfig) -> StationServerSpec:
+def station_server_spec(config: VehicleConfig) -> StationServerSpec:
     """Return the settings for the server's process, with the defaults if there is no `[ground_station]` table."""
     return StationServerSpec(config, config.host.ground_station or GroundSettings())

@@ -9,13 +9,13 @@ from ctrl_core.onboard.events import Event
 from ctrl_core.vehicles.description import Plane
 from firmware_host.configuration.vehicle_config import VehicleConfig
 from firmware_host.doctor.findings import Finding
-from firmware_host.doctor.sensors import check_baud_budget, identify
+from firmware_host.doctor.sensors import check_baud_budget, identify_protocol
 from firmware_host.links.base import LinkContext
 from firmware_host.mavlink.link import MavlinkSpec
 from firmware_host.ports import is_network
 from firmware_host.runtime.clocks import WallClock
-from firmware_host.runtime.prepare import prepare_flight
-from firmware_host.runtime.wires import PortSpec, Wires
+from firmware_host.runtime.port_set import PortSet, PortSpec
+from firmware_host.runtime.prepare import prepare_loop_spec
 
 DEFLECTION_FRACTION = 1 / 3  # the test deflection, as a fraction of a plane's limit
 DWELL_S = 0.5  # how long a plane stays at each test angle
@@ -29,9 +29,9 @@ class ActuatorLink:
     """
 
     def __init__(self, config: VehicleConfig, spec: PortSpec) -> None:
-        loop_spec = prepare_flight(config, start=False)
+        loop_spec = prepare_loop_spec(config, start=False)
         self._config, self._spec, self._port = config, spec, loop_spec.port_count - 1
-        self._kernel, self._port_set = Kernel(loop_spec.kernel_config), Wires([spec.open])
+        self._kernel, self._port_set = Kernel(loop_spec.kernel_config), PortSet([spec.open])
         self._events: list[Event] = []
         # ArduSub is always in a failsafe while it gets no commands, so a failsafe here does not indicate a leak.
         link = loop_spec.link._replace(awaits_leak=False) if isinstance(loop_spec.link, MavlinkSpec) else loop_spec.link
@@ -123,7 +123,7 @@ class ActuatorLink:
 
         `ready` is whether the link reported the actuators as ready.
         """
-        wrong_protocol = identify(bytes(self._received))
+        wrong_protocol = identify_protocol(bytes(self._received))
         problem = (
             f"it speaks {wrong_protocol}, and is no Maestro" if wrong_protocol else "no clean reply from a Maestro"
         )
@@ -150,7 +150,7 @@ class ActuatorLink:
 
         `seconds` is how long its traffic was measured for.
         """
-        protocol = identify(bytes(self._received))
+        protocol = identify_protocol(bytes(self._received))
         yield Finding(
             "mavlink protocol",
             protocol == "mavlink",
