@@ -33,7 +33,7 @@ class _Resolver:
     def __init__(self, document: Document, folder: Path) -> None:
         self._document, self._folder = _lower_case_keys(document), folder
         self._may_set_origin = True
-        self._itineraries: list[WaypointMission] = []
+        self._waypoint_missions: list[WaypointMission] = []
 
     def resolve(self) -> Document:
         """Return the document with its path or mission, and then its fences, written out."""
@@ -102,7 +102,7 @@ class _Resolver:
         if "fence" in failsafes:
             failsafes["fence"], *islands = self._resolve_fence(failsafes["fence"], "failsafes.fence", keeps_in=True)
             keep_out += islands
-        for mission in self._itineraries:
+        for mission in self._waypoint_missions:
             keep_out += mission.keep_out
             if mission.keep_in and failsafes.setdefault("fence", mission.keep_in) is not mission.keep_in:
                 raise InputError("failsafes.fence: the mission's file has an inclusion fence too; remove one of them")
@@ -121,13 +121,13 @@ class _Resolver:
         return [_without(fence, "axes") | {"polygon_m": ring} for ring in rings]
 
     def _read_points(self, name: str, settings: FileSettings) -> "Points":
-        """Read a file of points. Its origin is adopted, and its itinerary is kept for the fences in it."""
+        """Read a file of points. Its origin is adopted, and its waypoint mission is kept for the fences in it."""
         from ctrl_core.files.points import read_points
 
         path = self._locate(name)
         points = read_points(path, origin=self._origin(), z=settings.z, axes=settings.axes, depth_m=settings.depth_m)
         self._adopt_origin(points.origin, name)
-        self._itineraries += [points.waypoint_mission] if points.waypoint_mission else []
+        self._waypoint_missions += [points.waypoint_mission] if points.waypoint_mission else []
         return points
 
     def _read_areas(self, name: str, settings: FileSettings, *, only_one: bool) -> "list[Area]":

@@ -33,22 +33,24 @@ class RouteInputs:
 
     @property
     def points(self) -> Array:
-        """The itinerary's stops, as rows of north, east and depth."""
-        return np.array([stop.position_m for stop in self.waypoint_mission.waypoints])
+        """The mission's waypoints, as rows of north, east and depth."""
+        return np.array([waypoint.position_m for waypoint in self.waypoint_mission.waypoints])
 
     @property
     def survey_lines(self) -> frozenset[int]:
         """The legs, counted from 0, that are the lines of a survey."""
         survey_lines: list[int] = []
         for survey, run in groupby(enumerate(self.waypoint_mission.waypoints), lambda entry: entry[1].survey):
-            numbers, stops = zip(*run, strict=True)
+            numbers, waypoints = zip(*run, strict=True)
             survey_lines += (
-                [numbers[leg] for leg in survey_line_legs([stop.position_m for stop in stops])] if survey else []
+                [numbers[leg] for leg in survey_line_legs([waypoint.position_m for waypoint in waypoints])]
+                if survey
+                else []
             )
         return frozenset(survey_lines)
 
     def read_route(self, path: Path) -> None:
-        """Read the itinerary from a file of points or a mission file, and choose the origin if there is none yet."""
+        """Read the waypoints from a file of points or a mission file, and choose the origin if there is none yet."""
         settings = self.file_settings.model_dump()
         listed = read_points(path, origin=None, **settings) if self.origin is None else None
         if listed and listed.origin and self.chart:
@@ -60,32 +62,34 @@ class RouteInputs:
         listed = listed or read_points(path, origin=self.origin, **settings)
         self.origin = listed.origin
         self.waypoint_mission = listed.waypoint_mission or WaypointMission(
-            self.origin, [_stop_at(row) for row in listed.rows]
+            self.origin, [_waypoint_at(row) for row in listed.rows]
         )
         self.waypoint_mission.notes = list(listed.notes)
-        for stop in self.waypoint_mission.waypoints:
-            if stop.altitude_m:
+        for waypoint in self.waypoint_mission.waypoints:
+            if waypoint.altitude_m:
                 fix = "give depths, or name the file as a scenario's mission"
-                raise InputError(f"{path}, item {stop.number}: an altitude above terrain has no path to prove: {fix}")
+                raise InputError(
+                    f"{path}, item {waypoint.number}: an altitude above terrain has no path to prove: {fix}"
+                )
 
     def add_points(self, start: Array | None, via: Sequence[Array], goal: Array | None) -> None:
-        """Add the start, the via points and the goal to the itinerary.
+        """Add the start, the via points and the goal to the mission.
 
         A start or a goal that the waypoints already have at that end is not repeated.
         """
-        stops = self.waypoint_mission.waypoints
-        stops += map(_stop_at, via)
-        is_goal_new = goal is not None and not (stops and goal.tolist() == stops[-1].position_m)
-        if start is not None and not (stops and start.tolist() == stops[0].position_m):
-            stops.insert(0, _stop_at(start))
+        waypoints = self.waypoint_mission.waypoints
+        waypoints += map(_waypoint_at, via)
+        is_goal_new = goal is not None and not (waypoints and goal.tolist() == waypoints[-1].position_m)
+        if start is not None and not (waypoints and start.tolist() == waypoints[0].position_m):
+            waypoints.insert(0, _waypoint_at(start))
         if goal is not None and is_goal_new:
-            stops.append(_stop_at(goal)._replace(speed_mps=stops[-1].speed_mps if stops else None))
-        if len(stops) < 2:
+            waypoints.append(_waypoint_at(goal)._replace(speed_mps=waypoints[-1].speed_mps if waypoints else None))
+        if len(waypoints) < 2:
             raise InputError("give --start N,E,D and --goal N,E,D, or --waypoints with at least two points")
         self.origin = self.origin or (self.chart.centre if self.chart else None)
 
     def add_fence(self, path: Path, *, keeps_in: bool) -> None:
-        """Read a file of areas, and add them to the itinerary as its keep-in fence or as keep-out areas."""
+        """Read a file of areas, and add them to the mission as its keep-in fence or as keep-out areas."""
         areas, origin = read_areas(path, origin=self.origin, axes=self.file_settings.axes, only_one=keeps_in)
         if origin != self.origin:
             raise InputError(f"{path} is in degrees, and the route in metres: give the route's --origin LAT,LON")
@@ -100,6 +104,6 @@ class RouteInputs:
         self.waypoint_mission.keep_out += fences
 
 
-def _stop_at(point: Array) -> Waypoint:
-    """Return an itinerary stop at a point, with no speed of its own and no hold."""
+def _waypoint_at(point: Array) -> Waypoint:
+    """Return a waypoint at a point, with no speed of its own and no hold."""
     return Waypoint(0, point.tolist(), None, 0.0, None)

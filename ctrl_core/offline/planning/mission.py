@@ -1,6 +1,6 @@
 """Turning a planned route into a mission that runs without edits: its steps, loiter circles and failsafe limits.
 
-A hold is a stop of the itinerary at which the vehicle waits, by circling.
+A hold is a waypoint at which the vehicle waits, by circling.
 """
 
 import math
@@ -50,13 +50,13 @@ def plan_mission(
     speed_mps: float,
     plan: Callable[[Request], Route],
 ) -> PlannedMission:
-    """Plan a route through the itinerary's stops, which are the request's points, and return it as a mission.
+    """Plan a route through the mission's waypoints, which are the request's points, and return it as a mission.
 
     `plan` is the route planner. It is called again if a hold's circle fits only on another heading. Raises Blocked if
-    there is no route, no room for a hold, or no safe ascent where the itinerary asks to surface.
+    there is no route, no room for a hold, or no safe ascent where the mission asks to surface.
     """
     validate(Failsafes, waypoint_mission.failsafes(), "the fences")
-    holds = [index for index, stop in enumerate(waypoint_mission.waypoints) if stop.hold_s]
+    holds = [index for index, waypoint in enumerate(waypoint_mission.waypoints) if waypoint.hold_s]
     request = replace(request, level_points=frozenset(holds))
     route = plan(request)
     if headings := _headings_for_holds(route, waypoint_mission, speed_mps, vehicle):
@@ -91,12 +91,14 @@ def _route_keys(route: Route, waypoint_mission: WaypointMission) -> Document:
     first, count = 0, 0
     for run in waypoint_mission.waypoint_groups():
         count += len(run)
-        last, stop = route.waypoint_joints[count - 1], run[-1]
+        last, waypoint = route.waypoint_joints[count - 1], run[-1]
         if segments := [points.tolist() for points in route.path.segments[first:last]]:
-            steps.append({"do": "follow", **stop.speed_and_altitude_keys(), "segments": segments})
-        elif stop.hold_s:
-            steps.append({"do": "goto", **stop.speed_and_altitude_keys(), "to_m": route.path.segments[0][0].tolist()})
-        steps += stop.loiter_steps()
+            steps.append({"do": "follow", **waypoint.speed_and_altitude_keys(), "segments": segments})
+        elif waypoint.hold_s:
+            steps.append(
+                {"do": "goto", **waypoint.speed_and_altitude_keys(), "to_m": route.path.segments[0][0].tolist()}
+            )
+        steps += waypoint.loiter_steps()
         first = last
     if waypoint_mission.surfacing_item_number is not None:
         steps.append({"do": "surface"})
@@ -115,12 +117,12 @@ def _headings_for_holds(
     request, segments = route.request, list(route.path.segments)
     found: dict[int, float] = {}
     limits = request.limits._replace(min_radius_m=vehicle.limits.min_turn_radius_m)
-    for index, (stop, joint) in enumerate(zip(waypoint_mission.waypoints, route.waypoint_joints, strict=True)):
-        if not stop.hold_s or stop.hold_radius_m or index in request.headings:
+    for index, (waypoint, joint) in enumerate(zip(waypoint_mission.waypoints, route.waypoint_joints, strict=True)):
+        if not waypoint.hold_s or waypoint.hold_radius_m or index in request.headings:
             continue
         pose = Pose.at_end(segments[:joint]) if joint else Pose.at_start(segments)
-        situation = StepContext(pose, pose.point[2], stop.speed_mps or speed_mps, limits, None)
-        circle = Loiter(do="loiter", for_s=stop.hold_s).stretches(situation)[-1].segments
+        context = StepContext(pose, pose.point[2], waypoint.speed_mps or speed_mps, limits, None)
+        circle = Loiter(do="loiter", for_s=waypoint.hold_s).stretches(context)[-1].segments
         # The control points enclose the circle.
         offsets = (np.vstack(circle)[:, :2] - pose.point[:2]) @ [1, 1j]
         for turn_rad in _HEADING_CHANGES_RAD:

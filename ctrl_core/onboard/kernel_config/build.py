@@ -49,6 +49,7 @@ def build_kernel_config(
 
 
 def _vehicle_fields(mission: Mission) -> Document:
+    """Return the fields of `pm_vehicle`."""
     vehicle = mission.vehicle
     return {
         "period_s": mission.period_s,
@@ -65,6 +66,7 @@ def _vehicle_fields(mission: Mission) -> Document:
 
 
 def _guidance_fields(mission: Mission) -> Document:
+    """Return the fields of `pm_guidance_config`."""
     gains, resume = mission.controller.guidance, mission.resume
     steepest = math.tan(math.radians(mission.vehicle.limits.max_path_pitch_deg))
     return {
@@ -80,6 +82,7 @@ def _guidance_fields(mission: Mission) -> Document:
 
 
 def _control_fields(mission: Mission, model: Hydrodynamics, external_autopilot: bool) -> Document:
+    """Return the fields of `pm_control_config`."""
     common = {"adaptation": mission.controller.adaptation}
     if mission.controller.preset == "paper":
         return {**common, "law": lib.PM_LAW_PAPER, "paper": _paper_fields(mission, model, external_autopilot)}
@@ -87,6 +90,7 @@ def _control_fields(mission: Mission, model: Hydrodynamics, external_autopilot: 
 
 
 def _paper_fields(mission: Mission, model: Hydrodynamics, external_autopilot: bool) -> Document:
+    """Return the fields of `pm_paper_config`."""
     l1 = design_l1(mission.controller.l1, mission.period_s)
     gains, mix = mission.controller.autopilot, plane_mix(model)
     return {
@@ -102,6 +106,7 @@ def _paper_fields(mission: Mission, model: Hydrodynamics, external_autopilot: bo
 
 
 def _allocation_fields(mission: Mission) -> Document:
+    """Return the fields of `pm_allocation_config`."""
     planes = mission.vehicle.planes
     return {
         "limit_rad": np.radians([plane.limit_deg for plane in planes]),

@@ -75,6 +75,7 @@ def _design_law(vehicle_json: str, settings: Extended) -> Document:
 
 @lru_cache(maxsize=4)
 def _design_reallocation(vehicle_json: str) -> Document:
+    """Work out how the other planes replace each one, for a vehicle that is given as JSON."""
     vehicle = Vehicle.model_validate_json(vehicle_json)
     forces = linear_model(hydrodynamics(vehicle)).planes
     return {
