@@ -25,7 +25,10 @@ def _coefficient_factors(
 
 
 def vehicle_fields(vehicle: Vehicle, settings: PlantSettings, random: np.random.Generator) -> Document:
-    """Return the members of the C struct `sp_vehicle`, with the model errors of `settings` applied."""
+    """Return the simulated vehicle's parameters, by the names of the members of the plant's C struct `sp_vehicle`.
+
+    They differ from the vehicle file as `settings` says. `random` draws the errors of the coefficients.
+    """
     model, propeller = hydrodynamics(vehicle), vehicle.propeller
     hull_factors, plane_factors = _coefficient_factors(vehicle, settings, random)
     section_positions_m = [section.position_m for section in vehicle.sections]

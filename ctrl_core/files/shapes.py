@@ -81,9 +81,10 @@ def select_route(shapes: list[Shape], selector: str | None, path: Path) -> tuple
 
 
 def select_areas(shapes: list[Shape], selector: str | None, path: Path) -> list[Shape]:
-    """Return the shapes that outline areas: the polygons, or if there are none the lines, or else the points in order.
+    """Return the shapes that outline areas: the polygons, or if there are none the lines, or else all points as one.
 
-    Lines and points are accepted because GPX has no polygons. `selector` is as for `select_route`.
+    Lines and points are accepted because GPX has no polygons. `selector` limits the choice to the shapes with that name
+    or number. `path` is the file's, for messages.
     """
     chosen = _filter_shapes(shapes, selector, path)
     areas, lines = ([shape for shape in chosen if shape.kind == kind] for kind in ("area", "line"))
@@ -140,7 +141,7 @@ def _join_lines(lines: list[Shape]) -> list[Shape]:
 
 
 def _list_shapes(shapes: list[Shape]) -> str:
-    """Return the number, kind and name of the first few shapes, for a message. Lines and areas come before points."""
+    """Return text that lists a map file's first few shapes by index, kind and name, with the points last."""
     entries = sorted(enumerate(shapes, 1), key=lambda entry: entry[1].kind == "point")
     listed = ", ".join(f"#{number} {shape.kind} {shape.name!r:.40}" for number, shape in entries[:_MAX_SHAPES_LISTED])
     return listed + (", …" if len(entries) > _MAX_SHAPES_LISTED else "")

@@ -40,7 +40,7 @@ def read_toml(path: Path, keep_format: bool = False) -> Document:
 
 
 def _syntax_hint(text: str, error: str) -> str:
-    """Return advice to append to a TOML syntax error, based on the line that the error names."""
+    """Return advice on how to correct the line that a TOML syntax error names, to append to that error."""
     line_match = re.search(r"line (\d+)", error)
     line = text.split("\n")[int(line_match[1]) - 1] if line_match else text.rstrip().rpartition("\n")[2]
     if re.search("[“”‘’]", line):

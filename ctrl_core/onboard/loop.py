@@ -148,6 +148,7 @@ class Loop:
         self._report_status_changes()
 
     def _report_status_changes(self) -> None:
+        """Give the observer an event for each change of mode, hazard or mission step."""
         for event in self._watch.poll_events():
             self._observer.log_event(event)
 

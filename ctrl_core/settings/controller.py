@@ -41,6 +41,7 @@ class System(Section):
 
     @model_validator(mode="after")
     def _check_form(self) -> Self:
+        """Require either transfer functions or state-space matrices, and not both."""
         if set(self.document()) not in ({"numerators", "denominators"}, set("abc"), set("abcd")):
             raise InputError("give either numerators and denominators, or a, b and c")
         return self

@@ -25,6 +25,7 @@ class Fence(Section):
 
     @model_validator(mode="after")
     def _check_shape(self) -> Self:
+        """Require either a circle or a polygon, and not both."""
         if set(self.document()) not in ({"centre_m", "radius_m"}, {"polygon_m"}):
             raise InputError("give either centre_m and radius_m, or polygon_m")
         return self
@@ -65,6 +66,7 @@ class Failsafes(Section):
 
     @model_validator(mode="after")
     def _check_consistency(self) -> Self:
+        """Refuse an unknown hazard, an impossible action, depth limits that cross, and too many fence corners."""
         for hazard, action in self.actions.items():
             if hazard not in HAZARDS:
                 raise InputError(f"actions.{hazard}: no such hazard; use one of {', '.join(HAZARDS)}")

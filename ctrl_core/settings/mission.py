@@ -182,6 +182,7 @@ class Mission(Section):
     @model_validator(mode="before")
     @classmethod
     def _resolve_files(cls, given: Any, info: ValidationInfo) -> Any:
+        """Replace the names of files in the document with their contents, before it is validated."""
         return resolve_files(given, document_folder(info)) if isinstance(given, dict) else given
 
     @model_validator(mode="after")

@@ -193,6 +193,7 @@ def _file_key(table: Document, keys: tuple[str, ...]) -> str | None:
 
 
 def _without(table: Document, *keys: str) -> Document:
+    """Return a copy of the table without these keys."""
     return {key: value for key, value in table.items() if key not in keys}
 
 

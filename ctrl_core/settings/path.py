@@ -34,6 +34,7 @@ class PathSettings(Section):
 
     @model_validator(mode="after")
     def _check_one_form(self) -> Self:
+        """Require exactly one of `control_points`, `segments` and `waypoints`."""
         if sum(points is not None for points in (self.control_points, self.segments, self.waypoints)) != 1:
             raise InputError("give exactly one of control_points, segments and waypoints")
         return self

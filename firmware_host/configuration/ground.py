@@ -64,6 +64,7 @@ class GroundSettings(Section):
 
     @model_validator(mode="after")
     def _check_consistency(self) -> Self:
+        """Refuse two keys, a key with `allow_unsigned`, and a `send_to` that cannot be reached from `listen`."""
         if self.key_file and self.passphrase_file:
             raise InputError("key_file and passphrase_file each give the key; remove one of them")
         if self.secret_file and self.allow_unsigned:

@@ -45,6 +45,7 @@ class MavlinkSettings(Section):
 
     @model_validator(mode="after")
     def _check_command(self) -> Self:
+        """Refuse rate targets for ArduSub, which ignores them."""
         if self.command == "rates" and self.autopilot != "px4":
             raise InputError('command: ArduSub ignores body-rate targets; use "planes"')
         return self

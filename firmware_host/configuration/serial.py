@@ -106,6 +106,7 @@ class Serial(Section):
 
     @model_validator(mode="after")
     def _check_device_names(self) -> Self:
+        """Refuse a device that is not known, or is not that kind of sensor."""
         for kind in SENSOR_KINDS:
             known = [name for name, device in DEVICES.items() if kind in device.kinds]
             if (table := getattr(self, kind)) and table.device not in known:

@@ -91,6 +91,7 @@ class Frames(StreamDecoder[MessageT]):
         """Return the message in one complete frame, or raise one of MALFORMED if the frame is invalid."""
 
     def finish(self) -> list[MessageT]:
+        """Return the messages that are still in the buffer at the end of the stream."""
         return self.feed(b"\n", ended=True)
 
     def feed(self, data: bytes, ended: bool = False) -> list[MessageT]:
@@ -170,4 +171,5 @@ class Lines(Decoder):
         return messages
 
     def finish(self) -> list[Message]:
+        """Return the message in the last line, if the stream ended without a line break."""
         return self.feed(b"\n")

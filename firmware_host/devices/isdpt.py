@@ -12,7 +12,7 @@ class Isdpt(Lines):
     START = b"$ISDPT"
 
     def _parse(self, line: bytes) -> Message:
-        """Return the reading in one $ISDPT sentence, which must give its depth in metres."""
+        """Return the reading in one $ISDPT sentence. Raise ValueError if its depth is not in metres."""
         _, depth, unit, pressure, _, temperature, _ = nmea_fields(line)
         if unit.strip() not in (b"M", b""):
             raise ValueError("not metres")

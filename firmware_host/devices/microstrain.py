@@ -66,6 +66,7 @@ class MicroStrain(Frames[Message]):
         self._initialising = False
 
     def _frame_size(self, data: bytes, start: int) -> int:
+        """Return the size of the packet at `data[start]`, or NEED_MORE. Raise ValueError if none can start there."""
         header = data[start : start + 4]
         if not _START.startswith(header[:2]):
             raise ValueError("not the second sync byte")

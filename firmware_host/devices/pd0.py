@@ -21,6 +21,7 @@ class Pd0(Frames[Message]):
     SYNC = b"\x7f"
 
     def _frame_size(self, data: bytes, start: int) -> int:
+        """Return the size of the ensemble at `data[start]`, or NEED_MORE. Raise ValueError if none can start there."""
         if len(data) < start + _HEADER.size:
             return NEED_MORE
         sync, length, blocks, first = _HEADER.unpack_from(data, start)

@@ -20,6 +20,7 @@ class Pd4(Frames[Message]):
     SYNC = b"\x7d"
 
     def _frame_size(self, data: bytes, start: int) -> int:
+        """Return the size of the frame at `data[start]`, or NEED_MORE. Raise KeyError if none can start there."""
         return NEED_MORE if len(data) < start + 4 else _FRAME_SIZES[data[start : start + 4]]
 
     def _parse(self, frame: bytes) -> Dvl:

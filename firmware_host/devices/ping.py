@@ -33,6 +33,7 @@ class Ping(Frames[Message]):
     SYNC = _START[:1]
 
     def _frame_size(self, data: bytes, start: int) -> int:
+        """Return the size of the message at `data[start]`, or NEED_MORE. Raise ValueError if none can start there."""
         if len(data) < start + _HEADER.size:
             return NEED_MORE
         sync, size, message_id = _HEADER.unpack_from(data, start)

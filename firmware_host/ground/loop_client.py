@@ -186,7 +186,7 @@ class LoopClient:
             order.id, order.sent_count = next(self._ids), 0
 
     def _handle_answer(self, answer: OrderEvent) -> None:
-        """Remove the order that the loop has answered, even one that has timed out, and call its callback."""
+        """Stop waiting for the order that the control loop has answered, and call its callback, however late."""
         for orders in (*self._pending.values(), self._timed_out):
             for order in orders:
                 if order.id == answer["id"]:

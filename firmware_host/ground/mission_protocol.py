@@ -154,8 +154,9 @@ class MissionProtocol:
         self._uploads.step()
         if not self._uploads.busy:
             self._items_loading.clear()
-        for message in self._progress.update(self._loop.outputs) if self._loop.has_fresh_outputs else ():
-            self._link.broadcast(message)
+        if self._loop.has_fresh_outputs:
+            for message in self._progress.update(self._loop.outputs):
+                self._link.broadcast(message)
         upload = self._upload
         if not upload or upload.is_complete or upload.result is not None or self._clock() < upload.retry_at_s:
             return

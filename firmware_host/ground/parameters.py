@@ -137,7 +137,7 @@ class ParameterProtocol:
         }
 
     def update_limits(self, limits: dict[str, float]) -> None:
-        """Store the failsafe limits that the loop accepted with a new mission, and broadcast those that changed."""
+        """Store the failsafe limits that came into force with a new mission, and send PARAM_VALUE for each change."""
         for name, parameter in self._table.items():
             limit = limits.get(ADJUSTABLE_PARAMETERS[name].removeprefix(_FAILSAFE_PREFIX))
             if limit is not None and (value := limit if math.isfinite(limit) else 0.0) != parameter.value:

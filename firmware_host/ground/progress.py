@@ -37,10 +37,10 @@ class ItemEnd(NamedTuple):
 
 
 def locate_item_ends(mission: Mission, targets: list[ItemTarget]) -> list[ItemEnd]:
-    """Return the place in the mission at which each item counts as reached.
+    """Return the point of the planned mission at which each MAVLink mission item counts as reached.
 
-    A step's last item is reached when the step ends. If it has several, the first is reached when it starts. Each item
-    between them is reached where the path comes nearest to it, about one leg's length after the item before.
+    A step's last item is reached when the step ends. If it has several, the first is reached when the step starts.
+    Each item between them is reached where the path comes nearest to it, about one leg's length after the item before.
     """
     last_legs = {leg.step: leg for leg in mission.layout.legs}
     along_m = np.linspace(0, mission.curve.length_m, BASE_SAMPLES + SAMPLES_PER_ITEM * len(targets))

@@ -54,6 +54,7 @@ class SerialSpec(NamedTuple):
     period_ns: int
 
     def connect(self, context: LinkContext) -> "SerialLink":
+        """Return the serial link that this describes, attached to a kernel."""
         return SerialLink(self, context)
 
 

@@ -60,6 +60,7 @@ class MavlinkSpec(NamedTuple):
     awaits_leak: bool  # whether to wait for a possible leak report before arming; see `LeakWait`
 
     def connect(self, context: LinkContext) -> "MavlinkLink":
+        """Return the MAVLink link that this describes, attached to a kernel."""
         return MavlinkLink(self, context)
 
 

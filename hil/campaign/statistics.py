@@ -72,8 +72,9 @@ class CampaignStatistics:
             self._failures[group] += failed
             if row.get("recovery.state"):
                 _count_recovery(self._recoveries[group], row)
-            for name in DISTRIBUTION_METRICS if row[CONTROL_ERROR] else ():
-                self.values[name][group].append(float(row[name]))
+            if row[CONTROL_ERROR]:
+                for name in DISTRIBUTION_METRICS:
+                    self.values[name][group].append(float(row[name]))
             entry = (failed, float(row[CONTROL_ERROR] or 0), int(row["row"]), row["message"])
             self._worst[group] = heapq.nlargest(WORST_RUNS_LISTED, [*self._worst[group], entry])
 

@@ -67,11 +67,13 @@ class Cases(Section):
     @field_validator("set", mode="before")
     @classmethod
     def _flatten_set(cls, table: Any) -> Any:
+        """Turn the nested tables under `set` into dotted keys."""
         return flatten_keys(table)
 
     @field_validator("cases", mode="before")
     @classmethod
     def _flatten_cases(cls, cases: Any) -> Any:
+        """Turn each case's nested tables into dotted keys, and add those of the case that it is `like`."""
         return (
             cases
             if not isinstance(cases, dict)
@@ -110,6 +112,7 @@ class Campaign(Cases):
     @field_validator("sweep", "random", mode="before")
     @classmethod
     def _flatten_variations(cls, table: Any) -> Any:
+        """Turn nested tables into dotted keys, and leave each distribution as a table."""
         return flatten_keys(table, DISTRIBUTION_KEYS)
 
     @model_validator(mode="after")
@@ -196,7 +199,7 @@ class Campaign(Cases):
 
     @property
     def varied_keys(self) -> list[str]:
-        """The dotted keys whose values differ from row to row."""
+        """The dotted keys of the scenario whose values differ from one run of the campaign to another."""
         by_case = (key for changes in self._random_changes_by_case.values() for key in changes)
         return list(dict.fromkeys(["seed", *self.random, *by_case, *self.sweep]))
 

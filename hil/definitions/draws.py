@@ -26,12 +26,14 @@ class Distribution(Section):
     @model_validator(mode="before")
     @classmethod
     def _require_table(cls, given: Any) -> Any:
+        """Refuse a plain value where a distribution is expected."""
         if not isinstance(given, dict):
             raise InputError("not a distribution; write { uniform = [lowest, highest] }, or normal, choice or disc")
         return given
 
     @model_validator(mode="after")
     def _check_parameters(self) -> Self:
+        """Require exactly one kind of distribution, with its bounds in order and no negative deviation."""
         if len(self.document()) != 1:
             raise InputError("give exactly one of uniform, normal, choice, disc and draw")
         if (self.uniform and self.uniform[0] > self.uniform[1]) or (self.normal and self.normal[1] < 0):
@@ -71,8 +73,9 @@ def distributions_in(value: Any, key: str) -> Iterator[Distribution]:
     if is_distribution(value):
         yield (found := validate(Distribution, value, key))
         value = found.choice
-    for entry in value.values() if isinstance(value, dict) else value if isinstance(value, list) else ():
-        yield from distributions_in(entry, key)
+    if isinstance(value, dict | list):
+        for entry in value.values() if isinstance(value, dict) else value:
+            yield from distributions_in(entry, key)
 
 
 def check_named_draws(value: Any, key: str, named: Mapping[str, Distribution], ancestors: tuple[str, ...] = ()) -> None:

@@ -53,6 +53,7 @@ class Expectations(Section):
 
     @model_validator(mode="after")
     def _check_hazards(self) -> Self:
+        """Refuse an unknown hazard, and `within_s` or `recovers` with no hazards listed."""
         if unknown := [hazard for hazard in self.hazards if hazard not in HAZARDS]:
             raise InputError(f"hazards: no hazard called {unknown[0]!r}; use {', '.join(HAZARDS)}")
         if (self.within_s or self.recovers) and not self.hazards:

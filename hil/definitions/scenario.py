@@ -34,6 +34,7 @@ class Trial(Section):
 
     @model_validator(mode="after")
     def _check_angle(self) -> Self:
+        """Refuse an angle of zero, and a turning circle in the vertical plane."""
         if self.angle_deg == 0 or (self.kind == "turn" and self.axis == "vertical"):
             raise InputError("give an angle_deg other than 0; and a turn is horizontal")
         return self

@@ -50,7 +50,7 @@ class MinMaxDecimator:
             self.group_size *= 2
 
     def columns(self) -> dict[str, Array]:
-        """Return the decimated columns by name, including the rows of the last, incomplete group."""
+        """Return each column by name, reduced to the least and the greatest value in each group of rows so far."""
         last = self._pending if len(self._pending) <= 2 else self._decimate(self._pending, len(self._pending))
         return dict(zip(self._names, np.concatenate([self._kept, last]).T, strict=True))
 

@@ -99,7 +99,7 @@ def _plane_angle_plot(traces: Traces, is_only_run: bool) -> Plot:
 
 
 def _plot_document(plot: Plot, runs: Sequence[Traces], only: Traces | None = None) -> Document:
-    """Return a plot as data for the page's script, with its lines repeated for each run that has values for them.
+    """Return a plot as data for the report's JavaScript, with one curve for each of its signals in each run.
 
     If `only` is given, the other runs are left out.
     """

@@ -57,7 +57,7 @@ class Run:
 
     @classmethod
     def from_recording(cls, source: Path, recording: Recording) -> Self:
-        """Return the run that a recording belongs to. `source` is the run's folder, or the recording's file."""
+        """Build a run from its recording and the files beside that. `source` is the run's folder, or the recording."""
         if "settings" not in recording.header or not recording.has_ticks:
             raise InputError(f"{source}: it holds no ticks of the controller; give the run's folder")
         scenario = parse_recorded_scenario(_settings_after_uploads(recording), str(source))

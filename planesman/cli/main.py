@@ -38,6 +38,7 @@ class _Command(TyperCommand):
     """A subcommand whose help shows its flags without a type."""
 
     def get_params(self, ctx: Any) -> list[Any]:
+        """Return the command's parameters, with no type shown for the flags."""
         return _hide_flag_types(super().get_params(ctx))
 
 
@@ -45,6 +46,7 @@ class _Group(TyperGroup):
     """The top-level command, whose help shows its flags without a type."""
 
     def get_params(self, ctx: Any) -> list[Any]:
+        """Return the top-level parameters, with no type shown for the flags."""
         return _hide_flag_types(super().get_params(ctx))
 
 

@@ -85,7 +85,7 @@ class Estimator:
     def predict(self, now_ns: int) -> None:
         """Dead-reckon up to `now_ns` with no new measurement.
 
-        The accelerometers' bias makes the velocity drift, for as long as the position counts as valid.
+        A simulated accelerometer bias makes the velocity drift, until `has_position` becomes false.
         """
         elapsed_s = (now_ns - self._integrated_ns) / 1e9 if self.has_position(now_ns) else 0
         self._integrate(self.velocity_mps + elapsed_s * ACCELEROMETER_BIAS_MPS2, now_ns)

@@ -53,6 +53,7 @@ class Sea(Section):
 
     @model_validator(mode="after")
     def _check_alternatives(self) -> Self:
+        """Refuse waves or a floor that are given in two ways, and a wave height without its period."""
         if (self.hs_m is None) != (self.tp_s is None) or (self.hs_m and self.state):
             raise InputError("give either state, or both hs_m and tp_s")
         if self.floor_m and self.clearance_m:

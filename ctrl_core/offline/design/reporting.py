@@ -58,8 +58,8 @@ def finding_lines(finding: Finding) -> Iterator[str]:
         yield f"          and in {more} more places"
 
 
-def check_document(name: str, result: CheckResult) -> Document:
-    """Return the JSON output of `check`, for the scenario called `name`."""
+def check_result_as_json(name: str, result: CheckResult) -> Document:
+    """Return what `planesman check --json` prints, for the scenario called `name`."""
     theorems = {"theorem_1": result.theorem_1, "theorem_2": result.theorem_2}
     document: Document = to_json_types(
         {
@@ -75,7 +75,7 @@ def check_document(name: str, result: CheckResult) -> Document:
     return document
 
 
-def check_lines(name: str, result: CheckResult) -> Iterator[str]:
+def check_result_as_lines(name: str, result: CheckResult) -> Iterator[str]:
     """Yield the lines that `check` prints: the verdict, then each group's findings and notes."""
     yield f"{'PASSED' if result.passed else 'FAILED'}  {name}: {_verdict(result)}"
     yield f"It is {result.length_m:,.0f} m long, and takes {_format_duration(result.duration_s)} in still water."

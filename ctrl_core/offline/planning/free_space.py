@@ -141,8 +141,9 @@ class FreeSpaceMap:
         return np.asarray(positions[:, 2] - top_m + np.abs(ends[1, 2] - top_m))
 
     def _bisect_sill(self, ends: Array, connected_m: float, separated_m: float) -> _Sill | None:
-        """Return the greatest depth at which two points are connected, and the region round each just below it.
+        """Return the sill between two points: the greatest depth at which free water joins them.
 
+        It comes with the two separate regions of free water that the points are in just below that depth.
         The depth is found by bisection between `connected_m` and the deeper `separated_m`. The result is None if the
         points are connected even at `separated_m`.
         """

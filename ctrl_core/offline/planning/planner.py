@@ -172,9 +172,10 @@ def _first_proved_route(proposals: Iterable[Spline | Blocked], request: Request)
 
 
 def _round_segments(segments: list[Array], request: Request) -> list[Array]:
-    """Return the segments with their coordinates rounded for the scenario file, joined exactly and in the depth band.
+    """Return the segments with their coordinates rounded as the scenario file will hold them.
 
-    This is done before the proof, so that the path that is proved is the path that is written.
+    Each still begins exactly where the last one ends, and keeps within the request's depth limits. This is done before
+    the path is proved to meet its limits, so that the path that is proved is the path that is written.
     """
     shortest_m = min(float(np.linalg.norm(points[1] - points[0])) for points in segments)
     decimals = max(5 - math.floor(math.log10(max(shortest_m, 1e-4)) * 2), 3)

@@ -141,7 +141,10 @@ class Search:
         )
 
     def _expand(self, batch: Array, first_number: int) -> Array:
-        """Return the new states that are one clear step from a batch, whose states are numbered from `first_number`."""
+        """Return the search states that one collision-free move reaches from `batch`, less any already visited.
+
+        Each records its parent's number. The states in `batch` are numbered from `first_number`.
+        """
         moves = len(self._turn)
         turn, dive = np.tile(self._turn, len(batch)), np.tile(self._dive, len(batch))
         parents = np.repeat(batch, moves, axis=0)

@@ -26,7 +26,7 @@ RINGS, SPOKES = 6, 16
 
 
 def mission_table(mission: Mission) -> MissionTable:
-    """Return the mission's path and legs as the kernel's tables."""
+    """Return the mission as the C kernel reads it: the path at even steps of arc length, and how each leg is flown."""
     table, layout = tabulate(mission.curve), mission.layout
     cells = np.zeros(len(table.frames), dtype_of(ffi, "pm_path_cell"))
     cells["frame"], cells["curvature"], cells["ceiling_m"] = table.frames, table.curvatures, math.inf

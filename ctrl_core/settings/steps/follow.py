@@ -20,15 +20,18 @@ class Follow(Step, PathSettings):
         """Return the given points as one array for each curve, levelled if the step has a depth or an altitude."""
         given = [self.waypoints] if self.waypoints is not None else self.segments or [self.control_points or []]
         curves = [np.array(points, dtype=float).reshape(-1, 3) for points in given]
-        for points in curves if self.depth_m or self.altitude_m else ():
-            points[:, 2] = self.depth_m or curves[0][:1, 2]
+        if self.depth_m or self.altitude_m:
+            for points in curves:
+                points[:, 2] = self.depth_m or curves[0][:1, 2]
         return curves
 
     def entry(self, context: StepContext) -> Entry | None:
+        """Return the position and the pose at which the given path begins, or None if it has only one point."""
         curves = self._curves()
         return Entry(curves[0][0, :2], Pose.at_start(curves)) if len(curves[0]) > 1 else None
 
     def stretches(self, context: StepContext) -> list[Stretch]:
+        """Return the approach to the given path, and then that path. Waypoints are joined by legs with turns."""
         curves, looped = self._curves(), list[int]()
         try:
             if self.waypoints is not None:

@@ -18,14 +18,17 @@ class Goto(Step):
 
     @model_validator(mode="after")
     def _check_depth(self) -> Self:
+        """Refuse a depth that is given both in `to_m` and as `depth_m`."""
         if len(self.to_m) == 3 and self.depth_m is not None:
             raise InputError("the depth is given twice; remove depth_m, or the third number of to_m")
         return self
 
     def entry(self, context: StepContext) -> Entry:
+        """Return the point to go to, on any heading."""
         return Entry(np.array(self.to_m[:2]))
 
     def stretches(self, context: StepContext) -> list[Stretch]:
+        """Return the path to the point. If the next step begins there, it arrives on that step's heading."""
         point = np.array(self.to_m) if len(self.to_m) == 3 else context.at_step_depth(self.to_m)
         next_entry = context.next_entry
         onward = np.zeros(2) if next_entry is None else next_entry.position_m - point[:2]

@@ -18,9 +18,11 @@ class Loiter(Step):
     radius_m: Positive | None = None  # left out, the tightest that fits whole laps into the time
 
     def entry(self, context: StepContext) -> Entry | None:
+        """Return the circle's centre, or None if it circles wherever the vehicle is."""
         return None if self.at_m is None else Entry(np.array(self.at_m))
 
     def stretches(self, context: StepContext) -> list[Stretch]:
+        """Return the path to the circle, and one lap of it, which the kernel repeats until the time is up."""
         if self.radius_m and self.radius_m < context.limits.min_radius_m:
             raise InputError(f"radius_m: the vehicle turns no tighter than {context.limits.min_radius_m:g} m")
         one_lap_radius_m = self.for_s * context.speed_mps / math.tau

@@ -17,6 +17,7 @@ class Surfacing(Step):
 
     @model_validator(mode="after")
     def _check_no_depth(self) -> Self:
+        """Refuse a depth or an altitude, which a step at the surface cannot have."""
         if self.depth_m or self.altitude_m:
             raise InputError("it goes to the surface, so it takes no depth_m or altitude_m; give them to the next step")
         return self
@@ -28,6 +29,7 @@ class Fix(Surfacing):
     timeout_s: Positive = 120.0  # how long to wait at the surface, before diving without a fix
 
     def stretches(self, context: StepContext) -> list[Stretch]:
+        """Return one stretch with no path, in which the vehicle surfaces and waits for a fix."""
         context.require_pose()
         return [Stretch([], "fix", self.timeout_s)]
 
@@ -38,5 +40,6 @@ class Surface(Surfacing):
     for_s: NonNegative = 0.0
 
     def stretches(self, context: StepContext) -> list[Stretch]:
+        """Return one stretch with no path, in which the vehicle surfaces and waits for `for_s`."""
         context.require_pose()
         return [Stretch([], "pause", self.for_s)]

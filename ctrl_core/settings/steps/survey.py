@@ -30,6 +30,7 @@ class Survey(Step):
 
     @model_validator(mode="after")
     def _check_area(self) -> Self:
+        """Refuse an area with no first side or no width, one that needs too many lines, and a survey with no depth."""
         if self.area_m[0] == self.area_m[1]:
             raise InputError("area_m: the first side has no length; remove the repeated corner")
         if self.depth_m is None and self.altitude_m is None:
@@ -79,10 +80,12 @@ class Survey(Step):
         return lines
 
     def entry(self, context: StepContext) -> Entry:
+        """Return the position and the pose at which the first survey line begins."""
         first = self._lines(context)[:1]
         return Entry(first[0][0, :2], Pose.at_start(first))
 
     def stretches(self, context: StepContext) -> list[Stretch]:
+        """Return the approach to the first survey line, and then the lines with the turns between them."""
         first, *others = self._lines(context)
         segments = [first]
         for line in others:

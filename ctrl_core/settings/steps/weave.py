@@ -23,6 +23,7 @@ class Weave(Step):
     room_m: Positive | None = None  # how far below its depth it may go. It never goes above
 
     def stretches(self, context: StepContext) -> list[Stretch]:
+        """Return the turn onto the weave's heading, and then the weave."""
         radius_m = context.limits.min_radius_m
         shortest_m, longest_m = (radii * radius_m for radii in LENGTH_RANGE_RADII)
         if self.length_m and not shortest_m <= self.length_m <= longest_m:

@@ -17,7 +17,7 @@ LINE_WIDTH = 110
 
 
 def _print_table(results: list["Result"]) -> None:
-    """Print the results in columns, and then the reason for each one that does not reproduce."""
+    """Print our results beside the paper's, and then the reason for each published one that we do not reproduce."""
     from hil.paper.results import COLUMN_HEADERS, table_row
 
     rows = [list(COLUMN_HEADERS), *map(table_row, results)]

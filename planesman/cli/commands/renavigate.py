@@ -18,8 +18,11 @@ LEARNT_FILE = "learnt.toml"
 TRACK_FILE = "track.png"
 
 
-def _print_errors(summary: "Document", folder: Path) -> None:
-    """Print each dive's position error at resurfacing, beside the filter's 95 % position-error radius."""
+def _print_position_errors(summary: "Document", folder: Path) -> None:
+    """Print each dive's position error at resurfacing, beside the filter's 95 % position-error radius.
+
+    The last line names `folder`, where the results have been written.
+    """
     for number, dive in enumerate(summary["dives"], 1):
         inside = "inside" if dive["error_m"] <= dive["stated_m"] else "OUTSIDE"
         print(
@@ -67,4 +70,4 @@ def command(
         return
     for note in result.notes:
         print(f"planesman: {note}", file=sys.stderr)
-    _print_errors(summary, folder)
+    _print_position_errors(summary, folder)

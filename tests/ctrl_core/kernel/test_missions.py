@@ -8,7 +8,7 @@ from flying import fly_logged, hazards_of, scenario
 from scipy.spatial import KDTree
 
 from ctrl_core.offline.design.check import check
-from ctrl_core.offline.design.reporting import check_lines
+from ctrl_core.offline.design.reporting import check_result_as_lines
 from hil.runners.verification_flights import check_environment_of
 
 AREA = [[0, 0], [120, 0], [120, 45], [0, 45]]
@@ -111,7 +111,7 @@ def test_check_gives_the_length_and_duration_that_are_flown():
     result = check(planned.config.mission, check_environment_of(planned))
     _, truth, outputs = mission(*steps)
     flown = truth[outputs["on_path"] > 0]
-    assert result.passed and f"{result.length_m:.0f} m long" in list(check_lines("x", result))[1]
+    assert result.passed and f"{result.length_m:.0f} m long" in list(check_result_as_lines("x", result))[1]
     assert result.length_m == pytest.approx(
         np.linalg.norm(np.diff(flown["position_m"], axis=0), axis=1).sum(), rel=0.03
     )

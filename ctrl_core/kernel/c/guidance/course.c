@@ -109,7 +109,8 @@ static void place_circle(pm_course *course, const pm_guidance_inputs *in, vec le
     horizontal_put(course->centre_m, add(lead_in_start, scale(course->side, aside)));
 }
 
-/* Steers to join the path by way of the circle. Returns nonzero at the moment when it leaves that for the lead-in. */
+/* Steers to join the path: round a circle beside its entry until the vehicle is at depth, and then along a straight
+ * lead-in. Returns nonzero in the tick in which the vehicle leaves the circle. */
 static int join_path(pm_guidance *guidance, const pm_guidance_inputs *in) {
     const pm_navigation *nav = in->navigation;
     const double turn_m = in->vehicle->turn_radius_m;

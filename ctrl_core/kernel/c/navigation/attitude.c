@@ -27,7 +27,7 @@ typedef struct {
     vec gyro;
 } imu_reading;
 
-/* Returns the small rotation vector that turns `from` into `to`, in the axes of `from`. */
+/* Returns the rotation vector that turns `from` into `to`, in the axes of `from`. It holds for small angles only. */
 static vec rotation_between(quat from, quat to) {
     const quat change = product(conjugate(from), to);
     return scale(copysign(2, change.w), (vec){change.x, change.y, change.z});
@@ -123,7 +123,8 @@ static int bridge_heading_jump(pm_navigation *nav, const pm_navigation_inputs *i
     return confirmed;
 }
 
-/* Predicts with the reading's rates, and corrects with its attitude. Returns as pm_attitude_update does. */
+/* Predicts with the reading's rates, and corrects with its attitude.
+ * Returns nonzero, and gives the turn as `heading_step`, if it has accepted a step in the heading. */
 static int fuse_reading(pm_navigation *nav, const pm_navigation_inputs *in, const imu_reading *reading,
                         quat *heading_step) {
     const pm_navigation_config *config = in->config;

@@ -86,9 +86,10 @@ typedef struct {
     double model;  /* what the model's error has gained beyond the filter's prediction */
 } ping_noise;
 
-/* Estimates the noise on one axis from the innovations, and adds this one to their statistics. Waves, a jam or a fouled
- * propeller make each innovation like the last. The sensor's noise does not, and so the two can be told apart.
- * `variance` is the filter's own, of what the ping measures. */
+/* Estimates the DVL's noise on one axis from the innovations, and adds this one to their statistics. Waves, a jammed
+ * plane or a fouled propeller make each innovation like the last. The sensor's noise does not, and so the two can be
+ * told apart. `variance` is the filter's prediction for this innovation, and `configured` is the noise variance in the
+ * settings. */
 static ping_noise estimate_noise(pm_innovation_statistics *statistics, double innovation, double variance,
                                  double configured) {
     const double measured =

@@ -36,8 +36,9 @@ pm_sensor_health pm_health_initial(void);
 int pm_health_receive(pm_sensor_health *health, const pm_navigation_inputs *in, const pm_stamp *stamp,
                       double signature);
 
-/* Returns whether an innovation is inside the outlier gate, and updates the gate. The gate follows the size of recent
- * innovations, so that waves do not trip it. With `widen`, a run of outliers opens it: that suits a sensor that is more
+/* Returns whether an innovation is inside the outlier gate, and adds it to the sensor's statistics. `gate` is the least
+ * width, in the innovation's units, and `variance` is the filter's prediction. The gate also follows the size of recent
+ * innovations, so that waves do not trip it. With `widen`, each outlier widens it: that suits a sensor that is more
  * likely to be right than the filter is. */
 int pm_health_gate(pm_sensor_health *health, double innovation_square, double variance, double gate, int widen);
 

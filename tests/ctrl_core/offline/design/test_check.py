@@ -6,7 +6,7 @@ import pytest
 
 from ctrl_core.errors import InputError
 from ctrl_core.offline.design.check import check as check_in
-from ctrl_core.offline.design.reporting import check_document, check_lines
+from ctrl_core.offline.design.reporting import check_result_as_json, check_result_as_lines
 from hil.definitions.scenario import load_scenario
 from hil.runners.verification_flights import check_environment_of, simulate_flight
 
@@ -48,7 +48,7 @@ def test_a_turn_too_sharp_is_flagged_and_the_boat_converges_again(preset):
     assert broken["turning radius"].value == pytest.approx(100 / math.sqrt(2), rel=1e-3)
     assert 999 < stretch.from_m < stretch.worst_at_m < stretch.to_m < 1164
     assert stretch.worst_position_m == pytest.approx([1075, 25, 60], abs=0.5)
-    assert "cannot be flown" in next(check_lines("sharp", result))
+    assert "cannot be flown" in next(check_result_as_lines("sharp", result))
 
     flight = simulate_flight(sharp)
     error_m = np.linalg.norm(flight.outputs["cross_track_m"], axis=1)
@@ -106,7 +106,7 @@ def test_the_papers_own_gains_are_reported_as_giving_no_guarantee():
     result = check(scenario())
     assert result.holds("path", "loop", "theorem_2") and not result.passed
     assert list(failures(result, "theorem_1")) == ["δω, below 2 λ δλ c", result.theorem_1.printed_decay.name]
-    text = "\n".join(check_lines("lane-change", result))
+    text = "\n".join(check_result_as_lines("lane-change", result))
     assert "the path can be flown, but" in text and "no ultimate bound is guaranteed" in text
 
 
@@ -129,7 +129,7 @@ def test_the_rate_error_is_that_of_a_step_in_curvature():
 @pytest.mark.parametrize(("speed", "reason"), [(1.2, "surfaced"), (1.4, "the paper's mix")])
 def test_a_law_that_loses_the_boat_is_blamed_and_the_path_is_not(speed, reason):
     result = check(scenario("depth-change", speed_mps=speed))
-    assert result.holds("path") and not check_document("slow", result)["flyable"]
+    assert result.holds("path") and not check_result_as_json("slow", result)["flyable"]
     assert any(reason in name for name in failures(result, "loop"))
 
 
@@ -148,7 +148,7 @@ def test_a_delay_in_the_scenario_must_be_inside_the_margin():
 def test_a_vehicle_too_slow_to_hold_its_depth_fails_on_the_path():
     result = check(scenario(vehicle="remus100", speed_mps=0.8, path=line(10)))
     assert list(failures(result, "path")) == ["plane travel for level flight"]
-    json.dumps(check_document("slow", result), allow_nan=False)
+    json.dumps(check_result_as_json("slow", result), allow_nan=False)
 
 
 def test_the_command_exits_by_its_verdict(planesman):
