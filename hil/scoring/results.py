@@ -23,7 +23,8 @@ def save_summary(folder: Path, summary: Summary) -> None:
 def read_summary(path: Path) -> Summary:
     """Read a run's summary of any format, or raise `ValueError` if the file holds something else."""
     summary = json.loads(path.read_bytes())
-    if not isinstance(summary, dict) or summary.get("format") not in FORMATS or "checks" not in summary:
+    sections = {"checks", "tracking", "navigation"}
+    if not isinstance(summary, dict) or summary.get("format") not in FORMATS or not sections <= summary.keys():
         raise ValueError("not a run's summary")
     return cast(Summary, summary)
 

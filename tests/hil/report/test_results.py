@@ -82,7 +82,13 @@ def test_nobody_elses_files_are_replaced_or_borrowed(planesman, tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("name", "content"), [("summary.json", '{"format": 3}'), ("latency_ns.npy", ""), ("truth.mcap", "")]
+    ("name", "content"),
+    [
+        ("summary.json", '{"format": 3}'),
+        ("summary.json", '{"format": 2, "checks": []}'),
+        ("latency_ns.npy", ""),
+        ("truth.mcap", ""),
+    ],
 )
 def test_a_damaged_side_file_is_named(tmp_path, name, content):
     run = shutil.copytree(Path(__file__).parents[2] / "formats/1/run", tmp_path / "run")
