@@ -14,7 +14,6 @@ __all__ = [
     "ffi",
     "hazard_names",
     "lib",
-    "make_path",
 ]
 
 
@@ -52,7 +51,7 @@ class KernelConfig(NamedTuple):
     table: MissionTable
 
 
-def make_path(table: MissionTable) -> tuple[Any, object]:
+def _make_path(table: MissionTable) -> tuple[Any, object]:
     """Return the `pm_path` for a table, and an object that must be kept for as long as that path is used."""
     cells, legs = ffi.from_buffer("pm_path_cell[]", table.cells), ffi.from_buffer("pm_leg[]", table.legs)
     sizes_fit = ffi.sizeof(cells) == len(table.cells) and ffi.sizeof(legs) == len(table.legs)
@@ -79,10 +78,10 @@ class Kernel:
         self.readings: Any = ffi.addressof(self.c, "readings")
         self.equipment: Any = ffi.addressof(self.c, "equipment")
         self.outputs: Any = ffi.addressof(self.c, "outputs")
-        path, self._path_memory = make_path(configuration.table)
+        path, self._path_memory = _make_path(configuration.table)
         lib.pm_init(self.c, self.config, path)
 
     def set_path(self, table: MissionTable) -> None:
         """Replace the path, and start it from its first leg."""
-        path, self._path_memory = make_path(table)
+        path, self._path_memory = _make_path(table)
         lib.pm_set_path(self.c, path)

@@ -9,7 +9,7 @@ import numpy as np
 
 from ctrl_core.files.geodesy import to_global
 from ctrl_core.kernel.binding import HAZARDS, MODES, REASONS, hazard_names
-from ctrl_core.onboard.kernel_config.failsafes import supervisor_fields
+from ctrl_core.onboard.kernel_config.failsafes import arming_checks
 from ctrl_core.rotations import euler_from_quaternion
 from firmware_host.configuration.vehicle_config import VehicleConfig
 from firmware_host.devices.mavlink import dialect
@@ -58,7 +58,7 @@ class Telemetry:
         self._mode_numbering = settings.mode_numbers if settings else "px4"
         self._max_rps = mission.vehicle.propeller.max_rps
         self._battery = _NO_BATTERY
-        self._arming_checks = supervisor_fields(mission)["arming_checks"]
+        self._arming_checks = arming_checks(mission)
         # From each message id to its default interval in seconds, and the function that builds it.
         self._streams: dict[int, tuple[float, Callable[[], list[Any]]]] = {
             dialect.MAVLINK_MSG_ID_HEARTBEAT: (1.0, self._heartbeat),

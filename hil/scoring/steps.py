@@ -28,7 +28,7 @@ def step_results(mission: Mission, events: list[Event], end_s: float) -> list[St
         return next((e["mission_s"] for e in modes if e["reason"] == reason and e["mission_s"] >= after_s), None)
 
     steps = mission.steps
-    began_s = next((e["mission_s"] for e in modes if e["mode"] == "follow" and e["mission_s"] >= 0), None)
+    began_s = next((e["mission_s"] for e in modes if e["mode"] == "follow"), None)
     starts_s = {mission.layout.legs[mission.resume.leg if mission.resume else 0].step: began_s}
     starts_s |= {event["step"]: event["mission_s"] for event in events if event["kind"] == "step"}
     path_end_s = first_time_of("end_of_path")

@@ -7,7 +7,7 @@ import numpy as np
 from ctrl_core.files.schema import Document
 from ctrl_core.kernel.binding import KernelConfig, ffi, lib
 from ctrl_core.kernel.structs import fill
-from ctrl_core.onboard.kernel_config.extended import extended_fields, jam_reallocation_fields
+from ctrl_core.onboard.kernel_config.extended import extended_fields
 from ctrl_core.onboard.kernel_config.failsafes import supervisor_fields
 from ctrl_core.onboard.kernel_config.l1 import design_l1
 from ctrl_core.onboard.kernel_config.mission import mission_table
@@ -41,10 +41,16 @@ def build_kernel_config(
             "navigation": navigation_fields(mission, model, linear_model(model)),
             "supervisor": supervisor_fields(mission) | {"start_when_ready": start_when_ready},
             "guidance": _guidance_fields(mission),
-            "control": _control_fields(mission, model, external_autopilot),
+            "control": {"adaptation": mission.controller.adaptation},
             "allocation": _allocation_fields(mission),
         },
     )
+    if mission.controller.preset == "paper":
+        fill(config.control, {"law": lib.PM_LAW_PAPER, "paper": _paper_fields(mission, model, external_autopilot)})
+    else:
+        law, reallocation = extended_fields(mission)
+        fill(config.control, {"law": lib.PM_LAW_EXTENDED, "extended": law})
+        fill(config.allocation, reallocation)
     return KernelConfig(bytes(ffi.buffer(config)), mission_table(mission))
 
 
@@ -81,14 +87,6 @@ def _guidance_fields(mission: Mission) -> Document:
     }
 
 
-def _control_fields(mission: Mission, model: Hydrodynamics, external_autopilot: bool) -> Document:
-    """Return the fields of `pm_control_config`."""
-    common = {"adaptation": mission.controller.adaptation}
-    if mission.controller.preset == "paper":
-        return {**common, "law": lib.PM_LAW_PAPER, "paper": _paper_fields(mission, model, external_autopilot)}
-    return {**common, "law": lib.PM_LAW_EXTENDED, "extended": extended_fields(mission)}
-
-
 def _paper_fields(mission: Mission, model: Hydrodynamics, external_autopilot: bool) -> Document:
     """Return the fields of `pm_paper_config`."""
     l1 = design_l1(mission.controller.l1, mission.period_s)
@@ -106,12 +104,10 @@ def _paper_fields(mission: Mission, model: Hydrodynamics, external_autopilot: bo
 
 
 def _allocation_fields(mission: Mission) -> Document:
-    """Return the fields of `pm_allocation_config`."""
+    """Return the fields of `pm_allocation_config` that every law needs."""
     planes = mission.vehicle.planes
     return {
         "limit_rad": np.radians([plane.limit_deg for plane in planes]),
         "step_rad": np.radians([plane.rate_degps for plane in planes]) * mission.period_s,
         "blend_s": BLEND_S * time_scale(mission.vehicle),
-        # Only the extended law reports a jam.
-        **(jam_reallocation_fields(mission) if mission.controller.preset == "extended" else {}),
     }

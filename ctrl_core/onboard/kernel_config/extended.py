@@ -27,20 +27,15 @@ WAVE_ONSET_MPS2 = 0.004  # RMS in the wave band: above what sensor noise gives i
 WAVE_AVERAGING_S = 30.0  # a few waves
 
 
-def extended_fields(mission: Mission) -> Document:
-    """Return the fields of `pm_extended_config`."""
-    smoothing = schedule.smoothing(mission.vehicle, mission.period_s)
-    return _design_law(mission.vehicle.model_dump_json(), mission.controller.extended) | {"smoothing": smoothing}
-
-
-def jam_reallocation_fields(mission: Mission) -> Document:
-    """Return the fields of `pm_allocation_config` that give a jammed plane's work to the others."""
-    return _design_reallocation(mission.vehicle.model_dump_json())
+def extended_fields(mission: Mission) -> tuple[Document, Document]:
+    """Return the fields of `pm_extended_config`, and those of `pm_allocation_config` that replace a jammed plane."""
+    law, reallocation = _design(mission.vehicle.model_dump_json(), mission.controller.extended)
+    return law | {"smoothing": schedule.smoothing(mission.vehicle, mission.period_s)}, reallocation
 
 
 @lru_cache(maxsize=4)  # a campaign flies one nominal vehicle thousands of times
-def _design_law(vehicle_json: str, settings: Extended) -> Document:
-    """Design the gain schedule, the wave filter and the jam detection. The vehicle is JSON so that it can be a key."""
+def _design(vehicle_json: str, settings: Extended) -> tuple[Document, Document]:
+    """Design the law, and the replacement of a jammed plane. The vehicle is JSON so that it can be the cache's key."""
     vehicle = Vehicle.model_validate_json(vehicle_json)
     model = hydrodynamics(vehicle)
     linear = linear_model(model)
@@ -49,7 +44,7 @@ def _design_law(vehicle_json: str, settings: Extended) -> Document:
     wave_filter = schedule.filters_waves(settings, vehicle)
     damping, planes, restoring = linear.acceleration_matrices()
     strongest = np.abs(linear.planes).max(axis=1)
-    return {
+    law = {
         "speed_mps": speeds,
         "calm": [vars(schedule.design_gains(vehicle, linear, u, calm)) for u in speeds],
         "seaway": [vars(schedule.design_gains(vehicle, linear, u, seaway)) for u in speeds if wave_filter],
@@ -71,17 +66,11 @@ def _design_law(vehicle_json: str, settings: Extended) -> Document:
         "hull_forces": linear.damping,
         "force_uncertainty": strongest * np.radians(list(FORCE_UNCERTAINTY_DEG.values())),
     }
-
-
-@lru_cache(maxsize=4)
-def _design_reallocation(vehicle_json: str) -> Document:
-    """Work out how the other planes replace each one, for a vehicle that is given as JSON."""
-    vehicle = Vehicle.model_validate_json(vehicle_json)
-    forces = linear_model(hydrodynamics(vehicle)).planes
-    return {
-        "substitute": [_substitute_angles(forces, jammed) for jammed in range(len(vehicle.planes))],
+    reallocation = {
+        "substitute": [_substitute_angles(linear.planes, jammed) for jammed in range(len(vehicle.planes))],
         "jam_release_radps": math.radians(JAM_RELEASE_DEGPS) / time_scale(vehicle),
     }
+    return law, reallocation
 
 
 def _has_redundant_plane(forces: np.ndarray) -> bool:

@@ -3,10 +3,10 @@
 import numpy as np
 
 from ctrl_core.arrays import Array
-from ctrl_core.errors import InputError
 from ctrl_core.paths.bernstein import Path
 from ctrl_core.paths.manoeuvres import Pose
 from ctrl_core.paths.waypoints import path_along_waypoints
+from ctrl_core.settings.error_prefix import prefix_errors
 from ctrl_core.settings.path import PathSettings
 from ctrl_core.settings.steps.step import Entry, Step, StepContext, Stretch
 
@@ -33,14 +33,12 @@ class Follow(Step, PathSettings):
     def stretches(self, context: StepContext) -> list[Stretch]:
         """Return the approach to the given path, and then that path. Waypoints are joined by legs with turns."""
         curves, looped = self._curves(), list[int]()
-        try:
+        key = next(key for key in ("waypoints", "segments", "control_points") if getattr(self, key) is not None)
+        with prefix_errors(key):
             if self.waypoints is not None:
                 curves, looped = path_along_waypoints(curves[0], context.limits)
             else:
                 Path(curves)  # checked here, so that an error gives the segment's number within this step
-        except InputError as error:
-            key = next(key for key in ("waypoints", "segments", "control_points") if getattr(self, key) is not None)
-            raise InputError(f"{key}: {error}") from None
         listed = ", ".join(map(str, looped[:MAX_LISTED])) + (" and more" if len(looped) > MAX_LISTED else "")
         note = f"the corners at waypoints {listed} do not fit, and are turned outside the legs" if looped else ""
         return [*self.approach(context, Pose.at_start(curves)), Stretch(curves, note=note)]
